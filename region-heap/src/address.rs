@@ -1,0 +1,79 @@
+//! The two ways to name a byte of the heap. Plain values, for any thread.
+
+use std::num::NonZeroUsize;
+use std::ops::{Add, Sub};
+
+/// The size of a memory page on this machine.
+pub fn page_size() -> usize {
+    rustix::param::page_size()
+}
+
+/// An address as the heap's readers see it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct H2Addr(NonZeroUsize);
+
+impl H2Addr {
+    /// The address of a pointer, unless it is null.
+    #[inline]
+    pub fn new(pointer: *const u8) -> Option<H2Addr> {
+        NonZeroUsize::new(pointer as usize).map(H2Addr)
+    }
+
+    /// The address as a pointer. Using it may fault into this crate's handler.
+    #[inline]
+    pub fn as_ptr(self) -> *mut u8 {
+        self.0.get() as *mut u8
+    }
+
+    /// How far this lies above `base`; a huge number if it lies below.
+    #[inline]
+    pub fn offset_from(self, base: H2Addr) -> usize {
+        self.0.get().wrapping_sub(base.0.get())
+    }
+}
+
+impl Add<usize> for H2Addr {
+    type Output = H2Addr;
+    #[inline]
+    fn add(self, bytes: usize) -> H2Addr {
+        H2Addr(self.0.saturating_add(bytes))
+    }
+}
+
+/// A position in the cache file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct FileOffset(pub usize);
+
+impl Add<usize> for FileOffset {
+    type Output = FileOffset;
+    fn add(self, bytes: usize) -> FileOffset {
+        FileOffset(self.0 + bytes)
+    }
+}
+
+impl Sub for FileOffset {
+    type Output = usize;
+    fn sub(self, earlier: FileOffset) -> usize {
+        self.0 - earlier.0
+    }
+}
+
+/// A run of whole pages in the file, within one carrier. May be empty.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Span {
+    pub start: FileOffset,
+    pub len: usize,
+}
+
+impl Span {
+    pub fn end(self) -> FileOffset {
+        self.start + self.len
+    }
+
+    /// Cuts `len` bytes off the front, and returns them.
+    pub fn bump(&mut self, len: usize) -> Span {
+        let front = Span { start: self.start, len };
+        *self = Span { start: self.start + len, len: self.len - len };
+        front
+    }
+}

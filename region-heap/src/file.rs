@@ -1,0 +1,81 @@
+//! The cache file and its disk space. Any thread may call it, but not from a signal handler.
+
+use crate::address::{FileOffset, Span, page_size};
+use rustix::fs::{FallocateFlags, fallocate, fstatfs};
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+/// File systems that cannot back the heap, by `statfs` magic number. The first two keep their data
+/// in DRAM. The others need new disk space for every write, so none can be reserved ahead.
+const UNFIT: [(u32, &str); 5] = [
+    (0x0102_1994, "tmpfs"),
+    (0x8584_58f6, "ramfs"),
+    (0x9123_683e, "btrfs"),
+    (0x2fc1_2fc1, "ZFS"),
+    (0xca45_1a4e, "bcachefs"),
+];
+
+/// Why a directory cannot hold the cache file.
+#[derive(Debug, thiserror::Error)]
+pub enum OpenError {
+    /// The file could not be made.
+    #[error("cannot create the cache file in {0}: {1}; choose a writable directory that exists")]
+    Create(PathBuf, io::Error),
+    /// The file system is of a kind that cannot work.
+    #[error("{0} is on {1}, which cannot hold the cache; choose a directory on ext4 or XFS")]
+    Unfit(PathBuf, &'static str),
+    /// Space cannot be reserved or returned.
+    #[error("cannot reserve disk space in {0}: {1}; choose a directory on ext4 or XFS with room")]
+    Reserve(PathBuf, io::Error),
+}
+
+/// A file without a name: only its owner's process can reach it, and it dies with that process.
+#[derive(Debug)]
+pub struct CacheFile(File);
+
+impl CacheFile {
+    /// Creates the file in `dir`, and checks that its file system can reserve and return space.
+    pub fn create(dir: &Path) -> Result<CacheFile, OpenError> {
+        let cannot_create = |error| OpenError::Create(dir.into(), error);
+        // O_TMPFILE where the file system has it; otherwise created and at once unlinked.
+        let file = tempfile::tempfile_in(dir).map_err(cannot_create)?;
+        file.set_permissions(PermissionsExt::from_mode(0o600)).map_err(cannot_create)?;
+        let kind = fstatfs(&file).map_err(|error| cannot_create(error.into()))?.f_type as u32;
+        if let Some((_, name)) = UNFIT.iter().find(|(magic, _)| *magic == kind) {
+            return Err(OpenError::Unfit(dir.into(), name));
+        }
+        let file = CacheFile(file);
+        let probe = Span { start: FileOffset(0), len: page_size() };
+        let tried = file.reserve(probe).and_then(|()| file.release(probe));
+        tried.map_err(|error| OpenError::Reserve(dir.into(), error))?;
+        Ok(file)
+    }
+
+    /// The disk space that the file takes now.
+    pub fn disk_bytes(&self) -> io::Result<u64> {
+        Ok(self.0.metadata()?.blocks() * 512)
+    }
+
+    pub(crate) fn as_file(&self) -> &File {
+        &self.0
+    }
+
+    pub(crate) fn reserve(&self, span: Span) -> io::Result<()> {
+        self.fallocate(FallocateFlags::empty(), span)
+    }
+
+    pub(crate) fn release(&self, span: Span) -> io::Result<()> {
+        self.fallocate(FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE, span)
+    }
+
+    pub(crate) fn write(&self, at: FileOffset, bytes: &[u8]) -> io::Result<()> {
+        self.0.write_all_at(bytes, at.0 as u64)
+    }
+
+    fn fallocate(&self, mode: FallocateFlags, span: Span) -> io::Result<()> {
+        let call = || fallocate(&self.0, mode, span.start.0 as u64, span.len as u64);
+        Ok(rustix::io::retry_on_intr(call)?)
+    }
+}

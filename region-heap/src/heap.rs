@@ -1,0 +1,339 @@
+//! The heap: it joins the tables, the file and the mappings.
+//!
+//! Any thread may call it. Methods that say so do I/O, and do not belong inside a pause; none does
+//! I/O under the table lock.
+
+use crate::address::{H2Addr, Span, page_size};
+use crate::extent::{Contents, Extent, View};
+use crate::fault::{self, Faults};
+use crate::file::CacheFile;
+use crate::lock;
+use crate::mapping::Mapping;
+use crate::tables::{BlockId, RegionId, Tables, Usage};
+use memmap2::{MmapMut, MmapRaw};
+use rustix::mm::MprotectFlags;
+use std::io;
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+/// Pages that may be open singly between two cleanings. Each can cost two of the process's
+/// mappings, of which Linux allows 65,530 by default.
+const MOST_SPLITS: usize = 8192;
+
+/// Why no room could be reserved.
+#[derive(Debug, thiserror::Error)]
+pub enum AllocError {
+    /// No free span is large enough.
+    #[error("the cache is at its capacity")]
+    Full,
+    /// The request exceeds [`Heap::largest_extent`].
+    #[error("the request is larger than a carrier")]
+    TooLarge,
+    /// The file system would not reserve the space.
+    #[error("cannot reserve disk space for the cache file: {0}")]
+    Disk(io::Error),
+}
+
+/// Addresses and disk space for an extent that is not written yet. Give it back with
+/// [`Heap::publish`] or [`Heap::cancel`] before its block is closed.
+#[derive(Debug)]
+#[must_use]
+pub struct Reservation {
+    start: H2Addr,
+    span: Span,
+    block: BlockId,
+}
+
+impl Reservation {
+    /// The address that the first byte will have.
+    #[inline]
+    pub fn start(&self) -> H2Addr {
+        self.start
+    }
+
+    /// The size, a whole number of pages.
+    #[inline]
+    pub fn bytes(&self) -> usize {
+        self.span.len
+    }
+}
+
+/// A heap whose extents each carry a `C`.
+pub struct Heap<C> {
+    file: CacheFile,
+    mapping: Mapping,
+    tables: Mutex<Tables<C>>,
+    /// For each page from `low` on, a pointer to its extent or null. Zero pages cost no memory.
+    index: MmapRaw,
+    low: H2Addr,
+    pages: usize,
+    page_shift: u32,
+    dirty_carriers: Box<[AtomicBool]>,
+    splits: AtomicUsize,
+}
+
+impl<C: Contents> Heap<C> {
+    /// Maps `file` over all but the first page of each carrier.
+    ///
+    /// # Safety
+    /// The carriers are page-aligned, disjoint, `carrier_bytes` long and at least one. Their
+    /// memory stays where it is, and nothing else uses it past the first page.
+    pub unsafe fn new(
+        file: CacheFile,
+        carriers: &[H2Addr],
+        carrier_bytes: usize,
+    ) -> io::Result<Self> {
+        // SAFETY: the caller's promise.
+        let mapping = unsafe { Mapping::new(&file, carriers, carrier_bytes)? };
+        let (low, extent) = mapping.bounds();
+        let pages = extent / page_size();
+        Ok(Heap {
+            file,
+            tables: Mutex::new(Tables::new(mapping.usable())),
+            mapping,
+            index: MmapMut::map_anon(pages * size_of::<usize>())?.into(),
+            low,
+            pages,
+            page_shift: page_size().ilog2(),
+            dirty_carriers: carriers.iter().map(|_| AtomicBool::new(false)).collect(),
+            splits: AtomicUsize::new(0),
+        })
+    }
+
+    /// Starts to serve this heap's faults. Until then its extents can only be read.
+    pub fn watch_faults(&'static self) {
+        fault::watch(self);
+    }
+
+    /// The cache file.
+    pub fn file(&self) -> &CacheFile {
+        &self.file
+    }
+
+    /// The most that one extent can hold.
+    pub fn largest_extent(&self) -> usize {
+        self.mapping.usable_of(0).len
+    }
+
+    /// The most that all extents can hold.
+    pub fn capacity(&self) -> usize {
+        self.largest_extent() * self.dirty_carriers.len()
+    }
+
+    /// How the bytes are used now.
+    pub fn usage(&self) -> Usage {
+        lock(&self.tables).usage()
+    }
+
+    /// Whether `address` lies in the heap, be it in use or free.
+    pub fn contains(&self, address: H2Addr) -> bool {
+        self.mapping.in_carrier(address)
+    }
+
+    /// The extent that covers `address`.
+    ///
+    /// # Safety
+    /// That extent is not freed while the result is in use: its block is in use, or the caller
+    /// keeps [`Heap::end_trial`] and [`Heap::discard`] out.
+    #[inline]
+    pub unsafe fn extent_at(&self, address: H2Addr) -> Option<&Extent<C>> {
+        let entry = self.index().get(address.offset_from(self.low) >> self.page_shift)?;
+        // SAFETY: the tables own an extent for as long as the index points at it.
+        unsafe { entry.load(Ordering::Acquire).as_ref() }
+    }
+
+    #[inline]
+    fn index(&self) -> &[AtomicPtr<Extent<C>>] {
+        // SAFETY: the mapping holds `pages` words, which began as zeroes and are only used so.
+        unsafe { std::slice::from_raw_parts(self.index.as_ptr().cast(), self.pages) }
+    }
+
+    fn set_index(&self, extent: &Extent<C>, to: *const Extent<C>) {
+        let first = extent.start().offset_from(self.low) >> self.page_shift;
+        for entry in &self.index()[first..][..extent.bytes() >> self.page_shift] {
+            entry.store(to.cast_mut(), Ordering::Release);
+        }
+    }
+
+    /// Begins a block. The region comes into being with its first block, and ends with its last.
+    pub fn open_block(&self, region: RegionId) -> BlockId {
+        lock(&self.tables).open_block(region)
+    }
+
+    /// Reserves at least `least` bytes for an open block, usually more. Does I/O.
+    pub fn reserve(&self, block: BlockId, least: usize) -> Result<Reservation, AllocError> {
+        if least > self.largest_extent() {
+            return Err(AllocError::TooLarge);
+        }
+        let least = least.max(1).next_multiple_of(page_size());
+        let span = lock(&self.tables).bump(block, least).ok_or(AllocError::Full)?;
+        if let Err(error) = self.file.reserve(span) {
+            self.give_back(block, span);
+            return Err(AllocError::Disk(error));
+        }
+        Ok(Reservation { start: self.mapping.address(span.start), span, block })
+    }
+
+    /// Gives back the pages of a reservation past its first `used` bytes. Does I/O.
+    pub fn trim(&self, reservation: &mut Reservation, used: usize) {
+        let mut rest = reservation.span;
+        reservation.span = rest.bump(used.next_multiple_of(page_size()));
+        self.give_back(reservation.block, rest);
+    }
+
+    /// Gives back a whole reservation. Does I/O.
+    pub fn cancel(&self, reservation: Reservation) {
+        self.give_back(reservation.block, reservation.span);
+    }
+
+    fn give_back(&self, block: BlockId, span: Span) {
+        if span.len > 0 {
+            self.release_disk(span);
+            lock(&self.tables).unbump(block, span);
+        }
+    }
+
+    fn release_disk(&self, span: Span) {
+        // If this fails, the span keeps its disk space until it is used and released again.
+        let _ = self.file.release(span);
+    }
+
+    /// Writes the bytes of a reservation, in one piece. Does I/O.
+    pub fn write(&self, reservation: &Reservation, bytes: &[u8]) -> io::Result<()> {
+        assert!(bytes.len() <= reservation.bytes(), "more bytes than were reserved");
+        self.file.write(reservation.span.start, bytes)
+    }
+
+    /// Turns a written reservation into an extent that can be read.
+    pub fn publish(&self, reservation: Reservation, contents: C) -> Arc<Extent<C>> {
+        let Reservation { start, span, block } = reservation;
+        let view = View(self.mapping.writable(span.start));
+        let extent = Arc::new(Extent::new(start, span, block, view, contents));
+        extent.protect(MprotectFlags::READ);
+        let mut tables = lock(&self.tables);
+        tables.blocks.get_mut(&block).expect("an open block").extents.push(extent.clone());
+        self.set_index(&extent, Arc::as_ptr(&extent));
+        extent
+    }
+
+    /// Undoes [`Heap::publish`] for an extent of an open block that no reader has seen.
+    pub fn discard(&self, extent: &Arc<Extent<C>>) -> Reservation {
+        self.withdraw(extent);
+        let mut tables = lock(&self.tables);
+        let owner = tables.blocks.get_mut(&extent.block()).expect("an open block");
+        owner.extents.retain(|other| !Arc::ptr_eq(other, extent));
+        Reservation { start: extent.start(), span: extent.span, block: extent.block() }
+    }
+
+    /// Free pages stay closed, so that a dangling use crashes and cannot give a wrong value.
+    fn withdraw(&self, extent: &Extent<C>) {
+        self.set_index(extent, std::ptr::null());
+        extent.protect(MprotectFlags::empty());
+    }
+
+    /// Ends the writing of a block, and returns its size.
+    pub fn close_block(&self, block: BlockId) -> usize {
+        lock(&self.tables).close_block(block)
+    }
+
+    /// Keeps block `on` for as long as `block` is kept.
+    pub fn add_dependency(&self, block: BlockId, on: BlockId) {
+        if let Some(block) = lock(&self.tables).blocks.get_mut(&block) {
+            block.depends_on.insert(on);
+        }
+    }
+
+    /// Whether `block` was said to depend on `on`.
+    pub fn depends(&self, block: BlockId, on: BlockId) -> bool {
+        lock(&self.tables).blocks.get(&block).is_some_and(|block| block.depends_on.contains(&on))
+    }
+
+    /// Lets the next trial free a block.
+    pub fn retire(&self, block: BlockId) {
+        if let Some(block) = lock(&self.tables).blocks.get_mut(&block) {
+            block.retired = true;
+        }
+    }
+
+    /// Whether a block has not been freed.
+    pub fn holds(&self, block: BlockId) -> bool {
+        lock(&self.tables).blocks.contains_key(&block)
+    }
+
+    /// The extents of all blocks, or only of those that are completely written.
+    pub fn extents(&self, of_open_blocks_too: bool) -> Vec<Arc<Extent<C>>> {
+        let tables = lock(&self.tables);
+        let blocks = tables.blocks.values().filter(|block| of_open_blocks_too || !block.open);
+        blocks.flat_map(|block| block.extents.iter().cloned()).collect()
+    }
+
+    /// Closes the pages of every retired block, so that any use of them is noticed.
+    pub fn begin_trial(&self) {
+        let extents = lock(&self.tables).begin_trial();
+        extents.iter().for_each(|extent| extent.begin_trial());
+    }
+
+    /// Frees the blocks that nobody has touched since [`Heap::begin_trial`], and that no block
+    /// which stays depends on. Returns the bytes freed. Does I/O, after it has dropped `guard`.
+    ///
+    /// # Safety
+    /// Whoever could still use a retired block has touched it since the trial began, and `guard`
+    /// keeps out other users of [`Heap::extent_at`].
+    pub unsafe fn end_trial<G>(&self, guard: G) -> usize {
+        let dead = lock(&self.tables).end_trial();
+        let extents = || dead.iter().flat_map(|(_, block)| &block.extents);
+        // Their pages have been closed since the trial began.
+        extents().for_each(|extent| self.set_index(extent, std::ptr::null()));
+        drop(guard);
+        let mut spans: Vec<Span> = extents().map(|extent| extent.span).collect();
+        spans.sort_by_key(|span| span.start);
+        for run in spans.chunk_by(|a, b| a.end() == b.start) {
+            let run = Span { start: run[0].start, len: run.iter().map(|span| span.len).sum() };
+            self.release_disk(run);
+            lock(&self.tables).free.give(run);
+        }
+        spans.iter().map(|span| span.len).sum()
+    }
+
+    /// Protects the pages written since the last call, and shows them to `scan`, which runs under
+    /// the extent's lock. The cost follows what was written, not the size of the heap.
+    ///
+    /// # Safety
+    /// As for [`Heap::extent_at`].
+    pub unsafe fn clean(&self, mut scan: impl FnMut(&Extent<C>, &mut C, View, &[bool])) {
+        self.splits.store(0, Ordering::Relaxed);
+        for (carrier, dirty) in self.dirty_carriers.iter().enumerate() {
+            if !(dirty.load(Ordering::Acquire) && dirty.swap(false, Ordering::AcqRel)) {
+                continue;
+            }
+            let mut rest = self.mapping.usable_of(carrier);
+            while rest.len > 0 {
+                // SAFETY: the caller's promise.
+                let Some(extent) = (unsafe { self.extent_at(self.mapping.address(rest.start)) })
+                else {
+                    rest.bump(page_size());
+                    continue;
+                };
+                extent.clean(|contents, view, pages| scan(extent, contents, view, pages));
+                rest.bump(extent.span.end() - rest.start);
+            }
+        }
+    }
+}
+
+impl<C: Contents> Faults for Heap<C> {
+    fn resolve(&self, address: H2Addr) -> bool {
+        // SAFETY: a thread is using this address, so its block cannot pass a trial.
+        let Some(extent) = (unsafe { self.extent_at(address) }) else { return false };
+        extent.fault(address, || {
+            let carrier = self.mapping.carrier_of(extent.span.start);
+            self.dirty_carriers[carrier].store(true, Ordering::Release);
+            self.splits.fetch_add(1, Ordering::Relaxed) < MOST_SPLITS
+        });
+        true
+    }
+
+    fn shows_file(&self, address: H2Addr) -> bool {
+        self.mapping.shows_file(address)
+    }
+}

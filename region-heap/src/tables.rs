@@ -1,0 +1,199 @@
+//! Who owns what: regions, their blocks, and the dependencies between blocks.
+//!
+//! A plain structure behind the heap's table lock, which a pause also takes. It does no I/O.
+
+use crate::address::Span;
+use crate::extent::{Contents, Extent};
+use crate::space::FreeSpace;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
+
+/// Extents end on a multiple of this where they can, so that the kernel maps them as huge pages.
+const HUGE_PAGE: usize = 2 << 20;
+/// The size of a block's first extent. Later ones grow with the block, up to a huge page.
+const FIRST_EXTENT: usize = 64 << 10;
+/// A request this large gets an extent of its own size, since a leftover would be hard to use.
+const LARGE_REQUEST: usize = 256 << 10;
+/// A block that has failed this many trials counts as pinned. The first can fail for no good
+/// reason: a collector treats what dead old objects point at as live until it has marked once.
+const TRIALS_UNTIL_PINNED: u32 = 2;
+
+/// Names a group of blocks that lie together. The caller chooses the numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct RegionId(pub u64);
+
+/// Names a block. A number is never used twice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct BlockId(pub u64);
+
+/// How the heap's bytes are used.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Usage {
+    /// In blocks that are being written or may be read.
+    pub live: usize,
+    /// In retired blocks that the next trial is likely to free.
+    pub waiting: usize,
+    /// In retired blocks that trials found to be still in use.
+    pub pinned: usize,
+    /// Freed by trials, ever.
+    pub freed: usize,
+}
+
+#[derive(Default)]
+struct Region {
+    /// What extents are bumped out of.
+    span: Span,
+    bytes: usize,
+    blocks: usize,
+    writers: usize,
+}
+
+pub(crate) struct Block<C> {
+    region: RegionId,
+    pub extents: Vec<Arc<Extent<C>>>,
+    /// Extents and reservations.
+    pub bytes: usize,
+    pub depends_on: FxHashSet<BlockId>,
+    pub open: bool,
+    pub retired: bool,
+    on_trial: bool,
+    failed_trials: u32,
+}
+
+pub(crate) struct Tables<C> {
+    pub free: FreeSpace,
+    pub blocks: FxHashMap<BlockId, Block<C>>,
+    regions: FxHashMap<RegionId, Region>,
+    blocks_made: u64,
+    freed: usize,
+}
+
+impl<C: Contents> Tables<C> {
+    pub fn new(usable: impl Iterator<Item = Span>) -> Self {
+        let mut free = FreeSpace::default();
+        usable.for_each(|span| free.give(span));
+        let (blocks, regions) = Default::default();
+        Tables { free, blocks, regions, blocks_made: 0, freed: 0 }
+    }
+
+    pub fn open_block(&mut self, region: RegionId) -> BlockId {
+        let owner = self.regions.entry(region).or_default();
+        owner.blocks += 1;
+        owner.writers += 1;
+        self.blocks_made += 1;
+        let id = BlockId(self.blocks_made);
+        let block = Block {
+            region,
+            extents: vec![],
+            bytes: 0,
+            depends_on: FxHashSet::default(),
+            open: true,
+            retired: false,
+            on_trial: false,
+            failed_trials: 0,
+        };
+        self.blocks.insert(id, block);
+        id
+    }
+
+    /// An open block with its region.
+    fn writer(&mut self, id: BlockId) -> (&mut Block<C>, &mut Region, &mut FreeSpace) {
+        let block = self.blocks.get_mut(&id).filter(|block| block.open).expect("an open block");
+        let region = self.regions.get_mut(&block.region).expect("a block's region");
+        (block, region, &mut self.free)
+    }
+
+    /// Bumps at least `least` bytes, a whole number of pages, out of the block's region.
+    pub fn bump(&mut self, id: BlockId, least: usize) -> Option<Span> {
+        let (block, region, free) = self.writer(id);
+        let wanted = match least {
+            LARGE_REQUEST.. => least,
+            _ => (block.bytes * 4).clamp(FIRST_EXTENT, HUGE_PAGE).max(least),
+        };
+        if region.span.len < least {
+            // Spans grow with the region, so that a tiny region takes little and a large one
+            // lies in long runs.
+            free.give(std::mem::take(&mut region.span));
+            region.span = free.take(least, region.bytes.max(wanted))?;
+        }
+        let to_boundary = HUGE_PAGE - region.span.start.0 % HUGE_PAGE;
+        let len = if to_boundary >= least { wanted.min(to_boundary) } else { wanted };
+        let span = region.span.bump(len.min(region.span.len));
+        region.bytes += span.len;
+        block.bytes += span.len;
+        Some(span)
+    }
+
+    /// Takes back bytes that an open block does not need after all.
+    pub fn unbump(&mut self, id: BlockId, span: Span) {
+        let (block, region, free) = self.writer(id);
+        block.bytes -= span.len;
+        region.bytes -= span.len;
+        if span.end() == region.span.start {
+            region.span = Span { start: span.start, len: span.len + region.span.len };
+        } else {
+            free.give(span);
+        }
+    }
+
+    /// Ends the writing of a block. A region keeps no spare room while nobody writes to it.
+    pub fn close_block(&mut self, id: BlockId) -> usize {
+        let (block, region, free) = self.writer(id);
+        block.open = false;
+        region.writers -= 1;
+        if region.writers == 0 {
+            free.give(std::mem::take(&mut region.span));
+        }
+        block.bytes
+    }
+
+    /// Puts the retired blocks on trial, and returns their extents.
+    pub fn begin_trial(&mut self) -> Vec<Arc<Extent<C>>> {
+        let retired = self.blocks.values_mut().filter(|block| block.retired && !block.open);
+        retired
+            .flat_map(|block| {
+                block.on_trial = true;
+                block.extents.iter().cloned()
+            })
+            .collect()
+    }
+
+    /// Removes the blocks on trial that were not touched, and that no other block still needs.
+    pub fn end_trial(&mut self) -> Vec<(BlockId, Block<C>)> {
+        let in_use = |block: &Block<C>| {
+            !block.on_trial || block.extents.iter().any(|extent| !extent.untouched())
+        };
+        let mut pending: Vec<BlockId> =
+            self.blocks.iter().filter(|(_, block)| in_use(block)).map(|(&id, _)| id).collect();
+        let mut kept = FxHashSet::default();
+        while let Some(id) = pending.pop() {
+            if let Some(block) = self.blocks.get_mut(&id).filter(|_| kept.insert(id)) {
+                block.failed_trials += u32::from(std::mem::take(&mut block.on_trial));
+                pending.extend(&block.depends_on);
+            }
+        }
+        let dead: Vec<_> = self.blocks.extract_if(|id, _| !kept.contains(id)).collect();
+        for (_, block) in &dead {
+            self.freed += block.bytes;
+            let region = self.regions.get_mut(&block.region).expect("a block's region");
+            region.bytes -= block.bytes;
+            region.blocks -= 1;
+            if region.blocks == 0 {
+                self.regions.remove(&block.region);
+            }
+        }
+        dead
+    }
+
+    pub fn usage(&self) -> Usage {
+        let mut usage = Usage { freed: self.freed, ..Usage::default() };
+        for block in self.blocks.values() {
+            *match (block.retired, block.failed_trials) {
+                (false, _) => &mut usage.live,
+                (true, TRIALS_UNTIL_PINNED..) => &mut usage.pinned,
+                (true, _) => &mut usage.waiting,
+            } += block.bytes;
+        }
+        usage
+    }
+}

@@ -1,0 +1,184 @@
+//! Allocation and freeing, against a simple model.
+
+mod common;
+
+use common::{CARRIER, append, end_trial, read, watched_heap};
+use proptest::prelude::*;
+use proptest::sample::Index;
+use proptest::test_runner::RngSeed;
+use region_heap::{AllocError, BlockId, H2Addr, RegionId, page_size};
+use std::collections::{BTreeMap, BTreeSet};
+
+#[derive(Clone, Debug)]
+enum Step {
+    Open(u64),
+    Append(Index, usize),
+    Close(Index),
+    Retire(Index),
+    Depend(Index, Index),
+    Trial(Vec<Index>),
+}
+
+fn step() -> impl Strategy<Value = Step> {
+    let size =
+        prop_oneof![4 => 1..20_000usize, 2 => 1..400_000usize, 1 => 1..CARRIER - page_size()];
+    prop_oneof![
+        3 => (0..4u64).prop_map(Step::Open),
+        8 => (any::<Index>(), size).prop_map(|(block, len)| Step::Append(block, len)),
+        2 => any::<Index>().prop_map(Step::Close),
+        3 => any::<Index>().prop_map(Step::Retire),
+        1 => any::<(Index, Index)>().prop_map(|(from, to)| Step::Depend(from, to)),
+        2 => prop::collection::vec(any::<Index>(), 0..2).prop_map(Step::Trial),
+    ]
+}
+
+#[derive(Default)]
+struct ModelBlock {
+    pieces: Vec<(H2Addr, usize, u8)>,
+    needs: BTreeSet<BlockId>,
+    closed: bool,
+    retired: bool,
+}
+
+impl ModelBlock {
+    fn bytes(&self) -> usize {
+        self.pieces.iter().map(|piece| piece.1.next_multiple_of(page_size())).sum()
+    }
+}
+
+type Model = BTreeMap<BlockId, ModelBlock>;
+
+fn pick(model: &Model, index: Index, fits: impl Fn(&ModelBlock) -> bool) -> Option<BlockId> {
+    let ids: Vec<_> = model.iter().filter(|(_, block)| fits(block)).map(|(&id, _)| id).collect();
+    (!ids.is_empty()).then(|| *index.get(&ids))
+}
+
+fn survivors(model: &Model, touched: &[BlockId]) -> BTreeSet<BlockId> {
+    let stays = |id: &&BlockId| !(model[id].closed && model[id].retired) || touched.contains(id);
+    let mut kept: BTreeSet<_> = model.keys().filter(stays).copied().collect();
+    for _ in 0..model.len() {
+        kept.extend(kept.clone().iter().flat_map(|id| &model[id].needs));
+    }
+    kept
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 48,
+        rng_seed: RngSeed::Fixed(2),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn the_heap_follows_the_model(steps in prop::collection::vec(step(), 1..120)) {
+        let heap = watched_heap(3);
+        let mut model = Model::new();
+        for (turn, step) in steps.into_iter().enumerate() {
+            match step {
+                Step::Open(region) => {
+                    model.insert(heap.open_block(RegionId(region)), ModelBlock::default());
+                }
+                Step::Append(index, len) => if let Some(id) = pick(&model, index, |b| !b.closed)
+                    && let Some(extent) = append(heap, id, len, turn as u8)
+                {
+                    model.get_mut(&id).unwrap().pieces.push((extent.start(), len, turn as u8));
+                }
+                Step::Close(index) => if let Some(id) = pick(&model, index, |b| !b.closed) {
+                    prop_assert_eq!(heap.close_block(id), model[&id].bytes());
+                    model.get_mut(&id).unwrap().closed = true;
+                }
+                Step::Retire(index) => if let Some(id) = pick(&model, index, |_| true) {
+                    heap.retire(id);
+                    model.get_mut(&id).unwrap().retired = true;
+                }
+                Step::Depend(from, to) => if let Some(from) = pick(&model, from, |_| true) {
+                    let to = pick(&model, to, |_| true).unwrap();
+                    heap.add_dependency(from, to);
+                    model.get_mut(&from).unwrap().needs.insert(to);
+                }
+                Step::Trial(touches) => {
+                    heap.begin_trial();
+                    let touched: Vec<_> = touches
+                        .into_iter()
+                        .filter_map(|index| pick(&model, index, |b| !b.pieces.is_empty()))
+                        .collect();
+                    for id in &touched {
+                        read(model[id].pieces.last().unwrap().0);
+                    }
+                    let kept = survivors(&model, &touched);
+                    let dead = model.iter().filter(|(id, _)| !kept.contains(id));
+                    prop_assert_eq!(end_trial(heap), dead.map(|(_, b)| b.bytes()).sum::<usize>());
+                    for id in model.keys() {
+                        prop_assert_eq!(heap.holds(*id), kept.contains(id));
+                    }
+                    model.retain(|id, _| kept.contains(id));
+                }
+            }
+            let mut pieces: Vec<_> = model.values().flat_map(|b| b.pieces.clone()).collect();
+            pieces.sort();
+            prop_assert!(pieces.windows(2).all(|pair| pair[0].0 + pair[0].1 <= pair[1].0));
+            for (start, len, fill) in pieces {
+                prop_assert_eq!((read(start), read(start + (len - 1))), (fill, fill));
+            }
+            let (usage, bytes) = (heap.usage(), model.values().map(ModelBlock::bytes).sum());
+            prop_assert_eq!(usage.live + usage.waiting + usage.pinned, bytes);
+            // The file system's own bookkeeping takes a few pages more.
+            let on_disk = heap.file().disk_bytes().unwrap() as usize;
+            prop_assert!((bytes..bytes + (64 << 10)).contains(&on_disk), "{} on disk", on_disk);
+        }
+
+        // Once all is freed, every carrier is whole again.
+        for (id, block) in model {
+            if !block.closed {
+                heap.close_block(id);
+            }
+            heap.retire(id);
+        }
+        heap.begin_trial();
+        end_trial(heap);
+        let block = heap.open_block(RegionId(9));
+        let whole: Vec<_> = (0..3).map(|_| heap.reserve(block, heap.largest_extent())).collect();
+        prop_assert!(whole.iter().all(Result::is_ok));
+        prop_assert!(matches!(heap.reserve(block, 1), Err(AllocError::Full)));
+        whole.into_iter().for_each(|reservation| heap.cancel(reservation.unwrap()));
+    }
+}
+
+#[test]
+fn a_thousand_tiny_regions_share_one_carrier() {
+    let heap = watched_heap(1);
+    let fitting = heap.capacity() / page_size();
+    for region in 0..fitting {
+        let block = heap.open_block(RegionId(region as u64));
+        assert!(append(heap, block, 100, 7).is_some(), "region {region}");
+        heap.close_block(block);
+    }
+    assert_eq!(heap.usage().live, heap.capacity());
+}
+
+#[test]
+fn threads_that_fill_one_region_get_separate_pages() {
+    let heap = watched_heap(4);
+    let filled: Vec<Vec<_>> = std::thread::scope(|scope| {
+        let fill = |thread: u8| {
+            let block = heap.open_block(RegionId(1));
+            std::iter::from_fn(|| append(heap, block, 9000, thread)).collect()
+        };
+        let threads: Vec<_> = (0..8).map(|thread| scope.spawn(move || fill(thread))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    });
+    for (thread, extents) in filled.iter().enumerate() {
+        for extent in extents {
+            assert_eq!([read(extent.start()), read(extent.start() + 8999)], [thread as u8; 2]);
+        }
+    }
+    assert!(heap.usage().live > heap.capacity() * 8 / 10, "{:?}", heap.usage());
+}
+
+#[test]
+fn nothing_larger_than_a_carrier_is_reserved() {
+    let heap = watched_heap(2);
+    let block = heap.open_block(RegionId(1));
+    assert!(matches!(heap.reserve(block, heap.largest_extent() + 1), Err(AllocError::TooLarge)));
+}

@@ -1,0 +1,86 @@
+//! Page states, through real faults.
+
+mod common;
+
+use common::{Counter, append, end_trial, read, watched_heap};
+use region_heap::{Extent, H2Addr, Heap, RegionId, page_size};
+use std::sync::Arc;
+
+fn one_extent(pages: usize) -> (&'static Heap<Counter>, Arc<Extent<Counter>>) {
+    let heap = watched_heap(2);
+    let block = heap.open_block(RegionId(1));
+    let extent = append(heap, block, pages * page_size(), 10).unwrap();
+    heap.close_block(block);
+    (heap, extent)
+}
+
+fn write(address: H2Addr, value: u8) {
+    // SAFETY: tests write only to extents that are not freed.
+    unsafe { address.as_ptr().write_volatile(value) }
+}
+
+fn dirty_pages(heap: &Heap<Counter>) -> Vec<usize> {
+    let mut pages = vec![];
+    // SAFETY: nothing is freed meanwhile.
+    unsafe { heap.clean(|_, _, _, dirty| pages.extend((0..dirty.len()).filter(|&i| dirty[i]))) };
+    pages
+}
+
+#[test]
+fn each_write_is_seen_by_the_next_cleaning_only() {
+    let (heap, extent) = one_extent(8);
+    read(extent.start());
+    assert_eq!(dirty_pages(heap), []);
+    for round in 0..2 {
+        write(extent.start() + 2 * page_size(), round);
+        write(extent.start() + (6 * page_size() - 1), round);
+        assert_eq!(dirty_pages(heap), [2, 5]);
+        assert_eq!(dirty_pages(heap), []);
+        assert_eq!(read(extent.start() + 2 * page_size()), round);
+    }
+}
+
+#[test]
+fn many_writes_open_the_whole_extent() {
+    let (heap, extent) = one_extent(100);
+    (0..40).for_each(|page| write(extent.start() + page * page_size(), 1));
+    assert_eq!(dirty_pages(heap), Vec::from_iter(0..100));
+}
+
+#[test]
+fn a_stale_extent_is_repaired_once_before_anyone_reads_it() {
+    let (_, extent) = one_extent(4);
+    for round in 1..=50 {
+        assert!(extent.make_stale_if(|_| true));
+        std::thread::scope(|scope| {
+            for _ in 0..4 {
+                scope.spawn(|| assert_eq!(read(extent.start()), 10 + round));
+            }
+        });
+    }
+}
+
+#[test]
+fn a_write_before_a_trial_is_still_scanned_and_is_no_touch() {
+    let (heap, extent) = one_extent(4);
+    write(extent.start() + page_size(), 1);
+    heap.retire(extent.block());
+    heap.begin_trial();
+    assert_eq!(dirty_pages(heap), [1]);
+    assert_eq!(end_trial(heap), extent.bytes());
+}
+
+#[test]
+fn a_block_that_keeps_being_touched_counts_as_pinned_until_it_is_not() {
+    let (heap, extent) = one_extent(4);
+    heap.retire(extent.block());
+    for (waiting, pinned) in [(extent.bytes(), 0), (0, extent.bytes())] {
+        heap.begin_trial();
+        extent.touch();
+        assert_eq!(end_trial(heap), 0);
+        assert_eq!((heap.usage().waiting, heap.usage().pinned), (waiting, pinned));
+    }
+    heap.begin_trial();
+    assert_eq!(end_trial(heap), extent.bytes());
+    assert_eq!(heap.file().disk_bytes().unwrap(), 0);
+}
