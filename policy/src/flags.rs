@@ -1,0 +1,140 @@
+//! The JVM flags for a budget, and the flags that cannot go with them. One source for the command
+//! and for the agent's check of the running JVM.
+
+use crate::budget::Budget;
+use crate::size::Size;
+
+/// The system property that tells the agent how much of the Java heap to take, in bytes.
+pub const CAPACITY_PROPERTY: &str = "teracache.capacity";
+
+/// A flag that H2 cannot live with.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the JVM option {option} conflicts with TeraCache: {reason}")]
+pub struct Conflict {
+    /// As the user wrote it, or would have.
+    pub option: String,
+    /// Why.
+    pub reason: &'static str,
+}
+
+const NEEDS_G1: &str = "the cache works only with the G1 collector";
+const STARTS_MARKING: &str = "it starts G1's marking cycles itself";
+const SIZES_HEAP: &str = "it sizes the Java heap from --dram, --capacity and spark.teracache.split";
+const VERIFIES: &str = "G1's verifier does not know the objects in the cache";
+const HUGE_PAGES: &str = "a file cannot be mapped over explicit huge pages";
+
+/// Switches, the state that each must have, and why.
+const SWITCHES: [(&str, bool, &str); 19] = [
+    ("UseSerialGC", false, NEEDS_G1),
+    ("UseParallelGC", false, NEEDS_G1),
+    ("UseZGC", false, NEEDS_G1),
+    ("UseShenandoahGC", false, NEEDS_G1),
+    ("UseEpsilonGC", false, NEEDS_G1),
+    ("UseG1GC", true, NEEDS_G1),
+    ("ExplicitGCInvokesConcurrent", true, STARTS_MARKING),
+    ("G1UseAdaptiveIHOP", false, STARTS_MARKING),
+    ("DisableExplicitGC", false, STARTS_MARKING),
+    ("UseCompressedClassPointers", true, "it reads only compressed class pointers"),
+    ("AlwaysPreTouch", false, "the JVM would fill the whole capacity with DRAM"),
+    ("UseHugeTLBFS", false, HUGE_PAGES),
+    ("UseSHM", false, HUGE_PAGES),
+    ("UseStringDeduplication", false, "G1 would rewrite cached strings inside a pause"),
+    ("UseBiasedLocking", false, "a biased lock cannot be copied"),
+    ("VerifyBeforeGC", false, VERIFIES),
+    ("VerifyDuringGC", false, VERIFIES),
+    ("VerifyAfterGC", false, VERIFIES),
+    ("VerifyBeforeExit", false, VERIFIES),
+];
+
+/// Options, by how they begin, that size the heap behind the flags of [`for_budget`].
+const OTHER_SIZES: [&str; 6] =
+    ["-Xmx", "-Xms", "-Xmn", "-XX:InitialHeapSize=", "-XX:MinHeapSize=", "-XX:NewRatio="];
+
+/// Flags that the user's own may override, by how they begin.
+const DEFAULTS: [&str; 1] = ["-XX:MaxDirectMemorySize="];
+
+/// The options that a JVM needs to have an H2. They go before the user's own.
+pub fn for_budget(budget: &Budget) -> Vec<String> {
+    let Budget { h1, capacity, region, .. } = *budget;
+    // G1's percentages are of the whole heap. These are its defaults, taken of H1 alone.
+    let of_h1 = |percent: u64| percent * h1.0 / budget.java_heap().0;
+    let regions = |bytes: u64| Size((bytes / region.0).max(1) * region.0);
+    vec![
+        format!("-D{CAPACITY_PROPERTY}={}", capacity.0),
+        "-XX:+UseG1GC".into(),
+        "-XX:+UnlockExperimentalVMOptions".into(),
+        // Spark rejects -Xmx, and puts its own before this one.
+        format!("-XX:MaxHeapSize={}", budget.java_heap()),
+        format!("-Xms{h1}"),
+        format!("-XX:G1HeapRegionSize={region}"),
+        format!("-XX:NewSize={}", regions(h1.0 / 16)),
+        format!("-XX:MaxNewSize={}", regions(h1.0 / 2)),
+        // G1 counts carriers as used. It must neither grow for their sake nor give back H1.
+        "-XX:MinHeapFreeRatio=0".into(),
+        "-XX:MaxHeapFreeRatio=100".into(),
+        "-XX:G1ExpandByPercentOfAvailable=0".into(),
+        "-XX:-G1UseAdaptiveIHOP".into(),
+        "-XX:InitiatingHeapOccupancyPercent=100".into(),
+        "-XX:+ExplicitGCInvokesConcurrent".into(),
+        format!("-XX:G1ReservePercent={}", of_h1(10)),
+        format!("-XX:G1HeapWastePercent={}", of_h1(5)),
+        format!("-XX:G1OldCSetRegionThresholdPercent={}", of_h1(10).max(1)),
+        // Its default is the whole heap's size.
+        format!("-XX:MaxDirectMemorySize={h1}"),
+    ]
+}
+
+/// An option up to its value: `-Xms`, `-XX:NewSize=`, or a whole switch.
+fn stem(option: &str) -> &str {
+    match option.find('=') {
+        Some(equals) => &option[..=equals],
+        None if option.starts_with("-Xms") => "-Xms",
+        None => option,
+    }
+}
+
+/// Whether [`for_budget`] gives this option, be it with another value.
+pub fn is_ours(option: &str, budget: &Budget) -> bool {
+    for_budget(budget).iter().any(|ours| stem(ours) == stem(option))
+}
+
+fn switch(name: &str, on: bool) -> String {
+    format!("-XX:{}{name}", if on { '+' } else { '-' })
+}
+
+/// Checks one of the user's own JVM options.
+pub fn check_option(option: &str, budget: &Budget) -> Result<(), Conflict> {
+    let begins = |stems: &[&str]| stems.iter().any(|stem| option.starts_with(stem));
+    let wrong_switch = SWITCHES.iter().find(|(name, on, _)| option == switch(name, !on));
+    let reason = match wrong_switch {
+        Some(&(_, _, reason)) => reason,
+        None if begins(&DEFAULTS) || for_budget(budget).iter().any(|ours| ours == option) => {
+            return Ok(());
+        }
+        None if option == "-XX:+UseLargePages" => HUGE_PAGES,
+        None if begins(&["-XX:AllocateHeapAt="]) => "the Java heap must be plain memory",
+        None if begins(&["-XX:InitiatingHeapOccupancyPercent="]) => STARTS_MARKING,
+        None if begins(&OTHER_SIZES) || is_ours(option, budget) => SIZES_HEAP,
+        None => return Ok(()),
+    };
+    Err(Conflict { option: option.into(), reason })
+}
+
+/// Checks the flags of a running JVM. `value` gives `None` for one that this JVM does not have.
+pub fn check_running(value: impl Fn(&str) -> Option<u64>) -> Result<(), Conflict> {
+    for (name, on, reason) in SWITCHES {
+        if value(name).is_some_and(|value| (value != 0) != on) {
+            return Err(Conflict { option: switch(name, !on), reason });
+        }
+    }
+    let numbers = [
+        ("InitiatingHeapOccupancyPercent", 100, STARTS_MARKING),
+        ("MaxHeapFreeRatio", 100, SIZES_HEAP),
+    ];
+    for (name, wanted, reason) in numbers {
+        if let Some(value) = value(name).filter(|&value| value != wanted) {
+            return Err(Conflict { option: format!("-XX:{name}={value}"), reason });
+        }
+    }
+    Ok(())
+}

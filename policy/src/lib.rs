@@ -1,0 +1,11 @@
+//! Decisions as pure functions. No I/O and no clock, so any thread may call anything.
+
+#![forbid(unsafe_code)]
+
+mod budget;
+pub mod flags;
+pub mod marking;
+mod size;
+
+pub use budget::{Budget, BudgetError, Split};
+pub use size::{Size, SizeError};

@@ -1,0 +1,56 @@
+//! When to start a marking cycle. G1 cannot tell, because it counts the carriers as used. A cycle
+//! lets G1 collect H1's old garbage, and proves which retired blocks of H2 are free.
+
+use std::time::Duration;
+
+/// G1's own default for when to start, in percent of H1.
+const CROWDED: u64 = 45;
+
+/// What the decision rests on. Sizes are in bytes.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Situation {
+    /// The size of H1.
+    pub h1: u64,
+    /// Its old objects, dead or alive.
+    pub old: u64,
+    /// The least that `old` has been since the last cycle.
+    pub least_old: u64,
+    /// The size of H2.
+    pub capacity: u64,
+    /// Retired blocks that a cycle is likely to free.
+    pub waiting: u64,
+    /// Retired blocks that earlier cycles found in use.
+    pub pinned: u64,
+    /// Pauses since the last cycle ended.
+    pub pauses: u64,
+    /// Time since the last cycle ended.
+    pub idle: Duration,
+    /// How long it took.
+    pub last_cycle: Duration,
+}
+
+impl Situation {
+    /// Whether to start a cycle now.
+    pub fn calls_for_marking(&self) -> bool {
+        self.h1_fills_up() || self.h2_has_garbage()
+    }
+
+    fn h1_fills_up(&self) -> bool {
+        let share = |percent: u64| self.h1 / 100 * percent;
+        let growth = self.old.saturating_sub(self.least_old);
+        // A new cycle cancels the mixed collections that the last one prepared, so those get a few
+        // pauses first, unless old objects pile up fast.
+        let mixed_are_done = self.pauses >= 4 || growth >= share(20);
+        self.old >= share(CROWDED) && growth >= share(5) && mixed_are_done
+    }
+
+    /// The less there is to gain, the smaller the share of time that cycles may take.
+    fn h2_has_garbage(&self) -> bool {
+        let rested = |times: u32, least_seconds: u64| {
+            self.idle >= (self.last_cycle * times).max(Duration::from_secs(least_seconds))
+        };
+        (self.waiting > 0 && self.waiting >= self.capacity / 8 && rested(2, 0))
+            || (self.waiting > 0 && rested(20, 1))
+            || (self.pinned > 0 && rested(100, 30))
+    }
+}

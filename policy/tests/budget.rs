@@ -1,0 +1,117 @@
+//! Sizes, budgets and their flags.
+
+use policy::{Budget, BudgetError, Size, SizeError, Split, flags};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+fn budget(dram: &str, capacity: &str, split: &str) -> Result<Budget, BudgetError> {
+    Budget::new(dram.parse().unwrap(), capacity.parse().ok(), split.parse().unwrap())
+}
+
+#[test]
+fn sizes_are_read_as_people_type_them() {
+    for text in ["4g", "4G", "4GB", "4gb", "4GiB", "4Gi", "4096m", " 4 GiB ", "4.0g", "4194304k"] {
+        assert_eq!(text.parse(), Ok(Size::gib(4)), "{text}");
+    }
+    assert_eq!("1.5g".parse(), Ok(Size::mib(1536)));
+    assert_eq!(".5T".parse(), Ok(Size::gib(512)));
+    assert_eq!("100b".parse(), Ok(Size(100)));
+}
+
+#[test]
+fn what_is_no_size_is_refused() {
+    assert_eq!("4096".parse::<Size>(), Err(SizeError::NoUnit("4096".into())));
+    for text in ["", "g", "-4g", "1,5g", "4x", "4gg", "4bb", "1.2.3g", "1e3m", "99999999999t"] {
+        assert_eq!(text.parse::<Size>(), Err(SizeError::Malformed(text.into())));
+    }
+}
+
+#[test]
+fn auto_gives_h1_half_and_a_fixed_split_is_honoured() {
+    let auto = budget("2g", "512m", "auto").unwrap();
+    assert_eq!((auto.h1, auto.capacity), (Size::gib(1), Size::mib(512)));
+    assert!(!auto.starves_dr2());
+    let greedy = budget("2g", "8g", "1984m").unwrap();
+    assert_eq!(greedy.h1, Size::mib(1984));
+    assert!(greedy.starves_dr2());
+    assert_eq!(budget("2g", "", "auto").unwrap().capacity, Size::gib(4));
+}
+
+#[test]
+fn impossible_budgets_name_the_option() {
+    let message = |dram, capacity, split| budget(dram, capacity, split).unwrap_err().to_string();
+    assert!(message("1m", "1g", "auto").starts_with("--dram 1m is too small"));
+    assert!(message("2g", "0g", "auto").starts_with("--capacity 0b is too small"));
+    assert!(message("2g", "1t", "auto").starts_with("--capacity 1t is more than"));
+    assert!(message("2g", "1g", "2g").starts_with("spark.teracache.split=2g is not below"));
+    assert!(message("2g", "1g", "1m").starts_with("spark.teracache.split=1m is too small"));
+}
+
+#[test]
+fn a_users_option_is_kept_or_refused_by_name() {
+    let budget = budget("2g", "4g", "auto").unwrap();
+    let kept = ["-Xss4m", "-Da=b", "-XX:+UseG1GC", "-XX:MaxDirectMemorySize=3g", "-XX:-UseZGC"];
+    for option in kept {
+        assert_eq!(flags::check_option(option, &budget), Ok(()));
+    }
+    let refused = [
+        "-XX:+UseParallelGC",
+        "-XX:-UseG1GC",
+        "-Xmx8g",
+        "-Xms8g",
+        "-Xmn1g",
+        "-XX:MaxHeapSize=1g",
+        "-XX:InitiatingHeapOccupancyPercent=35",
+        "-XX:+AlwaysPreTouch",
+        "-XX:+UseLargePages",
+        "-XX:+DisableExplicitGC",
+        "-Dteracache.capacity=1",
+    ];
+    for option in refused {
+        assert_eq!(flags::check_option(option, &budget).unwrap_err().option, option);
+    }
+}
+
+#[test]
+fn a_running_jvm_is_refused_for_its_first_wrong_flag() {
+    let with = |wrong: &str, value| {
+        let checked = flags::check_running(|name| (name == wrong).then_some(value));
+        checked.map_err(|conflict| conflict.option)
+    };
+    assert_eq!(with("UseG1GC", 1), Ok(()));
+    assert_eq!(with("UseG1GC", 0), Err("-XX:-UseG1GC".into()));
+    assert_eq!(with("UseBiasedLocking", 1), Err("-XX:+UseBiasedLocking".into()));
+    assert_eq!(with("MaxHeapFreeRatio", 70), Err("-XX:MaxHeapFreeRatio=70".into()));
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn a_printed_size_reads_back(count in 0u64..1 << 13, power in 0u32..=40) {
+        let size = Size(count << power);
+        prop_assert_eq!(size.to_string().parse(), Ok(size));
+    }
+
+    #[test]
+    fn a_budget_is_whole_regions_within_what_was_asked(
+        dram in 64u64..1 << 18,
+        capacity in 4u64..=1 << 19,
+    ) {
+        let (dram, capacity) = (Size::mib(dram), Size::mib(capacity));
+        let budget = Budget::new(dram, Some(capacity), Split::Auto).unwrap();
+        let region = budget.region.0;
+        prop_assert!(region.is_power_of_two() && (1 << 20..=32 << 20).contains(&region));
+        for (got, asked) in [(budget.h1.0, dram.0 / 2), (budget.capacity.0, capacity.0)] {
+            prop_assert!(got > 0 && got % region == 0 && got <= asked && asked - got < region);
+        }
+        prop_assert!(budget.capacity.0 / region <= 16_384);
+        for option in flags::for_budget(&budget) {
+            prop_assert_eq!(flags::check_option(&option, &budget), Ok(()));
+        }
+    }
+}
