@@ -1,0 +1,131 @@
+//! Starts G1's marking cycles, and frees the retired blocks that they do not reach. A thread of its
+//! own does so when the policy says; any Java thread without a pass may ask for one at once.
+
+use crate::errors::Result;
+use crate::h1::H1;
+use crate::{classes, h2, pauses, threads};
+use jni::JNIEnv;
+use jvm_bridge::hotspot::Marking;
+use policy::marking::Situation;
+use region_heap::lock;
+use std::ffi::c_void;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+/// How often the thread looks at H1. H2's tables cost more to read, and get every tenth look.
+const LOOK_EVERY: Duration = Duration::from_millis(10);
+const LOOKS_FOR_H2: u64 = 10;
+
+struct Collector {
+    /// Present once there is an H2.
+    marking: Option<Marking>,
+    last: Option<Cycle>,
+}
+
+struct Cycle {
+    ended: Instant,
+    took: Duration,
+    pauses: u64,
+    least_old: usize,
+}
+
+/// Held throughout a cycle.
+static COLLECTOR: Mutex<Collector> = Mutex::new(Collector { marking: None, last: None });
+static CYCLES_BEGUN: AtomicU64 = AtomicU64::new(0);
+static VM_DIES: AtomicBool = AtomicBool::new(false);
+
+pub fn start(env: &JNIEnv) -> Result<()> {
+    threads::spawn(env, "teracache-collector", |_| Ok(()), watch)
+}
+
+/// From now on, each cycle is also a trial of the retired blocks.
+pub fn prove_with(marking: Marking) {
+    lock(&COLLECTOR).marking = Some(marking);
+}
+
+pub fn cycles() -> u64 {
+    CYCLES_BEGUN.load(Ordering::Relaxed)
+}
+
+/// The `VMDeath` callback.
+pub unsafe extern "C" fn vm_dies(_: *mut c_void, _: *mut jni::sys::JNIEnv) {
+    VM_DIES.store(true, Ordering::Relaxed);
+}
+
+/// Returns after a cycle that began after the call. Threads that ask together share one.
+pub fn collect(env: &mut JNIEnv) -> Result<()> {
+    let asked_at = CYCLES_BEGUN.load(Ordering::SeqCst);
+    let mut collector = lock(&COLLECTOR);
+    if CYCLES_BEGUN.load(Ordering::SeqCst) == asked_at { collector.cycle(env) } else { Ok(()) }
+}
+
+fn watch(env: &mut JNIEnv) -> ! {
+    let mut looks = 0;
+    loop {
+        std::thread::sleep(LOOK_EVERY);
+        while VM_DIES.load(Ordering::Relaxed) {
+            std::thread::park();
+        }
+        let Some(h1) = H1::get() else { continue };
+        looks += 1;
+        let cache = h2::get().ok().filter(|_| looks % LOOKS_FOR_H2 == 0);
+        cache.inspect(|cache| classes::delete_cleared(env, cache));
+        let mut collector = lock(&COLLECTOR);
+        if collector.situation(h1, cache).calls_for_marking() && collector.cycle(env).is_err() {
+            // H1 is out of memory, which the program will hear of itself.
+            let _ = env.exception_clear();
+        }
+    }
+}
+
+/// Without an H2 nobody counts pauses.
+fn pauses() -> Option<u64> {
+    pauses::counts().map(|counts| counts.pause.pauses)
+}
+
+impl Collector {
+    fn situation(&mut self, h1: &H1, cache: Option<&h2::H2>) -> Situation {
+        let old = h1.carriers.old_bytes_in_h1();
+        let first =
+            || Cycle { ended: Instant::now(), took: Duration::ZERO, pauses: 0, least_old: 0 };
+        let last = self.last.get_or_insert_with(first);
+        last.least_old = last.least_old.min(old);
+        let usage = cache.map(|cache| cache.heap().usage()).unwrap_or_default();
+        Situation {
+            h1: h1.bytes as u64,
+            old: old as u64,
+            least_old: last.least_old as u64,
+            capacity: h1.carriers.bytes() as u64,
+            waiting: usage.waiting as u64,
+            pinned: usage.pinned as u64,
+            pauses: pauses().map_or(u64::MAX, |pauses| pauses - last.pauses),
+            idle: last.ended.elapsed(),
+            last_cycle: last.took,
+        }
+    }
+
+    fn cycle(&mut self, env: &mut JNIEnv) -> Result<()> {
+        CYCLES_BEGUN.fetch_add(1, Ordering::SeqCst);
+        let began = Instant::now();
+        let mut outcome = Ok(true);
+        if let Some(marking) = &mut self.marking {
+            let cache = h2::get()?;
+            let mark = || {
+                outcome = marking.run(cache, env);
+                matches!(outcome, Ok(true))
+            };
+            // SAFETY: the collector's lock is held, and a whole cycle reads every header.
+            unsafe { cache.trial(mark) };
+        } else {
+            outcome = env.call_static_method("java/lang/System", "gc", "()V", &[]).map(|_| true);
+        }
+        self.last = Some(Cycle {
+            ended: Instant::now(),
+            took: began.elapsed(),
+            pauses: pauses().unwrap_or(0),
+            least_old: H1::get().map_or(0, |h1| h1.carriers.old_bytes_in_h1()),
+        });
+        Ok(outcome.map(drop)?)
+    }
+}

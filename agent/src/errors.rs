@@ -1,0 +1,64 @@
+//! Keeps errors and panics from crossing into the JVM. Any thread may call it.
+
+use jni::JNIEnv;
+use jvm_bridge::hotspot::Unsupported;
+use policy::flags::Conflict;
+use region_heap::{OpenError, fatal};
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Unsupported(#[from] Unsupported),
+    #[error("{0}; start the JVM with `teracache submit`, or with the flags of `teracache conf`")]
+    Flags(#[from] Conflict),
+    #[error(transparent)]
+    Open(#[from] OpenError),
+    #[error("cannot map the cache file: {0}; lower the capacity, or raise vm.max_map_count")]
+    Map(io::Error),
+    #[error("cannot start a thread: {0}; raise the limit on processes")]
+    Thread(io::Error),
+    #[error("cannot write the cache file: {0}; check the device and its free space")]
+    Write(#[from] io::Error),
+    #[error("a JNI call failed: {0}")]
+    Jni(#[from] jni::errors::Error),
+    #[error("H2 has not been started")]
+    NotStarted,
+    #[error("a bug in TeraCache: {0}; please report it")]
+    Panic(String),
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Runs the body of a native method. If it fails, Java sees an exception.
+pub fn throwing<'local, T: Default>(
+    mut env: JNIEnv<'local>,
+    body: impl FnOnce(&mut JNIEnv<'local>) -> Result<T>,
+) -> T {
+    let outcome = catch_unwind(AssertUnwindSafe(|| body(&mut env))).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<&str>().map(|text| text.to_string());
+        Err(Error::Panic(text.or(panic.downcast_ref().cloned()).unwrap_or_default()))
+    });
+    outcome.unwrap_or_else(|error| {
+        let class = match error {
+            // The JVM's own exception, such as OutOfMemoryError, says more.
+            Error::Jni(_) if env.exception_check().unwrap_or(true) => return T::default(),
+            Error::Jni(_) | Error::NotStarted | Error::Panic(_) => {
+                "java/lang/IllegalStateException"
+            }
+            Error::Write(_) => "java/io/IOException",
+            _ => "io/teracache/UnavailableException",
+        };
+        // If this fails, the reason for that is pending instead.
+        let _ = env.exception_clear().and_then(|()| env.throw_new(class, error.to_string()));
+        T::default()
+    })
+}
+
+/// Runs the body of a callback, which has nobody to throw to, and whose work H2 cannot do without.
+pub fn or_stop(body: impl FnOnce()) {
+    if catch_unwind(AssertUnwindSafe(body)).is_err() {
+        fatal("a bug in TeraCache, printed above, left the cache unsafe; please report it");
+    }
+}

@@ -1,0 +1,179 @@
+//! The native methods of `io.teracache.Native`, which documents them and is their only caller.
+//! Called by Java threads.
+
+use crate::errors::{Error, throwing};
+use crate::h1::H1;
+use crate::{classes, collector, h2, pauses};
+use jni::JNIEnv;
+use jni::objects::{JClass, JLongArray, JObject, JString};
+use jni::sys::{jboolean, jint, jlong};
+use jvm_bridge::hotspot::{HotSpot, hand_out};
+use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Treatment};
+use region_heap::{BlockId, RegionId};
+use std::path::PathBuf;
+
+/// In the order of the enum `io.teracache.Treatment`.
+const TREATMENTS: [Treatment; 6] = [
+    Treatment::Copy,
+    Treatment::Value,
+    Treatment::Text,
+    Treatment::Stay,
+    Treatment::Closeable,
+    Treatment::Reference,
+];
+
+/// An address, or one of the codes in `io.teracache.Native`.
+fn encode(progress: Progress) -> jlong {
+    match progress {
+        Progress::Copied(address) => address.as_ptr() as jlong,
+        Progress::NeedsClass => -1,
+        Progress::NeedsRoom => -2,
+        Progress::NeedsDisk => -3,
+        Progress::RecordsShare => -4,
+        Progress::Refused(Refusal::HoldsReference) => -5,
+        Progress::Refused(Refusal::CloseableRecord) => -6,
+        Progress::Refused(Refusal::ObjectTooLarge) => -7,
+        Progress::Refused(Refusal::TooManyBackReferences) => -8,
+        Progress::Refused(Refusal::LockedMeanwhile) => -9,
+    }
+}
+
+/// A copier as Java holds it: from `open` to `finish` or `abort`, on one thread.
+#[repr(transparent)]
+pub struct Writer(jlong);
+
+impl Writer {
+    fn copier(&mut self) -> &mut Copier<HotSpot> {
+        // SAFETY: `open` leaked it, and Java uses it as said above.
+        unsafe { &mut *(self.0 as *mut _) }
+    }
+
+    fn into_copier(mut self) -> Copier<HotSpot> {
+        // SAFETY: as above, and Java does not use it again.
+        *unsafe { Box::from_raw(self.copier()) }
+    }
+}
+
+/// Declares static native methods, each with its body inside [`throwing`].
+macro_rules! natives {
+    ($(fn $name:ident($env:pat $(, $arg:ident: $kind:ty)*) $(-> $result:ty)? $body:block)*) => {$(
+        #[unsafe(export_name = concat!("Java_io_teracache_Native_", stringify!($name)))]
+        #[allow(non_snake_case, unused_mut)]
+        extern "system" fn $name<'local>(
+            env: JNIEnv<'local>,
+            _: JClass<'local>,
+            $(mut $arg: $kind),*
+        ) $(-> $result)? {
+            throwing(env, |$env| $body)
+        }
+    )*};
+}
+
+natives! {
+    fn confine(env, heap_bytes: jlong, capacity: jlong) {
+        H1::confine(env, heap_bytes as usize, capacity as usize)
+    }
+
+    fn start(env, dir: JString) {
+        let dir = PathBuf::from(String::from(env.get_string(&dir)?));
+        h2::start(env, &dir)
+    }
+
+    fn setVerify(_, verify: jboolean) {
+        pauses::set_verify(verify != 0);
+        Ok(())
+    }
+
+    fn counters(env) -> JLongArray<'local> {
+        let counters = read_counters()?.map(|counter| counter as jlong);
+        let array = env.new_long_array(counters.len() as jint)?;
+        env.set_long_array_region(&array, 0, &counters)?;
+        Ok(array)
+    }
+
+    fn keepInH1(env, value: JObject) {
+        classes::keep(env, h2::get()?, &value)
+    }
+
+    fn contains(_, object: JObject) -> jboolean {
+        let cache = h2::get()?;
+        let _pass = cache.enter();
+        // SAFETY: the reference is live and not null, and there is a pass.
+        let object = unsafe { Handle::of(object.as_raw()).get() };
+        Ok(object.is_some_and(|object| cache.heap().contains(object.as_h2())).into())
+    }
+
+    fn open(_, region: jlong) -> jlong {
+        Ok(Box::into_raw(Box::new(Copier::new(h2::get()?, RegionId(region as u64)))) as jlong)
+    }
+
+    fn blockOf(_, writer: Writer) -> jlong {
+        Ok(writer.copier().block().0 as jlong)
+    }
+
+    fn copy(_, writer: Writer, batch: JObject, as_graph: jboolean) -> jlong {
+        let mode = if as_graph != 0 { Mode::Graph } else { Mode::Stream };
+        // SAFETY: it is an `Object[]` that only the calling thread knows.
+        Ok(encode(unsafe { writer.copier().copy(Handle::of(batch.as_raw()), mode) }?))
+    }
+
+    fn askedClass(env, writer: Writer, any: JObject) -> JObject<'local> {
+        // SAFETY: the copier keeps the mirror alive.
+        Ok(unsafe { hand_out(h2::get()?, env, &any, |pass| writer.copier().asked_mirror(pass)) }?)
+    }
+
+    fn learn(_, writer: Writer, treatment: jint) {
+        writer.copier().learn(TREATMENTS[treatment as usize]);
+        Ok(())
+    }
+
+    fn undo(_, writer: Writer) {
+        writer.copier().undo();
+        Ok(())
+    }
+
+    fn finish(_, writer: Writer) -> jlong {
+        Ok(writer.into_copier().finish()? as jlong)
+    }
+
+    fn abort(_, writer: Writer) {
+        drop(writer.into_copier());
+        Ok(())
+    }
+
+    fn batchAt(env, address: jlong, keep_alive: JObject) -> JObject<'local> {
+        // SAFETY: the batch's block is not retired, or `keep_alive` lies in it.
+        Ok(unsafe { hand_out(h2::get()?, env, &keep_alive, |_| Object::at(address as _)) }?)
+    }
+
+    fn retire(_, block: jlong) {
+        h2::get()?.heap().retire(BlockId(block as u64));
+        Ok(())
+    }
+
+    fn collect(env) {
+        collector::collect(env)
+    }
+}
+
+/// In the order of the fields of `io.teracache.Statistics`.
+fn read_counters() -> Result<[u64; 14], Error> {
+    let (h1, heap) = (H1::get().ok_or(Error::NotStarted)?, h2::get()?.heap());
+    let (usage, counts) = (heap.usage(), pauses::counts().unwrap_or_default());
+    Ok([
+        h1.bytes as u64,
+        heap.capacity() as u64,
+        usage.live as u64,
+        usage.waiting as u64,
+        usage.pinned as u64,
+        usage.freed as u64,
+        heap.file().disk_bytes().unwrap_or(0),
+        collector::cycles(),
+        counts.pause.pauses,
+        counts.verified,
+        counts.pause.most_roots,
+        counts.pause.fields_rewritten,
+        counts.pause.extents_made_stale,
+        counts.monitors_restored,
+    ])
+}

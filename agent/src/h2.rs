@@ -1,0 +1,54 @@
+//! Starts H2, which lasts as long as the process. Started by Java threads, one at a time.
+
+use crate::errors::{Error, Result};
+use crate::h1::H1;
+use crate::{classes, collector, pauses, threads};
+use jni::JNIEnv;
+use jvm_bridge::Cache;
+use jvm_bridge::hotspot::{Callbacks, HandleBlocks, HotSpot, Marking, Monitors};
+use region_heap::{CacheFile, Heap};
+use std::path::Path;
+use std::sync::OnceLock;
+
+pub type H2 = Cache<HotSpot>;
+
+static H2: OnceLock<&'static H2> = OnceLock::new();
+
+pub fn get() -> Result<&'static H2> {
+    H2.get().copied().ok_or(Error::NotStarted)
+}
+
+/// Maps a new file in `dir` over the carriers. After an error with the directory, it may be called
+/// again with another.
+pub fn start(env: &mut JNIEnv, dir: &Path) -> Result<()> {
+    let h1 = H1::get().filter(|_| get().is_err()).ok_or(Error::NotStarted)?;
+    let file = CacheFile::create(dir)?;
+    let layout = Box::leak(Box::new(HotSpot::probe(&h1.tables, env)?));
+    let monitors = Monitors::probe(&h1.tables)?;
+    // SAFETY: the thread parks for good, and makes no JNI call after this one.
+    let take_handles =
+        |env: &mut JNIEnv| Ok(unsafe { HandleBlocks::of_this_thread(&h1.tables, env) }?);
+    let slots = threads::spawn(env, "teracache-roots", take_handles, |_| {
+        loop {
+            std::thread::park();
+        }
+    })?;
+    // SAFETY: each carrier is a whole G1 region that is held for good and that nothing reads.
+    let heap = unsafe { Heap::new(file, &h1.carriers.addresses(), h1.carriers.bytes_each()) };
+    let cache = Cache::new(layout, heap.map_err(Error::Map)?);
+    H2.get_or_init(|| cache);
+
+    pauses::prepare(cache, slots, monitors, &h1.carriers);
+    h1.jvmti.listen(&Callbacks {
+        pause_begins: pauses::begins,
+        pause_ends: pauses::ends,
+        class_prepared: classes::prepared,
+        vm_dies: collector::vm_dies,
+    })?;
+    classes::watch_loaded(env, h1.jvmti)?;
+    let marking = Marking::new(cache, &h1.carriers, env)?;
+    // This ends any cycle that has not seen the canaries.
+    h1.jvmti.collect_fully()?;
+    collector::prove_with(marking);
+    Ok(())
+}

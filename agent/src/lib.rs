@@ -1,0 +1,11 @@
+//! The library that the JVM loads. It starts H2, and joins `jvm-bridge` to the JVM's events and to
+//! the class `io.teracache.Native`. It lives as long as the process, and is tested through Java.
+
+mod classes;
+mod collector;
+mod errors;
+mod exports;
+mod h1;
+mod h2;
+mod pauses;
+mod threads;

@@ -1,0 +1,90 @@
+//! The callbacks around each of the collector's pauses. They run on the VM thread, and call no JNI
+//! function. The rest may be called by any thread without a pass.
+
+use crate::errors::or_stop;
+use crate::h2::H2;
+use jvm_bridge::hotspot::{Carriers, HandleBlocks, HotSpot, Monitors};
+use jvm_bridge::{Pause, PauseCounts};
+use region_heap::{fatal, lock};
+use std::ffi::c_void;
+use std::sync::Mutex;
+
+struct State {
+    cache: &'static H2,
+    pause: Pause<HotSpot, HandleBlocks>,
+    monitors: Monitors,
+    carriers: &'static Carriers,
+    verify: bool,
+    verified: u64,
+}
+
+/// Totals since the start.
+#[derive(Default)]
+pub struct Counts {
+    pub pause: PauseCounts,
+    pub monitors_restored: u64,
+    pub verified: u64,
+}
+
+static STATE: Mutex<Option<State>> = Mutex::new(None);
+
+pub fn prepare(
+    cache: &'static H2,
+    slots: HandleBlocks,
+    monitors: Monitors,
+    carriers: &'static Carriers,
+) {
+    let pause = Pause::new(cache, slots);
+    *lock(&STATE) = Some(State { cache, pause, monitors, carriers, verify: false, verified: 0 });
+}
+
+/// Whether all of H2 is checked after each pause.
+pub fn set_verify(verify: bool) {
+    lock(&STATE).iter_mut().for_each(|state| state.verify = verify);
+}
+
+pub fn counts() -> Option<Counts> {
+    lock(&STATE).as_ref().map(|state| Counts {
+        pause: state.pause.counts(),
+        monitors_restored: state.monitors.restored(),
+        verified: state.verified,
+    })
+}
+
+/// The `GarbageCollectionStart` callback.
+pub unsafe extern "C" fn begins(_: *mut c_void) {
+    or_stop(|| {
+        let Some(state) = &mut *lock(&STATE) else { return };
+        // SAFETY: the JVM is at a safepoint, and the collector has not begun.
+        unsafe {
+            state.pause.begin();
+            if state.pause.depth() == 1 {
+                state.monitors.save(state.cache);
+            }
+        }
+    });
+}
+
+/// The `GarbageCollectionFinish` callback.
+pub unsafe extern "C" fn ends(_: *mut c_void) {
+    or_stop(|| {
+        let state = &mut *lock(&STATE);
+        // This event is enabled first, so one pause may end whose start was not heard.
+        let Some(state) = state.as_mut().filter(|state| state.pause.depth() > 0) else { return };
+        // SAFETY: the JVM is still at the safepoint, and the collector has finished.
+        unsafe {
+            if !state.carriers.are_in_place() {
+                fatal("the collector has moved the cache; run on a stock HotSpot JDK");
+            }
+            state.monitors.restore();
+            state.pause.end(|cache| {
+                if state.verify {
+                    if let Err(fault) = cache.verify() {
+                        fatal(&format!("the H2 verifier failed: {fault}; please report it"));
+                    }
+                    state.verified += 1;
+                }
+            });
+        }
+    });
+}

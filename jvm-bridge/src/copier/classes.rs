@@ -1,0 +1,69 @@
+//! What one block's copier has been told about classes. Used by that copier's thread.
+
+use crate::layout::Class;
+use crate::roots::Root;
+use rustc_hash::FxHashMap;
+
+/// What becomes of the instances of a class.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Treatment {
+    /// Copied, or shared if it is in H2 already.
+    Copy,
+    /// A boxed value, whose identity does not count: copied even from H2, so that it makes no
+    /// dependency, and free to be duplicated.
+    Value,
+    /// A string: a value, together with its array.
+    Text,
+    /// Stays in H1.
+    Stay,
+    /// Stays in H1 as a part of a record. As a record it has the block refused, since its cache is
+    /// expected to close it.
+    Closeable,
+    /// Has the block refused: it acts when an object dies, as the original of a copy does.
+    Reference,
+}
+
+impl Treatment {
+    #[inline]
+    pub(crate) fn is_value(self) -> bool {
+        matches!(self, Treatment::Value | Treatment::Text)
+    }
+}
+
+const RECENT: usize = 64;
+
+pub(crate) struct Classes {
+    known: FxHashMap<Class, Treatment>,
+    /// A direct-mapped cache of `known`.
+    recent: [(Class, Treatment); RECENT],
+    /// The mirrors of the known classes, then that of `asked`. While they live, no other class can
+    /// take a known one's address.
+    pub mirrors: Vec<Root>,
+    /// The class whose treatment the copier waits for.
+    pub asked: Option<Class>,
+}
+
+impl Classes {
+    pub fn new() -> Self {
+        let recent = [(Class(0), Treatment::Stay); RECENT];
+        Classes { known: FxHashMap::default(), recent, mirrors: vec![], asked: None }
+    }
+
+    #[inline]
+    pub fn get(&mut self, class: Class) -> Option<Treatment> {
+        let line = class.0.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (usize::BITS - RECENT.ilog2());
+        if self.recent[line].0 != class {
+            self.recent[line] = (class, self.look_up(class)?);
+        }
+        Some(self.recent[line].1)
+    }
+
+    #[cold]
+    fn look_up(&self, class: Class) -> Option<Treatment> {
+        self.known.get(&class).copied()
+    }
+
+    pub fn learn(&mut self, class: Class, treatment: Treatment) {
+        self.known.insert(class, treatment);
+    }
+}

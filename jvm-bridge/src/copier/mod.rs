@@ -1,0 +1,209 @@
+//! The closure copier: writes one block, a batch of records at a time.
+//!
+//! A copier belongs to one thread, which holds no pass when it calls. Many work at once. It never
+//! calls back: when it needs something of its caller, it returns, and is then called again.
+
+mod classes;
+mod output;
+mod trace;
+mod visited;
+
+pub use classes::Treatment;
+pub(crate) use visited::Visited;
+
+use crate::cache::Cache;
+use crate::gate::Pass;
+use crate::layout::{Handle, Layout, Object};
+use classes::Classes;
+use output::{Mark, Output};
+use region_heap::{AllocError, BlockId, H2Addr, RegionId, lock};
+use std::io;
+use std::sync::{Arc, Mutex};
+use trace::{Cursor, State, Stop, Trace};
+
+/// How the records of a block relate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// They are independent, and later ones may not exist yet. Sharing within a batch, or with the
+    /// last record of the batch before, is reported.
+    Stream,
+    /// They all exist, and are copied as one graph.
+    Graph,
+}
+
+/// Why a block cannot be in H2.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    /// See [`Treatment::Reference`].
+    HoldsReference,
+    /// See [`Treatment::Closeable`].
+    CloseableRecord,
+    /// An object does not fit in a carrier.
+    ObjectTooLarge,
+    /// Too many distinct objects would stay in H1.
+    TooManyBackReferences,
+    /// Another thread locked an object between its being met and written.
+    LockedMeanwhile,
+}
+
+/// The outcome of [`Copier::copy`]. After any but `Copied`, supply what is needed and call again
+/// with the same batch, or call [`Copier::undo`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Progress {
+    /// The batch has this address, and can be read once the block is finished.
+    Copied(H2Addr),
+    /// Call [`Copier::learn`] about [`Copier::asked_mirror`].
+    NeedsClass,
+    /// H2 is at its capacity.
+    NeedsRoom,
+    /// The disk is full.
+    NeedsDisk,
+    /// Two records share an object, so they have to be copied in [`Mode::Graph`].
+    RecordsShare,
+    /// The batch cannot be copied.
+    Refused(Refusal),
+}
+
+/// Writes one block. If it is dropped unfinished, the block is dropped too.
+pub struct Copier<L: Layout> {
+    cache: &'static Cache<L>,
+    visited: Arc<Mutex<Visited>>,
+    state: State<L>,
+    in_batch: bool,
+    /// Where the latest batch starts, and where [`Copier::undo`] returns to.
+    batch_start: Mark,
+    undo_to: Mark,
+    finished: bool,
+}
+
+impl<L: Layout> Copier<L> {
+    /// Begins a block in `region`.
+    pub fn new(cache: &'static Cache<L>, region: RegionId) -> Self {
+        let visited = Arc::default();
+        lock(&cache.copiers).push(Arc::downgrade(&visited));
+        let state = State {
+            output: Output::new(cache, cache.heap.open_block(region)),
+            classes: Classes::new(),
+            cursor: Cursor::default(),
+            mode: Mode::Stream,
+            dependencies: Default::default(),
+            roots_added: 0,
+        };
+        let (batch_start, undo_to) = Default::default();
+        Copier { cache, visited, state, in_batch: false, batch_start, undo_to, finished: false }
+    }
+
+    /// The block being written.
+    pub fn block(&self) -> BlockId {
+        self.state.output.block
+    }
+
+    /// Copies an array of records with all that they reach. Fails only if the file cannot be
+    /// written.
+    ///
+    /// # Safety
+    /// `batch` is a live handle to an array of references, which nobody changes until it is copied.
+    pub unsafe fn copy(&mut self, batch: Handle, mode: Mode) -> io::Result<Progress> {
+        loop {
+            // SAFETY: the caller's promise.
+            match unsafe { self.trace(batch, mode) } {
+                Stop::Pause => {}
+                Stop::Flush => self.state.output.flush(&self.state.classes.mirrors)?,
+                Stop::Reserve(bytes) => match self.state.output.reserve(bytes) {
+                    Ok(()) => {}
+                    Err(AllocError::Full) => return Ok(Progress::NeedsRoom),
+                    Err(AllocError::Disk(_)) => return Ok(Progress::NeedsDisk),
+                    Err(AllocError::TooLarge) => {
+                        return Ok(Progress::Refused(Refusal::ObjectTooLarge));
+                    }
+                },
+                Stop::Report(progress) => return Ok(progress),
+            }
+        }
+    }
+
+    /// Does as much as one pass allows.
+    ///
+    /// # Safety
+    /// As for [`Copier::copy`].
+    unsafe fn trace(&mut self, batch: Handle, mode: Mode) -> Stop {
+        let cache = self.cache;
+        let pass = cache.enter();
+        let visited = &mut *lock(&self.visited);
+        let state = &mut self.state;
+        let begins = !std::mem::replace(&mut self.in_batch, true);
+        if begins {
+            let earlier_start = std::mem::replace(&mut self.batch_start, state.output.mark());
+            if std::mem::replace(&mut state.mode, mode) != mode {
+                visited.keep_only(0..0);
+                self.undo_to = self.batch_start;
+            } else if mode == Mode::Stream {
+                self.undo_to = earlier_start;
+            }
+            state.cursor = Cursor::after(visited.entries.len());
+        }
+        // Work in proportion to the reindexing, or frequent pauses would allow no progress.
+        let steps = visited.reindex() + 1;
+        state.output.follow_shared();
+        // SAFETY: only the answer is used, not the extent.
+        let in_h2 = |object| unsafe { cache.extent_of(object) }.is_some();
+        let singletons = &*cache.singletons.get(&pass, cache.layout, in_h2, begins);
+        // SAFETY: the caller's promise, and the pass.
+        let batch = unsafe { batch.get() }.expect("a batch");
+        let copied = Trace { cache, pass: &pass, singletons, visited, state, steps }.run(batch);
+        copied.map_or_else(
+            |stop| stop,
+            |address| {
+                self.in_batch = false;
+                if mode == Mode::Stream {
+                    // The last record is the neighbour of the next batch's first.
+                    visited.keep_only(state.cursor.record_start..visited.entries.len() - 1);
+                }
+                Stop::Report(Progress::Copied(address))
+            },
+        )
+    }
+
+    /// The mirror of the class that [`Progress::NeedsClass`] is about.
+    pub fn asked_mirror(&self, _: &Pass) -> Option<Object> {
+        self.state.classes.asked.and(self.state.classes.mirrors.last()).map(|root| root.object())
+    }
+
+    /// Answers [`Progress::NeedsClass`].
+    pub fn learn(&mut self, treatment: Treatment) {
+        let Some(class) = self.state.classes.asked.take() else { return };
+        // SAFETY: the class's mirror is rooted.
+        let stays = treatment == Treatment::Copy && !unsafe { self.cache.layout.can_copy(class) };
+        self.state.classes.learn(class, if stays { Treatment::Stay } else { treatment });
+    }
+
+    /// Drops the unfinished batch, and with it the batch before in [`Mode::Stream`], or the whole
+    /// graph in [`Mode::Graph`].
+    pub fn undo(&mut self) {
+        self.state.output.roll_back(self.undo_to);
+        // The position may differ from `undo_to`: a written extent that was cut short stays so.
+        self.batch_start = self.state.output.mark();
+        self.undo_to = self.batch_start;
+        self.in_batch = false;
+        let _pass = self.cache.enter();
+        lock(&self.visited).keep_only(0..0);
+    }
+
+    /// Writes what is left, between two batches, and returns the block's size.
+    pub fn finish(mut self) -> io::Result<usize> {
+        assert!(!self.in_batch, "a batch is unfinished");
+        self.state.output.finish(&self.state.classes.mirrors)?;
+        self.finished = true;
+        Ok(self.cache.heap.close_block(self.block()))
+    }
+}
+
+impl<L: Layout> Drop for Copier<L> {
+    fn drop(&mut self) {
+        if !self.finished {
+            self.state.output.roll_back(Mark::default());
+            self.cache.heap.close_block(self.block());
+            self.cache.heap.retire(self.block());
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Where one block's copies go: addresses ahead of the writing, one staging buffer, and the
+//! extents written so far. Used by that block's copier. No pause sees the buffer; the copier
+//! brings it up to date itself.
+
+use crate::cache::Cache;
+use crate::layout::{Layout, Object};
+use crate::references::References;
+use crate::roots::Root;
+use region_heap::{AllocError, BlockId, Extent, H2Addr, Reservation, page_size};
+use std::collections::VecDeque;
+use std::io;
+use std::sync::Arc;
+
+/// A position in the block, between two batches.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Mark {
+    extent: usize,
+    used: usize,
+}
+
+struct Open {
+    reservation: Reservation,
+    /// The bytes given out as addresses.
+    allocated: usize,
+}
+
+pub(crate) struct Output<L: 'static> {
+    cache: &'static Cache<L>,
+    pub block: BlockId,
+    /// Objects get their addresses in the last, and are written into the buffer for the first.
+    open: VecDeque<Open>,
+    buffer: Vec<u64>,
+    pub staged: References<L>,
+    published: Vec<Arc<Extent<References<L>>>>,
+}
+
+impl<L: Layout> Output<L> {
+    pub fn new(cache: &'static Cache<L>, block: BlockId) -> Self {
+        let staged = References::new(cache.layout);
+        Output { cache, block, open: VecDeque::new(), buffer: vec![], staged, published: vec![] }
+    }
+
+    /// The next address, or `None` until [`Output::reserve`] has made room.
+    #[inline]
+    pub fn allocate(&mut self, bytes: usize) -> Option<H2Addr> {
+        let last = self.open.back_mut()?;
+        if last.allocated + bytes > last.reservation.bytes() {
+            return None;
+        }
+        last.allocated += bytes;
+        Some(last.reservation.start() + (last.allocated - bytes))
+    }
+
+    /// Where the object for `address` goes in the buffer, or `None` until [`Output::flush`] has
+    /// moved on to its extent.
+    #[inline]
+    pub fn in_buffer(&mut self, address: H2Addr) -> Option<Object> {
+        let first = self.open.front()?;
+        let offset = address.offset_from(first.reservation.start());
+        let place = self.buffer.as_mut_ptr().cast::<u8>().wrapping_add(offset);
+        Object::at(place).filter(|_| offset < first.allocated)
+    }
+
+    /// Catches up with the pauses since the buffer was last written. Needs a pass.
+    pub fn follow_shared(&mut self) {
+        if self.staged.follow_shared() {
+            // SAFETY: `staged` describes the buffer.
+            unsafe { self.staged.rewrite_shared(self.buffer.as_mut_ptr().cast()) };
+        }
+    }
+
+    /// Ends the last reservation, and opens one of at least `bytes`. Without a pass.
+    pub fn reserve(&mut self, bytes: usize) -> Result<(), AllocError> {
+        self.trim_last();
+        let reservation = self.cache.heap.reserve(self.block, bytes)?;
+        self.open.push_back(Open { reservation, allocated: 0 });
+        self.fit_buffer();
+        Ok(())
+    }
+
+    fn trim_last(&mut self) {
+        let Some(mut last) = self.open.pop_back() else { return };
+        if last.allocated == 0 {
+            self.cache.heap.cancel(last.reservation);
+        } else {
+            self.cache.heap.trim(&mut last.reservation, last.allocated);
+            self.open.push_back(last);
+        }
+    }
+
+    fn fit_buffer(&mut self) {
+        let words = self.open.front().map_or(0, |first| first.reservation.bytes() / 8);
+        if self.buffer.len() < words {
+            self.buffer.resize(words, 0);
+        }
+    }
+
+    /// Writes the buffer to the file and makes it an extent, which holds `classes`. Without a pass.
+    pub fn flush(&mut self, classes: &[Root]) -> io::Result<()> {
+        let Some(first) = self.open.front() else { return Ok(()) };
+        // Whole pages, so that the kernel need not read or clear a part of one.
+        let (used, len) = (self.staged.used, self.staged.used.next_multiple_of(page_size()));
+        let words = &mut self.buffer[..len / 8];
+        words[used / 8..].fill(0);
+        // SAFETY: any words are valid as bytes.
+        let bytes = unsafe { std::slice::from_raw_parts(words.as_ptr().cast(), len) };
+        self.cache.heap.write(&first.reservation, bytes)?;
+
+        let first = self.open.pop_front().expect("seen above");
+        let mut references =
+            std::mem::replace(&mut self.staged, References::new(self.cache.layout));
+        references.classes = classes.to_vec();
+        let pass = self.cache.enter();
+        let extent = self.cache.heap.publish(first.reservation, references);
+        // There may have been a pause during the write.
+        extent.make_stale_if(References::follow_shared);
+        drop(pass);
+        self.published.push(extent);
+        self.fit_buffer();
+        Ok(())
+    }
+
+    /// Writes what is left. Without a pass, between two batches.
+    pub fn finish(&mut self, classes: &[Root]) -> io::Result<()> {
+        self.trim_last();
+        self.flush(classes)
+    }
+
+    /// The present position, between two batches.
+    pub fn mark(&self) -> Mark {
+        Mark { extent: self.published.len(), used: self.staged.used }
+    }
+
+    /// Drops all that came after `mark`, which no reader has seen. Without a pass.
+    pub fn roll_back(&mut self, mark: Mark) {
+        let heap = &self.cache.heap;
+        let kept = mark.extent + usize::from(mark.used > 0);
+        let mut spare = vec![];
+        if kept > self.published.len() {
+            self.staged.truncate(mark.used);
+            self.open[0].allocated = mark.used;
+            spare.extend(self.open.drain(1..).map(|open| open.reservation));
+        } else {
+            self.staged = References::new(self.cache.layout);
+            let _pass = self.cache.enter();
+            spare.extend(self.published.drain(kept..).map(|extent| heap.discard(&extent)));
+            spare.extend(self.open.drain(..).map(|open| open.reservation));
+            if let Some(last) = self.published.get(mark.extent) {
+                last.with(|references, _| references.truncate(mark.used));
+            }
+        }
+        spare.into_iter().rev().for_each(|reservation| heap.cancel(reservation));
+    }
+}

@@ -1,0 +1,142 @@
+//! JNI handles, made without JNI: root slots for a pause, and references to objects in H2.
+
+use super::tables::Tables;
+use super::{Unsupported, release};
+use crate::cache::Cache;
+use crate::gate::Pass;
+use crate::layout::{Handle, Layout, Object};
+use crate::pause::RootSlots;
+use jni::JNIEnv;
+use jni::objects::JObject;
+use jni::sys::jobject;
+
+impl Handle {
+    /// The word behind a JNI reference of any kind, which is not null.
+    pub fn of(reference: jobject) -> Handle {
+        Handle(reference as usize)
+    }
+
+    /// The JNI reference that this was made of.
+    pub fn reference(self) -> jobject {
+        self.0 as jobject
+    }
+}
+
+/// A local reference to the object that `find` names. `any` is any object, which stays reachable
+/// meanwhile. Called by a Java thread, without a pass.
+///
+/// # Safety
+/// `find` returns an object that is alive.
+pub unsafe fn hand_out<'local, L: Layout>(
+    cache: &Cache<L>,
+    env: &JNIEnv<'local>,
+    any: &JObject,
+    find: impl FnOnce(&Pass) -> Option<Object>,
+) -> jni::errors::Result<JObject<'local>> {
+    let reference = env.new_local_ref(any)?;
+    if reference.is_null() {
+        return Err(jni::errors::Error::NullPtr("a new local reference"));
+    }
+    // Without a pass, a pause that is moving `any` could overwrite the word.
+    let pass = cache.enter();
+    let Some(object) = find(&pass) else { return Ok(JObject::null()) };
+    // SAFETY: a local reference is a word that holds an address, and needs no barrier.
+    unsafe { Handle::of(reference.as_raw()).word().write_volatile(Some(object)) };
+    Ok(reference)
+}
+
+/// `JNIHandleBlock`s of our own, which stand in for the local references of a thread that never
+/// runs again. JNI cannot be called inside a pause, so this is how roots are added there.
+///
+/// The collector reads `_top` handles of a block, and goes on to `_next` if the block is full
+/// (`JNIHandleBlock::oops_do`, checked on 17). Used inside a pause.
+pub struct HandleBlocks {
+    /// The address of the thread's `_active_handles`.
+    chain: usize,
+    blocks: Vec<Box<[usize]>>,
+    len: usize,
+    per_block: usize,
+    block_bytes: usize,
+    // Offsets in a block.
+    handles: usize,
+    top: usize,
+    next: usize,
+}
+
+impl HandleBlocks {
+    /// Takes over the local references of the calling thread.
+    ///
+    /// # Safety
+    /// From the first pause on, the thread makes no JNI call and does not end.
+    pub unsafe fn of_this_thread(tables: &Tables, env: &mut JNIEnv) -> Result<Self, Unsupported> {
+        let current = env.call_static_method(
+            "java/lang/Thread",
+            "currentThread",
+            "()Ljava/lang/Thread;",
+            &[],
+        );
+        // `eetop` is the address of the thread's `JavaThread`.
+        let thread = current.and_then(|thread| env.get_field(thread.l()?, "eetop", "J")?.j());
+        let thread = thread.map_err(|_| Unsupported::Missing("Thread.eetop".into()))?;
+        Ok(HandleBlocks {
+            chain: thread as usize + tables.get(release::ACTIVE_HANDLES)?,
+            blocks: vec![],
+            len: 0,
+            per_block: tables.get("JNIHandleBlock::block_size_in_oops")?,
+            block_bytes: tables.get("sizeof JNIHandleBlock")?,
+            handles: tables.get("JNIHandleBlock::_handles")?,
+            top: tables.get("JNIHandleBlock::_top")?,
+            next: tables.get("JNIHandleBlock::_next")?,
+        })
+    }
+
+    fn field<T>(&self, block: usize, offset: usize) -> *mut T {
+        (self.blocks[block].as_ptr() as usize + offset) as *mut T
+    }
+
+    fn word(&self, index: usize) -> *mut Object {
+        self.field(
+            index / self.per_block,
+            self.handles + index % self.per_block * size_of::<Object>(),
+        )
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        let link = match self.blocks.len() {
+            0 => self.chain as *mut *mut u8,
+            blocks => self.field(blocks - 1, self.next),
+        };
+        self.blocks.push(vec![0; self.block_bytes.div_ceil(size_of::<usize>())].into());
+        // SAFETY: the link is a pointer to a block, which the collector is not reading yet.
+        unsafe { link.write_volatile(self.field(self.blocks.len() - 1, 0)) };
+    }
+}
+
+impl RootSlots for HandleBlocks {
+    fn push(&mut self, object: Object) {
+        let (block, within) = (self.len / self.per_block, self.len % self.per_block);
+        if block == self.blocks.len() {
+            self.grow();
+        }
+        // SAFETY: both lie in the block.
+        unsafe {
+            self.word(self.len).write_volatile(object);
+            self.field::<i32>(block, self.top).write_volatile(within as i32 + 1);
+        }
+        self.len += 1;
+    }
+
+    fn get(&self, index: usize) -> Object {
+        assert!(index < self.len, "roots were added during a pause");
+        // SAFETY: the word was pushed, and a collector never clears a strong root.
+        unsafe { self.word(index).read_volatile() }
+    }
+
+    fn clear(&mut self) {
+        for block in 0..std::mem::take(&mut self.len).div_ceil(self.per_block) {
+            // SAFETY: it lies in the block.
+            unsafe { self.field::<i32>(block, self.top).write_volatile(0) };
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! Keeps Java objects in a [`region_heap::Heap`] (H2) that lies inside the Java heap's addresses,
+//! beside the ordinary objects (H1).
+//!
+//! [`hotspot`] holds all that knows the JVM. The rest sees objects only through [`Layout`], so it
+//! also runs over the fake machine in `testing`.
+//!
+//! Locks are taken in this order: the [`Gate`], a copier's visited objects, the singletons, the
+//! shared roots, then those of `region-heap`.
+
+mod cache;
+mod copier;
+mod gate;
+pub mod hotspot;
+mod layout;
+mod pause;
+mod references;
+mod roots;
+mod safeguard;
+mod singletons;
+#[cfg(feature = "testing")]
+pub mod testing;
+mod verify;
+
+pub use cache::Cache;
+pub use copier::{Copier, Mode, Progress, Refusal, Treatment};
+pub use gate::{Gate, Pass};
+pub use layout::{Class, FieldRun, Handle, Layout, Object, Outline, Slot};
+pub use pause::{Pause, PauseCounts, RootSlots};
+pub use references::References;

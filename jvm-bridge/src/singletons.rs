@@ -1,0 +1,210 @@
+//! The objects that programs compare by identity, and that must therefore stay in H1: what static
+//! fields hold, the fields of Scala `object`s, values that the program registers, and the elements
+//! of arrays among those.
+//!
+//! They are known by address, so the set is built anew after a pause. In between, the fields that
+//! it came from are compared with a snapshot before each batch, which catches newly initialised
+//! classes, lazy vals and later assignments alike. Used with a pass.
+
+use crate::gate::Pass;
+use crate::layout::{FieldRun, Handle, Layout, Object, Slot};
+use region_heap::lock;
+use rustc_hash::FxHashSet;
+use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard};
+
+/// A longer array is taken for data rather than for a table of constants, and its elements are not
+/// watched. This bounds the work before each batch.
+const LONGEST_ARRAY: u32 = 4096;
+/// The filter has a bit for each KiB of addresses, wrapping around after this many. Records are
+/// allocated together and apart from singletons, so most find a clear bit in a cached word.
+const FILTER_BITS: usize = 1 << 20;
+
+/// A weak handle from which singletons are found.
+#[derive(Clone, Copy)]
+pub(crate) enum Source {
+    /// A class's mirror: its static fields hold them.
+    Statics(Handle),
+    /// The object is one itself.
+    Value(Handle),
+}
+
+/// Fields whose values are singletons.
+#[derive(Clone, Copy)]
+struct Watch {
+    first: Slot,
+    bytes: usize,
+    /// Where their last values are, in bytes from the start of the snapshot.
+    seen_at: usize,
+    /// Whether the values' own elements or fields are watched too.
+    deep: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Set {
+    sources: Vec<Source>,
+    pauses: Option<u64>,
+    objects: FxHashSet<Object>,
+    /// Those whose elements or fields are watched.
+    opened: FxHashSet<Object>,
+    filter: Vec<u64>,
+    watches: Vec<Watch>,
+    snapshot: Vec<u64>,
+}
+
+#[derive(Default)]
+pub(crate) struct Singletons {
+    set: RwLock<Set>,
+    new_sources: Mutex<Vec<Source>>,
+    cleared: Mutex<Vec<Handle>>,
+}
+
+impl Singletons {
+    pub fn add(&self, source: Source) {
+        lock(&self.new_sources).push(source);
+    }
+
+    /// The handles whose objects have died since the last call, for their owner to delete.
+    pub fn take_cleared(&self) -> Vec<Handle> {
+        std::mem::take(&mut lock(&self.cleared))
+    }
+
+    /// The set, good for as long as `pass`. With `look_again`, or after a pause, it reflects every
+    /// write that the calling thread has seen. Objects for which `in_h2` holds are not touched.
+    pub fn get(
+        &self,
+        pass: &Pass,
+        layout: &impl Layout,
+        in_h2: impl Fn(Object) -> bool,
+        look_again: bool,
+    ) -> RwLockReadGuard<'_, Set> {
+        let read = || self.set.read().unwrap_or_else(PoisonError::into_inner);
+        let set = read();
+        let unchanged = || {
+            lock(&self.new_sources).is_empty()
+                && !set.watches.iter().any(|watch| set.changed(watch))
+        };
+        if set.pauses == Some(pass.pauses()) && (!look_again || unchanged()) {
+            return set;
+        }
+        drop(set);
+        let mut set = self.set.write().unwrap_or_else(PoisonError::into_inner);
+        let mut sources = std::mem::take(&mut *lock(&self.new_sources));
+        if set.pauses.replace(pass.pauses()) != Some(pass.pauses()) {
+            sources.append(&mut set.sources);
+            set.clear();
+        }
+        let mut scan = Scan { set: &mut set, layout, in_h2 };
+        lock(&self.cleared).extend(sources.into_iter().filter_map(|source| scan.start_at(source)));
+        scan.catch_up();
+        drop(set);
+        read()
+    }
+}
+
+impl Set {
+    #[inline]
+    pub fn contains(&self, object: Object) -> bool {
+        let (word, bit) = Self::filter_bit(object);
+        self.filter[word] & bit != 0 && self.objects.contains(&object)
+    }
+
+    #[inline]
+    fn filter_bit(object: Object) -> (usize, u64) {
+        let bit = (object.0.get() >> 10) % FILTER_BITS;
+        (bit / 64, 1 << (bit % 64))
+    }
+
+    fn clear(&mut self) {
+        self.objects.clear();
+        self.opened.clear();
+        self.watches.clear();
+        self.snapshot.clear();
+        self.filter.clear();
+        self.filter.resize(FILTER_BITS / 64, 0);
+    }
+
+    #[inline]
+    fn changed(&self, watch: &Watch) -> bool {
+        let seen = self.snapshot.as_ptr().wrapping_byte_add(watch.seen_at);
+        // SAFETY: there has been no pause since the watch was made, and the snapshot covers it.
+        unsafe { libc::memcmp(watch.first.0 as *const _, seen.cast(), watch.bytes) != 0 }
+    }
+}
+
+/// An update of the set, made with a pass.
+struct Scan<'a, L, F> {
+    set: &'a mut Set,
+    layout: &'a L,
+    in_h2: F,
+}
+
+impl<L: Layout, F: Fn(Object) -> bool> Scan<'_, L, F> {
+    /// Takes in a source. Returns its handle instead if that was cleared.
+    fn start_at(&mut self, source: Source) -> Option<Handle> {
+        let (Source::Statics(handle) | Source::Value(handle)) = source;
+        // SAFETY: a source's handle is deleted only after `take_cleared` has returned it.
+        let Some(object) = (unsafe { handle.get() }) else { return Some(handle) };
+        self.set.sources.push(source);
+        match source {
+            // SAFETY: the object is a mirror.
+            Source::Statics(_) => self.watch(object, unsafe { self.layout.statics(object) }, true),
+            Source::Value(_) => self.insert(object, true),
+        }
+        None
+    }
+
+    fn watch(&mut self, object: Object, run: FieldRun, deep: bool) {
+        let bytes = run.count as usize * self.layout.reference_bytes();
+        let words = self.set.snapshot.len();
+        let first = object.slot(run.offset as usize);
+        // A new watch has seen only nulls, so `catch_up` will read it.
+        self.set.snapshot.resize(words + bytes.div_ceil(8), 0);
+        self.set.watches.push(Watch { first, bytes, seen_at: words * 8, deep });
+    }
+
+    fn insert(&mut self, object: Object, deep: bool) {
+        if (self.in_h2)(object) {
+            return;
+        }
+        let (word, bit) = Set::filter_bit(object);
+        self.set.filter[word] |= bit;
+        self.set.objects.insert(object);
+        if !deep {
+            return;
+        }
+        // SAFETY: the object was just read from a field or a handle.
+        let (outline, is_scala_object) = unsafe {
+            (self.layout.outline(object), self.layout.is_scala_object(self.layout.class_of(object)))
+        };
+        if (1..=LONGEST_ARRAY).contains(&outline.elements.count) && self.set.opened.insert(object) {
+            self.watch(object, outline.elements, false);
+        } else if is_scala_object && self.set.opened.insert(object) {
+            outline.fields.iter().for_each(|&run| self.watch(object, run, true));
+        }
+    }
+
+    /// Adds the present values of all fields that have changed. Their earlier values stay in the
+    /// set until the next pause, which does no harm.
+    fn catch_up(&mut self) {
+        let mut index = 0;
+        while let Some(&watch) = self.set.watches.get(index) {
+            index += 1;
+            if !self.set.changed(&watch) {
+                continue;
+            }
+            for offset in (0..watch.bytes).step_by(self.layout.reference_bytes()) {
+                let seen = Slot(self.set.snapshot.as_mut_ptr() as usize + watch.seen_at + offset);
+                // SAFETY: the first slot is a watched field, and the second its place in the
+                // snapshot.
+                let value = unsafe {
+                    let value = self.layout.load(Slot(watch.first.0 + offset));
+                    self.layout.store(seen, value);
+                    value
+                };
+                if let Some(object) = value {
+                    self.insert(object, watch.deep);
+                }
+            }
+        }
+    }
+}
