@@ -290,7 +290,7 @@ impl<C: Contents> Heap<C> {
         for run in spans.chunk_by(|a, b| a.end() == b.start) {
             let run = Span { start: run[0].start, len: run.iter().map(|span| span.len).sum() };
             self.release_disk(run);
-            lock(&self.tables).free.give(run);
+            lock(&self.tables).release(run);
         }
         spans.iter().map(|span| span.len).sum()
     }

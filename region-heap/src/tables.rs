@@ -61,10 +61,12 @@ pub(crate) struct Block<C> {
 }
 
 pub(crate) struct Tables<C> {
-    pub free: FreeSpace,
+    free: FreeSpace,
     pub blocks: FxHashMap<BlockId, Block<C>>,
     regions: FxHashMap<RegionId, Region>,
     blocks_made: u64,
+    /// In blocks that have passed their trial, and whose space is not free yet.
+    releasing: usize,
     freed: usize,
 }
 
@@ -73,7 +75,7 @@ impl<C: Contents> Tables<C> {
         let mut free = FreeSpace::default();
         usable.for_each(|span| free.give(span));
         let (blocks, regions) = Default::default();
-        Tables { free, blocks, regions, blocks_made: 0, freed: 0 }
+        Tables { free, blocks, regions, blocks_made: 0, releasing: 0, freed: 0 }
     }
 
     pub fn open_block(&mut self, region: RegionId) -> BlockId {
@@ -174,7 +176,7 @@ impl<C: Contents> Tables<C> {
         }
         let dead: Vec<_> = self.blocks.extract_if(|id, _| !kept.contains(id)).collect();
         for (_, block) in &dead {
-            self.freed += block.bytes;
+            self.releasing += block.bytes;
             let region = self.regions.get_mut(&block.region).expect("a block's region");
             region.bytes -= block.bytes;
             region.blocks -= 1;
@@ -185,8 +187,15 @@ impl<C: Contents> Tables<C> {
         dead
     }
 
+    /// Makes a part of the blocks that [`Tables::end_trial`] removed free.
+    pub fn release(&mut self, span: Span) {
+        self.free.give(span);
+        self.releasing -= span.len;
+        self.freed += span.len;
+    }
+
     pub fn usage(&self) -> Usage {
-        let mut usage = Usage { freed: self.freed, ..Usage::default() };
+        let mut usage = Usage { waiting: self.releasing, freed: self.freed, ..Usage::default() };
         for block in self.blocks.values() {
             *match (block.retired, block.failed_trials) {
                 (false, _) => &mut usage.live,

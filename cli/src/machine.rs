@@ -1,0 +1,38 @@
+//! Checks a plan against the machine that this command runs on.
+
+use crate::request::Plan;
+use anyhow::{Context, Result, ensure};
+use policy::Size;
+use rustix::fs::{Access, access, statvfs};
+use std::path::Path;
+
+/// The physical memory.
+pub fn ram() -> Size {
+    let system = rustix::system::sysinfo();
+    Size(system.totalram * u64::from(system.mem_unit))
+}
+
+/// For a JVM that will run here. Creates the directory, if only its last part is missing.
+pub fn check(plan: &Plan) -> Result<()> {
+    let (dram, ram) = (plan.budget.dram, Size::mib(ram().0 >> 20));
+    ensure!(dram <= ram, "--dram {dram} is more than this machine has; give at most {ram}");
+    plan.dir.as_deref().map_or(Ok(()), |dir| check_dir(Path::new(dir), plan.budget.capacity))
+}
+
+fn check_dir(dir: &Path, capacity: Size) -> Result<()> {
+    let shown = dir.display();
+    let unusable = || format!("--dir {shown} must be a writable directory");
+    if !dir.exists() {
+        std::fs::create_dir(dir).with_context(unusable)?;
+    }
+    ensure!(dir.is_dir(), "{}, and is a file", unusable());
+    access(dir, Access::WRITE_OK | Access::EXEC_OK).with_context(unusable)?;
+    let disk = statvfs(dir).with_context(unusable)?;
+    let free = Size::mib((disk.f_bavail * disk.f_frsize) >> 20);
+    if free < capacity {
+        eprintln!(
+            "teracache: --dir {shown} has {free} free, which is less than --capacity {capacity}"
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,144 @@
+//! The Spark settings that carry out a plan, merged with the user's own.
+
+use crate::install::{self, variable};
+use crate::request::Plan;
+use crate::spark_job::SparkJob;
+use anyhow::{Context, Result, bail};
+use policy::{Budget, Size, flags};
+
+const PLUGIN: &str = "io.teracache.spark.TeraCachePlugin";
+/// Spark keeps 300 MiB of the heap for itself, and will not start with less than this.
+const SPARKS_SMALLEST_HEAP: Size = Size::mib(450);
+/// Variables from which a driver's JVM takes options.
+const OPTION_VARIABLES: [&str; 4] =
+    ["SPARK_SUBMIT_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"];
+
+/// Which JVMs get an H2.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Target {
+    Driver,
+    Executors,
+    Both,
+}
+
+impl Target {
+    /// The JVMs that run the job's tasks, if it names a master.
+    pub fn of(job: &SparkJob) -> Option<Target> {
+        let master = job.get("spark.master").map(|given| given.value.clone());
+        let master = master.or_else(|| variable("MASTER"))?;
+        let is_local = master == "local" || master.starts_with("local[");
+        Some(if is_local { Target::Driver } else { Target::Executors })
+    }
+}
+
+/// Keys and values. Fails on an option of the user's that conflicts with the plan.
+pub fn for_job(plan: &Plan, job: &SparkJob, target: Target) -> Result<Vec<(String, String)>> {
+    let Budget { dram, h1, capacity, .. } = plan.budget;
+    let jar = install::jar()?;
+    let mut settings = Settings { budget: plan.budget, job, all: vec![] };
+    settings.add_to_list("spark.plugins", ',', PLUGIN);
+    settings.set("spark.teracache.dram", dram);
+    settings.set("spark.teracache.capacity", capacity);
+    settings.set("spark.teracache.split", h1);
+    if let Some(dir) = &plan.dir {
+        settings.set("spark.teracache.dir", dir);
+    }
+    settings.add_to_list("spark.driver.extraClassPath", ':', &jar);
+    // The plugin sets it.
+    settings.check_size("spark.testing.memory", h1)?;
+    if h1 < SPARKS_SMALLEST_HEAP {
+        settings.set("spark.testing.reservedMemory", h1.0 / 2);
+    }
+    if target != Target::Executors {
+        for name in OPTION_VARIABLES {
+            settings.check_jvm_options(&variable(name).unwrap_or_default(), name)?;
+        }
+        settings.size_jvm("driver")?;
+    }
+    if target != Target::Driver {
+        settings.size_jvm("executor")?;
+        // The container has to cover DR2 and the JVM's own needs.
+        settings.set_size("spark.executor.memoryOverhead", Size::mib((dram.0 - h1.0) >> 20))?;
+        settings.add_to_list("spark.executor.extraClassPath", ':', &jar);
+        settings.add_to_list("spark.jars", ',', &jar);
+    }
+    Ok(settings.all)
+}
+
+struct Settings<'a> {
+    budget: Budget,
+    job: &'a SparkJob,
+    all: Vec<(String, String)>,
+}
+
+impl Settings<'_> {
+    fn set(&mut self, key: &str, value: impl ToString) {
+        self.all.push((key.into(), value.to_string()));
+    }
+
+    fn add_to_list(&mut self, key: &str, separator: char, item: &str) {
+        let own = self.job.get(key).map_or("", |given| &given.value).split(separator);
+        let others = own.filter(|other| !["", item].contains(&other.trim()));
+        self.set(key, others.chain([item]).collect::<Vec<_>>().join(&separator.to_string()));
+    }
+
+    fn check_size(&self, key: &str, size: Size) -> Result<()> {
+        match self.job.get(key).filter(|given| given.value.parse() != Ok(size)) {
+            Some(given) if given.is_default && key != "spark.testing.memory" => {
+                eprintln!("teracache: {size} replaces {}", given.origin);
+            }
+            Some(given) => bail!(
+                "{} conflicts with TeraCache, which makes it {size}; leave it out, and give the \
+                 whole memory as --dram and the Java heap as spark.teracache.split",
+                given.origin
+            ),
+            None => {}
+        }
+        Ok(())
+    }
+
+    fn set_size(&mut self, key: &str, size: Size) -> Result<()> {
+        self.check_size(key, size)?;
+        self.set(key, size);
+        Ok(())
+    }
+
+    /// Sets the memory and the JVM options of the driver or the executors.
+    fn size_jvm(&mut self, role: &str) -> Result<()> {
+        self.set_size(&format!("spark.{role}.memory"), self.budget.h1)?;
+        let defaults = format!("spark.{role}.defaultJavaOptions");
+        if let Some(given) = self.job.get(&defaults) {
+            self.check_jvm_options(&given.value, &defaults)?;
+        }
+        let key = format!("spark.{role}.extraJavaOptions");
+        let own = self.without_earlier_flags(self.job.get(&key).map_or("", |given| &given.value));
+        let shorthand = if role == "driver" { " or --driver-java-options" } else { "" };
+        self.check_jvm_options(&own, &format!("{key}{shorthand}"))?;
+        self.set(&key, format!("{} {own}", flags::for_budget(&self.budget).join(" ")).trim_end());
+        Ok(())
+    }
+
+    /// The user's own part of options that `teracache conf` may have printed, for any budget.
+    fn without_earlier_flags(&self, options: &str) -> String {
+        if !options.contains(&format!("-D{}=", flags::CAPACITY_PROPERTY)) {
+            return options.into();
+        }
+        let mut left = flags::for_budget(&self.budget).len();
+        let is_the_users = |option: &&str| {
+            let is_ours = left > 0 && flags::is_ours(option, &self.budget);
+            left -= usize::from(is_ours);
+            !is_ours
+        };
+        options.split(' ').filter(is_the_users).collect::<Vec<_>>().join(" ")
+    }
+
+    fn check_jvm_options(&self, options: &str, place: &str) -> Result<()> {
+        let unbalanced = || format!("{place} has a quote that is not closed: {options}");
+        for option in shlex::split(options).with_context(unbalanced)? {
+            if let Err(conflict) = flags::check_option(&option, &self.budget) {
+                bail!("{conflict}; remove it from {place}");
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,130 @@
+//! The user's arguments for spark-submit, and the settings that Spark would read from them and from
+//! its properties files (`SparkSubmitOptionParser` and `SparkSubmitArguments`, checked on 4.0).
+
+use crate::install;
+use anyhow::{Context, Result, bail};
+use java_properties::PropertiesIter;
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::path::Path;
+
+/// The options that take no value. All others do.
+const SWITCHES: [&str; 8] = [
+    "--help",
+    "-h",
+    "--supervise",
+    "--usage-error",
+    "--verbose",
+    "-v",
+    "--version",
+    "--load-spark-defaults",
+];
+
+/// Options that stand for a setting, and win over `--conf`.
+const SHORTHANDS: [(&str, &str); 6] = [
+    ("--master", "spark.master"),
+    ("--driver-memory", "spark.driver.memory"),
+    ("--driver-java-options", "spark.driver.extraJavaOptions"),
+    ("--driver-class-path", "spark.driver.extraClassPath"),
+    ("--executor-memory", "spark.executor.memory"),
+    ("--jars", "spark.jars"),
+];
+
+/// The value of one setting.
+pub struct Given {
+    pub value: String,
+    /// How the user wrote it, and where.
+    pub origin: String,
+    /// Whether it comes from `spark-defaults.conf`, and so was not meant for this job alone.
+    pub is_default: bool,
+}
+
+#[derive(Default)]
+pub struct SparkJob {
+    arguments: Vec<OsString>,
+    /// How many of them come before the application and its own arguments.
+    options: usize,
+    settings: HashMap<String, Given>,
+}
+
+impl SparkJob {
+    pub fn read(arguments: Vec<OsString>) -> Result<SparkJob> {
+        let (options, count) = split_options(&arguments)?;
+        let mut job = SparkJob { arguments, options: count, settings: HashMap::new() };
+        let last =
+            |wanted| options.iter().rfind(|(name, _)| name == wanted).map(|(_, value)| value);
+
+        // Later sources win.
+        let properties = last("--properties-file");
+        if properties.is_none() || last("--load-spark-defaults").is_some() {
+            let defaults = install::spark_conf_dir().map(|dir| dir.join("spark-defaults.conf"));
+            if let Some(file) = defaults.filter(|file| file.is_file()) {
+                job.load(&file, true)?;
+            }
+        }
+        if let Some(file) = properties {
+            job.load(Path::new(file), false)?;
+        }
+        for (name, pair) in options.iter().filter(|(name, _)| name == "--conf" || name == "-c") {
+            let no_value = || format!("{name} {pair} has no value; write {name} key=value");
+            let (key, value) = pair.split_once('=').with_context(no_value)?;
+            job.set(key, value, format!("{name} {pair}"), false);
+        }
+        for (name, key) in SHORTHANDS {
+            if let Some(value) = last(name) {
+                job.set(key, value, format!("{name} {value}"), false);
+            }
+        }
+        Ok(job)
+    }
+
+    fn load(&mut self, file: &Path, is_default: bool) -> Result<()> {
+        let shown = file.display();
+        let unreadable = || format!("cannot read the properties file {shown}");
+        let bytes = std::fs::read(file).with_context(unreadable)?;
+        PropertiesIter::new_with_encoding(bytes.as_slice(), encoding_rs::UTF_8)
+            .read_into(|key, value| {
+                let value = value.trim();
+                self.set(&key, value, format!("{key}={value} in {shown}"), is_default);
+            })
+            .with_context(unreadable)
+    }
+
+    fn set(&mut self, key: &str, value: &str, origin: String, is_default: bool) {
+        self.settings.insert(key.into(), Given { value: value.into(), origin, is_default });
+    }
+
+    pub fn get(&self, key: &str) -> Option<&Given> {
+        self.settings.get(key)
+    }
+
+    /// The user's arguments, unchanged, with options added that make `settings` win.
+    pub fn arguments_with(&self, settings: &[(String, String)]) -> Vec<OsString> {
+        let added = settings.iter().flat_map(|(key, value)| {
+            match SHORTHANDS.iter().find(|(_, setting)| setting == key) {
+                Some((name, _)) => [name.into(), value.into()],
+                None => ["--conf".into(), format!("{key}={value}").into()],
+            }
+        });
+        let (options, application) = self.arguments.split_at(self.options);
+        options.iter().cloned().chain(added).chain(application.iter().cloned()).collect()
+    }
+}
+
+/// The options before the application, as names and values, and how many arguments they take up.
+fn split_options(arguments: &[OsString]) -> Result<(Vec<(String, String)>, usize)> {
+    let mut rest = arguments.iter().map(|argument| argument.to_string_lossy().into_owned());
+    let (mut options, mut count) = (vec![], 0);
+    while let Some(option) = rest.next().filter(|argument| argument.starts_with('-')) {
+        options.push(match option.split_once('=') {
+            Some((name, value)) => (name.into(), value.into()),
+            None if SWITCHES.contains(&option.as_str()) => (option, String::new()),
+            None => match rest.next() {
+                Some(value) => (option, value),
+                None => bail!("{option} needs a value; see spark-submit --help"),
+            },
+        });
+        count = arguments.len() - rest.len();
+    }
+    Ok((options, count))
+}

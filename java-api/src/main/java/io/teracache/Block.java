@@ -1,0 +1,82 @@
+package io.teracache;
+
+import java.util.Iterator;
+import java.util.NoSuchElementException;
+
+/**
+ * Records in H2. It keeps their addresses, not references, so the collector never visits a block
+ * that nobody reads. It stays until it is freed. Any thread may use it.
+ */
+public final class Block<T> implements Iterable<T> {
+  private final long id;
+  private final long bytes;
+  private final long[] batches;
+  private boolean freed;
+
+  Block(long id, long bytes, long[] batches) {
+    this.id = id;
+    this.bytes = bytes;
+    this.batches = batches;
+  }
+
+  /** The space that it takes in H2. */
+  public long bytes() {
+    return bytes;
+  }
+
+  /**
+   * The cached objects themselves. The iterator is for one thread, and works to its end even if the
+   * block is freed meanwhile.
+   */
+  @Override
+  public synchronized Iterator<T> iterator() {
+    if (freed) {
+      throw new IllegalStateException("the block has been freed; store the records again");
+    }
+    return new Reader<>(batches);
+  }
+
+  /** Gives the block up. Its space comes back once nothing refers to any of its objects. */
+  public synchronized void free() {
+    freed = true;
+    Native.retire(id);
+  }
+
+  private static final class Reader<T> implements Iterator<T> {
+    private final long[] batches;
+    private int nextBatch;
+
+    /** From the first batch to the last, this is what keeps a freed block in H2. */
+    private Object[] batch;
+
+    private int index;
+    private int length;
+
+    Reader(long[] batches) {
+      this.batches = batches;
+      advance(this);
+    }
+
+    private boolean advance(Object keepAlive) {
+      batch = nextBatch < batches.length ? Native.batchAt(batches[nextBatch], keepAlive) : null;
+      nextBatch++;
+      index = 0;
+      length = batch == null ? 0 : batch.length;
+      return batch != null;
+    }
+
+    @Override
+    public boolean hasNext() {
+      return index < length || (batch != null && advance(batch));
+    }
+
+    @Override
+    @SuppressWarnings("unchecked")
+    public T next() {
+      if (!hasNext()) {
+        throw new NoSuchElementException();
+      }
+      return (T) batch[index++];
+    }
+  }
+}

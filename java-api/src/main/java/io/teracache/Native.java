@@ -1,0 +1,72 @@
+package io.teracache;
+
+import java.io.IOException;
+
+/**
+ * The agent's entry points. Any Java thread may call them once the library is loaded. They trust
+ * their arguments, and no object among those is null.
+ */
+final class Native {
+  // What `copy` returns in place of an address.
+  static final int NEEDS_CLASS = -1;
+  static final int NEEDS_ROOM = -2;
+  static final int NEEDS_DISK = -3;
+  static final int RECORDS_SHARE = -4;
+  static final int HOLDS_REFERENCE = -5;
+  static final int CLOSEABLE_RECORD = -6;
+  static final int OBJECT_TOO_LARGE = -7;
+  static final int TOO_MANY_BACK_REFERENCES = -8;
+  static final int LOCKED_MEANWHILE = -9;
+
+  private Native() {}
+
+  /** Checks the JVM and takes the carriers, unless that has been done. One thread at a time. */
+  static native void confine(long heapBytes, long capacity) throws UnavailableException;
+
+  /** Maps a new file over the carriers. One thread at a time, and until it has succeeded. */
+  static native void start(String directory) throws UnavailableException;
+
+  static native void setVerify(boolean verify);
+
+  /** In the order of the methods of {@link Statistics}. */
+  static native long[] counters();
+
+  static native void keepInH1(Object value);
+
+  static native boolean contains(Object object);
+
+  /** Begins a block. One thread uses the writer, and ends it with finish or abort. */
+  static native long open(long region);
+
+  static native long blockOf(long writer);
+
+  /**
+   * Copies a batch that nobody else knows, and returns its address. After one of the codes above,
+   * supply what is needed and call again with the same batch, or undo.
+   */
+  static native long copy(long writer, Object[] batch, boolean asGraph) throws IOException;
+
+  /** The class that {@link #NEEDS_CLASS} is about. */
+  static native Class<?> askedClass(long writer, Object any);
+
+  /** Answers {@link #NEEDS_CLASS} with the ordinal of a {@link Treatment}. */
+  static native void learn(long writer, int treatment);
+
+  /** Drops the unfinished batch and the one before it, or all that was copied as a graph. */
+  static native void undo(long writer);
+
+  /** Ends the writer, even if it fails, and returns the block's size. */
+  static native long finish(long writer) throws IOException;
+
+  /** Ends the writer and drops its block. */
+  static native void abort(long writer);
+
+  /** A batch of a finished block. Either the block is not retired, or keepAlive lies in it. */
+  static native Object[] batchAt(long address, Object keepAlive);
+
+  /** Lets a block be freed once nothing refers to it. */
+  static native void retire(long block);
+
+  /** Returns after a marking cycle that began after the call, and after what it frees. */
+  static native void collect();
+}

@@ -1,0 +1,17 @@
+package io.teracache;
+
+/** What storing a block may ask of its caller. Called on the storing thread. */
+public interface Owner {
+  /** H2 is full: free about so many bytes of other blocks. Returns whether any block was freed. */
+  default boolean evict(long bytes) {
+    return false;
+  }
+
+  /**
+   * Records share objects, so these have to stay in H1 until the block is stored. Returns whether
+   * H1 has room for them and for those of earlier calls. The array must not be changed.
+   */
+  default boolean hold(Object[] records) {
+    return true;
+  }
+}

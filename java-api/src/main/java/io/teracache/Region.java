@@ -1,0 +1,33 @@
+package io.teracache;
+
+import java.util.Iterator;
+
+/** Blocks that lie together in H2, such as those of one RDD. Many threads may store at once. */
+public final class Region {
+  private final H2 h2;
+  private final long id;
+
+  Region(H2 h2, long id) {
+    this.h2 = h2;
+    this.id = id;
+  }
+
+  /** As {@link #store(Iterator, Owner)}, for a caller that evicts nothing and counts no memory. */
+  public <T> Block<T> store(Iterator<? extends T> records) throws BlockRefusedException {
+    return store(records, new Owner() {});
+  }
+
+  /**
+   * Copies records, and all that they reach, into a new block. They are taken in batches, so they
+   * need not fit in H1 together.
+   *
+   * @throws BlockRefusedException with all the records, if H2 cannot take them
+   * @throws java.io.UncheckedIOException if the file cannot be written
+   */
+  public <T> Block<T> store(Iterator<? extends T> records, Owner owner)
+      throws BlockRefusedException {
+    try (BlockWriter writer = new BlockWriter(h2, id, owner)) {
+      return writer.write(new Batches(records));
+    }
+  }
+}

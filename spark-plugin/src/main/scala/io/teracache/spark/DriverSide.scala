@@ -1,0 +1,61 @@
+package io.teracache.spark
+
+import java.io.IOException
+import java.nio.file.Path
+
+import scala.collection.concurrent.TrieMap
+
+import io.teracache.{H2, UnavailableException}
+import org.apache.spark.{SparkConf, SparkContext}
+import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}
+import org.slf4j.LoggerFactory
+
+/** Sizes Spark's memory from H1, and gathers the executors' figures into the report. */
+private final class DriverSide extends DriverPlugin {
+  private val log = LoggerFactory.getLogger(classOf[TeraCachePlugin])
+  private val figures = TrieMap.empty[String, Figures]
+  private var report = Option.empty[Path]
+
+  override def init(sc: SparkContext, context: PluginContext): java.util.Map[String, String] = {
+    // This is the live configuration, and no memory manager or executor has read it yet.
+    val conf = context.conf
+    Settings.check(conf)
+    report = Settings.Report.get(conf)
+    report.foreach(Report.checkWritable)
+    sizeMemoryFromH1(conf)
+    if (!sc.isLocal && H2.configuredCapacity > 0) {
+      try H2.confine()
+      catch {
+        case e: UnavailableException =>
+          log.warn(s"The driver's heap may grow into TeraCache's capacity: ${e.getMessage}")
+      }
+    }
+    java.util.Map.of()
+  }
+
+  /** Spark would go by `Runtime.maxMemory`, which includes the capacity. */
+  private def sizeMemoryFromH1(conf: SparkConf): Unit = {
+    val (memory, options) = ("spark.testing.memory", "spark.executor.extraJavaOptions")
+    if (H2.configuredCapacity > 0) {
+      conf.setIfMissing(memory, H2.h1Bytes.toString)
+    } else if (conf.get(options, "").contains(s"-D${H2.CAPACITY_PROPERTY}=")) {
+      // As a setting it would reach the driver too.
+      val h1 = conf.getSizeAsMb("spark.executor.memory", "1g") << 20
+      conf.set(options, s"${conf.get(options)} -D$memory=$h1")
+    }
+  }
+
+  override def receive(message: Any): AnyRef = {
+    message match {
+      case FiguresOf(executorId, latest) => figures(executorId) = latest
+      case _                             =>
+    }
+    null
+  }
+
+  override def shutdown(): Unit = report.foreach { path =>
+    val all = figures.values ++ ExecutorSide.takeLocalLedger().map(_.finalFigures())
+    try Report.write(path, all.foldLeft(Figures())(_ + _))
+    catch { case e: IOException => log.error(s"Cannot write ${Settings.Report.key}=$path: $e") }
+  }
+}

@@ -1,0 +1,34 @@
+package io.teracache.spark
+
+import java.util.{Timer, TimerTask}
+
+import scala.util.control.NonFatal
+
+import org.apache.spark.api.plugin.PluginContext
+import org.slf4j.LoggerFactory
+
+/**
+ * Keeps the driver's copy of an executor's figures up to date. The driver cannot ask for them, and
+ * writes its report before executors hear of the end. Any thread may call it.
+ */
+private final class FiguresSender(context: PluginContext, ledger: Ledger) {
+  private val log = LoggerFactory.getLogger(classOf[TeraCachePlugin])
+  private var sent = Figures()
+
+  // Blocks are also freed between tasks.
+  private val timer = new Timer("teracache-report", true)
+  timer.schedule(new TimerTask { override def run(): Unit = send() }, 0L, 250L)
+
+  /** Sends the figures if they have changed. */
+  def send(): Unit = synchronized {
+    val figures = ledger.figures
+    if (figures != sent) {
+      try {
+        context.send(FiguresOf(context.executorID, figures))
+        sent = figures
+      } catch { case NonFatal(e) => log.debug("TeraCache cannot reach the driver", e) }
+    }
+  }
+
+  def stop(): Unit = timer.cancel()
+}

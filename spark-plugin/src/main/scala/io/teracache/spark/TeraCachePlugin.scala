@@ -1,0 +1,9 @@
+package io.teracache.spark
+
+import org.apache.spark.api.plugin.{DriverPlugin, ExecutorPlugin, SparkPlugin}
+
+/** The class to name in `spark.plugins`. */
+final class TeraCachePlugin extends SparkPlugin {
+  override def driverPlugin(): DriverPlugin = new DriverSide
+  override def executorPlugin(): ExecutorPlugin = new ExecutorSide
+}

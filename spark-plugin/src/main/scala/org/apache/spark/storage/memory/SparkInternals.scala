@@ -1,0 +1,56 @@
+package org.apache.spark.storage.memory
+
+import java.nio.channels.Channels
+
+import scala.reflect.ClassTag
+
+import org.apache.spark.{SparkConf, SparkEnv}
+import org.apache.spark.storage.{BlockId, BlockManager}
+import org.apache.spark.util.Utils
+
+/** What the plugin does with Spark's private parts, apart from being a `MemoryStore`. */
+object SparkInternals {
+
+  /** Puts `store` in the place of Spark's own, before any block is stored. */
+  def replaceMemoryStore(env: SparkEnv, store: TeraCacheStore): Unit = {
+    // It is a lazy val, whose first use would otherwise undo the swap.
+    env.blockManager.memoryStore
+    val field = classOf[BlockManager].getDeclaredField("memoryStore")
+    field.setAccessible(true)
+    field.set(env.blockManager, store)
+    env.memoryManager.setMemoryStore(store)
+  }
+
+  /** The directories that Spark uses for scratch files, and removes at the end. */
+  def localDirectories(conf: SparkConf): Seq[String] = Utils.getOrCreateLocalRootDirs(conf).toSeq
+
+  /**
+   * Takes a block out of memory as Spark's eviction does: to disk if its level says so. Returns
+   * false if the block is in use or gone. `values` gives its records, unless it has left memory.
+   */
+  private[memory] def drop(
+      env: SparkEnv,
+      blockId: BlockId,
+      values: () => Option[Iterator[_]]
+  ): Boolean = {
+    val manager = env.blockManager
+    val locks = manager.blockInfoManager
+    locks.lockForWriting(blockId, blocking = false).exists { info =>
+      var isStored = true
+      try {
+        values().exists { records =>
+          // `dropFromMemory` would want all records in one array, in H1.
+          if (info.level.useDisk && !manager.diskStore.contains(blockId)) {
+            manager.diskStore.put(blockId) { channel =>
+              val out = Channels.newOutputStream(channel)
+              val tag = info.classTag.asInstanceOf[ClassTag[Any]]
+              env.serializerManager.dataSerializeStream[Any](blockId, out, records)(tag)
+            }
+          }
+          isStored = manager.dropFromMemory[Any](blockId, () => Left(values().get.toArray)).isValid
+          true
+        }
+      } finally if (isStored) locks.unlock(blockId) else locks.removeBlock(blockId)
+    }
+  }
+}

@@ -1,0 +1,140 @@
+package org.apache.spark.storage.memory
+
+import scala.collection.AbstractIterator
+import scala.jdk.CollectionConverters._
+import scala.reflect.ClassTag
+
+import io.teracache.{BlockRefusedException, H2, Owner}
+import io.teracache.spark.{BlockTable, Ledger}
+import org.apache.spark.{SparkEnv, TaskContext}
+import org.apache.spark.memory.MemoryMode
+import org.apache.spark.storage.{BlockId, RDDBlockId}
+
+/**
+ * Spark's memory store, with the deserialized blocks of RDDs in H2. All other blocks, and those
+ * that H2 refuses, go to Spark's own code. Called by any thread, under Spark's lock on the block.
+ */
+final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger)
+    extends MemoryStore(
+      env.conf,
+      env.blockManager.blockInfoManager,
+      env.serializerManager,
+      env.memoryManager,
+      env.blockManager
+    ) {
+  import TeraCacheStore._
+
+  private val table = new BlockTable(h2)
+
+  override private[storage] def putIteratorAsValues[T](
+      blockId: BlockId,
+      values: Iterator[T],
+      memoryMode: MemoryMode,
+      classTag: ClassTag[T]
+  ): Either[PartiallyUnrolledIterator[T], Long] = {
+    val outcome = blockId match {
+      case id: RDDBlockId if memoryMode == MemoryMode.ON_HEAP => putInH2(id, values)
+      // Records that point at a broadcast value go on sharing it.
+      case _ if blockId.isBroadcast => Left(values.tapEach(h2.keepInH1))
+      case _                        => Left(values)
+    }
+    outcome.left.flatMap(super.putIteratorAsValues(blockId, _, memoryMode, classTag))
+  }
+
+  /** The block's size, or all its records if Spark has to store them. */
+  private def putInH2[T](id: RDDBlockId, values: Iterator[T]): Either[Iterator[T], Long] = {
+    require(!contains(id), s"Block $id is already present in the MemoryStore")
+    val account = new UnrollAccount(this, id)
+    val owner = new Owner {
+      override def evict(bytes: Long): Boolean = evictFromH2(bytes, id.rddId)
+      override def hold(records: Array[AnyRef]): Boolean = account.add(records)
+    }
+    val source = new UntilInterrupted(values)
+    try {
+      val block = table.withRegion(id.rddId)(_.store[T](source, owner))
+      if (source.isCutShort) {
+        ledger.wrote(block.bytes)
+        try Left(block.iterator.asScala ++ values)
+        finally block.free()
+      } else {
+        table.add(id, block)
+        ledger.mapped(block.bytes)
+        Right(block.bytes)
+      }
+    } catch {
+      case refused: BlockRefusedException =>
+        ledger.wrote(refused.bytesInH2)
+        ledger.refused(id, refused.reason.key, refused.reason.explanation)
+        Left(refused.records[T].asScala ++ values)
+    } finally account.release()
+  }
+
+  /** Evicts the blocks that were used longest ago, but none of the RDD that needs the room. */
+  private def evictFromH2(bytes: Long, rddId: Int): Boolean = {
+    var evicted = 0L
+    val candidates = table.oldestFirst.iterator
+    while (evicted < bytes && candidates.hasNext) {
+      val (id, size) = candidates.next()
+      if (id.rddId != rddId && size > 0 && SparkInternals.drop(env, id, () => valuesInH2(id))) {
+        ledger.evicted()
+        evicted += size
+      }
+    }
+    evicted > 0
+  }
+
+  override private[storage] def putIteratorAsBytes[T](
+      blockId: BlockId,
+      values: Iterator[T],
+      classTag: ClassTag[T],
+      memoryMode: MemoryMode
+  ): Either[PartiallySerializedBlock[T], Long] = {
+    if (blockId.isRDD && memoryMode == MemoryMode.ON_HEAP) {
+      val why = "its storage level is a serialized one; use MEMORY_ONLY or MEMORY_AND_DISK in Scala"
+      ledger.refused(blockId, "serialized_level", why)
+    }
+    super.putIteratorAsBytes(blockId, values, classTag, memoryMode)
+  }
+
+  private def valuesInH2(blockId: BlockId): Option[Iterator[_]] =
+    table.use(blockId).map(block => new Records(block.iterator))
+
+  override def getValues(blockId: BlockId): Option[Iterator[_]] =
+    valuesInH2(blockId).orElse(super.getValues(blockId))
+
+  override def contains(blockId: BlockId): Boolean =
+    table.size(blockId).isDefined || super.contains(blockId)
+
+  override def getSize(blockId: BlockId): Long =
+    table.size(blockId).getOrElse(super.getSize(blockId))
+
+  override def remove(blockId: BlockId): Boolean = table.remove(blockId) || super.remove(blockId)
+
+  override def clear(): Unit = {
+    table.close()
+    super.clear()
+  }
+}
+
+private object TeraCacheStore {
+
+  /** An interrupted source may end early, so Spark caches nothing that an interrupted task made. */
+  private final class UntilInterrupted[T](values: Iterator[T]) extends java.util.Iterator[T] {
+    private val thread = if (TaskContext.get() == null) null else Thread.currentThread()
+    var isCutShort: Boolean = false
+
+    override def hasNext: Boolean = {
+      val more = values.hasNext
+      if (thread != null && thread.isInterrupted) isCutShort = true
+      more && !isCutShort
+    }
+
+    override def next(): T = values.next()
+  }
+
+  /** Scala's own wrapper serves every Java iterator in the JVM, so its calls are not inlined. */
+  private final class Records[T](reader: java.util.Iterator[T]) extends AbstractIterator[T] {
+    override def hasNext: Boolean = reader.hasNext
+    override def next(): T = reader.next()
+  }
+}
