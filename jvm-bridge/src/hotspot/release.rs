@@ -1,7 +1,7 @@
 //! All that differs between JDK releases. Read once at the start, on any thread.
 
 use super::Unsupported;
-use super::tables::Tables;
+use super::tables::{Tables, text};
 
 /// The releases whose collector is known never to move a carrier. The last-ditch full collection of
 /// later ones moves humongous objects, and needs a guard of its own.
@@ -30,8 +30,10 @@ pub fn check_release(tables: &Tables) -> Result<(), Unsupported> {
     if !SUPPORTED.contains(&release) {
         return Err(Unsupported::Release(release));
     }
-    // Only a debug build has this flag. Its assertions look inside the carriers.
-    if tables.flag("VerifyOops").is_some() {
+    // SAFETY: the field is a C string.
+    let build = unsafe { text(tables.get("Abstract_VM_Version::_s_internal_vm_info_string")?) };
+    // It names a fastdebug or slowdebug build, whose assertions look inside the carriers.
+    if build.is_some_and(|build| build.contains("debug ")) {
         return Err(Unsupported::DebugBuild);
     }
     Ok(())

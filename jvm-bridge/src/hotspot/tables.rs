@@ -35,7 +35,7 @@ fn exported(name: &str) -> Result<usize, Unsupported> {
 
 /// # Safety
 /// A pointer to a C string, or null, lies at `address`.
-unsafe fn text(address: usize) -> Option<String> {
+pub(super) unsafe fn text(address: usize) -> Option<String> {
     // SAFETY: the caller's promise.
     unsafe {
         let pointer = peek::<*const c_char>(address);
