@@ -3,7 +3,7 @@
 PYSPARK_VERSION := 4.0.1
 PYTHON ?= python3
 VENV := $(CURDIR)/.tools/venv
-MVN := mvn --batch-mode --quiet
+MVN := MAVEN_OPTS="$$MAVEN_OPTS -Djansi.noreset=true" mvn --batch-mode --quiet
 
 ifeq ($(SPARK_HOME),)
 export SPARK_HOME := $(CURDIR)/.tools/spark-$(PYSPARK_VERSION)/pyspark

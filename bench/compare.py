@@ -1,0 +1,59 @@
+"""Fill plus ten passes with DRAM to spare: TeraCache, MEMORY_ONLY and DISK_ONLY with Kryo."""
+
+import argparse
+import sys
+from statistics import median
+
+from bench import launch
+from bench.figures import spread
+from bench.launch import Result, Setup
+
+PASSES = 10
+WORKLOADS = ["vectors", "strings"]
+OURS = Setup("TeraCache", teracache=["--dram", "4g", "--split", "1g", "--capacity", "3g"])
+SETUPS = [OURS, Setup("MEMORY_ONLY", heap="6g"), Setup("DISK_ONLY", heap="1g", level="DISK_ONLY")]
+
+
+def race(workload: str, records: int, rounds: int) -> list[Result]:
+    runs: list[Result] = []
+    for number in range(rounds):
+        first = number % len(SETUPS)
+        for setup in SETUPS[first:] + SETUPS[:first]:
+            run = launch.run(setup, "FillAndScan", [workload, records, PASSES, setup.level])
+            print(f"{workload}, round {number + 1}: {setup.name} {run['total']:.1f} s", flush=True)
+            runs.append({"workload": workload, "records": records, "cache": setup.name, **run})
+            if run["computed"] != run["partitions"]:
+                sys.exit(f"{setup.name} could not hold the cache; give fewer --records")
+            if not launch.agree(run, runs[0]):
+                sys.exit(f"{setup.name} and {runs[0]['cache']} gave different answers")
+    return runs
+
+
+def show(runs: list[Result]) -> None:
+    by_cache = {setup.name: [run for run in runs if run["cache"] == setup.name] for setup in SETUPS}
+    ours = median(run["total"] for run in by_cache[OURS.name])
+    columns = ["total", "fill", "gc", "start_up"]
+    print(f"\n{runs[0]['workload']:12}", *(f"{c + ', s':18}" for c in columns), "  MiB  time/ours")
+    for name, own in by_cache.items():
+        cells = [f"{spread(run[column] for run in own):18}" for column in columns]
+        ratio = median(run["total"] for run in own) / ours
+        print(f"{name:12}", *cells, f"{own[0]['cached_bytes'] >> 20:5}  {ratio:.2f}")
+    print()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--workload", choices=WORKLOADS, action="append")
+    parser.add_argument("--records", type=int, default=8_000_000)
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
+    if min(options.records, options.rounds) < 1:
+        parser.error("--records and --rounds must be at least 1")
+    for workload in options.workload or WORKLOADS:
+        runs = race(workload, options.records, options.rounds)
+        show(runs)
+        launch.save(f"compare-{workload}", runs)
+
+
+if __name__ == "__main__":
+    main()

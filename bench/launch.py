@@ -1,0 +1,104 @@
+"""Runs a workload on local Spark, with or without TeraCache, and reads its result."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+WORK = ROOT / ".work"
+TERACACHE = ROOT / "dist/bin/teracache"
+WORKLOADS = ROOT / "bench/workloads/target/teracache-workloads.jar"
+RESULTS_VERSION = 1
+
+Result = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One way to cache: the arguments for `teracache submit`, or else plain Spark's heap."""
+
+    name: str
+    teracache: Sequence[str] = ()
+    heap: str = ""
+    level: str = "MEMORY_ONLY"
+
+
+def spark_submit() -> Path:
+    if not os.environ.get("SPARK_HOME"):
+        sys.exit("SPARK_HOME is not set; run this through make, which installs Spark")
+    return Path(os.environ["SPARK_HOME"]) / "bin/spark-submit"
+
+
+def local_options(scratch: Path) -> list[str]:
+    """Keeps Spark on loopback, and its files in `scratch`."""
+    settings = {
+        "spark.ui.enabled": "false",
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.local.dir": str(scratch),
+    }
+    return [part for key, value in settings.items() for part in ("--conf", f"{key}={value}")]
+
+
+def run(setup: Setup, program: str, arguments: Sequence[object], progress: bool = False) -> Result:
+    """The program's result. Under TeraCache it includes the report, and all blocks were in H2."""
+    WORK.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=WORK) as scratch:
+        report = Path(scratch, "report.json")
+        if setup.teracache:
+            command = [str(TERACACHE), "submit", *setup.teracache, "--"]
+            command += ["--conf", "spark.teracache.required=true"]
+            command += ["--conf", f"spark.teracache.report={report}"]
+        else:
+            # TeraCache starts with its whole Java heap too.
+            command = [str(spark_submit()), "--driver-memory", setup.heap]
+            command += ["--driver-java-options", f"-Xms{setup.heap}"]
+        command += ["--master", "local[2]", *local_options(Path(scratch))]
+        command += ["--conf", "spark.serializer=org.apache.spark.serializer.KryoSerializer"]
+        command += ["--class", f"io.teracache.bench.{program}", str(WORKLOADS)]
+        result = _follow([*command, *map(str, arguments)], setup.name, progress)
+        if setup.teracache:
+            result["report"] = figures = json.loads(report.read_text())
+            if not figures["blocks_mapped"] or figures["blocks_refused"]:
+                sys.exit(f"Not all blocks went to H2: {figures}")
+        return result
+
+
+def _follow(command: list[str], name: str, progress: bool) -> Result:
+    result: Result = {}
+    log = WORK / "spark.log"
+    environment = {**os.environ, "SPARK_LOCAL_IP": "127.0.0.1"}
+    with (
+        log.open("w") as errors,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=errors, text=True, env=environment, cwd=WORK
+        ) as spark,
+    ):
+        for line in spark.stdout or ():
+            kind, _, text = line.rstrip().partition(" ")
+            if kind == "RESULT":
+                result = json.loads(text)
+            elif kind == "PROGRESS" and progress:
+                print(f"  {text}", flush=True)
+    if spark.returncode or not result:
+        sys.exit(f"{name} failed with exit code {spark.returncode}; see {log}")
+    return result
+
+
+def agree(one: Result, other: Result) -> bool:
+    """Whether two answers are equal, but for the order in which Spark added up the partitions."""
+    pairs = zip(one["answer"], other["answer"], strict=True)
+    return all(math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-12) for a, b in pairs)
+
+
+def save(name: str, runs: list[Result]) -> None:
+    path = WORK / f"{name}.json"
+    path.write_text(json.dumps({"version": RESULTS_VERSION, "runs": runs}, indent=1) + "\n")
+    print(f"All runs are in {path}")
