@@ -7,7 +7,7 @@ import java.util.Iterator;
 
 /** Cuts records into arrays that take little of H1. Used by one thread. */
 final class Batches {
-  private static final int MOST_RECORDS = 2048;
+  private static final int MOST_RECORDS = 4096;
 
   /** A batch ends early once making it has allocated this much. Sizing records would cost more. */
   private static final long MOST_BYTES = 4 << 20;
