@@ -72,7 +72,9 @@ final class BlockWriter implements AutoCloseable {
     return null;
   }
 
-  /** What records share may change until the last is made, so all are taken before any is copied. */
+  /**
+   * What records share may change until the last is made, so all are taken before any is copied.
+   */
   private Refusal copyAsGraph(Batches batches) throws IOException {
     boolean fits = held.stream().allMatch(owner::hold);
     for (Object[] batch; fits && (batch = batches.next()) != null; ) {

@@ -98,7 +98,9 @@ enum Treatment {
             .allMatch(field -> Modifier.isStatic(field.getModifiers()));
   }
 
-  /** Such a class has to declare readResolve. The JDK's collection wrappers do so only to convert. */
+  /**
+   * Such a class has to declare readResolve. The JDK's collection wrappers do so only to convert.
+   */
   private static boolean isKeptUniqueByRegistry(Class<?> type) {
     if (!Serializable.class.isAssignableFrom(type)
         || type.getName().startsWith("java.util.Collections$")) {

@@ -45,7 +45,8 @@ private final class ExecutorSide extends ExecutorPlugin {
       )
     }
     val chosen = Settings.Dir.get(conf).map(Seq(_))
-    val h2 = startInFirstFit(chosen.getOrElse(SparkInternals.localDirectories(conf).map(Path.of(_))))
+    val h2 =
+      startInFirstFit(chosen.getOrElse(SparkInternals.localDirectories(conf).map(Path.of(_))))
     h2.setVerify(Settings.isOn(Settings.Verify, conf))
     h2
   }

@@ -7,10 +7,9 @@ import scala.util.control.NonFatal
 import org.apache.spark.api.plugin.PluginContext
 import org.slf4j.LoggerFactory
 
-/**
- * Keeps the driver's copy of an executor's figures up to date. The driver cannot ask for them, and
- * writes its report before executors hear of the end. Any thread may call it.
- */
+/** Keeps the driver's copy of an executor's figures up to date. The driver cannot ask for them, and
+  * writes its report before executors hear of the end. Any thread may call it.
+  */
 private final class FiguresSender(context: PluginContext, ledger: Ledger) {
   private val log = LoggerFactory.getLogger(classOf[TeraCachePlugin])
   private var sent = Figures()

@@ -17,7 +17,8 @@ object FillAndScan {
     val conf = new SparkConf().setAppName("fill and scan")
     conf.registerKryoClasses(Array(classOf[LabeledPoint], classOf[DenseVector], classOf[Visit]))
     val sc = new SparkContext(conf)
-    val workload = Map[String, Workload[_]]("vectors" -> FeatureVectors, "strings" -> Visits)(args(0))
+    val workload =
+      Map[String, Workload[_]]("vectors" -> FeatureVectors, "strings" -> Visits)(args(0))
     try run(sc, workload, args(1).toLong, args(2).toInt, StorageLevel.fromString(args(3)))
     finally sc.stop()
   }

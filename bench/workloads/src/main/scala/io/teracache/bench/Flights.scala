@@ -9,10 +9,9 @@ import org.apache.spark.mllib.regression.LabeledPoint
 import org.apache.spark.scheduler.{SparkListener, SparkListenerJobEnd}
 import org.apache.spark.storage.StorageLevel
 
-/**
- * Learns which flights arrive over 15 minutes late, or not at all. Arguments: the `flights.csv` of
- * nycflights13, how often to repeat it, and the number of iterations.
- */
+/** Learns which flights arrive over 15 minutes late, or not at all. Arguments: the `flights.csv` of
+  * nycflights13, how often to repeat it, and the number of iterations.
+  */
 object Flights {
   private val origins = Array("EWR", "JFK", "LGA")
   private val carriers = "9E AA AS B6 DL EV F9 FL HA MQ OO UA US VX WN YV".split(' ')
@@ -52,7 +51,7 @@ object Flights {
     val jobs = new AtomicInteger
     sc.addSparkListener(new SparkListener {
       override def onJobEnd(end: SparkListenerJobEnd): Unit =
-        watch.progress(s"pass ${jobs.incrementAndGet()} over the cache")
+        watch.progress(s"training, ${jobs.incrementAndGet()} jobs done")
     })
     val (weights, _) = GradientDescent.runMiniBatchSGD(
       points.map(point => (point.label, point.features)),

@@ -24,10 +24,9 @@ object SparkInternals {
   /** The directories that Spark uses for scratch files, and removes at the end. */
   def localDirectories(conf: SparkConf): Seq[String] = Utils.getOrCreateLocalRootDirs(conf).toSeq
 
-  /**
-   * Takes a block out of memory as Spark's eviction does: to disk if its level says so. Returns
-   * false if the block is in use or gone. `values` gives its records, unless it has left memory.
-   */
+  /** Takes a block out of memory as Spark's eviction does: to disk if its level says so. Returns
+    * false if the block is in use or gone. `values` gives its records, unless it has left memory.
+    */
   private[memory] def drop(
       env: SparkEnv,
       blockId: BlockId,

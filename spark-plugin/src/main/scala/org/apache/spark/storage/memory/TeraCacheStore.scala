@@ -10,10 +10,9 @@ import org.apache.spark.{SparkEnv, TaskContext}
 import org.apache.spark.memory.MemoryMode
 import org.apache.spark.storage.{BlockId, RDDBlockId}
 
-/**
- * Spark's memory store, with the deserialized blocks of RDDs in H2. All other blocks, and those
- * that H2 refuses, go to Spark's own code. Called by any thread, under Spark's lock on the block.
- */
+/** Spark's memory store, with the deserialized blocks of RDDs in H2. All other blocks, and those
+  * that H2 refuses, go to Spark's own code. Called by any thread, under Spark's lock on the block.
+  */
 final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger)
     extends MemoryStore(
       env.conf,

@@ -1,0 +1,21 @@
+"""These tests need `make programs`, and the agent with controls. `make test` builds both."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from bench.launch import WORK
+
+
+def scratch():
+    """The system's temporary directory may be on tmpfs, which cannot hold a cache file."""
+    WORK.mkdir(exist_ok=True)
+    path = Path(tempfile.mkdtemp(dir=WORK))
+    yield path
+    shutil.rmtree(path)
+
+
+work = pytest.fixture(scratch)
+module_work = pytest.fixture(scratch, scope="module")

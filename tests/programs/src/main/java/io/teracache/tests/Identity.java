@@ -1,0 +1,175 @@
+package io.teracache.tests;
+
+import static io.teracache.tests.Jvm.CACHE;
+import static io.teracache.tests.Jvm.check;
+import static io.teracache.tests.Jvm.store;
+
+import io.teracache.Block;
+import io.teracache.tests.Jvm.Token;
+import java.lang.ref.WeakReference;
+import java.net.URL;
+import java.net.URLClassLoader;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.concurrent.TimeUnit;
+import java.util.function.IntFunction;
+
+/** Cached records are live objects, and what must not be copied is not. */
+final class Identity {
+  private static final Object CONSTANT = new Object();
+  private static final Object[] TABLE = new Object[4];
+  private static Object assignedLater;
+
+  private Identity() {}
+
+  static void valuesOfEveryType() {
+    record All(boolean z, byte b, char c, short s, int i, long j, float f, double d, Object o) {}
+    IntFunction<Object[]> make =
+        i ->
+            new Object[] {
+              new All(i % 2 == 0, (byte) i, (char) i, (short) i, i, -i, i / 3f, i / 7d, "名" + i),
+              new boolean[] {true, false},
+              new byte[i % 9],
+              new char[] {(char) i},
+              new short[] {(short) i},
+              new int[][] {{i}, null},
+              new long[] {i},
+              new float[] {i},
+              new double[] {i},
+              "text " + i,
+              "",
+              null
+            };
+    Block<Object[]> block = store(10_000, make);
+    Jvm.collectFully();
+    int i = 0;
+    for (Object[] record : block) {
+      Object[] original = make.apply(i++);
+      check(CACHE.contains(record) && Arrays.deepEquals(record, original), "a value changed");
+      check(Arrays.deepHashCode(record) == Arrays.deepHashCode(original), "a hash changed");
+    }
+    check(i == 10_000, "records were lost");
+  }
+
+  static void singletons() {
+    store(1, i -> "the first look at static fields");
+    assignedLater = new Object();
+    TABLE[2] = new Object();
+    Object registered = new Object();
+    CACHE.keepInH1(registered);
+    Runnable lambda = () -> {};
+    Object[] all = {
+      CONSTANT,
+      assignedLater,
+      TABLE[2],
+      registered,
+      TimeUnit.DAYS,
+      String.class,
+      Thread.currentThread(),
+      lambda
+    };
+    Block<Object[]> block = store(1000, i -> all.clone());
+    Jvm.collectYoung();
+    for (Object[] record : block) {
+      check(CACHE.contains(record) && Arrays.equals(record, all), "a singleton was copied");
+    }
+  }
+
+  static void movedTargets() {
+    Block<Token[]> block = store(5000, i -> new Token[] {new Token(i)});
+    Jvm.collectYoung();
+    int i = 0;
+    for (Token[] record : block) {
+      check(record[0].id() == i++ && !CACHE.contains(record[0]), "a back reference is wrong");
+    }
+    check(CACHE.statistics().extentsMadeStale() > 0, "no target moved");
+  }
+
+  static void writtenFields() {
+    Block<Object[]> block = store(5000, i -> new Object[1]);
+    int i = 0;
+    for (Object[] record : block) {
+      record[0] = "written " + i++;
+    }
+    Jvm.collectYoung();
+    i = 0;
+    for (Object[] record : block) {
+      check(("written " + i++).equals(record[0]), "a write was lost");
+    }
+  }
+
+  /** While a monitor is inflated, it is what holds the object's identity hash. */
+  static void monitors() throws InterruptedException {
+    Block<Object> block = store(50, i -> new Object());
+    List<Integer> hashes = new ArrayList<>();
+    for (Object record : block) {
+      synchronized (record) {
+        record.wait(1);
+        hashes.add(record.hashCode());
+      }
+    }
+    for (int round = 0; round < 4; round++) {
+      System.gc();
+      // The JVM frees idle monitors in the background, and these take their memory.
+      Thread.sleep(300);
+      for (int i = 0; i < 50; i++) {
+        Object other = new Object();
+        synchronized (other) {
+          other.wait(1);
+          other.hashCode();
+        }
+      }
+    }
+    int i = 0;
+    for (Object record : block) {
+      check(record.hashCode() == hashes.get(i++), "a hash changed");
+    }
+  }
+
+  static void sharedAndChangingObjects() {
+    List<Integer> dictionary = new ArrayList<>();
+    Block<Object[]> block =
+        store(
+            20_000,
+            i -> {
+              dictionary.add(i);
+              return new Object[] {i, i < 10_000 ? null : dictionary};
+            });
+    Object shared = null;
+    int i = 0;
+    for (Object[] record : block) {
+      shared = shared == null ? record[1] : shared;
+      check(record[0].equals(i++) && record[1] == shared, "sharing was lost");
+    }
+    check(i == 20_000 && CACHE.contains(shared), "the block is not whole");
+    check(dictionary.equals(shared), "the dictionary was copied before it was complete");
+  }
+
+  /** Loaded afresh by the case below. */
+  public static final class Plugin {
+    public Plugin() {}
+
+    @Override
+    public String toString() {
+      return "plugin";
+    }
+  }
+
+  static void classesStayLoaded() throws ReflectiveOperationException {
+    URL[] jar = {Identity.class.getProtectionDomain().getCodeSource().getLocation()};
+    Object[] original = {
+      new URLClassLoader(jar, null).loadClass(Plugin.class.getName()).getConstructor().newInstance()
+    };
+    WeakReference<Class<?>> type = new WeakReference<>(original[0].getClass());
+    Block<Object> block = store(1, i -> original[0]);
+    original[0] = null;
+    Jvm.collectFully();
+    check(type.get() != null, "the class of a cached record was unloaded");
+    check(block.iterator().next().toString().equals("plugin"), "the record changed");
+    block.free();
+    CACHE.reclaim();
+    Jvm.collectFully();
+    check(type.get() == null, "the class outlived its block");
+  }
+}

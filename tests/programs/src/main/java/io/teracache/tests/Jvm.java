@@ -1,0 +1,77 @@
+package io.teracache.tests;
+
+import io.teracache.Block;
+import io.teracache.BlockRefusedException;
+import io.teracache.H2;
+import io.teracache.UnavailableException;
+import java.io.Serializable;
+import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.Iterator;
+import java.util.function.IntFunction;
+import java.util.stream.IntStream;
+
+/** What the programs without Spark share. Their cache file is in the working directory. */
+final class Jvm {
+  static final H2 CACHE = start();
+
+  static volatile Object sink;
+
+  private Jvm() {}
+
+  private static H2 start() {
+    try {
+      H2 h2 = H2.start(Path.of("."));
+      h2.setVerify(Boolean.getBoolean("verify"));
+      return h2;
+    } catch (UnavailableException e) {
+      throw new IllegalStateException(e.getMessage());
+    }
+  }
+
+  /** Its instances stay in H1, as those of a registry do. */
+  record Token(int id) implements Serializable {
+    private Object readResolve() {
+      return this;
+    }
+  }
+
+  static void check(boolean holds, String what) {
+    if (!holds) {
+      throw new AssertionError(what);
+    }
+  }
+
+  static <T> Iterator<T> records(int count, IntFunction<T> make) {
+    return IntStream.range(0, count).mapToObj(make).iterator();
+  }
+
+  static <T> Block<T> store(int count, IntFunction<T> make) {
+    try {
+      return CACHE.newRegion().store(records(count, make));
+    } catch (BlockRefusedException e) {
+      throw new AssertionError(e);
+    }
+  }
+
+  /** Fills the young generation until it has been collected a few times. */
+  static void collectYoung() {
+    for (long end = CACHE.statistics().pauses() + 3; CACHE.statistics().pauses() < end; ) {
+      for (int i = 0; i < 1000; i++) {
+        long[] junk = new long[100];
+        Arrays.fill(junk, -1);
+        sink = junk;
+      }
+    }
+  }
+
+  /** The JVM collects all that it can before it gives up on an allocation. */
+  static void collectFully() {
+    try {
+      sink = new long[(int) (H2.h1Bytes() / Long.BYTES)];
+      throw new AssertionError("H1 took an array of its own size");
+    } catch (OutOfMemoryError expected) {
+      sink = null;
+    }
+  }
+}

@@ -1,0 +1,68 @@
+package io.teracache.tests;
+
+import static io.teracache.tests.Jvm.CACHE;
+import static io.teracache.tests.Jvm.check;
+
+import io.teracache.BlockRefusedException;
+import io.teracache.Owner;
+import io.teracache.Refusal;
+import io.teracache.tests.Jvm.Token;
+import java.io.StringReader;
+import java.nio.ByteBuffer;
+import java.util.Iterator;
+import java.util.function.IntFunction;
+
+/** A block that is refused, early or late, gives back every record and all of its space. */
+final class Refusals {
+  private static final int RECORDS = 40_000;
+  private static final Owner PLAIN = new Owner() {};
+
+  private record Numbered(int id, Object part) {}
+
+  private Refusals() {}
+
+  private static void expect(Refusal reason, Owner owner, IntFunction<Object> make) {
+    try {
+      CACHE.newRegion().store(Jvm.records(RECORDS, make), owner);
+      throw new AssertionError("not refused: " + reason);
+    } catch (BlockRefusedException e) {
+      check(e.reason() == reason, e.reason() + " instead of " + reason);
+      CACHE.reclaim();
+      int count = 0;
+      for (Iterator<Object> records = e.records(); records.hasNext(); count++) {
+        Object record = records.next();
+        check(!(record instanceof Numbered n) || n.id() == count, "records are out of order");
+      }
+      check(count == RECORDS, "records were lost");
+    }
+  }
+
+  private static void expectFrom(int first, Refusal reason, Owner owner, IntFunction<Object> part) {
+    expect(reason, owner, i -> new Numbered(i, i < first ? null : part.apply(i - first)));
+  }
+
+  static void everyReason() {
+    Object shared = new Object();
+    Owner withoutRoom =
+        new Owner() {
+          @Override
+          public boolean hold(Object[] records) {
+            return false;
+          }
+        };
+    for (int first : new int[] {0, 4095, 4096, 20_000}) {
+      expectFrom(
+          first, Refusal.HOLDS_REFERENCE, PLAIN, i -> i == 0 ? ByteBuffer.allocateDirect(8) : null);
+      expectFrom(first, Refusal.OBJECT_TOO_LARGE, PLAIN, i -> i == 0 ? new byte[5 << 20] : null);
+      expectFrom(first, Refusal.TOO_MANY_BACK_REFERENCES, PLAIN, Token::new);
+      expectFrom(first, Refusal.SHARED_RECORDS_TOO_LARGE, withoutRoom, i -> shared);
+      expectFrom(first, Refusal.CAPACITY, PLAIN, i -> new byte[4000]);
+      // Refused while the records are copied as one graph.
+      expectFrom(
+          first, Refusal.OBJECT_TOO_LARGE, PLAIN, i -> i == 9000 ? new byte[5 << 20] : shared);
+    }
+    expect(Refusal.CLOSEABLE_RECORD, PLAIN, i -> new StringReader(""));
+    CACHE.reclaim();
+    check(CACHE.statistics().heldBytes() == 0, "space did not come back");
+  }
+}

@@ -1,0 +1,83 @@
+package io.teracache.tests
+
+import io.teracache.H2
+import io.teracache.tests.SparkCases._
+import org.apache.spark.SparkContext
+import org.apache.spark.storage.StorageLevel
+
+/** How blocks leave H2. For local mode. */
+object Freeing {
+  val cases: Map[String, Case] = Map(
+    "unpersist" -> unpersist,
+    "cleaner" -> cleaner,
+    "evict_and_recompute" -> evictAndRecompute,
+    "evict_to_disk" -> evictToDisk,
+    "larger_than_capacity" -> largerThanCapacity,
+    "loop" -> loop(sharesStrings = false),
+    "loop_sharing_strings" -> loop(sharesStrings = true)
+  )
+
+  /** How many items fill that share of H2. */
+  private def itemsFor(share: Double): Int = (H2.configuredCapacity * share / 1064).toInt
+
+  private def unpersist(sc: SparkContext): Unit = {
+    val (rdd, computed) = cached(items(sc, 8000))
+    rdd.unpersist(blocking = true)
+    checkItems(rdd, 8000)
+    assert(computed.sum == 8)
+  }
+
+  private def cleaner(sc: SparkContext): Unit = {
+    val forgotten = cached(items(sc, 8000))._1.id
+    await("the cleaner") { System.gc(); levels(forgotten).isEmpty }
+  }
+
+  private def evictAndRecompute(sc: SparkContext): Unit = {
+    val count = itemsFor(0.4)
+    val (first, _) = cached(items(sc, count))
+    val (second, computed) = cached(items(sc, count))
+    first.count()
+    val (third, _) = cached(items(sc, count))
+    assert(levels(first.id).size == 4 && levels(third.id).size == 4)
+    assert(levels(second.id).size < 4, "the RDD that was used longest ago was not evicted")
+    checkItems(second, count)
+    assert(computed.sum > 4)
+  }
+
+  private def evictToDisk(sc: SparkContext): Unit = {
+    val count = itemsFor(0.6)
+    def arrays = cached(items(sc, count).map(_.values), StorageLevel.MEMORY_AND_DISK)
+    val (first, computed) = arrays
+    arrays
+    assert(levels(first.id).size == 4 && levels(first.id).exists(!_.useMemory))
+    assert(first.map(_.last).collect().toSeq == (0L until count.toLong))
+    assert(computed.sum == 4)
+  }
+
+  private def largerThanCapacity(sc: SparkContext): Unit = {
+    val count = itemsFor(1.5)
+    val (rdd, computed) = cached(items(sc, count, 12))
+    checkItems(rdd, count)
+    assert(computed.sum == 12, "Spark's own store did not take the rest")
+  }
+
+  @volatile private var escaped: Item = _
+
+  /** Each generation is a quarter of H2, and is made from the one before. */
+  private def loop(sharesStrings: Boolean)(sc: SparkContext): Unit = {
+    val count = itemsFor(0.26)
+    var current = cached(items(sc, count))._1
+    current.foreach(item => if (item.id == 77) escaped = item)
+    for (_ <- 1 to 80) {
+      val parent = current
+      current = parent.map { old =>
+        new Item(old.id, if (sharesStrings) old.name else s"item ${old.id}", old.values.clone())
+      }
+      current.cache().count()
+      parent.unpersist()
+    }
+    checkItems(current, count)
+    assert(h2.contains(escaped) && escaped.checksum == item(77).checksum)
+    escaped = null
+  }
+}

@@ -1,0 +1,130 @@
+"""`teracache submit` and `teracache conf`, with a spark-submit that prints its arguments."""
+
+import pytest
+
+from bench.launch import TERACACHE
+from tests.processes import PLUGIN, run, succeeded
+
+SIZES = ["--dram", "2g", "--capacity", "512m"]
+
+
+@pytest.fixture
+def teracache(work):
+    (work / "bin").mkdir()
+    (work / "conf").mkdir()
+    (work / "bin/spark-submit").write_text('#!/bin/sh\nprintf "%s\\n" "$@"\nexit ${CODE:-0}\n')
+    (work / "bin/spark-submit").chmod(0o755)
+
+    def call(*arguments, **variables):
+        variables = {"SPARK_HOME": work, "SPARK_CONF_DIR": None, "MASTER": None, **variables}
+        return run([TERACACHE, *arguments], work, **variables)
+
+    return call
+
+
+def settings(process):
+    return dict(line.split(" ", 1) for line in succeeded(process).stdout.splitlines())
+
+
+def last(process, option):
+    arguments = succeeded(process).stdout.splitlines()
+    return [after for name, after in zip(arguments, arguments[1:], strict=False) if name == option][
+        -1
+    ]
+
+
+def refused(process, *words):
+    assert process.returncode != 0 and process.stdout == ""
+    assert all(word in process.stderr for word in words), process.stderr
+
+
+@pytest.mark.parametrize("size", ["4g", "4G", "4GB", "4GiB", "4096m", "4.0g"])
+def test_sizes_as_people_type_them(teracache, size):
+    assert settings(teracache("conf", "--dram", size))["spark.teracache.dram"] == "4g"
+
+
+@pytest.mark.parametrize("size", ["4", "", "lots", "-1g", "0g", "1e99g"])
+@pytest.mark.parametrize("flag", ["--dram", "--capacity"])
+def test_a_bad_size_names_its_flag(teracache, flag, size):
+    refused(teracache("conf", flag, size), flag)
+    refused(teracache("conf", f"{flag}={size}"), flag)
+
+
+def test_executor_memory_leaves_out_the_capacity(teracache):
+    lines = settings(teracache("conf", "--dram", "1.5g", "--capacity", "24g", "--dir", "/mnt/x"))
+    assert lines["spark.executor.memory"] == lines["spark.executor.memoryOverhead"] == "768m"
+    assert "-XX:MaxHeapSize=25344m" in lines["spark.executor.extraJavaOptions"]
+    assert lines["spark.teracache.dir"] == "/mnt/x"
+
+
+@pytest.mark.parametrize(
+    ("master", "role", "other"),
+    [("local[2]", "driver", "executor"), ("local-cluster[2,1,1024]", "executor", "driver")],
+)
+def test_the_master_decides_who_gets_the_budget(teracache, master, role, other):
+    lines = settings(teracache("conf", *SIZES, "--", "--master", master, f"--{other}-memory", "3g"))
+    assert lines[f"spark.{role}.memory"] == "1g"
+    assert not {f"spark.{other}.memory", f"spark.{other}.extraJavaOptions"} & lines.keys()
+
+
+def test_the_users_own_options_are_kept(teracache, work):
+    (work / "conf/spark-defaults.conf").write_text("spark.driver.extraClassPath = /é.jar\r\n")
+    own = ["--driver-java-options", "-Dx='a b' -Xss2m", "--conf", "spark.plugins=my.Plugin", "-v"]
+    application = ["job.jar", "--driver-memory", "for the job", ""]
+    process = teracache("submit", *SIZES, "--", *own, *application)
+    arguments = succeeded(process).stdout.splitlines()
+    assert arguments[: len(own)] == own and arguments[-len(application) :] == application
+    assert last(process, "--driver-java-options").endswith(" -Dx='a b' -Xss2m")
+    assert last(process, "--driver-class-path") == f"/é.jar:{PLUGIN}"
+    assert "spark.plugins=my.Plugin,io.teracache.spark.TeraCachePlugin" in arguments
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        (["--driver-memory", "8g"], "--driver-memory"),
+        (["--conf", "spark.driver.memory=8g"], "spark.driver.memory"),
+        (["--master", "yarn", "--executor-memory=8g"], "--executor-memory"),
+        (["--driver-java-options", "-XX:+UseParallelGC"], "-XX:+UseParallelGC"),
+        (["-c", "spark.driver.defaultJavaOptions=-Xmn1g"], "-Xmn1g"),
+        (["--conf", "spark.teracache.dram=3g"], "spark.teracache.dram"),
+        (["--conf", "spark.teracache.split=2g"], "spark.teracache.split"),
+        (["--conf", "spark.teracache.split=half"], "spark.teracache.split"),
+        (["--properties-file", "missing.conf"], "missing.conf"),
+    ],
+)
+def test_a_conflict_is_refused_by_name(teracache, options, named):
+    refused(teracache("submit", *SIZES, "--", *options, "job.jar"), named)
+
+
+def test_a_conflict_in_the_environment_is_refused(teracache):
+    process = teracache("submit", *SIZES, "--", "job.jar", JAVA_TOOL_OPTIONS="-XX:+UseZGC")
+    refused(process, "-XX:+UseZGC", "JAVA_TOOL_OPTIONS")
+
+
+def test_a_split_is_honoured_with_a_warning_if_it_starves_the_cache(teracache):
+    process = teracache("submit", *SIZES, "--", "--conf", "spark.teracache.split=1920m", "job.jar")
+    assert last(process, "--driver-memory") == "1920m"
+    assert "lower spark.teracache.split" in process.stderr
+
+
+def test_submit_overrides_what_conf_wrote_for_another_budget(teracache, work):
+    fresh = teracache("submit", *SIZES, "--", "job.jar")
+    (work / "conf/spark-defaults.conf").write_text(teracache("conf", "--dram", "8g").stdout)
+    again = teracache("submit", *SIZES, "--", "job.jar")
+    assert succeeded(again).stdout == fresh.stdout
+
+
+def test_the_exit_code_is_sparks(teracache):
+    assert teracache("submit", *SIZES, "--", "job.jar", CODE=42).returncode == 42
+
+
+def test_spark_is_found_on_the_path_or_missed_clearly(teracache, work):
+    succeeded(teracache("submit", *SIZES, "--", "job.jar", SPARK_HOME=None, PATH=work / "bin"))
+    refused(teracache("submit", "--", "job.jar", SPARK_HOME=None, PATH=work), "SPARK_HOME")
+    refused(teracache("submit", "--", "job.jar", SPARK_HOME=work / "conf"), str(work / "conf"))
+
+
+@pytest.mark.parametrize("path", ["no/such/parent", "bin/spark-submit"])
+def test_an_unusable_directory_is_named(teracache, path):
+    refused(teracache("submit", *SIZES, "--dir", path, "--", "job.jar"), "--dir", path)
