@@ -48,7 +48,7 @@ demo: programs ## Train a model on real flights, with and without TeraCache
 
 test: programs ## Run all tests
 	cargo test --workspace --locked
-	cargo build --locked --profile controls --package agent --features controls
+	cargo build --locked --profile test --package agent --features controls
 	$(VENV)/bin/python -m pytest
 
 lint: tools $(VENV)/installed ## Check formats, lints and types

@@ -5,7 +5,7 @@ import sys
 from bench import launch
 from bench.figures import spread
 
-RECORDS = 19_000_000
+RECORDS = 19_600_000
 ROUNDS = 3
 SETUP = launch.Setup("TeraCache", ["--dram", "6g", "--split", "512m", "--capacity", "4608m"])
 

@@ -9,7 +9,7 @@ from bench.launch import ROOT, TERACACHE, local_options
 
 PLUGIN = ROOT / "dist/teracache-spark-4.0.jar"
 PROGRAMS = ROOT / "tests/programs/target/teracache-test-programs.jar"
-AGENT_WITH_CONTROLS = ROOT / "target/controls/libteracache_agent.so"
+AGENT_WITH_CONTROLS = ROOT / "target/debug/libteracache_agent.so"
 JAVA = Path(os.environ["JAVA_HOME"], "bin/java") if os.environ.get("JAVA_HOME") else "java"
 
 

@@ -26,13 +26,6 @@ def settings(process):
     return dict(line.split(" ", 1) for line in succeeded(process).stdout.splitlines())
 
 
-def last(process, option):
-    arguments = succeeded(process).stdout.splitlines()
-    return [after for name, after in zip(arguments, arguments[1:], strict=False) if name == option][
-        -1
-    ]
-
-
 def refused(process, *words):
     assert process.returncode != 0 and process.stdout == ""
     assert all(word in process.stderr for word in words), process.stderr
@@ -74,8 +67,8 @@ def test_the_users_own_options_are_kept(teracache, work):
     process = teracache("submit", *SIZES, "--", *own, *application)
     arguments = succeeded(process).stdout.splitlines()
     assert arguments[: len(own)] == own and arguments[-len(application) :] == application
-    assert last(process, "--driver-java-options").endswith(" -Dx='a b' -Xss2m")
-    assert last(process, "--driver-class-path") == f"/é.jar:{PLUGIN}"
+    assert arguments[arguments.index(own[0], 1) + 1].endswith(f" {own[1]}")
+    assert f"spark.driver.extraClassPath=/é.jar:{PLUGIN}" in arguments
     assert "spark.plugins=my.Plugin,io.teracache.spark.TeraCachePlugin" in arguments
 
 
@@ -104,7 +97,7 @@ def test_a_conflict_in_the_environment_is_refused(teracache):
 
 def test_a_split_is_honoured_with_a_warning_if_it_starves_the_cache(teracache):
     process = teracache("submit", *SIZES, "--", "--conf", "spark.teracache.split=1920m", "job.jar")
-    assert last(process, "--driver-memory") == "1920m"
+    assert "spark.driver.memory=1920m" in succeeded(process).stdout.splitlines()
     assert "lower spark.teracache.split" in process.stderr
 
 

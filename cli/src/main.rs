@@ -79,7 +79,7 @@ fn run(command: Command) -> Result<()> {
             Ok(())
         }
         Command::JvmFlags { sizes } => {
-            let budget = sizes.budget(&SparkJob::default())?;
+            let budget = sizes.resolve(&SparkJob::default())?.budget;
             Ok(writeln!(out, "{}", policy::flags::for_budget(&budget).join(" "))?)
         }
     }

@@ -12,10 +12,10 @@ use std::str::FromStr;
 pub struct Sizes {
     /// One JVM's whole memory: Java heap, page cache and the JVM's own needs
     /// [default: 4g, or half the RAM if that is less]
-    #[arg(long, value_name = "SIZE", allow_negative_numbers = true)]
+    #[arg(long, value_name = "SIZE", allow_hyphen_values = true)]
     dram: Option<Size>,
     /// The most that one JVM's cache file holds [default: twice --dram]
-    #[arg(long, value_name = "SIZE", allow_negative_numbers = true)]
+    #[arg(long, value_name = "SIZE", allow_hyphen_values = true)]
     capacity: Option<Size>,
     /// The Java heap's part of --dram, or `auto`, which is half [default: auto]
     #[arg(long, value_name = "SIZE")]
@@ -34,6 +34,7 @@ pub struct Request {
 /// A request with nothing left open.
 pub struct Plan {
     pub budget: Budget,
+    pub split: Split,
     /// An absolute path.
     pub dir: Option<String>,
 }
@@ -54,12 +55,14 @@ where
 }
 
 impl Sizes {
-    pub fn budget(&self, job: &SparkJob) -> Result<Budget> {
+    /// A plan without a directory.
+    pub fn resolve(&self, job: &SparkJob) -> Result<Plan> {
+        let split = choose("split", self.split, job)?.unwrap_or_default();
         let dram = choose("dram", self.dram, job)?;
         let budget = Budget::new(
             dram.unwrap_or_else(|| Budget::default_dram(machine::ram())),
             choose("capacity", self.capacity, job)?,
-            choose("split", self.split, job)?.unwrap_or_default(),
+            split,
         )?;
         if budget.starves_dr2() {
             let Budget { dram, h1, .. } = budget;
@@ -69,7 +72,7 @@ impl Sizes {
                 budget.dr2()
             );
         }
-        Ok(budget)
+        Ok(Plan { budget, split, dir: None })
     }
 }
 
@@ -81,6 +84,6 @@ impl Request {
             text.with_context(|| format!("--dir {dir:?} is empty or not UTF-8; name a directory"))
         };
         let dir = choose("dir", self.dir, job)?.map(absolute).transpose()?;
-        Ok(Plan { budget: self.sizes.budget(job)?, dir })
+        Ok(Plan { dir, ..self.sizes.resolve(job)? })
     }
 }

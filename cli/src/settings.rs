@@ -4,7 +4,7 @@ use crate::install::{self, variable};
 use crate::request::Plan;
 use crate::spark_job::SparkJob;
 use anyhow::{Context, Result, bail};
-use policy::{Budget, Size, flags};
+use policy::{Budget, Size, Split, flags};
 
 const PLUGIN: &str = "io.teracache.spark.TeraCachePlugin";
 /// Spark keeps 300 MiB of the heap for itself, and will not start with less than this.
@@ -39,7 +39,9 @@ pub fn for_job(plan: &Plan, job: &SparkJob, target: Target) -> Result<Vec<(Strin
     settings.add_to_list("spark.plugins", ',', PLUGIN);
     settings.set("spark.teracache.dram", dram);
     settings.set("spark.teracache.capacity", capacity);
-    settings.set("spark.teracache.split", h1);
+    if plan.split != Split::Auto {
+        settings.set("spark.teracache.split", h1);
+    }
     if let Some(dir) = &plan.dir {
         settings.set("spark.teracache.dir", dir);
     }

@@ -45,12 +45,14 @@ pub struct SparkJob {
     /// How many of them come before the application and its own arguments.
     options: usize,
     settings: HashMap<String, Given>,
+    /// Those that the user gave.
+    shorthands: Vec<(&'static str, &'static str)>,
 }
 
 impl SparkJob {
     pub fn read(arguments: Vec<OsString>) -> Result<SparkJob> {
         let (options, count) = split_options(&arguments)?;
-        let mut job = SparkJob { arguments, options: count, settings: HashMap::new() };
+        let mut job = SparkJob { arguments, options: count, ..SparkJob::default() };
         let last =
             |wanted| options.iter().rfind(|(name, _)| name == wanted).map(|(_, value)| value);
 
@@ -73,6 +75,7 @@ impl SparkJob {
         for (name, key) in SHORTHANDS {
             if let Some(value) = last(name) {
                 job.set(key, value, format!("{name} {value}"), false);
+                job.shorthands.push((name, key));
             }
         }
         Ok(job)
@@ -100,12 +103,14 @@ impl SparkJob {
 
     /// The user's arguments, unchanged, with options added that make `settings` win.
     pub fn arguments_with(&self, settings: &[(String, String)]) -> Vec<OsString> {
-        let added = settings.iter().flat_map(|(key, value)| {
-            match SHORTHANDS.iter().find(|(_, setting)| setting == key) {
-                Some((name, _)) => [name.into(), value.into()],
-                None => ["--conf".into(), format!("{key}={value}").into()],
+        let mut added: Vec<OsString> = vec![];
+        for (key, value) in settings {
+            // A shorthand alone would not do: `local-cluster` ignores `--executor-memory`.
+            added.extend(["--conf".into(), format!("{key}={value}").into()]);
+            if let Some((name, _)) = self.shorthands.iter().find(|(_, setting)| setting == key) {
+                added.extend([name.into(), value.into()]);
             }
-        });
+        }
         let (options, application) = self.arguments.split_at(self.options);
         options.iter().cloned().chain(added).chain(application.iter().cloned()).collect()
     }

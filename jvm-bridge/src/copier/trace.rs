@@ -220,8 +220,9 @@ impl<L: Layout> Trace<'_, L> {
                 }
                 return Ok(Some(object.as_h2()));
             }
-            _ if self.singletons.contains(object) && Safeguard::Singletons.is_on() => false,
+            // Even if a static field holds it, as one does the newest direct buffer's cleaner.
             (Treatment::Reference, _) => return refuse(Refusal::HoldsReference),
+            _ if self.singletons.contains(object) && Safeguard::Singletons.is_on() => false,
             _ => treatment == Treatment::Copy && unlocked,
         };
         let copy = if copies { Some(self.allocate(object)?) } else { None };

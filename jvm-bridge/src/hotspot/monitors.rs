@@ -19,8 +19,11 @@ pub struct Monitors {
 }
 
 impl Monitors {
-    /// Looks up the list.
+    /// Looks up the list, and has the JVM free idle monitors every second.
     pub fn probe(tables: &Tables) -> Result<Monitors, Unsupported> {
+        // Each holds a retired block back, by default for a minute. Early updates of 17 have no such
+        // flag, and free them only when there are many.
+        let _ = tables.set_flag("GuaranteedAsyncDeflationInterval", 1000);
         Ok(Monitors {
             head: tables.get("ObjectSynchronizer::_in_use_list")?
                 + tables.get("MonitorList::_head")?,

@@ -126,9 +126,9 @@ impl Tables {
         }
     }
 
-    /// Changes an integer flag that HotSpot declares manageable, to a value in its range.
+    /// Changes an integer flag that HotSpot reads anew at each use, to a value in its range.
     pub(super) fn set_flag(&self, name: &str, value: u32) -> Result<(), Unsupported> {
-        // SAFETY: the types are as in `flag`, and the JVM expects such a flag to change.
+        // SAFETY: the types are as in `flag`, and the JVM has derived nothing from the flag.
         unsafe {
             match self.flags.get(name) {
                 Some(&(address, 1 | 2)) => (address as *mut u32).write_volatile(value),

@@ -14,6 +14,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
 import java.util.function.IntFunction;
+import java.util.stream.Stream;
 
 /** Cached records are live objects, and what must not be copied is not. */
 final class Identity {
@@ -102,29 +103,27 @@ final class Identity {
   /** While a monitor is inflated, it is what holds the object's identity hash. */
   static void monitors() throws InterruptedException {
     Block<Object> block = store(50, i -> new Object());
-    List<Integer> hashes = new ArrayList<>();
-    for (Object record : block) {
-      synchronized (record) {
-        record.wait(1);
-        hashes.add(record.hashCode());
-      }
-    }
-    for (int round = 0; round < 4; round++) {
+    List<Integer> hashes = inflate(block);
+    for (int round = 0; round < 3; round++) {
       System.gc();
-      // The JVM frees idle monitors in the background, and these take their memory.
-      Thread.sleep(300);
-      for (int i = 0; i < 50; i++) {
-        Object other = new Object();
-        synchronized (other) {
-          other.wait(1);
-          other.hashCode();
-        }
+      // The JVM frees idle monitors in the background, and others take their memory.
+      Thread.sleep(1500);
+      inflate(Stream.generate(Object::new).limit(50).toList());
+      check(inflate(block).equals(hashes), "a hash changed");
+    }
+    block.free();
+    Space.awaitAllComingBack();
+  }
+
+  private static List<Integer> inflate(Iterable<Object> objects) throws InterruptedException {
+    List<Integer> hashes = new ArrayList<>();
+    for (Object object : objects) {
+      synchronized (object) {
+        object.wait(1);
+        hashes.add(object.hashCode());
       }
     }
-    int i = 0;
-    for (Object record : block) {
-      check(record.hashCode() == hashes.get(i++), "a hash changed");
-    }
+    return hashes;
   }
 
   static void sharedAndChangingObjects() {

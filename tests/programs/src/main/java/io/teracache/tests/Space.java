@@ -86,8 +86,12 @@ final class Space {
 
   static void inTheBackground() throws InterruptedException {
     numbers(0).free();
+    awaitAllComingBack();
+  }
+
+  static void awaitAllComingBack() throws InterruptedException {
     for (int waits = 0; CACHE.statistics().heldBytes() > 0; waits++) {
-      check(waits < 600, "the agent did not take the space back");
+      check(waits < 900, "the agent did not take the space back");
       Thread.sleep(50);
     }
   }

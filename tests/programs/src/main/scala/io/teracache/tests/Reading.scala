@@ -36,7 +36,8 @@ object Reading {
       val threads = ManagementFactory.getThreadMXBean.asInstanceOf[ThreadMXBean]
       records.next()
       val before = threads.getCurrentThreadAllocatedBytes
-      for (_ <- 1 until 9000) records.next()
+      var read = 0
+      while (read < 9000 && records.next() != null) read += 1
       Iterator(threads.getCurrentThreadAllocatedBytes - before)
     }
     assert(allocated.collect().min < 9000, "reading allocates a byte or more per record")
