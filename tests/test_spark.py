@@ -108,9 +108,16 @@ def test_executors_in_their_own_jvms_from_a_copy_of_dist(work):
     launcher = ["env", f"SPARK_HOME={home}", "SPARK_SCALA_VERSION=2.13"]
     launcher += [copy / "bin/teracache", "submit", *SIZES, "--dir", work / "cache", "--"]
     names = ["in_place", "execution_memory"]
-    process = spark_cases(work, launcher, *names, master="local-cluster[2,1,512]")
-    assert report_of(work, process, "in_place")["blocks_mapped"] >= 4
-    assert report_of(work, process, "execution_memory")["executors"] >= 1
+    # The records cannot be serialized, so each task has to run where its block is.
+    settings = ["spark.locality.wait=1h", "spark.scheduler.minRegisteredResourcesRatio=1"]
+    settings += ["spark.cores.max=2", "spark.scheduler.maxRegisteredResourcesWaitingTime=5min"]
+    process = spark_cases(
+        work, launcher, *names, master="local-cluster[2,1,512]", settings=settings
+    )
+    figures = report_of(work, process, "in_place")
+    assert (figures["executors"], figures["blocks_mapped"]) == (2, 4)
+    assert figures["dr1_bytes_max"] == 2 * (512 << 20)
+    assert report_of(work, process, "execution_memory")["executors"] == 2
 
 
 def test_the_lines_of_conf_work_without_the_command(work):

@@ -45,6 +45,8 @@ private final class ExecutorSide extends ExecutorPlugin {
       )
     }
     val chosen = Settings.Dir.get(conf).map(Seq(_))
+    // Only its last part, so that a volume that is not mounted is noticed. H2 reports a failure.
+    chosen.foreach(_.foreach(_.toFile.mkdir()))
     val h2 =
       startInFirstFit(chosen.getOrElse(SparkInternals.localDirectories(conf).map(Path.of(_))))
     h2.setVerify(Settings.isOn(Settings.Verify, conf))
