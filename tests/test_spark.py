@@ -14,7 +14,7 @@ SUBMIT = [TERACACHE, "submit", *SIZES, "--"]
 WITHOUT_FLAGS = ["spark.plugins=io.teracache.spark.TeraCachePlugin", f"spark.jars={PLUGIN}"]
 LOCAL_CASES = """in_place execution_memory other_levels refused identity interrupted unpersist
     cleaner evict_and_recompute evict_to_disk larger_than_capacity loop loop_sharing_strings
-    libraries""".split()  # noqa: SIM905
+    loop_sharing_records lazy_vals_outgrow_h1 libraries""".split()  # noqa: SIM905
 
 
 @pytest.fixture(scope="module")
@@ -97,6 +97,17 @@ def test_a_loop_runs_through_twenty_times_the_capacity(report, name):
     figures = report(name)
     assert figures["bytes_mapped"] > 20 * CAPACITY
     assert (figures["blocks_evicted"], figures["blocks_refused"]) == (0, {})
+
+
+def test_generations_that_share_records_do_not_pin_all_before_them(report):
+    figures = report("loop_sharing_records")
+    assert figures["bytes_mapped"] > 3 * CAPACITY
+    assert (figures["blocks_evicted"], figures["blocks_refused"]) == (0, {})
+
+
+def test_blocks_are_evicted_when_their_lazy_vals_fill_h1(report):
+    figures = report("lazy_vals_outgrow_h1")
+    assert figures["blocks_mapped"] == 50 > figures["blocks_evicted"] > 0
 
 
 def test_executors_in_their_own_jvms_from_a_copy_of_dist(work):

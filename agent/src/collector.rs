@@ -48,9 +48,11 @@ pub fn cycles() -> u64 {
     CYCLES_BEGUN.load(Ordering::Relaxed)
 }
 
-/// The `VMDeath` callback.
-pub unsafe extern "C" fn vm_dies(_: *mut c_void, _: *mut jni::sys::JNIEnv) {
+/// The `VMDeath` callback. No pause is announced after it, while daemon threads still run.
+pub unsafe extern "C" fn vm_dies(_: *mut c_void, env: *mut jni::sys::JNIEnv) {
     VM_DIES.store(true, Ordering::Relaxed);
+    // SAFETY: JVMTI passes this thread's environment, and the thread goes on to end the process.
+    H1::get().inspect(|h1| unsafe { h1.carriers.prevent_collections(env) });
 }
 
 /// Returns after a cycle that began after the call. Threads that ask together share one.

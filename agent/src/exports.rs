@@ -146,6 +146,10 @@ natives! {
         Ok(unsafe { hand_out(h2::get()?, env, &keep_alive, |_| Object::at(address as _)) }?)
     }
 
+    fn heldInH1(_, block: jlong) -> jlong {
+        Ok(h2::get()?.h1_bytes_held_by(BlockId(block as u64)) as jlong)
+    }
+
     fn retire(_, block: jlong) {
         h2::get()?.heap().retire(BlockId(block as u64));
         Ok(())
@@ -156,8 +160,8 @@ natives! {
     }
 }
 
-/// In the order of the fields of `io.teracache.Statistics`.
-fn read_counters() -> Result<[u64; 14], Error> {
+/// In the order of the methods of `io.teracache.Statistics`.
+fn read_counters() -> Result<[u64; 15], Error> {
     let (h1, heap) = (H1::get().ok_or(Error::NotStarted)?, h2::get()?.heap());
     let (usage, counts) = (heap.usage(), pauses::counts().unwrap_or_default());
     Ok([
@@ -175,5 +179,6 @@ fn read_counters() -> Result<[u64; 14], Error> {
         counts.pause.fields_rewritten,
         counts.pause.extents_made_stale,
         counts.monitors_restored,
+        h1.carriers.old_bytes_in_h1() as u64,
     ])
 }

@@ -7,7 +7,7 @@ use crate::references::References;
 use crate::roots::SharedRoots;
 use crate::safeguard::Safeguard;
 use crate::singletons::{Singletons, Source};
-use region_heap::{BlockId, Extent, Heap};
+use region_heap::{BlockId, Extent, Heap, Need};
 use std::sync::{Mutex, Weak};
 
 /// H2: a heap of objects in layout `L`. It lives as long as the process.
@@ -90,9 +90,9 @@ impl<L: Layout> Cache<L> {
         unsafe { self.heap.extent_at(object.as_h2()) }
     }
 
-    pub(crate) fn add_dependency(&self, block: BlockId, on: BlockId) {
+    pub(crate) fn add_dependency(&self, block: BlockId, on: BlockId, need: Need) {
         if Safeguard::Dependencies.is_on() {
-            self.heap.add_dependency(block, on);
+            self.heap.add_dependency(block, on, need);
         }
     }
 }

@@ -14,6 +14,7 @@ pub mod hotspot;
 mod layout;
 mod pause;
 mod references;
+mod retained;
 mod roots;
 mod safeguard;
 mod singletons;

@@ -5,7 +5,7 @@ use crate::cache::Cache;
 use crate::copier::Visited;
 use crate::layout::{Layout, Object};
 use crate::safeguard::Safeguard;
-use region_heap::{H2Addr, lock};
+use region_heap::{H2Addr, Need, lock};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, Weak};
@@ -134,10 +134,11 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
         unsafe {
             cache.heap.clean(|extent, references, view, dirty| {
                 references.rescan(view, dirty, &roots, |target| {
-                    let Some(other) = cache.extent_of(target) else { return false };
-                    if other.block() != extent.block() {
-                        dependencies.insert((extent.block(), other.block()));
-                    }
+                    let Some(other) = cache.extent_of(target) else {
+                        // A dead object in a remnant may point at free space.
+                        return cache.heap.contains(target.as_h2());
+                    };
+                    dependencies.insert((extent.block(), other.block()));
                     true
                 });
                 self.written.insert(extent.start());
@@ -149,7 +150,10 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
                     .is_some_and(|extent| extent.with(|references, _| !references.exact.is_empty()))
             });
         }
-        dependencies.into_iter().for_each(|(block, on)| cache.add_dependency(block, on));
+        // A write, even within a block, changes what that block's dependents reach.
+        for (block, on) in dependencies {
+            cache.add_dependency(block, on, Need::Whole);
+        }
     }
 
     /// Asks `now` where each root's object is, in the same order throughout a pause, and updates

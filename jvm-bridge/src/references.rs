@@ -15,7 +15,7 @@ use region_heap::{Contents, View, page_size};
 use std::ops::Range;
 
 pub(crate) struct Shared {
-    root: Root,
+    pub root: Root,
     /// The address that the extent's fields hold.
     pub written: Object,
     /// The address as of the last pause. Kept here so that the fault handler sees all of one

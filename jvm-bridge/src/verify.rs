@@ -24,10 +24,12 @@ impl<L: Layout> Cache<L> {
         for extent in self.heap.extents(false) {
             let mut others = FxHashSet::<BlockId>::default();
             let mut outcome = Ok(());
+            let is_remnant = self.heap.is_remnant(extent.block());
             extent.with(|references, view| {
                 let check = |offset, _, target: Object| {
                     // SAFETY: a pause is under way.
                     let checked = match unsafe { self.extent_of(target) } {
+                        _ if is_remnant && self.heap.contains(target.as_h2()) => Ok(()),
                         Some(other) if starts.contains(other.start(), target) => {
                             others.insert(other.block());
                             Ok(())
@@ -45,9 +47,8 @@ impl<L: Layout> Cache<L> {
             });
             outcome?;
             let block = extent.block();
-            if let Some(on) =
-                others.iter().find(|&&on| on != block && !self.heap.depends(block, on))
-            {
+            let known = self.heap.dependencies(block);
+            if let Some(on) = others.iter().find(|&&on| on != block && !known.contains(&on)) {
                 return Err(format!("{block:?} points into {on:?}, and does not depend on it"));
             }
         }

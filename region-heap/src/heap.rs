@@ -9,7 +9,7 @@ use crate::fault::{self, Faults};
 use crate::file::CacheFile;
 use crate::lock;
 use crate::mapping::Mapping;
-use crate::tables::{BlockId, RegionId, Tables, Usage};
+use crate::tables::{BlockId, Need, RegionId, Tables, Usage};
 use memmap2::{MmapMut, MmapRaw};
 use rustix::mm::MprotectFlags;
 use std::io;
@@ -209,7 +209,6 @@ impl<C: Contents> Heap<C> {
         let Reservation { start, span, block } = reservation;
         let view = View(self.mapping.writable(span.start));
         let extent = Arc::new(Extent::new(start, span, block, view, contents));
-        extent.protect(MprotectFlags::READ);
         let mut tables = lock(&self.tables);
         tables.blocks.get_mut(&block).expect("an open block").extents.push(extent.clone());
         self.set_index(&extent, Arc::as_ptr(&extent));
@@ -225,10 +224,10 @@ impl<C: Contents> Heap<C> {
         Reservation { start: extent.start(), span: extent.span, block: extent.block() }
     }
 
-    /// Free pages stay closed, so that a dangling use crashes and cannot give a wrong value.
+    /// Free pages are read-only, as clean ones are, because a heap dump reads whole carriers.
     fn withdraw(&self, extent: &Extent<C>) {
+        extent.protect(MprotectFlags::READ);
         self.set_index(extent, std::ptr::null());
-        extent.protect(MprotectFlags::empty());
     }
 
     /// Ends the writing of a block, and returns its size.
@@ -236,16 +235,28 @@ impl<C: Contents> Heap<C> {
         lock(&self.tables).close_block(block)
     }
 
-    /// Keeps block `on` for as long as `block` is kept.
-    pub fn add_dependency(&self, block: BlockId, on: BlockId) {
+    /// Keeps block `on` for as long as `block` is in use. A block may need the whole of itself.
+    pub fn add_dependency(&self, block: BlockId, on: BlockId, need: Need) {
         if let Some(block) = lock(&self.tables).blocks.get_mut(&block) {
-            block.depends_on.insert(on);
+            let known = block.depends_on.entry(on).or_insert(need);
+            *known = need.max(*known);
         }
     }
 
-    /// Whether `block` was said to depend on `on`.
-    pub fn depends(&self, block: BlockId, on: BlockId) -> bool {
-        lock(&self.tables).blocks.get(&block).is_some_and(|block| block.depends_on.contains(&on))
+    /// The other blocks that `block` was said to depend on, freed or not.
+    pub fn dependencies(&self, block: BlockId) -> Vec<BlockId> {
+        let tables = lock(&self.tables);
+        let all = tables.blocks.get(&block).into_iter().flat_map(|block| block.depends_on.keys());
+        all.copied().filter(|&on| on != block).collect()
+    }
+
+    /// Whether a block is retired, and has outlived one that it depended on. Only a part of its
+    /// contents is then in use, and the rest may point at anything in the heap.
+    pub fn is_remnant(&self, block: BlockId) -> bool {
+        let blocks = &lock(&self.tables).blocks;
+        blocks.get(&block).is_some_and(|block| {
+            block.retired && !block.depends_on.keys().all(|on| blocks.contains_key(on))
+        })
     }
 
     /// Lets the next trial free a block.
@@ -267,6 +278,11 @@ impl<C: Contents> Heap<C> {
         blocks.flat_map(|block| block.extents.iter().cloned()).collect()
     }
 
+    /// The extents of one block.
+    pub fn extents_of(&self, block: BlockId) -> Vec<Arc<Extent<C>>> {
+        lock(&self.tables).blocks.get(&block).map_or(vec![], |block| block.extents.clone())
+    }
+
     /// Closes the pages of every retired block, so that any use of them is noticed.
     pub fn begin_trial(&self) {
         let extents = lock(&self.tables).begin_trial();
@@ -282,8 +298,7 @@ impl<C: Contents> Heap<C> {
     pub unsafe fn end_trial<G>(&self, guard: G) -> usize {
         let dead = lock(&self.tables).end_trial();
         let extents = || dead.iter().flat_map(|(_, block)| &block.extents);
-        // Their pages have been closed since the trial began.
-        extents().for_each(|extent| self.set_index(extent, std::ptr::null()));
+        extents().for_each(|extent| self.withdraw(extent));
         drop(guard);
         let mut spans: Vec<Span> = extents().map(|extent| extent.span).collect();
         spans.sort_by_key(|span| span.start);

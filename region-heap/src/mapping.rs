@@ -34,7 +34,7 @@ impl Mapping {
             let (flags, offset) = (MapFlags::SHARED | MapFlags::FIXED, span.start.0 as u64);
             // SAFETY: the caller gave up all of each carrier but its first page.
             unsafe {
-                mmap(at, span.len, ProtFlags::empty(), flags, file, offset)?;
+                mmap(at, span.len, ProtFlags::READ, flags, file, offset)?;
                 madvise(at, span.len, Advice::LinuxDontDump)?;
                 // Only a hint, which a kernel without huge pages refuses.
                 let _ = madvise(at, span.len, Advice::LinuxHugepage);

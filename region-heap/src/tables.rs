@@ -5,7 +5,7 @@
 use crate::address::Span;
 use crate::extent::{Contents, Extent};
 use crate::space::FreeSpace;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
 /// Extents end on a multiple of this where they can, so that the kernel maps them as huge pages.
@@ -25,6 +25,16 @@ pub struct RegionId(pub u64);
 /// Names a block. A number is never used twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct BlockId(pub u64);
+
+/// How much of a block another one needs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Need {
+    /// Some of its contents. The dependent has a need of its own for each block that those lead to,
+    /// so this one's needs of the same kind are not passed on. That ends a chain of generations.
+    Part,
+    /// Any of its contents, and so all that it needs in turn.
+    Whole,
+}
 
 /// How the heap's bytes are used.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,7 +63,7 @@ pub(crate) struct Block<C> {
     pub extents: Vec<Arc<Extent<C>>>,
     /// Extents and reservations.
     pub bytes: usize,
-    pub depends_on: FxHashSet<BlockId>,
+    pub depends_on: FxHashMap<BlockId, Need>,
     pub open: bool,
     pub retired: bool,
     on_trial: bool,
@@ -88,7 +98,7 @@ impl<C: Contents> Tables<C> {
             region,
             extents: vec![],
             bytes: 0,
-            depends_on: FxHashSet::default(),
+            depends_on: FxHashMap::default(),
             open: true,
             retired: false,
             on_trial: false,
@@ -165,16 +175,18 @@ impl<C: Contents> Tables<C> {
         let in_use = |block: &Block<C>| {
             !block.on_trial || block.extents.iter().any(|extent| !extent.untouched())
         };
-        let mut pending: Vec<BlockId> =
-            self.blocks.iter().filter(|(_, block)| in_use(block)).map(|(&id, _)| id).collect();
-        let mut kept = FxHashSet::default();
-        while let Some(id) = pending.pop() {
-            if let Some(block) = self.blocks.get_mut(&id).filter(|_| kept.insert(id)) {
+        let in_use = self.blocks.iter().filter(|(_, block)| in_use(block));
+        let mut pending: Vec<_> = in_use.map(|(&id, _)| (id, Need::Whole)).collect();
+        let mut kept = FxHashMap::default();
+        while let Some((id, need)) = pending.pop() {
+            if let Some(block) = self.blocks.get_mut(&id).filter(|_| kept.get(&id) < Some(&need)) {
+                kept.insert(id, need);
                 block.failed_trials += u32::from(std::mem::take(&mut block.on_trial));
-                pending.extend(&block.depends_on);
+                let needs = block.depends_on.iter().map(|(&on, &its)| (on, its));
+                pending.extend(needs.filter(|&(_, its)| need.max(its) == Need::Whole));
             }
         }
-        let dead: Vec<_> = self.blocks.extract_if(|id, _| !kept.contains(id)).collect();
+        let dead: Vec<_> = self.blocks.extract_if(|id, _| !kept.contains_key(id)).collect();
         for (_, block) in &dead {
             self.releasing += block.bytes;
             let region = self.regions.get_mut(&block.region).expect("a block's region");

@@ -6,7 +6,7 @@ use common::{CARRIER, append, end_trial, read, watched_heap};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
-use region_heap::{AllocError, BlockId, H2Addr, RegionId, page_size};
+use region_heap::{AllocError, BlockId, H2Addr, Need, RegionId, page_size};
 use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Clone, Debug)]
@@ -15,7 +15,7 @@ enum Step {
     Append(Index, usize),
     Close(Index),
     Retire(Index),
-    Depend(Index, Index),
+    Depend(Index, Index, Need),
     Trial(Vec<Index>),
 }
 
@@ -27,7 +27,8 @@ fn step() -> impl Strategy<Value = Step> {
         8 => (any::<Index>(), size).prop_map(|(block, len)| Step::Append(block, len)),
         2 => any::<Index>().prop_map(Step::Close),
         3 => any::<Index>().prop_map(Step::Retire),
-        1 => any::<(Index, Index)>().prop_map(|(from, to)| Step::Depend(from, to)),
+        3 => (any::<(Index, Index)>(), prop_oneof![Just(Need::Part), Just(Need::Whole)])
+            .prop_map(|((from, to), need)| Step::Depend(from, to, need)),
         2 => prop::collection::vec(any::<Index>(), 0..2).prop_map(Step::Trial),
     ]
 }
@@ -35,7 +36,7 @@ fn step() -> impl Strategy<Value = Step> {
 #[derive(Default)]
 struct ModelBlock {
     pieces: Vec<(H2Addr, usize, u8)>,
-    needs: BTreeSet<BlockId>,
+    needs: BTreeSet<(BlockId, Need)>,
     closed: bool,
     retired: bool,
 }
@@ -55,11 +56,14 @@ fn pick(model: &Model, index: Index, fits: impl Fn(&ModelBlock) -> bool) -> Opti
 
 fn survivors(model: &Model, touched: &[BlockId]) -> BTreeSet<BlockId> {
     let stays = |id: &&BlockId| !(model[id].closed && model[id].retired) || touched.contains(id);
-    let mut kept: BTreeSet<_> = model.keys().filter(stays).copied().collect();
-    for _ in 0..model.len() {
-        kept.extend(kept.clone().iter().flat_map(|id| &model[id].needs));
+    let mut kept: BTreeSet<_> = model.keys().filter(stays).map(|&id| (id, Need::Whole)).collect();
+    for _ in 0..2 * model.len() {
+        for (id, need) in kept.clone() {
+            let needs = model[&id].needs.iter().filter(|(on, _)| model.contains_key(on));
+            kept.extend(needs.filter(|(_, its)| need == Need::Whole || *its == Need::Whole));
+        }
     }
-    kept
+    kept.into_iter().map(|(id, _)| id).collect()
 }
 
 proptest! {
@@ -92,10 +96,10 @@ proptest! {
                     heap.retire(id);
                     model.get_mut(&id).unwrap().retired = true;
                 }
-                Step::Depend(from, to) => if let Some(from) = pick(&model, from, |_| true) {
+                Step::Depend(from, to, need) => if let Some(from) = pick(&model, from, |_| true) {
                     let to = pick(&model, to, |_| true).unwrap();
-                    heap.add_dependency(from, to);
-                    model.get_mut(&from).unwrap().needs.insert(to);
+                    heap.add_dependency(from, to, need);
+                    model.get_mut(&from).unwrap().needs.insert((to, need));
                 }
                 Step::Trial(touches) => {
                     heap.begin_trial();

@@ -4,6 +4,7 @@
 //! calls back: when it needs something of its caller, it returns, and is then called again.
 
 mod classes;
+mod dependencies;
 mod output;
 mod trace;
 mod visited;

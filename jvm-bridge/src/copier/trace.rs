@@ -6,6 +6,7 @@
 //! buffer serves a graph of any size, and no recursion follows a deep one.
 
 use super::classes::{Classes, Treatment};
+use super::dependencies::Dependencies;
 use super::output::Output;
 use super::visited::{Entry, Visited};
 use super::{Mode, Progress, Refusal};
@@ -14,8 +15,7 @@ use crate::gate::Pass;
 use crate::layout::{Layout, Object};
 use crate::safeguard::Safeguard;
 use crate::singletons::Set;
-use region_heap::{BlockId, H2Addr, lock};
-use rustc_hash::FxHashSet;
+use region_heap::{H2Addr, lock};
 
 /// Each distinct object that stays in H1 is a root in every pause, and Spark does not count its
 /// memory. These bound how many one block adds, and how many there are.
@@ -64,7 +64,7 @@ pub(super) struct State<L: 'static> {
     pub classes: Classes,
     pub cursor: Cursor,
     pub mode: Mode,
-    pub dependencies: FxHashSet<BlockId>,
+    pub dependencies: Dependencies,
     pub roots_added: usize,
 }
 
@@ -214,10 +214,9 @@ impl<L: Layout> Trace<'_, L> {
         };
         let copies = match (treatment, extent) {
             (Treatment::Value | Treatment::Text, _) if unlocked => true,
-            (_, Some(extent)) => {
-                if self.state.dependencies.insert(extent.block()) {
-                    self.cache.add_dependency(self.state.output.block, extent.block());
-                }
+            (_, Some(_)) => {
+                // SAFETY: see above.
+                unsafe { self.state.dependencies.add(self.cache, self.state.output.block, object) };
                 return Ok(Some(object.as_h2()));
             }
             // Even if a static field holds it, as one does the newest direct buffer's cleaner.

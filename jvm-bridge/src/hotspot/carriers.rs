@@ -77,6 +77,20 @@ impl Carriers {
         unsafe { (self.old_used as *const usize).read_volatile() }.saturating_sub(self.bytes())
     }
 
+    /// Enters a JNI critical section for good. Threads that need a collection then wait for ever
+    /// (`GCLocker`, checked on 17).
+    ///
+    /// # Safety
+    /// `env` is this thread's, which will need no collection itself.
+    pub unsafe fn prevent_collections(&self, env: *mut jni::sys::JNIEnv) {
+        // SAFETY: the caller's promise, and a carrier is a primitive array.
+        unsafe {
+            if let Some(enter) = (**env).GetPrimitiveArrayCritical {
+                enter(env, self.arrays[0].0.as_raw(), std::ptr::null_mut());
+            }
+        }
+    }
+
     /// Whether every carrier is still where the file was mapped over it.
     ///
     /// # Safety

@@ -12,6 +12,8 @@ final class Batches {
   /** A batch ends early once making it has allocated this much. Sizing records would cost more. */
   private static final long MOST_BYTES = 4 << 20;
 
+  private static final int RECORDS_BETWEEN_LOOKS = 32;
+
   private static final ThreadMXBean THREADS = (ThreadMXBean) ManagementFactory.getThreadMXBean();
 
   private final Iterator<?> records;
@@ -28,7 +30,8 @@ final class Batches {
     while (count < MOST_RECORDS && records.hasNext()) {
       batch[count++] = records.next();
       boolean isPowerOfTwo = (count & (count - 1)) == 0;
-      if (isPowerOfTwo && THREADS.getCurrentThreadAllocatedBytes() - start >= MOST_BYTES) {
+      if ((isPowerOfTwo || count % RECORDS_BETWEEN_LOOKS == 0)
+          && THREADS.getCurrentThreadAllocatedBytes() - start >= MOST_BYTES) {
         break;
       }
     }

@@ -25,6 +25,14 @@ public final class Block<T> implements Iterable<T> {
   }
 
   /**
+   * An estimate, by sampling, of what it keeps alive in H1: objects that were written into its
+   * records, or that could not be copied.
+   */
+  public long bytesInH1() {
+    return Native.heldInH1(id);
+  }
+
+  /**
    * The cached objects themselves. The iterator is for one thread, and works to its end even if the
    * block is freed meanwhile.
    */

@@ -64,6 +64,9 @@ final class Native {
   /** A batch of a finished block. Either the block is not retired, or keepAlive lies in it. */
   static native Object[] batchAt(long address, Object keepAlive);
 
+  /** An estimate of the bytes in H1 that a block keeps alive. */
+  static native long heldInH1(long block);
+
   /** Lets a block be freed once nothing refers to it. */
   static native void retire(long block);
 

@@ -82,4 +82,9 @@ public final class Statistics {
   public long monitorsRestored() {
     return counters[13];
   }
+
+  /** The old objects in H1, dead or alive. */
+  public long oldBytesInH1() {
+    return counters[14];
+  }
 }

@@ -43,9 +43,7 @@ final class BlockTable(h2: H2) {
   def size(blockId: BlockId): Option[Long] =
     synchronized(blockId.asRDDId.flatMap(blocks.get).map(_.bytes))
 
-  /** The blocks with their sizes. */
-  def oldestFirst: Seq[(RDDBlockId, Long)] =
-    synchronized(blocks.iterator.map { case (id, block) => (id, block.bytes) }.toVector)
+  def oldestFirst: Seq[(RDDBlockId, Block[_])] = synchronized(blocks.toVector)
 
   /** Frees a block, and returns whether it was there. */
   def remove(blockId: BlockId): Boolean = synchronized {

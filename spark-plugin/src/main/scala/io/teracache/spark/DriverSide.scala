@@ -22,7 +22,7 @@ private final class DriverSide extends DriverPlugin {
     Settings.check(conf)
     report = Settings.Report.get(conf)
     report.foreach(Report.checkWritable)
-    sizeMemoryFromH1(conf)
+    sizeMemoryFromH1(conf, sc.isLocal)
     if (!sc.isLocal && H2.configuredCapacity > 0) {
       try H2.confine()
       catch {
@@ -34,14 +34,17 @@ private final class DriverSide extends DriverPlugin {
   }
 
   /** Spark would go by `Runtime.maxMemory`, which includes the capacity. */
-  private def sizeMemoryFromH1(conf: SparkConf): Unit = {
+  private def sizeMemoryFromH1(conf: SparkConf, isLocal: Boolean): Unit = {
     val (memory, options) = ("spark.testing.memory", "spark.executor.extraJavaOptions")
+    val executorH1 = Option.when(
+      !isLocal && conf.get(options, "").contains(s"-D${H2.CAPACITY_PROPERTY}=")
+    )(conf.getSizeAsMb("spark.executor.memory", "1g") << 20)
     if (H2.configuredCapacity > 0) {
-      conf.setIfMissing(memory, H2.h1Bytes.toString)
-    } else if (conf.get(options, "").contains(s"-D${H2.CAPACITY_PROPERTY}=")) {
-      // As a setting it would reach the driver too.
-      val h1 = conf.getSizeAsMb("spark.executor.memory", "1g") << 20
-      conf.set(options, s"${conf.get(options)} -D$memory=$h1")
+      // A setting reaches the driver and the executors alike.
+      conf.set(memory, executorH1.foldLeft(H2.h1Bytes)(_.min(_)).toString)
+    } else {
+      // Without the quotes, Spark would refuse to start a later context from this configuration.
+      for (h1 <- executorH1) conf.set(options, s"${conf.get(options)} -D'$memory'=$h1")
     }
   }
 

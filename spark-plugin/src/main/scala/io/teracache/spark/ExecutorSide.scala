@@ -12,6 +12,7 @@ import org.slf4j.LoggerFactory
 /** Starts H2 and puts the store in place, or says why it cannot. */
 private final class ExecutorSide extends ExecutorPlugin {
   private val log = LoggerFactory.getLogger(classOf[TeraCachePlugin])
+  @volatile private var evictor = Option.empty[Evictor]
   @volatile private var sender = Option.empty[FiguresSender]
 
   override def init(context: PluginContext, extra: java.util.Map[String, String]): Unit = {
@@ -19,7 +20,9 @@ private final class ExecutorSide extends ExecutorPlugin {
     try {
       val h2 = startH2(conf)
       val ledger = new Ledger(h2)
-      SparkInternals.replaceMemoryStore(SparkEnv.get, new TeraCacheStore(SparkEnv.get, h2, ledger))
+      val store = new TeraCacheStore(SparkEnv.get, h2, ledger)
+      SparkInternals.replaceMemoryStore(SparkEnv.get, store)
+      evictor = Some(store.evictor)
       if (Settings.Report.get(conf).isDefined) {
         if (context.executorID == "driver") ExecutorSide.localLedger.set(ledger)
         else sender = Some(new FiguresSender(context, ledger))
@@ -62,6 +65,8 @@ private final class ExecutorSide extends ExecutorPlugin {
       case _: UnavailableException if directories.size > 1 => startInFirstFit(directories.tail)
     }
   }
+
+  override def onTaskStart(): Unit = evictor.foreach(_.makeRoomInH1())
 
   override def onTaskSucceeded(): Unit = sender.foreach(_.send())
 

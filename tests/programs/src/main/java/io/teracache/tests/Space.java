@@ -4,9 +4,11 @@ import static io.teracache.tests.Jvm.CACHE;
 import static io.teracache.tests.Jvm.check;
 import static io.teracache.tests.Jvm.store;
 
+import com.sun.management.HotSpotDiagnosticMXBean;
 import io.teracache.Block;
 import io.teracache.H2;
 import java.io.IOException;
+import java.lang.management.ManagementFactory;
 import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
@@ -82,6 +84,75 @@ final class Space {
     child.forEach(record -> check(((long[]) record[0])[0] == i[0]++, "a part was overwritten"));
     child.free();
     checkAllComesBack();
+  }
+
+  private static final class Link {
+    Object next;
+
+    Link(Object next) {
+      this.next = next;
+    }
+  }
+
+  /** A record that leads through one freed block into another. A third is not on its way. */
+  private static Block<Link> chain(int length) {
+    Block<long[]> last = numbers(7);
+    Block<long[]> aside = numbers(9);
+    Block<Object[]> middle =
+        store(1, i -> new Object[] {links(length, last.iterator().next()), aside.iterator().next()});
+    Block<Link> first = store(1, i -> new Link(middle.iterator().next()[0]));
+    middle.free();
+    aside.free();
+    freeAndOverwrite(last);
+    return first;
+  }
+
+  private static Object links(int length, Object end) {
+    return length == 0 ? end : new Link(links(length - 1, end));
+  }
+
+  private static long endOf(Object chain) {
+    return chain instanceof Link link ? endOf(link.next) : ((long[]) chain)[0];
+  }
+
+  static void reachedThroughAnotherBlock() {
+    for (int length : new int[] {1, 1000}) {
+      long before = CACHE.statistics().reclaimedBytes();
+      Block<Link> first = chain(length);
+      check(endOf(first.iterator().next()) == 7, "the end of a chain was overwritten");
+      check(length > 1 || CACHE.statistics().reclaimedBytes() > before, "too much was kept");
+      // This has the pause scan a dead object that points at freed space.
+      ((Link) first.iterator().next().next).next = "written";
+      Jvm.collectYoung();
+      first.free();
+      checkAllComesBack();
+    }
+  }
+
+  static void reachedThroughAWriteWithinABlock() {
+    Block<long[]> parent = numbers(7);
+    // The pause looks only at written pages, so the two links lie far apart.
+    Block<Link> middle = store(RECORDS, i -> new Link(i == RECORDS - 1 ? parent.iterator().next() : null));
+    Block<Link> first = store(1, i -> new Link(middle.iterator().next()));
+    linkFirstToLast(middle);
+    middle.free();
+    freeAndOverwrite(parent);
+    check(endOf(first.iterator().next()) == 7, "the end of a chain was overwritten");
+  }
+
+  private static void linkFirstToLast(Block<Link> links) {
+    Link first = links.iterator().next();
+    links.forEach(link -> first.next = link.next instanceof long[] ? link : null);
+  }
+
+  static void heapDump() throws IOException {
+    Block<long[]> block = numbers(7);
+    freeAndOverwrite(numbers(0));
+    for (boolean live : new boolean[] {false, true}) {
+      ManagementFactory.getPlatformMXBean(HotSpotDiagnosticMXBean.class)
+          .dumpHeap(live + ".hprof", live);
+    }
+    check(block.iterator().next()[0] == 7, "a record changed");
   }
 
   static void inTheBackground() throws InterruptedException {

@@ -13,6 +13,8 @@ object Freeing {
     "evict_and_recompute" -> evictAndRecompute,
     "evict_to_disk" -> evictToDisk,
     "larger_than_capacity" -> largerThanCapacity,
+    "loop_sharing_records" -> loopSharingRecords,
+    "lazy_vals_outgrow_h1" -> lazyValsOutgrowH1,
     "loop" -> loop(sharesStrings = false),
     "loop_sharing_strings" -> loop(sharesStrings = true)
   )
@@ -59,6 +61,28 @@ object Freeing {
     val (rdd, computed) = cached(items(sc, count, 12))
     checkItems(rdd, count)
     assert(computed.sum == 12, "Spark's own store did not take the rest")
+  }
+
+  /** Each generation keeps half the records of the one before, and so depends on it. */
+  private def loopSharingRecords(sc: SparkContext): Unit = {
+    val count = itemsFor(0.26)
+    var current = cached(items(sc, count))._1
+    for (round <- 1 to 30) {
+      val parent = current
+      current = parent.map(old => if ((old.id + round) % 2 == 0) old else item(old.id))
+      current.cache().count()
+      parent.unpersist()
+    }
+    checkItems(current, count)
+  }
+
+  private final class Document(id: Int) { lazy val words: Array[Int] = Array.fill(2500)(id) }
+
+  /** Together they are twice H1, while H2 is nearly empty. */
+  private def lazyValsOutgrowH1(sc: SparkContext): Unit = {
+    val count = (2 * H2.h1Bytes / 10000).toInt
+    val (rdd, _) = cached(sc.parallelize(0 until count, 50).map(new Document(_)))
+    assert(rdd.map(_.words.last).collect().toSeq == (0 until count))
   }
 
   @volatile private var escaped: Item = _

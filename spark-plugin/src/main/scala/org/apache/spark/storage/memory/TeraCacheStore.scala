@@ -5,7 +5,7 @@ import scala.jdk.CollectionConverters._
 import scala.reflect.ClassTag
 
 import io.teracache.{BlockRefusedException, H2, Owner}
-import io.teracache.spark.{BlockTable, Ledger}
+import io.teracache.spark.{BlockTable, Evictor, Ledger}
 import org.apache.spark.{SparkEnv, TaskContext}
 import org.apache.spark.memory.MemoryMode
 import org.apache.spark.storage.{BlockId, RDDBlockId}
@@ -24,6 +24,9 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger)
   import TeraCacheStore._
 
   private val table = new BlockTable(h2)
+
+  val evictor: Evictor =
+    new Evictor(h2, table, ledger, id => SparkInternals.drop(env, id, () => valuesInH2(id)))
 
   override private[storage] def putIteratorAsValues[T](
       blockId: BlockId,
@@ -45,7 +48,7 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger)
     require(!contains(id), s"Block $id is already present in the MemoryStore")
     val account = new UnrollAccount(this, id)
     val owner = new Owner {
-      override def evict(bytes: Long): Boolean = evictFromH2(bytes, id.rddId)
+      override def evict(bytes: Long): Boolean = evictor.makeRoomInH2(bytes, id.rddId)
       override def hold(records: Array[AnyRef]): Boolean = account.add(records)
     }
     val source = new UntilInterrupted(values)
@@ -66,20 +69,6 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger)
         ledger.refused(id, refused.reason.key, refused.reason.explanation)
         Left(refused.records[T].asScala ++ values)
     } finally account.release()
-  }
-
-  /** Evicts the blocks that were used longest ago, but none of the RDD that needs the room. */
-  private def evictFromH2(bytes: Long, rddId: Int): Boolean = {
-    var evicted = 0L
-    val candidates = table.oldestFirst.iterator
-    while (evicted < bytes && candidates.hasNext) {
-      val (id, size) = candidates.next()
-      if (id.rddId != rddId && size > 0 && SparkInternals.drop(env, id, () => valuesInH2(id))) {
-        ledger.evicted()
-        evicted += size
-      }
-    }
-    evicted > 0
   }
 
   override private[storage] def putIteratorAsBytes[T](
