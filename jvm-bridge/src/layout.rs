@@ -150,8 +150,10 @@ pub trait Layout: Send + Sync + 'static {
     unsafe fn header_for_copy(&self, object: Object) -> Option<usize>;
     /// Whether a byte-for-byte copy of an instance would work, as far as the machine cares.
     unsafe fn can_copy(&self, class: Class) -> bool;
-    /// Stores in a string's copy what its first use would otherwise write there.
-    unsafe fn finish_string(&self, original: Object, copy: Object);
+    /// The array of a string's characters.
+    unsafe fn string_array(&self, string: Object) -> Object;
+    /// Points a string's copy at `array`, and stores what its first use would otherwise write.
+    unsafe fn finish_string(&self, original: Object, copy: Object, array: Object);
     /// The object that stands for a class, and keeps it loaded.
     unsafe fn mirror(&self, class: Class) -> Object;
     /// The static reference fields in a mirror.

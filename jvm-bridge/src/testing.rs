@@ -63,7 +63,10 @@ impl Layout for Fake {
     unsafe fn can_copy(&self, _: Class) -> bool {
         true
     }
-    unsafe fn finish_string(&self, _: Object, _: Object) {}
+    unsafe fn string_array(&self, _: Object) -> Object {
+        unreachable!("no class is text")
+    }
+    unsafe fn finish_string(&self, _: Object, _: Object, _: Object) {}
     unsafe fn mirror(&self, class: Class) -> Object {
         Object::at(self.mirrors[class.0 - 1].as_ptr().cast()).expect("not null")
     }

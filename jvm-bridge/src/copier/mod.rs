@@ -20,7 +20,7 @@ use output::{Mark, Output};
 use region_heap::{AllocError, BlockId, H2Addr, RegionId, lock};
 use std::io;
 use std::sync::{Arc, Mutex};
-use trace::{Cursor, State, Stop, Trace};
+use trace::{Cursor, State, Stop, copy_batch};
 
 /// How the records of a block relate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -143,15 +143,13 @@ impl<L: Layout> Copier<L> {
             }
             state.cursor = Cursor::after(visited.entries.len());
         }
-        // Work in proportion to the reindexing, or frequent pauses would allow no progress.
-        let steps = visited.reindex() + 1;
         state.output.follow_shared();
         // SAFETY: only the answer is used, not the extent.
         let in_h2 = |object| unsafe { cache.extent_of(object) }.is_some();
         let singletons = &*cache.singletons.get(&pass, cache.layout, in_h2, begins);
         // SAFETY: the caller's promise, and the pass.
         let batch = unsafe { batch.get() }.expect("a batch");
-        let copied = Trace { cache, pass: &pass, singletons, visited, state, steps }.run(batch);
+        let copied = copy_batch(cache, cache.layout, &pass, singletons, visited, state, batch);
         copied.map_or_else(
             |stop| stop,
             |address| {

@@ -18,17 +18,30 @@ pub(crate) struct Mark {
     used: usize,
 }
 
-struct Open {
-    reservation: Reservation,
-    /// The bytes given out as addresses.
-    allocated: usize,
+/// Addresses that are still to be given out or written, as plain numbers for the inner loop.
+#[derive(Clone, Copy, Default)]
+struct Window {
+    start: usize,
+    len: usize,
+}
+
+impl Window {
+    fn of(reservation: Option<&Reservation>) -> Window {
+        reservation.map_or_else(Window::default, |reservation| Window {
+            start: reservation.start().as_ptr() as usize,
+            len: reservation.bytes(),
+        })
+    }
 }
 
 pub(crate) struct Output<L: 'static> {
     cache: &'static Cache<L>,
     pub block: BlockId,
     /// Objects get their addresses in the last, and are written into the buffer for the first.
-    open: VecDeque<Open>,
+    open: VecDeque<Reservation>,
+    /// All of the first, and what is left of the last.
+    buffered: Window,
+    unused: Window,
     buffer: Vec<u64>,
     pub staged: References<L>,
     published: Vec<Arc<Extent<References<L>>>>,
@@ -37,28 +50,25 @@ pub(crate) struct Output<L: 'static> {
 impl<L: Layout> Output<L> {
     pub fn new(cache: &'static Cache<L>, block: BlockId) -> Self {
         let staged = References::new(cache.layout);
-        Output { cache, block, open: VecDeque::new(), buffer: vec![], staged, published: vec![] }
+        let (open, buffered, unused, buffer, published) = Default::default();
+        Output { cache, block, open, buffered, unused, buffer, staged, published }
     }
 
     /// The next address, or `None` until [`Output::reserve`] has made room.
     #[inline]
     pub fn allocate(&mut self, bytes: usize) -> Option<H2Addr> {
-        let last = self.open.back_mut()?;
-        if last.allocated + bytes > last.reservation.bytes() {
-            return None;
-        }
-        last.allocated += bytes;
-        Some(last.reservation.start() + (last.allocated - bytes))
+        let Window { start, len } = self.unused;
+        self.unused = Window { start: start + bytes, len: len.checked_sub(bytes)? };
+        H2Addr::new(start as _)
     }
 
     /// Where the object for `address` goes in the buffer, or `None` until [`Output::flush`] has
     /// moved on to its extent.
     #[inline]
     pub fn in_buffer(&mut self, address: H2Addr) -> Option<Object> {
-        let first = self.open.front()?;
-        let offset = address.offset_from(first.reservation.start());
+        let offset = (address.as_ptr() as usize).wrapping_sub(self.buffered.start);
         let place = self.buffer.as_mut_ptr().cast::<u8>().wrapping_add(offset);
-        Object::at(place).filter(|_| offset < first.allocated)
+        Object::at(place).filter(|_| offset < self.buffered.len)
     }
 
     /// Catches up with the pauses since the buffer was last written. Needs a pass.
@@ -73,25 +83,28 @@ impl<L: Layout> Output<L> {
     pub fn reserve(&mut self, bytes: usize) -> Result<(), AllocError> {
         self.trim_last();
         let reservation = self.cache.heap.reserve(self.block, bytes)?;
-        self.open.push_back(Open { reservation, allocated: 0 });
+        self.unused = Window::of(Some(&reservation));
+        self.open.push_back(reservation);
         self.fit_buffer();
         Ok(())
     }
 
     fn trim_last(&mut self) {
         let Some(mut last) = self.open.pop_back() else { return };
-        if last.allocated == 0 {
-            self.cache.heap.cancel(last.reservation);
-        } else {
-            self.cache.heap.trim(&mut last.reservation, last.allocated);
-            self.open.push_back(last);
+        match last.bytes() - std::mem::take(&mut self.unused).len {
+            0 => self.cache.heap.cancel(last),
+            allocated => {
+                self.cache.heap.trim(&mut last, allocated);
+                self.open.push_back(last);
+            }
         }
+        self.fit_buffer();
     }
 
     fn fit_buffer(&mut self) {
-        let words = self.open.front().map_or(0, |first| first.reservation.bytes() / 8);
-        if self.buffer.len() < words {
-            self.buffer.resize(words, 0);
+        self.buffered = Window::of(self.open.front());
+        if self.buffer.len() < self.buffered.len / 8 {
+            self.buffer.resize(self.buffered.len / 8, 0);
         }
     }
 
@@ -104,14 +117,14 @@ impl<L: Layout> Output<L> {
         words[used / 8..].fill(0);
         // SAFETY: any words are valid as bytes.
         let bytes = unsafe { std::slice::from_raw_parts(words.as_ptr().cast(), len) };
-        self.cache.heap.write(&first.reservation, bytes)?;
+        self.cache.heap.write(first, bytes)?;
 
         let first = self.open.pop_front().expect("seen above");
         let mut references =
             std::mem::replace(&mut self.staged, References::new(self.cache.layout));
         references.classes = classes.to_vec();
         let pass = self.cache.enter();
-        let extent = self.cache.heap.publish(first.reservation, references);
+        let extent = self.cache.heap.publish(first, references);
         // There may have been a pause during the write.
         extent.make_stale_if(References::follow_shared);
         drop(pass);
@@ -136,19 +149,22 @@ impl<L: Layout> Output<L> {
         let heap = &self.cache.heap;
         let kept = mark.extent + usize::from(mark.used > 0);
         let mut spare = vec![];
+        self.unused = Window::default();
         if kept > self.published.len() {
             self.staged.truncate(mark.used);
-            self.open[0].allocated = mark.used;
-            spare.extend(self.open.drain(1..).map(|open| open.reservation));
+            let Window { start, len } = self.buffered;
+            self.unused = Window { start: start + mark.used, len: len - mark.used };
+            spare.extend(self.open.drain(1..));
         } else {
             self.staged = References::new(self.cache.layout);
             let _pass = self.cache.enter();
             spare.extend(self.published.drain(kept..).map(|extent| heap.discard(&extent)));
-            spare.extend(self.open.drain(..).map(|open| open.reservation));
+            spare.extend(self.open.drain(..));
             if let Some(last) = self.published.get(mark.extent) {
                 last.with(|references, _| references.truncate(mark.used));
             }
         }
         spare.into_iter().rev().for_each(|reservation| heap.cancel(reservation));
+        self.fit_buffer();
     }
 }

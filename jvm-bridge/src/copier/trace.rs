@@ -12,7 +12,7 @@ use super::visited::{Entry, Visited};
 use super::{Mode, Progress, Refusal};
 use crate::cache::Cache;
 use crate::gate::Pass;
-use crate::layout::{Layout, Object};
+use crate::layout::{Class, Layout, Object};
 use crate::safeguard::Safeguard;
 use crate::singletons::Set;
 use region_heap::{H2Addr, lock};
@@ -39,7 +39,7 @@ pub(super) enum Stop {
 /// How far a batch has come.
 #[derive(Default)]
 pub(super) struct Cursor {
-    /// The offset in the batch of the next record's element.
+    /// The index of the next record.
     next_record: usize,
     /// The first visited entry that is not completely written.
     pub next_entry: usize,
@@ -69,14 +69,34 @@ pub(super) struct State<L: 'static> {
 }
 
 /// The work of one pass.
-pub(super) struct Trace<'a, L: 'static> {
-    pub cache: &'static Cache<L>,
-    pub pass: &'a Pass<'a>,
-    pub singletons: &'a Set,
-    pub visited: &'a mut Visited,
-    pub state: &'a mut State<L>,
+struct Trace<'a, L: 'static> {
+    cache: &'static Cache<L>,
+    layout: &'a L,
+    pass: &'a Pass<'a>,
+    singletons: &'a Set,
+    visited: &'a mut Visited,
+    state: &'a mut State<L>,
     /// Steps to take before the next look at the gate.
-    pub steps: usize,
+    steps: usize,
+}
+
+/// Copies the records in the array `batch`, then the array. Returns the address of its copy.
+///
+/// All of the loop is inlined here. As arguments, the references tell the compiler that no write
+/// to the buffer changes what they lead to, so it can keep that in registers.
+#[inline(never)]
+pub(super) fn copy_batch<L: Layout>(
+    cache: &'static Cache<L>,
+    layout: &L,
+    pass: &Pass,
+    singletons: &Set,
+    visited: &mut Visited,
+    state: &mut State<L>,
+    batch: Object,
+) -> Result<H2Addr, Stop> {
+    // Work in proportion to the reindexing, or frequent pauses would allow no progress.
+    let steps = visited.reindex() + 1;
+    Trace { cache, layout, pass, singletons, visited, state, steps }.run(batch)
 }
 
 fn refuse<T>(refusal: Refusal) -> Result<T, Stop> {
@@ -86,42 +106,48 @@ fn refuse<T>(refusal: Refusal) -> Result<T, Stop> {
 // Every `Object` here was read, with the present pass, from a handle, from a visited entry, or from
 // a field of such an object. That is what makes the calls to the layout sound.
 impl<L: Layout> Trace<'_, L> {
-    /// Copies the records in the array `batch`, then the array. Returns the address of its copy.
-    pub fn run(&mut self, batch: Object) -> Result<H2Addr, Stop> {
-        let layout = self.cache.layout;
+    #[inline(always)]
+    fn run(&mut self, batch: Object) -> Result<H2Addr, Stop> {
         self.treatment(batch)?;
         // SAFETY: see above.
-        let outline = unsafe { layout.outline(batch) };
-        self.write_pending()?;
-        if let Some(copy) = self.state.cursor.batch_copy {
-            return Ok(copy);
-        }
-        let rest = self.state.cursor.next_record..outline.bytes;
-        outline.try_slots(layout.reference_bytes(), rest, |offset| {
-            // SAFETY: see above.
-            let Some(record) = (unsafe { layout.load(batch.slot(offset)) }) else { return Ok(()) };
-            if self.treatment(record)? == Treatment::Closeable {
-                return refuse(Refusal::CloseableRecord);
+        let records = unsafe { self.layout.outline(batch) }.elements;
+        loop {
+            self.write_pending()?;
+            let next = self.state.cursor.next_record;
+            if next < records.count as usize {
+                let offset = records.offset as usize + next * self.layout.reference_bytes();
+                // SAFETY: see above.
+                if let Some(record) = unsafe { self.layout.load(batch.slot(offset)) } {
+                    let treatment = self.treatment(record)?;
+                    if treatment == Treatment::Closeable {
+                        return refuse(Refusal::CloseableRecord);
+                    }
+                    self.state.cursor.record_start = self.visited.entries.len();
+                    self.resolve(record, treatment)?;
+                }
+                self.state.cursor.next_record += 1;
+            } else if let Some(copy) = self.state.cursor.batch_copy {
+                return Ok(copy);
+            } else {
+                let copy = Some(self.allocate(batch, false)?);
+                self.visited.entries.push(Entry { original: batch, copy, is_text: false });
+                self.state.cursor.batch_copy = copy;
             }
-            self.state.cursor.record_start = self.visited.entries.len();
-            self.resolve(record)?;
-            self.state.cursor.next_record = offset + layout.reference_bytes();
-            self.write_pending()
-        })?;
-        self.state.cursor.next_record = outline.bytes;
-        let copy = self.allocate(batch)?;
-        self.visited.entries.push(Entry { original: batch, copy: Some(copy) });
-        self.state.cursor.batch_copy = Some(copy);
-        self.write_pending()?;
-        Ok(copy)
+        }
     }
 
+    #[inline(always)]
     fn write_pending(&mut self) -> Result<(), Stop> {
-        while let Some(&Entry { original, copy }) =
+        while let Some(&Entry { original, copy, is_text }) =
             self.visited.entries.get(self.state.cursor.next_entry)
         {
-            if let Some(copy) = copy {
-                self.write(original, copy)?;
+            if let Some(address) = copy {
+                let copy = self.state.output.in_buffer(address).ok_or(Stop::Flush)?;
+                if is_text {
+                    self.write_text(original, copy, address)?;
+                } else {
+                    self.write(original, copy)?;
+                }
             }
             self.state.cursor.next_entry += 1;
             self.state.cursor.next_field = 0;
@@ -143,59 +169,82 @@ impl<L: Layout> Trace<'_, L> {
     }
 
     #[inline(always)]
-    fn write(&mut self, original: Object, address: H2Addr) -> Result<(), Stop> {
-        let layout = self.cache.layout;
-        let copy = self.state.output.in_buffer(address).ok_or(Stop::Flush)?;
+    fn write_bytes(&mut self, original: Object, copy: Object, header: usize, bytes: usize) {
+        // SAFETY: see above; and the buffer has room for what was allocated.
+        unsafe {
+            std::ptr::copy_nonoverlapping(original.as_ptr(), copy.as_ptr(), bytes);
+            copy.as_ptr().cast::<usize>().write(header);
+        }
+        self.state.output.staged.append(bytes);
+    }
+
+    #[inline(always)]
+    fn header(&self, original: Object) -> Result<usize, Stop> {
         // SAFETY: see above.
-        let (outline, class) = unsafe { (layout.outline(original), layout.class_of(original)) };
-        let has_references = !outline.fields.is_empty() || outline.elements.count > 0;
-        let is_text = has_references && self.state.classes.get(class) == Some(Treatment::Text);
+        unsafe { self.layout.header_for_copy(original) }
+            .map_or(refuse(Refusal::LockedMeanwhile), Ok)
+    }
+
+    /// A string's array lies right behind it. Only strings refer to it, so it is not looked up.
+    #[inline(always)]
+    fn write_text(&mut self, string: Object, copy: Object, address: H2Addr) -> Result<(), Stop> {
+        let layout = self.layout;
+        // SAFETY: see above.
+        unsafe {
+            let (array, bytes) = (layout.string_array(string), layout.outline(string).bytes);
+            let (header, array_header) = (self.header(string)?, self.header(array)?);
+            self.write_bytes(string, copy, header, bytes);
+            let behind = (copy.as_h2() + bytes).into();
+            self.write_bytes(array, behind, array_header, layout.outline(array).bytes);
+            layout.finish_string(string, copy, (address + bytes).into());
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn write(&mut self, original: Object, copy: Object) -> Result<(), Stop> {
+        let layout = self.layout;
+        // SAFETY: see above.
+        let outline = unsafe { layout.outline(original) };
         if self.state.cursor.next_field == 0 {
-            // SAFETY: see above; and the buffer has room for what was allocated.
-            unsafe {
-                let Some(header) = layout.header_for_copy(original) else {
-                    return refuse(Refusal::LockedMeanwhile);
-                };
-                std::ptr::copy_nonoverlapping(original.as_ptr(), copy.as_ptr(), outline.bytes);
-                copy.as_ptr().cast::<usize>().write(header);
-                if is_text {
-                    layout.finish_string(original, copy);
-                }
-            }
-            self.state.output.staged.append(outline.bytes);
+            self.write_bytes(original, copy, self.header(original)?, outline.bytes);
         }
         let rest = self.state.cursor.next_field..outline.bytes;
-        outline.try_slots(layout.reference_bytes(), rest, |offset| {
-            self.state.cursor.next_field = offset;
-            self.step()?;
-            // The field is read from the original: the bytes copied may be torn, or from before a
-            // pause.
-            // SAFETY: see above.
-            let target = match unsafe { layout.load(original.slot(offset)) } {
-                Some(array) if is_text => Some(self.copy_apart(array)?),
-                Some(target) => Some(self.resolve_field(target)?),
-                None => None,
-            };
-            // SAFETY: the copy has the original's fields.
-            unsafe { layout.store(copy.slot(offset), target) };
-            Ok(())
-        })
+        outline.try_slots(
+            layout.reference_bytes(),
+            rest,
+            #[inline(always)]
+            |offset| {
+                self.state.cursor.next_field = offset;
+                self.step()?;
+                // The field is read from the original: the bytes copied may be torn, or from before
+                // a pause.
+                // SAFETY: see above.
+                let target = match unsafe { layout.load(original.slot(offset)) } {
+                    Some(target) => Some(self.resolve_field(target)?),
+                    None => None,
+                };
+                // SAFETY: the copy has the original's fields.
+                unsafe { layout.store(copy.slot(offset), target) };
+                Ok(())
+            },
+        )
     }
 
     /// What a field of the object being written must hold in place of `target`.
     #[inline(always)]
     fn resolve_field(&mut self, target: Object) -> Result<Object, Stop> {
-        match self.resolve(target)? {
+        let treatment = self.treatment(target)?;
+        match self.resolve(target, treatment)? {
             Some(in_h2) => Ok(in_h2.into()),
             None if self.state.output.staged.find_shared(target).is_ok() => Ok(target),
-            None => self.share(target),
+            None => self.state.share(self.cache, target),
         }
     }
 
     /// Decides, once, what becomes of an object. Returns its address in H2, unless it stays in H1.
     #[inline(always)]
-    fn resolve(&mut self, object: Object) -> Result<Option<H2Addr>, Stop> {
-        let treatment = self.treatment(object)?;
+    fn resolve(&mut self, object: Object, treatment: Treatment) -> Result<Option<H2Addr>, Stop> {
         if let Some(position) = self.visited.find(object) {
             let (copy, cursor) = (self.visited.entries[position].copy, &self.state.cursor);
             let of_earlier_record = position < cursor.record_start && cursor.batch_copy.is_none();
@@ -210,7 +259,7 @@ impl<L: Layout> Trace<'_, L> {
         }
         // SAFETY: see above.
         let (unlocked, extent) = unsafe {
-            (self.cache.layout.header_for_copy(object).is_some(), self.cache.extent_of(object))
+            (self.layout.header_for_copy(object).is_some(), self.cache.extent_of(object))
         };
         let copies = match (treatment, extent) {
             (Treatment::Value | Treatment::Text, _) if unlocked => true,
@@ -224,58 +273,55 @@ impl<L: Layout> Trace<'_, L> {
             _ if self.singletons.contains(object) && Safeguard::Singletons.is_on() => false,
             _ => treatment == Treatment::Copy && unlocked,
         };
-        let copy = if copies { Some(self.allocate(object)?) } else { None };
-        self.visited.insert(Entry { original: object, copy });
+        let is_text = treatment == Treatment::Text;
+        let copy = if copies { Some(self.allocate(object, is_text)?) } else { None };
+        self.visited.insert(Entry { original: object, copy, is_text });
         Ok(copy)
     }
 
-    /// Copies a string's array, wherever it is. Only strings refer to it, so it is not looked up.
     #[inline(always)]
-    fn copy_apart(&mut self, array: Object) -> Result<Object, Stop> {
-        let copy = self.allocate(array)?;
-        self.visited.entries.push(Entry { original: array, copy: Some(copy) });
-        Ok(copy.into())
-    }
-
-    #[inline(always)]
-    fn allocate(&mut self, object: Object) -> Result<H2Addr, Stop> {
+    fn allocate(&mut self, object: Object, is_text: bool) -> Result<H2Addr, Stop> {
+        let layout = self.layout;
         // SAFETY: see above.
-        let bytes = unsafe { self.cache.layout.outline(object) }.bytes;
+        let bytes = unsafe {
+            let array = if is_text { layout.outline(layout.string_array(object)).bytes } else { 0 };
+            layout.outline(object).bytes + array
+        };
         self.state.output.allocate(bytes).ok_or(Stop::Reserve(bytes))
     }
 
     #[inline(always)]
     fn treatment(&mut self, object: Object) -> Result<Treatment, Stop> {
         // SAFETY: see above.
-        let class = unsafe { self.cache.layout.class_of(object) };
+        let class = unsafe { self.layout.class_of(object) };
         match self.state.classes.get(class) {
             Some(treatment) => Ok(treatment),
-            None => Err(self.ask_about(object)),
+            None => Err(self.state.ask_about(self.cache, class)),
         }
     }
+}
 
+impl<L: Layout> State<L> {
     #[cold]
-    fn ask_about(&mut self, object: Object) -> Stop {
-        let layout = self.cache.layout;
-        // SAFETY: see above.
-        let (class, mirror) =
-            unsafe { (layout.class_of(object), layout.mirror(layout.class_of(object))) };
-        self.state.classes.mirrors.push(lock(&self.cache.shared_roots).add(mirror));
-        self.state.classes.asked = Some(class);
+    fn ask_about(&mut self, cache: &Cache<L>, class: Class) -> Stop {
+        // SAFETY: it is the class of an object that was met with the present pass.
+        let mirror = unsafe { cache.layout.mirror(class) };
+        self.classes.mirrors.push(lock(&cache.shared_roots).add(mirror));
+        self.classes.asked = Some(class);
         Stop::Report(Progress::NeedsClass)
     }
 
     /// Makes `target` a shared back reference of the extent being written.
     #[cold]
-    fn share(&mut self, target: Object) -> Result<Object, Stop> {
-        let mut roots = lock(&self.cache.shared_roots);
+    fn share(&mut self, cache: &Cache<L>, target: Object) -> Result<Object, Stop> {
+        let mut roots = lock(&cache.shared_roots);
         if roots.find(target).is_none() {
-            self.state.roots_added += 1;
-            if self.state.roots_added > MOST_ROOTS_OF_A_BLOCK || roots.len() >= MOST_ROOTS {
+            self.roots_added += 1;
+            if self.roots_added > MOST_ROOTS_OF_A_BLOCK || roots.len() >= MOST_ROOTS {
                 return refuse(Refusal::TooManyBackReferences);
             }
         }
-        self.state.output.staged.share(roots.add(target));
+        self.output.staged.share(roots.add(target));
         Ok(target)
     }
 }

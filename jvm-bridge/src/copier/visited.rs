@@ -12,6 +12,7 @@ pub(crate) struct Entry {
     pub original: Object,
     /// `None` if the object stays in H1.
     pub copy: Option<H2Addr>,
+    pub is_text: bool,
 }
 
 #[derive(Default)]

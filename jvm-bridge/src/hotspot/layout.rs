@@ -230,13 +230,20 @@ impl Layout for HotSpot {
         helper < 0 || helper & 1 == 0
     }
 
-    #[inline]
-    unsafe fn finish_string(&self, original: Object, copy: Object) {
+    #[inline(always)]
+    unsafe fn string_array(&self, string: Object) -> Object {
+        // SAFETY: the caller passes a string.
+        unsafe { self.load(string.slot(self.string.value)) }.expect("a constructed string")
+    }
+
+    #[inline(always)]
+    unsafe fn finish_string(&self, original: Object, copy: Object, array: Object) {
         let fields = &self.string;
         // SAFETY: the caller passes strings, whose `value` is an array of bytes that never changes.
         unsafe {
             let hash = copy.as_ptr().add(fields.hash).cast::<u32>();
-            let Some(value) = self.load(original.slot(fields.value)) else { return };
+            self.store(copy.slot(fields.value), Some(array));
+            let value = self.string_array(original);
             let array = self.array(value, self.layout_helper(self.class_of(value)));
             let (first, len) = (value.as_ptr().add(array.offset as usize), array.count as usize);
             if *hash != 0 || len > LONGEST_HASHED {
