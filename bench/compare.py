@@ -16,9 +16,10 @@ SETUPS = [OURS, Setup("MEMORY_ONLY", heap="6g"), Setup("DISK_ONLY", heap="1g", l
 
 def race(workload: str, records: int, rounds: int) -> list[Result]:
     runs: list[Result] = []
+    # A run inherits the state of memory from the one before, so the order changes each round.
+    orders = [SETUPS[first:] + SETUPS[:first] for first in range(len(SETUPS))]
     for number in range(rounds):
-        first = number % len(SETUPS)
-        for setup in SETUPS[first:] + SETUPS[:first]:
+        for setup in orders[number % len(orders)][:: -1 if number % 2 else 1]:
             run = launch.run(setup, "FillAndScan", [workload, records, PASSES, setup.level])
             print(f"{workload}, round {number + 1}: {setup.name} {run['total']:.1f} s", flush=True)
             runs.append({"workload": workload, "records": records, "cache": setup.name, **run})
@@ -45,7 +46,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workload", choices=WORKLOADS, action="append")
     parser.add_argument("--records", type=int, default=8_000_000)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     options = parser.parse_args()
     if min(options.records, options.rounds) < 1:
         parser.error("--records and --rounds must be at least 1")

@@ -141,7 +141,7 @@ impl<L: Layout> Copier<L> {
             } else if mode == Mode::Stream {
                 self.undo_to = earlier_start;
             }
-            state.cursor = Cursor::after(visited.entries.len());
+            state.cursor = Cursor::after(visited.len());
         }
         state.output.follow_shared();
         // SAFETY: only the answer is used, not the extent.
@@ -156,7 +156,7 @@ impl<L: Layout> Copier<L> {
                 self.in_batch = false;
                 if mode == Mode::Stream {
                     // The last record is the neighbour of the next batch's first.
-                    visited.keep_only(state.cursor.record_start..visited.entries.len() - 1);
+                    visited.keep_only(state.cursor.record_start..visited.len() - 1);
                 }
                 Stop::Report(Progress::Copied(address))
             },

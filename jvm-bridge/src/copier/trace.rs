@@ -122,7 +122,7 @@ impl<L: Layout> Trace<'_, L> {
                     if treatment == Treatment::Closeable {
                         return refuse(Refusal::CloseableRecord);
                     }
-                    self.state.cursor.record_start = self.visited.entries.len();
+                    self.state.cursor.record_start = self.visited.len();
                     self.resolve(record, treatment)?;
                 }
                 self.state.cursor.next_record += 1;
@@ -130,7 +130,7 @@ impl<L: Layout> Trace<'_, L> {
                 return Ok(copy);
             } else {
                 let copy = Some(self.allocate(batch, false)?);
-                self.visited.entries.push(Entry { original: batch, copy, is_text: false });
+                self.visited.insert(Entry { original: batch, copy, is_text: false });
                 self.state.cursor.batch_copy = copy;
             }
         }
@@ -138,8 +138,8 @@ impl<L: Layout> Trace<'_, L> {
 
     #[inline(always)]
     fn write_pending(&mut self) -> Result<(), Stop> {
-        while let Some(&Entry { original, copy, is_text }) =
-            self.visited.entries.get(self.state.cursor.next_entry)
+        while let Some(Entry { original, copy, is_text }) =
+            self.visited.get(self.state.cursor.next_entry)
         {
             if let Some(address) = copy {
                 let copy = self.state.output.in_buffer(address).ok_or(Stop::Flush)?;
@@ -245,8 +245,8 @@ impl<L: Layout> Trace<'_, L> {
     /// Decides, once, what becomes of an object. Returns its address in H2, unless it stays in H1.
     #[inline(always)]
     fn resolve(&mut self, object: Object, treatment: Treatment) -> Result<Option<H2Addr>, Stop> {
-        if let Some(position) = self.visited.find(object) {
-            let (copy, cursor) = (self.visited.entries[position].copy, &self.state.cursor);
+        if let Some((position, copy)) = self.visited.find(object) {
+            let cursor = &self.state.cursor;
             let of_earlier_record = position < cursor.record_start && cursor.batch_copy.is_none();
             if of_earlier_record
                 && copy.is_some()

@@ -2,9 +2,11 @@
 //!
 //! The copier uses it with a pass. A pause treats the originals as roots and updates them, so a
 //! graph of any size can be copied across pauses.
+//!
+//! The index is not a general hash table: records are mostly met in the order of their addresses,
+//! so buckets in that order are read sequentially and are nearly always empty.
 
 use crate::layout::Object;
-use hashbrown::HashTable;
 use region_heap::H2Addr;
 
 #[derive(Clone, Copy)]
@@ -15,64 +17,111 @@ pub(crate) struct Entry {
     pub is_text: bool,
 }
 
-#[derive(Default)]
+/// An entry's position plus one, or 0 for none.
+type Link = u32;
+
+const FEWEST_BUCKETS: usize = 1024;
+const BUCKETS_PER_ENTRY: usize = 2;
+
 pub(crate) struct Visited {
-    pub entries: Vec<Entry>,
-    /// Positions in `entries`, by the original's address.
-    index: HashTable<u32>,
+    /// Each with the link to the entry before it in its bucket.
+    entries: Vec<(Entry, Link)>,
+    /// The link to each bucket's last entry. A power of two in number.
+    buckets: Vec<Link>,
     index_outdated: bool,
 }
 
-#[inline]
-fn hash(object: Object) -> u64 {
-    let product = (object.0.get() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    product ^ (product >> 32)
+impl Default for Visited {
+    fn default() -> Self {
+        Visited { entries: vec![], buckets: vec![0; FEWEST_BUCKETS], index_outdated: false }
+    }
 }
 
 impl Visited {
     #[inline]
-    pub fn find(&self, object: Object) -> Option<usize> {
-        let is_it = |&position: &u32| self.entries[position as usize].original == object;
-        self.index.find(hash(object), is_it).map(|&position| position as usize)
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    #[inline]
+    pub fn get(&self, position: usize) -> Option<Entry> {
+        self.entries.get(position).map(|&(entry, _)| entry)
+    }
+
+    /// Consecutive within 64 KiB of addresses and scattered beyond, so that strides do not collide.
+    #[inline]
+    fn bucket(&self, object: Object) -> usize {
+        let address = object.0.get();
+        let scatter = (address >> 16).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
+        ((address >> 4) + scatter) & (self.buckets.len() - 1)
+    }
+
+    /// An object's position and copy.
+    #[inline(always)]
+    pub fn find(&self, object: Object) -> Option<(usize, Option<H2Addr>)> {
+        let mut link = self.buckets[self.bucket(object)];
+        loop {
+            let position = (link as usize).checked_sub(1)?;
+            let (entry, earlier) = &self.entries[position];
+            if entry.original == object {
+                return Some((position, entry.copy));
+            }
+            link = *earlier;
+        }
     }
 
     /// Adds an object that [`Visited::find`] does not know.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, entry: Entry) {
-        self.entries.push(entry);
-        self.add_to_index(self.entries.len() - 1);
+        let earlier = self.link(entry.original, self.entries.len());
+        self.entries.push((entry, earlier));
+        if self.entries.len() * BUCKETS_PER_ENTRY > self.buckets.len() {
+            self.rebuild(self.entries.len());
+        }
     }
 
-    #[inline]
-    fn add_to_index(&mut self, position: usize) {
-        let hash_of = |&position: &u32| hash(self.entries[position as usize].original);
-        let position = u32::try_from(position).expect("under 2^32 objects in one graph");
-        self.index.insert_unique(hash_of(&position), position, hash_of);
+    #[inline(always)]
+    fn link(&mut self, object: Object, position: usize) -> Link {
+        let link = Link::try_from(position + 1).expect("under 2^32 objects in one graph");
+        let bucket = self.bucket(object);
+        std::mem::replace(&mut self.buckets[bucket], link)
     }
 
-    /// Forgets all entries but those at `positions`.
+    /// Indexes all entries afresh, with room for `expected` of them.
+    #[cold]
+    fn rebuild(&mut self, expected: usize) {
+        let buckets = (expected * BUCKETS_PER_ENTRY).next_power_of_two().max(FEWEST_BUCKETS);
+        self.buckets.clear();
+        self.buckets.resize(buckets, 0);
+        for position in 0..self.entries.len() {
+            self.entries[position].1 = self.link(self.entries[position].0.original, position);
+        }
+        self.index_outdated = false;
+    }
+
+    /// Forgets all entries but those at `positions`, and expects as many again as there were.
     pub fn keep_only(&mut self, positions: std::ops::Range<usize>) {
+        let expected = self.entries.len();
         self.entries.truncate(positions.end);
         self.entries.drain(..positions.start);
-        self.index_outdated = true;
+        self.rebuild(expected);
     }
 
     /// Asks where each original is now.
     pub fn follow(&mut self, mut now: impl FnMut(Object) -> Object) {
-        for entry in &mut self.entries {
+        for (entry, _) in &mut self.entries {
             let object = now(entry.original);
             self.index_outdated |= object != entry.original;
             entry.original = object;
         }
     }
 
-    /// Makes [`Visited::find`] work again after entries moved or went. Returns the work it took.
+    /// Makes [`Visited::find`] work again after originals moved. Returns the work it took.
     pub fn reindex(&mut self) -> usize {
-        if !std::mem::take(&mut self.index_outdated) {
+        if !self.index_outdated {
             return 0;
         }
-        self.index.clear();
-        (0..self.entries.len()).for_each(|position| self.add_to_index(position));
+        self.rebuild(self.buckets.len() / BUCKETS_PER_ENTRY);
         self.entries.len()
     }
 }

@@ -99,7 +99,8 @@ final class Space {
     Block<long[]> last = numbers(7);
     Block<long[]> aside = numbers(9);
     Block<Object[]> middle =
-        store(1, i -> new Object[] {links(length, last.iterator().next()), aside.iterator().next()});
+        store(
+            1, i -> new Object[] {links(length, last.iterator().next()), aside.iterator().next()});
     Block<Link> first = store(1, i -> new Link(middle.iterator().next()[0]));
     middle.free();
     aside.free();
@@ -132,7 +133,8 @@ final class Space {
   static void reachedThroughAWriteWithinABlock() {
     Block<long[]> parent = numbers(7);
     // The pause looks only at written pages, so the two links lie far apart.
-    Block<Link> middle = store(RECORDS, i -> new Link(i == RECORDS - 1 ? parent.iterator().next() : null));
+    Block<Link> middle =
+        store(RECORDS, i -> new Link(i == RECORDS - 1 ? parent.iterator().next() : null));
     Block<Link> first = store(1, i -> new Link(middle.iterator().next()));
     linkFirstToLast(middle);
     middle.free();
