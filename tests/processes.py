@@ -37,12 +37,20 @@ def java_command(program, *arguments, options=()):
     return [JAVA, *flags, f"io.teracache.tests.{program}", *arguments]
 
 
-def java(work, program, *arguments, options=(), without=None):
+def java(work, program, *arguments, options=(), without=None, timeout=180):
     """`without` names a safeguard to switch off."""
     if without is not None:
         options = [*options, f"-Dteracache.library={AGENT_WITH_CONTROLS}"]
     command = java_command(program, *arguments, options=options)
-    return run(command, work, timeout=180, TERACACHE_WITHOUT=without)
+    return run(command, work, timeout=timeout, TERACACHE_WITHOUT=without)
+
+
+def fails_without(safeguard, work, program, *arguments):
+    """A corrupted JVM may give a wrong value, crash or hang."""
+    try:
+        return java(work, program, *arguments, without=safeguard, timeout=45).returncode != 0
+    except subprocess.TimeoutExpired:
+        return True
 
 
 def spark_cases(work, launcher, *names, master="local[2]", settings=()):

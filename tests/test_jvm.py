@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.processes import java, java_command, succeeded
+from tests.processes import fails_without, java, java_command, succeeded
 
 VERIFY = "-Dverify=true"
 # Each case, and the safeguard that it cannot pass without.
@@ -25,11 +25,15 @@ CASES = {
     "Space.writtenIntoAnotherBlock": "Dependencies",
     "Space.reachedThroughAnotherBlock": "Dependencies",
     "Space.reachedThroughAWriteWithinABlock": "Dependencies",
-    "Space.heapDump": None,
     "Space.inTheBackground": None,
-    "Space.failingSource": None,
     "Space.tinyRegions": None,
     "Refusals.everyReason": None,
+    "Faults.failingSource": None,
+    "Faults.outOfMemoryInH1": None,
+    "Faults.writeError": None,
+    "Faults.growingRecords": None,
+    "Tools.heapDump": None,
+    "Tools.diagnosticCommands": None,
 }
 OOPS = ["-XX:+UseCompressedOops", "-XX:-UseCompressedOops"]
 
@@ -43,7 +47,7 @@ def test_case(work, case, oops):
 @pytest.mark.parametrize("case", [case for case, safeguard in CASES.items() if safeguard])
 def test_case_fails_without_its_safeguard(work, case):
     succeeded(java(work, "Cases", case, without="nothing"))
-    assert java(work, "Cases", case, without=CASES[case]).returncode != 0
+    assert fails_without(CASES[case], work, "Cases", case)
 
 
 @pytest.mark.parametrize("oops", OOPS)
@@ -56,8 +60,18 @@ def test_stress(work, oops):
         assert f"Pause {pause}" in log
 
 
+@pytest.mark.parametrize("oops", OOPS)
+def test_random_graphs(work, oops):
+    process = succeeded(java(work, "RandomGraphs", 10, 1, options=[VERIFY, oops]))
+    assert int(process.stdout) > 0
+
+
+def test_random_graphs_fail_without_repairs(work):
+    assert fails_without("Repair", work, "RandomGraphs", 10, 1)
+
+
 def test_stress_fails_when_back_references_are_not_rooted(work):
-    assert java(work, "Stress", 15, 1, without="Roots").returncode != 0
+    assert fails_without("Roots", work, "Stress", 15, 1)
 
 
 def test_the_verifier_notices_back_references_that_are_not_rooted(work):

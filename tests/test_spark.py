@@ -14,13 +14,14 @@ SUBMIT = [TERACACHE, "submit", *SIZES, "--"]
 WITHOUT_FLAGS = ["spark.plugins=io.teracache.spark.TeraCachePlugin", f"spark.jars={PLUGIN}"]
 LOCAL_CASES = """in_place execution_memory other_levels refused identity interrupted unpersist
     cleaner evict_and_recompute evict_to_disk larger_than_capacity loop loop_sharing_strings
-    loop_sharing_records lazy_vals_outgrow_h1 libraries""".split()  # noqa: SIM905
+    excluded loop_sharing_records lazy_vals_outgrow_h1 libraries""".split()  # noqa: SIM905
 
 
 @pytest.fixture(scope="module")
 def report(module_work):
     """Runs the local cases, all in one JVM, and looks up their reports."""
-    process = spark_cases(module_work, SUBMIT, *LOCAL_CASES)
+    settings = ["spark.teracache.exclude=io.teracache.tests.Reading$Handle, left out"]
+    process = spark_cases(module_work, SUBMIT, *LOCAL_CASES, settings=settings)
     return lambda name: report_of(module_work, process, name)
 
 
@@ -62,6 +63,11 @@ def test_a_refused_block_is_cached_by_spark(report):
 def test_all_blocks_go_to_h2(report, name):
     assert report(name)["blocks_mapped"] >= 2
     assert report(name)["blocks_refused"] == {}
+
+
+def test_classes_and_rdds_can_be_excluded(report):
+    assert report("excluded")["blocks_mapped"] == 2
+    assert report("excluded")["blocks_refused"] == {"excluded": 4}
 
 
 def test_an_interrupted_task_caches_nothing(report):

@@ -4,7 +4,7 @@
 use crate::collector;
 use crate::errors::Result;
 use jni::JNIEnv;
-use jvm_bridge::hotspot::{Carriers, Jvmti, Tables, check_release};
+use jvm_bridge::hotspot::{Carriers, Jvmti, Tables};
 use std::sync::OnceLock;
 
 pub struct H1 {
@@ -21,14 +21,13 @@ impl H1 {
         H1.get()
     }
 
-    /// Checks the JVM, takes `capacity` bytes out of its heap of `heap_bytes`, and starts the
+    /// Checks the flags, takes `capacity` bytes out of its heap of `heap_bytes`, and starts the
     /// collector thread. Does nothing if that has been done.
     pub fn confine(env: &mut JNIEnv, heap_bytes: usize, capacity: usize) -> Result<()> {
         if H1::get().is_some() {
             return Ok(());
         }
         let tables = Tables::load()?;
-        check_release(&tables)?;
         policy::flags::check_running(|name| tables.flag(name))?;
         let jvmti = Jvmti::new(&env.get_java_vm()?)?;
         let carriers = Carriers::reserve(&tables, jvmti, env, capacity)?;

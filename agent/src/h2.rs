@@ -5,7 +5,7 @@ use crate::h1::H1;
 use crate::{classes, collector, pauses, threads};
 use jni::JNIEnv;
 use jvm_bridge::Cache;
-use jvm_bridge::hotspot::{Callbacks, HandleBlocks, HotSpot, Marking, Monitors};
+use jvm_bridge::hotspot::{Callbacks, HandleBlocks, HotSpot, Marking, Monitors, check_release};
 use region_heap::{CacheFile, Heap};
 use std::path::Path;
 use std::sync::OnceLock;
@@ -22,6 +22,7 @@ pub fn get() -> Result<&'static H2> {
 /// again with another.
 pub fn start(env: &mut JNIEnv, dir: &Path) -> Result<()> {
     let h1 = H1::get().filter(|_| get().is_err()).ok_or(Error::NotStarted)?;
+    check_release(&h1.tables)?;
     let file = CacheFile::create(dir)?;
     let layout = Box::leak(Box::new(HotSpot::probe(&h1.tables, env)?));
     let monitors = Monitors::probe(&h1.tables)?;

@@ -102,12 +102,17 @@ final class BlockWriter implements AutoCloseable {
     while (true) {
       long outcome = Native.copy(writer, batch, asGraph);
       if (outcome == Native.NEEDS_CLASS) {
-        Native.learn(writer, Treatment.of(Native.askedClass(writer, batch)).ordinal());
+        Native.learn(writer, treatmentOf(Native.askedClass(writer, batch)).ordinal());
       } else if (!(outcome == Native.NEEDS_ROOM && makeRoom())
           && !(outcome == Native.NEEDS_DISK && reclaim())) {
         return outcome;
       }
     }
+  }
+
+  private Treatment treatmentOf(Class<?> type) {
+    Treatment treatment = Treatment.of(type);
+    return treatment == Treatment.COPY && owner.excludes(type) ? Treatment.STAY : treatment;
   }
 
   private boolean makeRoom() {

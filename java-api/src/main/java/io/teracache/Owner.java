@@ -2,6 +2,11 @@ package io.teracache;
 
 /** What storing a block may ask of its caller. Called on the storing thread. */
 public interface Owner {
+  /** Whether the instances of a class stay in H1, though they could be copied. */
+  default boolean excludes(Class<?> type) {
+    return false;
+  }
+
   /** H2 is full: free about so many bytes of other blocks. Returns whether any block was freed. */
   default boolean evict(long bytes) {
     return false;

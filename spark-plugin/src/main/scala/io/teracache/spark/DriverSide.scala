@@ -10,15 +10,17 @@ import org.apache.spark.{SparkConf, SparkContext}
 import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}
 import org.slf4j.LoggerFactory
 
-/** Sizes Spark's memory from H1, and gathers the executors' figures into the report. */
+/** Sizes Spark's memory from H1, answers the executors, and gathers their figures. */
 private final class DriverSide extends DriverPlugin {
   private val log = LoggerFactory.getLogger(classOf[TeraCachePlugin])
   private val figures = TrieMap.empty[String, Figures]
+  @volatile private var spark = Option.empty[SparkContext]
   private var report = Option.empty[Path]
 
   override def init(sc: SparkContext, context: PluginContext): java.util.Map[String, String] = {
     // This is the live configuration, and no memory manager or executor has read it yet.
     val conf = context.conf
+    spark = Some(sc)
     Settings.check(conf)
     report = Settings.Report.get(conf)
     report.foreach(Report.checkWritable)
@@ -48,12 +50,13 @@ private final class DriverSide extends DriverPlugin {
     }
   }
 
-  override def receive(message: Any): AnyRef = {
-    message match {
-      case FiguresOf(executorId, latest) => figures(executorId) = latest
-      case _                             =>
-    }
-    null
+  override def receive(message: Any): AnyRef = message match {
+    case NameOfRdd(id) =>
+      spark.flatMap(_.getPersistentRDDs.get(id)).flatMap(rdd => Option(rdd.name))
+    case FiguresOf(executorId, latest) =>
+      figures(executorId) = latest
+      null
+    case _ => null
   }
 
   override def shutdown(): Unit = report.foreach { path =>

@@ -20,7 +20,7 @@ private final class ExecutorSide extends ExecutorPlugin {
     try {
       val h2 = startH2(conf)
       val ledger = new Ledger(h2)
-      val store = new TeraCacheStore(SparkEnv.get, h2, ledger)
+      val store = new TeraCacheStore(SparkEnv.get, h2, ledger, new Exclusions(context))
       SparkInternals.replaceMemoryStore(SparkEnv.get, store)
       evictor = Some(store.evictor)
       if (Settings.Report.get(conf).isDefined) {

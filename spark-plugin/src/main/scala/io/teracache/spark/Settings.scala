@@ -27,6 +27,9 @@ private[spark] object Settings {
   val Verify: Setting[Boolean] = switch("verify")
   val DirIsEncrypted: Setting[Boolean] = switch("dirIsEncrypted")
 
+  val Exclude: Setting[Set[String]] =
+    new Setting("exclude", "names", text => Some(text.split(',').map(_.trim).toSet - ""))
+
   /** Fails on the first setting whose value is not valid. */
   def check(conf: SparkConf): Unit =
     Seq(Dir, Report, Required, Verify, DirIsEncrypted).foreach(_.get(conf))

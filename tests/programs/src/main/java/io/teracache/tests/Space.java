@@ -4,11 +4,9 @@ import static io.teracache.tests.Jvm.CACHE;
 import static io.teracache.tests.Jvm.check;
 import static io.teracache.tests.Jvm.store;
 
-import com.sun.management.HotSpotDiagnosticMXBean;
 import io.teracache.Block;
 import io.teracache.H2;
 import java.io.IOException;
-import java.lang.management.ManagementFactory;
 import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
@@ -21,18 +19,18 @@ final class Space {
 
   private Space() {}
 
-  private static Block<long[]> numbers(long first) {
+  static Block<long[]> numbers(long first) {
     return store(RECORDS, i -> new long[] {first + i});
   }
 
   /** Frees a block, and has another try to take its place. */
-  private static void freeAndOverwrite(Block<?> block) {
+  static void freeAndOverwrite(Block<?> block) {
     block.free();
     CACHE.reclaim();
     numbers(-RECORDS).free();
   }
 
-  private static void checkAllComesBack() {
+  static void checkAllComesBack() {
     CACHE.reclaim();
     check(CACHE.statistics().heldBytes() == 0, "space did not come back");
     // The file system's own index of the file may stay.
@@ -147,16 +145,6 @@ final class Space {
     links.forEach(link -> first.next = link.next instanceof long[] ? link : null);
   }
 
-  static void heapDump() throws IOException {
-    Block<long[]> block = numbers(7);
-    freeAndOverwrite(numbers(0));
-    for (boolean live : new boolean[] {false, true}) {
-      ManagementFactory.getPlatformMXBean(HotSpotDiagnosticMXBean.class)
-          .dumpHeap(live + ".hprof", live);
-    }
-    check(block.iterator().next()[0] == 7, "a record changed");
-  }
-
   static void inTheBackground() throws InterruptedException {
     numbers(0).free();
     awaitAllComingBack();
@@ -166,15 +154,6 @@ final class Space {
     for (int waits = 0; CACHE.statistics().heldBytes() > 0; waits++) {
       check(waits < 900, "the agent did not take the space back");
       Thread.sleep(50);
-    }
-  }
-
-  static void failingSource() {
-    try {
-      store(RECORDS, i -> new long[1000 / (RECORDS - 1 - i) % 2]);
-      throw new AssertionError("the source did not fail");
-    } catch (ArithmeticException expected) {
-      checkAllComesBack();
     }
   }
 

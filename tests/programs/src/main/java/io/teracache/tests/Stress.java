@@ -6,8 +6,10 @@ import static io.teracache.tests.Jvm.check;
 import io.teracache.Block;
 import io.teracache.Statistics;
 import io.teracache.tests.Jvm.Token;
+import io.teracache.tests.Turmoil.Step;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.Iterator;
 import java.util.List;
 import java.util.Random;
@@ -31,7 +33,6 @@ public final class Stress {
 
   private static final LongAdder writesToFirst = new LongAdder();
   private static final LongAdder reads = new LongAdder();
-  private static volatile boolean running = true;
 
   private Stress() {}
 
@@ -78,10 +79,6 @@ public final class Stress {
     }
   }
 
-  private interface Step {
-    void run(Random random) throws InterruptedException;
-  }
-
   private static Block<Cell> newBlock() {
     Token[] tokens = new Token[100];
     Arrays.setAll(tokens, Token::new);
@@ -117,55 +114,13 @@ public final class Stress {
     Thread.sleep(150);
   }
 
-  /** Objects that live long enough to grow old, so that mixed collections have work. */
-  private static Step makeGarbage() {
-    Object[] ring = new Object[40_000];
-    long[] fullAt = {System.nanoTime() + TimeUnit.SECONDS.toNanos(3)};
-    return random -> {
-      for (int i = 0; i < 1000; i++) {
-        ring[random.nextInt(ring.length)] = new long[100];
-      }
-      if (System.nanoTime() > fullAt[0]) {
-        Jvm.collectFully();
-        fullAt[0] = System.nanoTime() + TimeUnit.SECONDS.toNanos(4);
-      }
-      Thread.sleep(2);
-    };
-  }
-
-  private static Thread repeat(Step step, long seed) {
-    Thread thread =
-        new Thread(
-            () -> {
-              try {
-                for (Random random = new Random(seed); running; ) {
-                  step.run(random);
-                }
-              } catch (InterruptedException | RuntimeException | Error e) {
-                e.printStackTrace();
-                Runtime.getRuntime().halt(1);
-              }
-            });
-    thread.start();
-    return thread;
-  }
-
   public static void main(String[] args) throws InterruptedException {
-    Random seeds = new Random(Long.parseLong(args[1]));
     for (int i = 0; i < BLOCKS; i++) {
       blocks.set(i, newBlock());
     }
-    List<Thread> threads = new ArrayList<>();
-    for (int i = 0; i < READERS; i++) {
-      threads.add(repeat(Stress::readBlock, seeds.nextLong()));
-    }
-    threads.add(repeat(Stress::replaceBlock, seeds.nextLong()));
-    threads.add(repeat(makeGarbage(), seeds.nextLong()));
-    TimeUnit.SECONDS.sleep(Long.parseLong(args[0]));
-    running = false;
-    for (Thread thread : threads) {
-      thread.join();
-    }
+    List<Step> steps = new ArrayList<>(Collections.nCopies(READERS, Stress::readBlock));
+    steps.add(Stress::replaceBlock);
+    Turmoil.run(args, steps);
 
     long writes = 0;
     for (Cell cell : blocks.get(0)) {

@@ -22,6 +22,7 @@ object Reading {
     "other_levels" -> otherLevels,
     "refused" -> refused,
     "identity" -> identity,
+    "excluded" -> excluded,
     "interrupted" -> interrupted,
     "libraries" -> libraries
   )
@@ -88,6 +89,17 @@ object Reading {
     }
     assert(same.count() == 20000)
     assert(rdd.mapPartitions(all => Iterator(all.map(_._5).toSet.size)).sum() == 2)
+  }
+
+  private class Handle
+  private final class SpecialHandle extends Handle
+
+  /** Needs `spark.teracache.exclude` to name `Handle` and the RDD `left out`. */
+  private def excluded(sc: SparkContext): Unit = {
+    val (handles, _) = cached(sc.parallelize(1 to 100, 2).map(id => (id, new SpecialHandle)))
+    assert(handles.filter(pair => h2.contains(pair) && !h2.contains(pair._2)).count() == 100)
+    val named = items(sc, 100).setName("left out").cache()
+    assert(named.filter(h2.contains(_)).count() == 0 && levels(named.id).size == 4)
   }
 
   /** A source that answers an interrupt by ending early must not be cached as complete. */

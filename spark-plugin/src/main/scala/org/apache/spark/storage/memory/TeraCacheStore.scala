@@ -5,7 +5,7 @@ import scala.jdk.CollectionConverters._
 import scala.reflect.ClassTag
 
 import io.teracache.{BlockRefusedException, H2, Owner}
-import io.teracache.spark.{BlockTable, Evictor, Ledger}
+import io.teracache.spark.{BlockTable, Evictor, Exclusions, Ledger}
 import org.apache.spark.{SparkEnv, TaskContext}
 import org.apache.spark.memory.MemoryMode
 import org.apache.spark.storage.{BlockId, RDDBlockId}
@@ -13,7 +13,7 @@ import org.apache.spark.storage.{BlockId, RDDBlockId}
 /** Spark's memory store, with the deserialized blocks of RDDs in H2. All other blocks, and those
   * that H2 refuses, go to Spark's own code. Called by any thread, under Spark's lock on the block.
   */
-final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger)
+final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Exclusions)
     extends MemoryStore(
       env.conf,
       env.blockManager.blockInfoManager,
@@ -35,7 +35,11 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger)
       classTag: ClassTag[T]
   ): Either[PartiallyUnrolledIterator[T], Long] = {
     val outcome = blockId match {
-      case id: RDDBlockId if memoryMode == MemoryMode.ON_HEAP => putInH2(id, values)
+      case id: RDDBlockId if memoryMode == MemoryMode.ON_HEAP =>
+        if (exclusions.hasRdd(id.rddId)) {
+          ledger.refused(id, "excluded", "spark.teracache.exclude names its RDD")
+          Left(values)
+        } else putInH2(id, values)
       // Records that point at a broadcast value go on sharing it.
       case _ if blockId.isBroadcast => Left(values.tapEach(h2.keepInH1))
       case _                        => Left(values)
@@ -49,6 +53,7 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger)
     val account = new UnrollAccount(this, id)
     val owner = new Owner {
       override def evict(bytes: Long): Boolean = evictor.makeRoomInH2(bytes, id.rddId)
+      override def excludes(kind: Class[_]): Boolean = exclusions.hasClass(kind)
       override def hold(records: Array[AnyRef]): Boolean = account.add(records)
     }
     val source = new UntilInterrupted(values)
