@@ -7,8 +7,11 @@ use crate::references::References;
 use crate::roots::SharedRoots;
 use crate::safeguard::Safeguard;
 use crate::singletons::{Singletons, Source};
-use region_heap::{BlockId, Extent, Heap, Need};
-use std::sync::{Mutex, Weak};
+use region_heap::{BlockId, Extent, H2Addr, Heap, Need, lock};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, Weak};
 
 /// H2: a heap of objects in layout `L`. It lives as long as the process.
 pub struct Cache<L: 'static> {
@@ -19,13 +22,31 @@ pub struct Cache<L: 'static> {
     pub(crate) singletons: Singletons,
     /// The raw H1 addresses that copiers keep while they have no pass.
     pub(crate) copiers: Mutex<Vec<Weak<Mutex<Visited>>>>,
+    /// The starts of the extents that have exact back references. Whoever frees an extent, or
+    /// looks at one that it does not reach, holds this lock and a pass, or is the pause.
+    pub(crate) written: Mutex<BTreeSet<H2Addr>>,
+    /// The starts of the extents that may have got shared back references since the last pause.
+    pub(crate) recent: Mutex<FxHashSet<H2Addr>>,
+    /// For a retired block, a weak handle that is not cleared while the block has readers.
+    pub(crate) readers: Mutex<FxHashMap<BlockId, Handle>>,
+    verifies: AtomicBool,
 }
 
 impl<L: Layout> Cache<L> {
     /// Makes `heap` a home for objects, and starts to serve its faults.
     pub fn new(layout: &'static L, heap: Heap<References<L>>) -> &'static Self {
-        let (gate, shared_roots, singletons, copiers) = Default::default();
-        let cache = Cache { layout, heap, gate, shared_roots, singletons, copiers };
+        let cache = Cache {
+            layout,
+            heap,
+            gate: Gate::default(),
+            shared_roots: Mutex::default(),
+            singletons: Singletons::default(),
+            copiers: Mutex::default(),
+            written: Mutex::default(),
+            recent: Mutex::default(),
+            readers: Mutex::default(),
+            verifies: AtomicBool::new(false),
+        };
         let cache = Box::leak(Box::new(cache));
         cache.heap.watch_faults();
         cache
@@ -39,6 +60,22 @@ impl<L: Layout> Cache<L> {
     /// Holds off pauses until the result is dropped.
     pub fn enter(&self) -> Pass<'_> {
         self.gate.enter()
+    }
+
+    /// A pass with which no other thread frees an extent, or scans for writes.
+    pub(crate) fn enter_alone(&self) -> (Pass<'_>, MutexGuard<'_, BTreeSet<H2Addr>>) {
+        (self.enter(), lock(&self.written))
+    }
+
+    /// Whether each batch is read back and compared with its originals, and whether the pause's
+    /// owner should [`Cache::verify`].
+    pub fn set_verify(&self, verify: bool) {
+        self.verifies.store(verify, Ordering::Relaxed);
+    }
+
+    /// See [`Cache::set_verify`].
+    pub fn verifies(&self) -> bool {
+        self.verifies.load(Ordering::Relaxed)
     }
 
     /// Leaves in H1, from now on, whatever the static fields of a class hold.
@@ -58,9 +95,35 @@ impl<L: Layout> Cache<L> {
         self.singletons.add(Source::Value(value));
     }
 
+    /// Leaves an object in H1 from now on, because something acts when it dies.
+    ///
+    /// # Safety
+    /// As for [`Cache::keep_value`].
+    pub unsafe fn keep_referent(&self, referent: Handle) {
+        if Safeguard::Referents.is_on() {
+            self.singletons.add(Source::Referent(referent));
+        }
+    }
+
+    /// Lets a block be freed once nothing refers to it.
+    ///
+    /// # Safety
+    /// `readers` is as for [`Cache::keep_value`]. Whoever still hands out objects of the block by
+    /// their addresses holds its object, and one of the block's.
+    pub unsafe fn retire(&self, block: BlockId, readers: Handle) {
+        lock(&self.readers).insert(block, readers);
+        self.heap.retire(block);
+    }
+
     /// The weak handles that are of no more use.
     pub fn take_cleared_handles(&self) -> Vec<Handle> {
-        self.singletons.take_cleared()
+        let pass = self.enter();
+        let mut cleared = self.singletons.take_cleared(&pass);
+        let mut readers = lock(&self.readers);
+        // SAFETY: none has been returned yet, and there is a pass.
+        let gone = readers.extract_if(|_, handle| unsafe { handle.get() }.is_none());
+        cleared.extend(gone.map(|(_, handle)| handle));
+        cleared
     }
 
     /// Tries to free the retired blocks, and returns the bytes freed.
@@ -72,9 +135,8 @@ impl<L: Layout> Cache<L> {
         self.heap.begin_trial();
         if !Safeguard::Trial.is_on() || mark() {
             // SAFETY: marking has touched each block that H1 reaches. What H2 reaches is known as
-            // dependencies, since marking began with a pause, which scanned the dirty pages. The
-            // pass keeps out the pause, the only user of extents that it does not reach.
-            unsafe { self.heap.end_trial(self.gate.enter()) }
+            // dependencies, since marking began with a pause, which scanned the dirty pages.
+            unsafe { self.heap.end_trial(self.enter_alone()) }
         } else {
             0
         }
@@ -83,10 +145,10 @@ impl<L: Layout> Cache<L> {
     /// The extent that holds an object, if it is in H2.
     ///
     /// # Safety
-    /// The object is reachable, or a pause is under way.
+    /// The object is reachable, or the caller is the pause or has entered alone.
     #[inline]
     pub(crate) unsafe fn extent_of(&self, object: Object) -> Option<&Extent<References<L>>> {
-        // SAFETY: a reachable object's block fails its trial, and no trial ends inside a pause.
+        // SAFETY: a reachable object's block fails its trial, and the others keep trials from ending.
         unsafe { self.heap.extent_at(object.as_h2()) }
     }
 

@@ -3,9 +3,15 @@
 //! A thread with a pass calls no JNI function, since that would wait for the pause that waits for
 //! it, and does no I/O.
 
-use region_heap::lock;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+#[cfg(test)]
+use loom::sync::{Condvar, Mutex, MutexGuard, atomic::AtomicBool};
+use std::sync::PoisonError;
+use std::sync::atomic::Ordering;
+#[cfg(not(test))]
+use std::sync::{Condvar, Mutex, MutexGuard, atomic::AtomicBool};
+
+#[cfg(test)]
+mod model;
 
 /// Keeps pauses and users of raw addresses apart. A pause that waits goes before new passes.
 #[derive(Default)]
@@ -45,14 +51,22 @@ impl Gate {
     }
 
     pub(crate) fn open(&self) {
-        let mut state = lock(&self.state);
+        let mut state = self.lock();
         state.pauses += 1;
         self.closed.store(false, Ordering::Relaxed);
         self.changed.notify_all();
     }
 
-    fn wait_while(&self, blocked: impl FnMut(&mut State) -> bool) -> MutexGuard<'_, State> {
-        self.changed.wait_while(lock(&self.state), blocked).unwrap_or_else(PoisonError::into_inner)
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn wait_while(&self, blocked: impl Fn(&State) -> bool) -> MutexGuard<'_, State> {
+        let mut state = self.lock();
+        while blocked(&state) {
+            state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+        }
+        state
     }
 }
 
@@ -71,7 +85,7 @@ impl Pass<'_> {
 
 impl Drop for Pass<'_> {
     fn drop(&mut self) {
-        let mut state = lock(&self.gate.state);
+        let mut state = self.gate.lock();
         state.passes -= 1;
         if state.passes == 0 && self.delays_a_pause() {
             self.gate.changed.notify_all();

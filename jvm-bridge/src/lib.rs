@@ -4,11 +4,12 @@
 //! [`hotspot`] holds all that knows the JVM. The rest sees objects only through [`Layout`], so it
 //! also runs over the fake machine in `testing`.
 //!
-//! Locks are taken in this order: the [`Gate`], a copier's visited objects, the singletons, the
-//! shared roots, then those of `region-heap`.
+//! Locks are taken in this order: the [`Gate`], the cache's writes, a copier's visited objects, the
+//! singletons, the shared roots, the readers of retired blocks, then those of `region-heap`.
 
 mod cache;
 mod copier;
+mod exact;
 mod gate;
 pub mod hotspot;
 mod layout;
@@ -18,9 +19,11 @@ mod retained;
 mod roots;
 mod safeguard;
 mod singletons;
+mod tangles;
 #[cfg(feature = "testing")]
 pub mod testing;
 mod verify;
+mod writes;
 
 pub use cache::Cache;
 pub use copier::{Copier, Mode, Progress, Refusal, Treatment};
@@ -28,3 +31,5 @@ pub use gate::{Gate, Pass};
 pub use layout::{Class, FieldRun, Handle, Layout, Object, Outline, Slot};
 pub use pause::{Pause, PauseCounts, RootSlots};
 pub use references::References;
+pub use safeguard::Safeguard;
+pub use writes::Written;

@@ -3,11 +3,11 @@
 
 use crate::cache::Cache;
 use crate::copier::Visited;
-use crate::layout::{Layout, Object};
+use crate::layout::{Handle, Layout, Object};
+use crate::roots::Moved;
 use crate::safeguard::Safeguard;
-use region_heap::{H2Addr, Need, lock};
-use rustc_hash::FxHashSet;
-use std::collections::BTreeSet;
+use crate::tangles::Weakened;
+use region_heap::{H2Addr, lock};
 use std::sync::{Arc, Mutex, Weak};
 
 /// Words that the collector treats as roots.
@@ -27,6 +27,10 @@ pub struct PauseCounts {
     pub pauses: u64,
     /// The most roots that one pause had.
     pub most_roots: u64,
+    /// Exact back references, as of the last pause.
+    pub fields_written: u64,
+    /// The most that one pause had to scan for writes, in bytes.
+    pub most_dirty_bytes: u64,
     /// Exact back references that were rewritten.
     pub fields_rewritten: u64,
     /// Times that an extent was left for a later repair.
@@ -39,8 +43,10 @@ pub struct Pause<L: 'static, R> {
     slots: R,
     /// Pauses nest: one outer pair of calls can hold a young and two full collections.
     depth: usize,
-    /// The starts of the extents that have exact back references.
-    written: BTreeSet<H2Addr>,
+    /// The starts of the extents whose exact back references are roots.
+    written: Vec<H2Addr>,
+    /// The others.
+    weakened: Weakened,
     copiers: Vec<Arc<Mutex<Visited>>>,
     shared_moved: bool,
     counts: PauseCounts,
@@ -49,8 +55,8 @@ pub struct Pause<L: 'static, R> {
 impl<L: Layout, R: RootSlots> Pause<L, R> {
     /// There is one for a cache.
     pub fn new(cache: &'static Cache<L>, slots: R) -> Self {
-        let (written, copiers, counts) = Default::default();
-        Pause { cache, slots, depth: 0, written, copiers, shared_moved: false, counts }
+        let (written, weakened, copiers, counts) = Default::default();
+        Pause { cache, slots, depth: 0, written, weakened, copiers, shared_moved: false, counts }
     }
 
     /// The roots, as the collector sees them.
@@ -70,15 +76,28 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
 
     /// Waits for all passes, learns what the program wrote into H2, and fills the root slots.
     ///
+    /// `weak` is empty, or has weak handles to the targets of [`Cache::tangled`].
+    ///
     /// # Safety
-    /// The program's threads are stopped until the matching [`Pause::end`].
-    pub unsafe fn begin(&mut self) {
+    /// The program's threads are stopped until the matching [`Pause::end`]. Unless `weak` is empty,
+    /// the pause is one collection of the whole heap, which follows references through H2.
+    pub unsafe fn begin(&mut self, weak: &[Handle]) {
         self.depth += 1;
         if self.depth > 1 {
             return;
         }
         self.cache.gate.close();
-        self.scan_dirty_pages();
+        let mut written = lock(&self.cache.written);
+        let dirty = self.cache.heap.dirty_bytes() as u64;
+        // SAFETY: a pause is under way; and the caller's promise.
+        unsafe {
+            self.cache.scan_writes(&mut written, || false);
+            self.counts.fields_written = self.cache.review_written(&mut written) as u64;
+            self.weakened = self.cache.weaken(&written, weak);
+        }
+        self.written.clear();
+        self.written.extend(written.iter().filter(|start| !self.weakened.contains_key(start)));
+        drop(written);
         // A shared target that moves costs repairs, so let it move once rather than at every age.
         for object in lock(&self.cache.shared_roots).sweep() {
             // SAFETY: it was added since the last pause.
@@ -96,6 +115,7 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
             object
         });
         self.counts.pauses += 1;
+        self.counts.most_dirty_bytes = self.counts.most_dirty_bytes.max(dirty);
         self.counts.most_roots = self.counts.most_roots.max(roots);
     }
 
@@ -105,17 +125,16 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
     /// # Safety
     /// It follows a [`Pause::begin`], and the collector has left the root slots up to date.
     pub unsafe fn end(&mut self, check: impl FnOnce(&Cache<L>)) {
-        let mut indexes = 0..;
-        let moved = self.follow_roots(|slots, _| slots.get(indexes.next().expect("endless")));
-        if moved && Safeguard::Repair.is_on() {
-            for extent in self.cache.heap.extents(true) {
-                let stale = extent.make_stale_if(|references| references.follow_shared());
-                self.counts.extents_made_stale += u64::from(stale);
-            }
-        }
-        self.shared_moved |= moved;
         self.depth -= 1;
+        if self.depth == 0 || Safeguard::InnerPauses.is_on() {
+            let mut indexes = 0..;
+            let moved = self.follow_roots(|slots, _| slots.get(indexes.next().expect("endless")));
+            self.make_stale(moved);
+        }
         if self.depth == 0 {
+            // SAFETY: the collection that `begin` was promised has finished.
+            unsafe { self.cache.cut_loose(std::mem::take(&mut self.weakened)) };
+            lock(&self.cache.recent).clear();
             if std::mem::take(&mut self.shared_moved) {
                 lock(&self.cache.shared_roots).reindex();
             }
@@ -126,39 +145,28 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
         }
     }
 
-    fn scan_dirty_pages(&mut self) {
-        let cache = self.cache;
-        let roots = lock(&cache.shared_roots);
-        let mut dependencies = FxHashSet::default();
-        // SAFETY: a pause is under way, here and in the closures.
-        unsafe {
-            cache.heap.clean(|extent, references, view, dirty| {
-                references.rescan(view, dirty, &roots, |target| {
-                    let Some(other) = cache.extent_of(target) else {
-                        // A dead object in a remnant may point at free space.
-                        return cache.heap.contains(target.as_h2());
-                    };
-                    dependencies.insert((extent.block(), other.block()));
-                    true
-                });
-                self.written.insert(extent.start());
-            });
-            // An extent may also have been freed, and its place taken by another.
-            self.written.retain(|&start| {
-                let extent = cache.heap.extent_at(start).filter(|extent| extent.start() == start);
-                extent
-                    .is_some_and(|extent| extent.with(|references, _| !references.exact.is_empty()))
-            });
-        }
-        // A write, even within a block, changes what that block's dependents reach.
-        for (block, on) in dependencies {
-            cache.add_dependency(block, on, Need::Whole);
+    /// Closes the extents whose shared targets have moved. A target is tenured at its first move,
+    /// so most pauses need to look only at the extents that have changed since the last.
+    fn make_stale(&mut self, moved: Moved) {
+        self.shared_moved |= moved != Moved::None;
+        let heap = &self.cache.heap;
+        let starts: Vec<H2Addr> = match moved {
+            Moved::None => return,
+            Moved::Fresh => lock(&self.cache.recent).iter().copied().collect(),
+            Moved::Any => heap.extents(true).iter().map(|extent| extent.start()).collect(),
+        };
+        for start in starts.into_iter().filter(|_| Safeguard::Repair.is_on()) {
+            // SAFETY: a pause is under way.
+            if let Some(extent) = unsafe { heap.extent_at(start) } {
+                let stale = extent.make_stale_if(|references| references.follow_shared());
+                self.counts.extents_made_stale += u64::from(stale);
+            }
         }
     }
 
     /// Asks `now` where each root's object is, in the same order throughout a pause, and updates
-    /// whatever holds it. Returns whether a shared target has moved.
-    fn follow_roots(&mut self, mut now: impl FnMut(&mut R, Object) -> Object) -> bool {
+    /// whatever holds it.
+    fn follow_roots(&mut self, mut now: impl FnMut(&mut R, Object) -> Object) -> Moved {
         let cache = self.cache;
         let mut now = |object| now(&mut self.slots, object);
         for copier in &self.copiers {
@@ -167,16 +175,9 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
         for &start in self.written.iter().filter(|_| Safeguard::Roots.is_on()) {
             // SAFETY: a pause is under way.
             let extent = unsafe { cache.heap.extent_at(start) }.expect("checked at its start");
-            extent.with(|references, view| {
-                let base = Object::at(view.as_ptr()).expect("not null");
-                for exact in &mut references.exact {
-                    let target = now(exact.target);
-                    if std::mem::replace(&mut exact.target, target) != target {
-                        // SAFETY: the offset is that of a reference field in this extent.
-                        unsafe { cache.layout.store(base.slot(exact.offset), Some(target)) };
-                        self.counts.fields_rewritten += 1;
-                    }
-                }
+            // SAFETY: the view is this extent's, and `now` gives live objects.
+            self.counts.fields_rewritten += extent.with(|references, view| unsafe {
+                references.exact.follow(cache.layout, view, &mut now)
             });
         }
         lock(&cache.shared_roots).follow(now)

@@ -7,8 +7,9 @@
 //! A back reference is *shared* or *exact*. For a shared one only the target is noted, however many
 //! fields hold it; if it moves, the extent goes stale and is repaired on its next use. For an exact
 //! one the field is noted, and the pause rewrites it. The copier makes shared ones. A program's
-//! writes make exact ones, unless the target is shared already.
+//! writes make exact ones, unless the target is shared already or many fields hold it.
 
+use crate::exact::{Exact, Exacts};
 use crate::layout::{Layout, Object, Slot};
 use crate::roots::{Root, SharedRoots};
 use region_heap::{Contents, View, page_size};
@@ -23,11 +24,6 @@ pub(crate) struct Shared {
     pub current: Object,
 }
 
-pub(crate) struct Exact {
-    pub offset: usize,
-    pub target: Object,
-}
-
 /// The objects of one extent.
 pub struct References<L: 'static> {
     layout: &'static L,
@@ -39,8 +35,7 @@ pub struct References<L: 'static> {
     next_page: usize,
     /// By ascending `written`.
     pub(crate) shared: Vec<Shared>,
-    /// By ascending `offset`.
-    pub(crate) exact: Vec<Exact>,
+    pub(crate) exact: Exacts,
     /// The mirrors of the objects' classes, so that those are not unloaded.
     pub(crate) classes: Vec<Root>,
 }
@@ -72,11 +67,6 @@ impl<L: Layout> References<L> {
     #[inline]
     pub(crate) fn find_shared(&self, written: Object) -> Result<usize, usize> {
         self.shared.binary_search_by_key(&written, |shared| shared.written)
-    }
-
-    pub(crate) fn find_exact(&self, offset: usize) -> Option<&Exact> {
-        let index = self.exact.binary_search_by_key(&offset, |exact| exact.offset).ok()?;
-        Some(&self.exact[index])
     }
 
     /// Notes that fields hold the root's present address. The extent is not stale.
@@ -147,7 +137,7 @@ impl<L: Layout> References<L> {
         let rewrite = |offset, slot, target| {
             if let Ok(index) = self.find_shared(target)
                 && self.shared[index].current != target
-                && self.find_exact(offset).is_none()
+                && self.exact.find(offset).is_none()
             {
                 // SAFETY: `slot` is a reference field.
                 unsafe { self.layout.store(slot, Some(self.shared[index].current)) };
@@ -165,19 +155,40 @@ impl<L: Layout> References<L> {
         &mut self,
         view: View,
         dirty: &[bool],
+        roots: &mut SharedRoots,
+        mut in_h2: impl FnMut(Object) -> bool,
+    ) {
+        self.scan(view, dirty, roots, &mut in_h2);
+        let common = self.exact.common_targets();
+        if !common.is_empty() && !roots.is_full() {
+            let _held: Vec<Root> = common.into_iter().map(|target| roots.add(target)).collect();
+            // A scan of all pages also lets go of the targets that these have replaced.
+            self.scan(view, &vec![true; dirty.len()], roots, in_h2);
+        }
+    }
+
+    fn scan(
+        &mut self,
+        view: View,
+        dirty: &[bool],
         roots: &SharedRoots,
         mut in_h2: impl FnMut(Object) -> bool,
     ) {
-        let mut exact = std::mem::take(&mut self.exact);
-        exact.retain(|exact| !dirty[exact.offset / page_size()]);
+        let on_clean_page = |exact: &&Exact| !dirty[exact.offset / page_size()];
+        let mut exact: Vec<_> = self.exact.all().iter().filter(on_clean_page).copied().collect();
+        let mut still_shared = vec![dirty.contains(&false); self.shared.len()];
         let mut newly_shared = rustc_hash::FxHashMap::default();
         let mut note = |offset, _, target| {
-            if in_h2(target) || self.find_shared(target).is_ok() {
+            if in_h2(target) {
                 return;
             }
-            match roots.find(target) {
-                Some(root) => drop(newly_shared.insert(target, root)),
-                None => exact.push(Exact { offset, target }),
+            if let Ok(index) = self.find_shared(target) {
+                still_shared[index] = true;
+            } else if !newly_shared.contains_key(&target) {
+                match roots.find(target) {
+                    Some(root) => drop(newly_shared.insert(target, root)),
+                    None => exact.push(Exact { offset, target }),
+                }
             }
         };
         let mut start = 0;
@@ -190,7 +201,9 @@ impl<L: Layout> References<L> {
             start = end;
         }
         exact.sort_by_key(|exact| exact.offset);
-        self.exact = exact;
+        self.exact.replace(exact);
+        let mut still_shared = still_shared.into_iter();
+        self.shared.retain(|_| still_shared.next() == Some(true));
         newly_shared.into_values().for_each(|root| self.share(root));
     }
 }

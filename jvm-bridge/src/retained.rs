@@ -20,7 +20,7 @@ impl<L: Layout> Cache<L> {
         let (mut targets, mut shared) = (vec![], FxHashSet::default());
         for extent in self.heap.extents_of(block) {
             extent.with(|references, _| {
-                targets.extend(references.exact.iter().map(|exact| exact.target));
+                targets.extend(references.exact.all().iter().map(|exact| exact.target));
                 shared.extend(references.shared.iter().map(|shared| shared.root.object()));
             });
         }
@@ -38,6 +38,12 @@ impl<L: Layout> Cache<L> {
                 first + rest.iter().sum::<usize>() * (targets.len() - 1) / rest.len()
             }
         }
+    }
+
+    /// The block's exact back references, as of the last scan for writes.
+    pub fn fields_written_in(&self, block: BlockId) -> usize {
+        let extents = self.heap.extents_of(block);
+        extents.iter().map(|extent| extent.with(|references, _| references.exact.all().len())).sum()
     }
 
     /// # Safety

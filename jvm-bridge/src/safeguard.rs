@@ -4,7 +4,7 @@
 /// A build with the feature `controls` goes without the one that `TERACACHE_WITHOUT` names. In any
 /// other build all are on for good.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Safeguard {
+pub enum Safeguard {
     /// References that a program wrote into H2 are roots.
     Roots,
     /// Extents are repaired after a shared target has moved.
@@ -17,9 +17,22 @@ pub(crate) enum Safeguard {
     Trial,
     /// A block keeps the blocks that it points into.
     Dependencies,
+    /// The collector is kept from moving a carrier.
+    Carriers,
+    /// Moves are written back after a collection within a pause too.
+    InnerPauses,
+    /// An object that a `Reference` with a queue points at stays in H1.
+    Referents,
+    /// A tangled block keeps what was written into it while it has readers.
+    Readers,
+    /// A heap walk that would leave its marks in H2 is refused.
+    HeapWalks,
+    /// The program does not run on through collections that nobody announces, at the JVM's exit.
+    Exit,
 }
 
 impl Safeguard {
+    /// Whether this build has it.
     #[inline]
     pub fn is_on(self) -> bool {
         use std::sync::LazyLock;

@@ -1,6 +1,6 @@
 //! The objects that programs compare by identity, and that must therefore stay in H1: what static
-//! fields hold, the fields of Scala `object`s, values that the program registers, and the elements
-//! of arrays among those.
+//! fields hold, the fields of Scala `object`s, values that the program registers, the elements of
+//! arrays among those, and objects whose death something waits for.
 //!
 //! They are known by address, so the set is built anew after a pause. In between, the fields that
 //! it came from are compared with a snapshot before each batch, which catches newly initialised
@@ -10,6 +10,7 @@ use crate::gate::Pass;
 use crate::layout::{FieldRun, Handle, Layout, Object, Slot};
 use region_heap::lock;
 use rustc_hash::FxHashSet;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard};
 
 /// A longer array is taken for data rather than for a table of constants, and its elements are not
@@ -26,6 +27,15 @@ pub(crate) enum Source {
     Statics(Handle),
     /// The object is one itself.
     Value(Handle),
+    /// The same, without its elements or fields.
+    Referent(Handle),
+}
+
+impl Source {
+    fn handle(self) -> Handle {
+        let (Source::Statics(handle) | Source::Value(handle) | Source::Referent(handle)) = self;
+        handle
+    }
 }
 
 /// Fields whose values are singletons.
@@ -56,6 +66,8 @@ pub(crate) struct Singletons {
     set: RwLock<Set>,
     new_sources: Mutex<Vec<Source>>,
     cleared: Mutex<Vec<Handle>>,
+    /// The pause after which `new_sources` was last searched for cleared handles.
+    searched: AtomicU64,
 }
 
 impl Singletons {
@@ -64,8 +76,15 @@ impl Singletons {
     }
 
     /// The handles whose objects have died since the last call, for their owner to delete.
-    pub fn take_cleared(&self) -> Vec<Handle> {
-        std::mem::take(&mut lock(&self.cleared))
+    pub fn take_cleared(&self, pass: &Pass) -> Vec<Handle> {
+        let mut cleared = std::mem::take(&mut *lock(&self.cleared));
+        // New sources pile up for as long as nothing is copied.
+        if self.searched.swap(pass.pauses(), Ordering::Relaxed) != pass.pauses() {
+            // SAFETY: none has been returned yet, and there is a pass.
+            let is_cleared = |source: &mut Source| unsafe { source.handle().get() }.is_none();
+            cleared.extend(lock(&self.new_sources).extract_if(.., is_cleared).map(Source::handle));
+        }
+        cleared
     }
 
     /// The set, good for as long as `pass`. With `look_again`, or after a pause, it reflects every
@@ -141,7 +160,7 @@ struct Scan<'a, L, F> {
 impl<L: Layout, F: Fn(Object) -> bool> Scan<'_, L, F> {
     /// Takes in a source. Returns its handle instead if that was cleared.
     fn start_at(&mut self, source: Source) -> Option<Handle> {
-        let (Source::Statics(handle) | Source::Value(handle)) = source;
+        let handle = source.handle();
         // SAFETY: a source's handle is deleted only after `take_cleared` has returned it.
         let Some(object) = (unsafe { handle.get() }) else { return Some(handle) };
         self.set.sources.push(source);
@@ -149,6 +168,7 @@ impl<L: Layout, F: Fn(Object) -> bool> Scan<'_, L, F> {
             // SAFETY: the object is a mirror.
             Source::Statics(_) => self.watch(object, unsafe { self.layout.statics(object) }, true),
             Source::Value(_) => self.insert(object, true),
+            Source::Referent(_) => self.insert(object, false),
         }
         None
     }

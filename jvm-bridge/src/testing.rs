@@ -150,7 +150,7 @@ impl Machine {
     /// A young collection, which does not look into H2. Panics if H2 fails its check afterwards.
     pub fn collect(&mut self) {
         // SAFETY: the only thread is this one.
-        unsafe { self.pause.begin() };
+        unsafe { self.pause.begin(&[]) };
         std::mem::swap(&mut self.space, &mut self.spare);
         self.space.clear();
         let roots = std::mem::take(self.pause.slots());

@@ -100,7 +100,7 @@ impl<L: Layout> Cache<L> {
         offset: usize,
         target: Object,
     ) -> Result<(), &'static str> {
-        let current = match (references.find_exact(offset), references.find_shared(target)) {
+        let current = match (references.exact.find(offset), references.find_shared(target)) {
             (Some(exact), _) if exact.target == target => target,
             (None, Ok(index)) => references.shared[index].current,
             _ => return Err("is not a root"),

@@ -31,6 +31,13 @@ pub enum OpenError {
     Reserve(PathBuf, io::Error),
 }
 
+/// In a build with the feature `controls`, the disk is full for as long as the working directory
+/// has a file of this name.
+fn injected(name: &str) -> io::Result<()> {
+    let is_full = cfg!(feature = "controls") && Path::new(name).exists();
+    if is_full { Err(rustix::io::Errno::NOSPC.into()) } else { Ok(()) }
+}
+
 /// A file without a name: only its owner's process can reach it, and it dies with that process.
 #[derive(Debug)]
 pub struct CacheFile(File);
@@ -63,6 +70,7 @@ impl CacheFile {
     }
 
     pub(crate) fn reserve(&self, span: Span) -> io::Result<()> {
+        injected("full-disk.reserve")?;
         self.fallocate(FallocateFlags::empty(), span)
     }
 
@@ -71,6 +79,7 @@ impl CacheFile {
     }
 
     pub(crate) fn write(&self, at: FileOffset, bytes: &[u8]) -> io::Result<()> {
+        injected("full-disk.write")?;
         self.0.write_all_at(bytes, at.0 as u64)
     }
 

@@ -9,11 +9,12 @@ use crate::fault::{self, Faults};
 use crate::file::CacheFile;
 use crate::lock;
 use crate::mapping::Mapping;
+use crate::pages::DirtyFlag;
 use crate::tables::{BlockId, Need, RegionId, Tables, Usage};
 use memmap2::{MmapMut, MmapRaw};
-use rustix::mm::MprotectFlags;
+use rustc_hash::FxHashSet;
 use std::io;
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 /// Pages that may be open singly between two cleanings. Each can cost two of the process's
@@ -68,7 +69,9 @@ pub struct Heap<C> {
     low: H2Addr,
     pages: usize,
     page_shift: u32,
-    dirty_carriers: Box<[AtomicBool]>,
+    dirty_carriers: Box<[DirtyFlag]>,
+    /// Pages opened since the last cleaning, and how many of them singly.
+    opened: AtomicUsize,
     splits: AtomicUsize,
 }
 
@@ -95,7 +98,8 @@ impl<C: Contents> Heap<C> {
             low,
             pages,
             page_shift: page_size().ilog2(),
-            dirty_carriers: carriers.iter().map(|_| AtomicBool::new(false)).collect(),
+            dirty_carriers: carriers.iter().map(|_| DirtyFlag::default()).collect(),
+            opened: AtomicUsize::new(0),
             splits: AtomicUsize::new(0),
         })
     }
@@ -140,6 +144,20 @@ impl<C: Contents> Heap<C> {
         let entry = self.index().get(address.offset_from(self.low) >> self.page_shift)?;
         // SAFETY: the tables own an extent for as long as the index points at it.
         unsafe { entry.load(Ordering::Acquire).as_ref() }
+    }
+
+    /// As [`Heap::extent_at`], but the result may be kept.
+    ///
+    /// # Safety
+    /// That extent is not freed during the call.
+    pub unsafe fn share_extent(&self, address: H2Addr) -> Option<Arc<Extent<C>>> {
+        let entry = self.index().get(address.offset_from(self.low) >> self.page_shift)?;
+        let extent = std::ptr::NonNull::new(entry.load(Ordering::Acquire))?.as_ptr();
+        // SAFETY: the index has its pointers from the `Arc`s in the tables.
+        unsafe {
+            Arc::increment_strong_count(extent);
+            Some(Arc::from_raw(extent))
+        }
     }
 
     #[inline]
@@ -224,9 +242,8 @@ impl<C: Contents> Heap<C> {
         Reservation { start: extent.start(), span: extent.span, block: extent.block() }
     }
 
-    /// Free pages are read-only, as clean ones are, because a heap dump reads whole carriers.
     fn withdraw(&self, extent: &Extent<C>) {
-        extent.protect(MprotectFlags::READ);
+        extent.pages.free();
         self.set_index(extent, std::ptr::null());
     }
 
@@ -278,6 +295,17 @@ impl<C: Contents> Heap<C> {
         blocks.flat_map(|block| block.extents.iter().cloned()).collect()
     }
 
+    /// Whether an extent has not been freed.
+    pub fn holds_extent(&self, extent: &Arc<Extent<C>>) -> bool {
+        let entry = &self.index()[extent.start().offset_from(self.low) >> self.page_shift];
+        std::ptr::eq(entry.load(Ordering::Acquire), Arc::as_ptr(extent))
+    }
+
+    /// The pinned blocks that `may_go` accepts, and that none of the other blocks needs.
+    pub fn pinned_apart(&self, may_go: impl Fn(BlockId) -> bool) -> FxHashSet<BlockId> {
+        lock(&self.tables).pinned_apart(may_go)
+    }
+
     /// The extents of one block.
     pub fn extents_of(&self, block: BlockId) -> Vec<Arc<Extent<C>>> {
         lock(&self.tables).blocks.get(&block).map_or(vec![], |block| block.extents.clone())
@@ -286,7 +314,7 @@ impl<C: Contents> Heap<C> {
     /// Closes the pages of every retired block, so that any use of them is noticed.
     pub fn begin_trial(&self) {
         let extents = lock(&self.tables).begin_trial();
-        extents.iter().for_each(|extent| extent.begin_trial());
+        extents.iter().for_each(|extent| extent.pages.begin_trial());
     }
 
     /// Frees the blocks that nobody has touched since [`Heap::begin_trial`], and that no block
@@ -310,15 +338,26 @@ impl<C: Contents> Heap<C> {
         spans.iter().map(|span| span.len).sum()
     }
 
+    /// About how much has been opened for writing since the last cleaning.
+    pub fn dirty_bytes(&self) -> usize {
+        self.opened.load(Ordering::Relaxed) << self.page_shift
+    }
+
     /// Protects the pages written since the last call, and shows them to `scan`, which runs under
-    /// the extent's lock. The cost follows what was written, not the size of the heap.
+    /// the extent's lock. The cost follows what was written, not the size of the heap. Once `stop`
+    /// says so, the rest is left to the next call.
     ///
     /// # Safety
-    /// As for [`Heap::extent_at`].
-    pub unsafe fn clean(&self, mut scan: impl FnMut(&Extent<C>, &mut C, View, &[bool])) {
+    /// The caller keeps [`Heap::end_trial`] and [`Heap::discard`] out.
+    pub unsafe fn clean(
+        &self,
+        stop: impl Fn() -> bool,
+        mut scan: impl FnMut(&Extent<C>, &mut C, View, &[bool]),
+    ) {
+        self.opened.store(0, Ordering::Relaxed);
         self.splits.store(0, Ordering::Relaxed);
-        for (carrier, dirty) in self.dirty_carriers.iter().enumerate() {
-            if !(dirty.load(Ordering::Acquire) && dirty.swap(false, Ordering::AcqRel)) {
+        for (carrier, flag) in self.dirty_carriers.iter().enumerate() {
+            if !flag.lower() {
                 continue;
             }
             let mut rest = self.mapping.usable_of(carrier);
@@ -329,7 +368,10 @@ impl<C: Contents> Heap<C> {
                     rest.bump(page_size());
                     continue;
                 };
-                extent.clean(|contents, view, pages| scan(extent, contents, view, pages));
+                if stop() {
+                    return flag.raise();
+                }
+                extent.pages.clean(|it, dirty| scan(extent, &mut it.contents, it.view, dirty));
                 rest.bump(extent.span.end() - rest.start);
             }
         }
@@ -340,11 +382,10 @@ impl<C: Contents> Faults for Heap<C> {
     fn resolve(&self, address: H2Addr) -> bool {
         // SAFETY: a thread is using this address, so its block cannot pass a trial.
         let Some(extent) = (unsafe { self.extent_at(address) }) else { return false };
-        extent.fault(address, || {
-            let carrier = self.mapping.carrier_of(extent.span.start);
-            self.dirty_carriers[carrier].store(true, Ordering::Release);
-            self.splits.fetch_add(1, Ordering::Relaxed) < MOST_SPLITS
-        });
+        let page = address.offset_from(extent.start()) >> self.page_shift;
+        let flag = &self.dirty_carriers[self.mapping.carrier_of(extent.span.start)];
+        let may_split = || self.splits.fetch_add(1, Ordering::Relaxed) < MOST_SPLITS;
+        self.opened.fetch_add(extent.pages.fault(page, flag, may_split), Ordering::Relaxed);
         true
     }
 

@@ -14,6 +14,7 @@ mod fault;
 mod file;
 mod heap;
 mod mapping;
+mod pages;
 mod space;
 mod tables;
 #[cfg(feature = "testing")]

@@ -5,7 +5,7 @@
 use crate::address::Span;
 use crate::extent::{Contents, Extent};
 use crate::space::FreeSpace;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
 /// Extents end on a multiple of this where they can, so that the kernel maps them as huge pages.
@@ -170,21 +170,33 @@ impl<C: Contents> Tables<C> {
             .collect()
     }
 
-    /// Removes the blocks on trial that were not touched, and that no other block still needs.
-    pub fn end_trial(&mut self) -> Vec<(BlockId, Block<C>)> {
-        let in_use = |block: &Block<C>| {
-            !block.on_trial || block.extents.iter().any(|extent| !extent.untouched())
-        };
-        let in_use = self.blocks.iter().filter(|(_, block)| in_use(block));
+    /// The blocks that are `in_use`, and all that those need.
+    fn kept(&self, in_use: impl Fn(BlockId, &Block<C>) -> bool) -> FxHashMap<BlockId, Need> {
+        let in_use = self.blocks.iter().filter(|&(&id, block)| in_use(id, block));
         let mut pending: Vec<_> = in_use.map(|(&id, _)| (id, Need::Whole)).collect();
         let mut kept = FxHashMap::default();
         while let Some((id, need)) = pending.pop() {
-            if let Some(block) = self.blocks.get_mut(&id).filter(|_| kept.get(&id) < Some(&need)) {
+            if let Some(block) = self.blocks.get(&id).filter(|_| kept.get(&id) < Some(&need)) {
                 kept.insert(id, need);
-                block.failed_trials += u32::from(std::mem::take(&mut block.on_trial));
                 let needs = block.depends_on.iter().map(|(&on, &its)| (on, its));
                 pending.extend(needs.filter(|&(_, its)| need.max(its) == Need::Whole));
             }
+        }
+        kept
+    }
+
+    pub fn pinned_apart(&self, may_go: impl Fn(BlockId) -> bool) -> FxHashSet<BlockId> {
+        let kept = self.kept(|id, block| block.failed_trials < TRIALS_UNTIL_PINNED || !may_go(id));
+        self.blocks.keys().copied().filter(|id| !kept.contains_key(id)).collect()
+    }
+
+    /// Removes the blocks on trial that were not touched, and that no other block still needs.
+    pub fn end_trial(&mut self) -> Vec<(BlockId, Block<C>)> {
+        let kept = self.kept(|_, block| {
+            !block.on_trial || block.extents.iter().any(|extent| !extent.pages.untouched())
+        });
+        for block in self.blocks.values_mut() {
+            block.failed_trials += u32::from(std::mem::take(&mut block.on_trial));
         }
         let dead: Vec<_> = self.blocks.extract_if(|id, _| !kept.contains_key(id)).collect();
         for (_, block) in &dead {

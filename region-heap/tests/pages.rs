@@ -21,8 +21,9 @@ fn write(address: H2Addr, value: u8) {
 
 fn dirty_pages(heap: &Heap<Counter>) -> Vec<usize> {
     let mut pages = vec![];
+    let mut note = |dirty: &[bool]| pages.extend((0..dirty.len()).filter(|&i| dirty[i]));
     // SAFETY: nothing is freed meanwhile.
-    unsafe { heap.clean(|_, _, _, dirty| pages.extend((0..dirty.len()).filter(|&i| dirty[i]))) };
+    unsafe { heap.clean(|| false, |_, _, _, dirty| note(dirty)) };
     pages
 }
 
@@ -38,6 +39,16 @@ fn each_write_is_seen_by_the_next_cleaning_only() {
         assert_eq!(dirty_pages(heap), []);
         assert_eq!(read(extent.start() + 2 * page_size()), round);
     }
+}
+
+#[test]
+fn a_cleaning_that_is_stopped_leaves_its_pages_to_the_next() {
+    let (heap, extent) = one_extent(8);
+    write(extent.start() + page_size(), 1);
+    assert_eq!(heap.dirty_bytes(), page_size());
+    // SAFETY: nothing is freed meanwhile.
+    unsafe { heap.clean(|| true, |_, _, _, _| panic!("not stopped")) };
+    assert_eq!(dirty_pages(heap), [1]);
 }
 
 #[test]

@@ -4,6 +4,7 @@
 //! calls back: when it needs something of its caller, it returns, and is then called again.
 
 mod classes;
+mod compare;
 mod dependencies;
 mod output;
 mod trace;
@@ -45,6 +46,8 @@ pub enum Refusal {
     TooManyBackReferences,
     /// Another thread locked an object between its being met and written.
     LockedMeanwhile,
+    /// See [`Cache::set_verify`].
+    CopyDiffers,
 }
 
 /// The outcome of [`Copier::copy`]. After any but `Copied`, supply what is needed and call again
@@ -118,6 +121,7 @@ impl<L: Layout> Copier<L> {
                         return Ok(Progress::Refused(Refusal::ObjectTooLarge));
                     }
                 },
+                Stop::Report(Progress::Copied(address)) => return self.end_batch(address),
                 Stop::Report(progress) => return Ok(progress),
             }
         }
@@ -150,17 +154,25 @@ impl<L: Layout> Copier<L> {
         // SAFETY: the caller's promise, and the pass.
         let batch = unsafe { batch.get() }.expect("a batch");
         let copied = copy_batch(cache, cache.layout, &pass, singletons, visited, state, batch);
-        copied.map_or_else(
-            |stop| stop,
-            |address| {
-                self.in_batch = false;
-                if mode == Mode::Stream {
-                    // The last record is the neighbour of the next batch's first.
-                    visited.keep_only(state.cursor.record_start..visited.len() - 1);
-                }
-                Stop::Report(Progress::Copied(address))
-            },
-        )
+        copied.map_or_else(|stop| stop, |address| Stop::Report(Progress::Copied(address)))
+    }
+
+    fn end_batch(&mut self, address: H2Addr) -> io::Result<Progress> {
+        let (cache, state) = (self.cache, &mut self.state);
+        if cache.verifies() {
+            state.output.finish(&state.classes.mirrors)?;
+            if !compare::copies_are_true(cache, &self.visited, &mut state.cursor.next_compared) {
+                return Ok(Progress::Refused(Refusal::CopyDiffers));
+            }
+        }
+        self.in_batch = false;
+        if state.mode == Mode::Stream {
+            let _pass = cache.enter();
+            let visited = &mut *lock(&self.visited);
+            // The last record is the neighbour of the next batch's first.
+            visited.keep_only(state.cursor.record_start..visited.len() - 1);
+        }
+        Ok(Progress::Copied(address))
     }
 
     /// The mirror of the class that [`Progress::NeedsClass`] is about.

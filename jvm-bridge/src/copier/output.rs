@@ -6,7 +6,7 @@ use crate::cache::Cache;
 use crate::layout::{Layout, Object};
 use crate::references::References;
 use crate::roots::Root;
-use region_heap::{AllocError, BlockId, Extent, H2Addr, Reservation, page_size};
+use region_heap::{AllocError, BlockId, Extent, H2Addr, Reservation, lock, page_size};
 use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
@@ -127,6 +127,7 @@ impl<L: Layout> Output<L> {
         let extent = self.cache.heap.publish(first, references);
         // There may have been a pause during the write.
         extent.make_stale_if(References::follow_shared);
+        lock(&self.cache.recent).insert(extent.start());
         drop(pass);
         self.published.push(extent);
         self.fit_buffer();
@@ -157,7 +158,7 @@ impl<L: Layout> Output<L> {
             spare.extend(self.open.drain(1..));
         } else {
             self.staged = References::new(self.cache.layout);
-            let _pass = self.cache.enter();
+            let _alone = self.cache.enter_alone();
             spare.extend(self.published.drain(kept..).map(|extent| heap.discard(&extent)));
             spare.extend(self.open.drain(..));
             if let Some(last) = self.published.get(mark.extent) {

@@ -17,10 +17,8 @@ use crate::safeguard::Safeguard;
 use crate::singletons::Set;
 use region_heap::{H2Addr, lock};
 
-/// Each distinct object that stays in H1 is a root in every pause, and Spark does not count its
-/// memory. These bound how many one block adds, and how many there are.
+/// The most shared roots that one block may add.
 const MOST_ROOTS_OF_A_BLOCK: usize = 1 << 14;
-const MOST_ROOTS: usize = 1 << 18;
 /// How many fields and objects are handled between two looks at the gate.
 const STEPS_BETWEEN_LOOKS: usize = 1024;
 
@@ -43,6 +41,8 @@ pub(super) struct Cursor {
     next_record: usize,
     /// The first visited entry that is not completely written.
     pub next_entry: usize,
+    /// The first visited entry that has not been compared with its copy.
+    pub next_compared: usize,
     /// The offset in that object at which to go on; 0 before it is begun.
     next_field: usize,
     /// The first visited entry of the latest record.
@@ -54,7 +54,8 @@ pub(super) struct Cursor {
 impl Cursor {
     /// At the start of a batch, after `entries` visited objects of earlier ones.
     pub fn after(entries: usize) -> Self {
-        Cursor { next_entry: entries, record_start: entries, ..Cursor::default() }
+        let [next_entry, next_compared, record_start] = [entries; 3];
+        Cursor { next_entry, next_compared, record_start, ..Cursor::default() }
     }
 }
 
@@ -317,7 +318,7 @@ impl<L: Layout> State<L> {
         let mut roots = lock(&cache.shared_roots);
         if roots.find(target).is_none() {
             self.roots_added += 1;
-            if self.roots_added > MOST_ROOTS_OF_A_BLOCK || roots.len() >= MOST_ROOTS {
+            if self.roots_added > MOST_ROOTS_OF_A_BLOCK || roots.is_full() {
                 return refuse(Refusal::TooManyBackReferences);
             }
         }
