@@ -1,17 +1,20 @@
 # `make help` lists the targets. Tools that make installs go to .tools/, and scratch files to .work/.
 
 PYSPARK_VERSION := 4.0.1
+NEWEST_PYSPARK := .tools/spark-4.3.0/pyspark
 PYTHON ?= python3
 VENV := $(CURDIR)/.tools/venv
 MVN := MAVEN_OPTS="$$MAVEN_OPTS -Djansi.noreset=true" mvn --batch-mode --quiet
 
 ifeq ($(SPARK_HOME),)
 export SPARK_HOME := $(CURDIR)/.tools/spark-$(PYSPARK_VERSION)/pyspark
-SPARK := $(SPARK_HOME)/bin/spark-submit
+SPARK := .tools/spark-$(PYSPARK_VERSION)/pyspark
 endif
+export NEWEST_SPARK_HOME := $(CURDIR)/$(NEWEST_PYSPARK)
 export PYSPARK_PYTHON := $(VENV)/bin/python
 
-.PHONY: help tools dist programs demo test lint format bench bench-large bench-micro clean
+.PHONY: help tools dist programs jdks demo test soak lint format clean
+.PHONY: bench bench-large bench-micro bench-pauses
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -25,31 +28,41 @@ tools:
 	@$(call need,mvn,Maven 3.8 or later)
 	@$(call need,$(PYTHON),Python 3.11 or later)
 
-dist: tools ## Build dist/: the command and the plugin's jar
+dist: tools ## Build dist/: the command, its library, and a jar for each Spark line
 	cargo build --release --locked --package agent --package cli
 	$(MVN) package --projects spark-plugin --also-make
+	$(MVN) package --projects spark-plugin --also-make --activate-profiles spark-4.3
 	rm -rf dist
 	install -D --target-directory dist/bin target/release/teracache
-	cp spark-plugin/target/teracache-spark-4.0.jar LICENSE dist/
+	install -D --target-directory dist/lib target/release/libteracache_agent.so
+	cp spark-plugin/target/spark-*/teracache-spark-?.?.jar LICENSE NOTICE dist/
 
 $(VENV)/installed: requirements.txt
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet --no-deps --requirement requirements.txt
 	touch $@
 
-$(SPARK): | $(VENV)/installed
-	$(VENV)/bin/pip install --quiet --no-deps --target $(dir $(SPARK_HOME)) pyspark==$(PYSPARK_VERSION)
+.tools/spark-%/pyspark: | $(VENV)/installed
+	$(VENV)/bin/pip install --quiet --no-deps --target $(@D) pyspark==$*
 
 programs: dist $(VENV)/installed $(SPARK)
 	$(MVN) package --projects tests/programs,bench/workloads --also-make
 
+jdks: $(VENV)/installed ## Install those of JDK 17, 21 and 25 that are missing, with micromamba
+	$(VENV)/bin/python -m bench.jdks
+
 demo: programs ## Train a model on real flights, with and without TeraCache
 	$(VENV)/bin/python -m bench.demo
 
-test: programs ## Run all tests
+test: programs $(NEWEST_PYSPARK) ## Run all tests, on each of the three JDKs that is installed
 	cargo test --workspace --locked
 	cargo build --locked --profile test --package agent --features controls
 	$(VENV)/bin/python -m pytest
+
+JDK ?= 17
+MINUTES ?= 60
+soak: programs ## Compare random graphs under stress for an hour; JDK=17, 21 or 25
+	$(VENV)/bin/python -m tests.soak --jdk $(JDK) --minutes $(MINUTES)
 
 lint: tools $(VENV)/installed ## Check formats, lints and types
 	cargo fmt --all --check
@@ -69,6 +82,9 @@ bench: programs ## Compare with MEMORY_ONLY and DISK_ONLY (needs 12 GiB of free 
 
 bench-large: programs ## Cache 4 GiB beside a 512 MiB Java heap, and read it ten times
 	$(VENV)/bin/python -m bench.large
+
+bench-pauses: programs ## Compare young pauses with 8 GiB and 0.8 GiB cached; JDK=17, 21 or 25
+	$(VENV)/bin/python -m bench.pauses --jdk $(JDK)
 
 bench-micro: tools ## Time the copier and the allocator
 	cargo bench --locked --package micro

@@ -25,6 +25,18 @@
     <scala.version>2.13.16</scala.version>
   </properties>
 
+  <profiles>
+    <!-- For the plugin alone. Everything else is built against the oldest line. -->
+    <profile>
+      <id>spark-4.3</id>
+      <properties>
+        <spark.line>4.3</spark.line>
+        <spark.version>4.3.0</spark.version>
+        <scala.version>2.13.18</scala.version>
+      </properties>
+    </profile>
+  </profiles>
+
   <dependencyManagement>
     <dependencies>
       <dependency>
@@ -106,6 +118,7 @@
               <googleJavaFormat><version>1.24.0</version></googleJavaFormat>
             </java>
             <scala>
+              <includes><include>src/main/**/*.scala</include></includes>
               <scalafmt>
                 <version>3.8.1</version>
                 <file>${maven.multiModuleProjectDirectory}/.scalafmt.conf</file>

@@ -9,6 +9,14 @@
   </parent>
   <artifactId>teracache-api</artifactId>
 
+  <dependencies>
+    <dependency>
+      <groupId>org.ow2.asm</groupId>
+      <artifactId>asm</artifactId>
+      <version>9.8</version>
+    </dependency>
+  </dependencies>
+
   <build>
     <resources>
       <resource>

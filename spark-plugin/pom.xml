@@ -21,6 +21,9 @@
   </dependencies>
 
   <build>
+    <directory>target/spark-${spark.line}</directory>
+    <!-- The Scala plugin adds src/main/scala. -->
+    <sourceDirectory>src/main/spark-${spark.line}</sourceDirectory>
     <plugins>
       <plugin>
         <groupId>net.alchim31.maven</groupId>
@@ -33,7 +36,21 @@
             <goals><goal>shade</goal></goals>
             <configuration>
               <outputFile>${project.build.directory}/teracache-spark-${spark.line}.jar</outputFile>
+              <createDependencyReducedPom>false</createDependencyReducedPom>
+              <relocations>
+                <relocation>
+                  <pattern>org.objectweb.asm</pattern>
+                  <shadedPattern>io.teracache.shaded.asm</shadedPattern>
+                </relocation>
+              </relocations>
               <filters>
+                <filter>
+                  <artifact>org.ow2.asm:asm</artifact>
+                  <excludes>
+                    <exclude>META-INF/**</exclude>
+                    <exclude>module-info.class</exclude>
+                  </excludes>
+                </filter>
                 <filter>
                   <artifact>io.teracache:teracache-api</artifact>
                   <excludes><exclude>META-INF/**</exclude></excludes>

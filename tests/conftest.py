@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from bench.jdks import installed, remedy
 from bench.launch import WORK
 
 
@@ -19,3 +20,11 @@ def scratch():
 
 work = pytest.fixture(scratch)
 module_work = pytest.fixture(scratch, scope="module")
+
+
+@pytest.fixture(autouse=True)
+def needs_its_jdk(request):
+    """Skips a test whose `jvm` is not installed. `.ci/run` installs all."""
+    jvm = getattr(request.node, "callspec", None) and request.node.callspec.params.get("jvm")
+    if jvm and jvm.release not in installed():
+        pytest.skip(remedy(jvm.release))

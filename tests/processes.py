@@ -3,14 +3,19 @@
 import json
 import os
 import subprocess
-from pathlib import Path
+
+import pytest
 
 from bench.launch import ROOT, TERACACHE, local_options
+from bench.jdks import PACKAGES, Jvm, default_jvm
 
 PLUGIN = ROOT / "dist/teracache-spark-4.0.jar"
 PROGRAMS = ROOT / "tests/programs/target/teracache-test-programs.jar"
+AGENT = ROOT / "dist/lib/libteracache_agent.so"
 AGENT_WITH_CONTROLS = ROOT / "target/debug/libteracache_agent.so"
-JAVA = Path(os.environ["JAVA_HOME"], "bin/java") if os.environ.get("JAVA_HOME") else "java"
+VERIFY = "-Dverify=true"
+EACH_JDK = pytest.mark.parametrize("jvm", [Jvm(release) for release in PACKAGES], ids=str)
+SMALL = ["--dram", "1g", "--split", "128m", "--capacity", "64m"]
 
 
 def run(command, cwd=None, timeout=600, **variables):
@@ -30,25 +35,29 @@ def succeeded(process):
     return process
 
 
-def java_command(program, *arguments, options=()):
-    sizes = ["--dram", "1g", "--split", "128m", "--capacity", "64m"]
-    flags = succeeded(run([TERACACHE, "jvm-flags", *sizes])).stdout.split()
-    flags += ["-XX:-CreateCoredumpOnCrash", *options, "-cp", f"{PLUGIN}:{PROGRAMS}"]
-    return [JAVA, *flags, f"io.teracache.tests.{program}", *arguments]
+def java_command(jvm, program, *arguments, options=(), sizes=SMALL, controls=False, early=None):
+    """With `controls`, the agent is the one whose safeguards can be switched off. `early` overrules
+    the command on whether the JVM loads it by -agentpath."""
+    given = succeeded(run([TERACACHE, "jvm-flags", *sizes], JAVA_HOME=jvm.home)).stdout.split()
+    flags = [flag for flag in given if not flag.startswith("-agentpath")]
+    if early or (early is None and flags != given):
+        flags += [f"-agentpath:{AGENT_WITH_CONTROLS if controls else AGENT}"]
+    if controls:
+        flags += [f"-Dteracache.library={AGENT_WITH_CONTROLS}"]
+    flags += ["-XX:-CreateCoredumpOnCrash", *jvm.options, *options, "-cp", f"{PLUGIN}:{PROGRAMS}"]
+    return [jvm.tool("java"), *flags, f"io.teracache.tests.{program}", *arguments]
 
 
-def java(work, program, *arguments, options=(), without=None, timeout=180):
+def java(work, *program, jvm: Jvm | None = None, without=None, timeout=180, **how):
     """`without` names a safeguard to switch off."""
-    if without is not None:
-        options = [*options, f"-Dteracache.library={AGENT_WITH_CONTROLS}"]
-    command = java_command(program, *arguments, options=options)
+    command = java_command(jvm or default_jvm(), *program, controls=without is not None, **how)
     return run(command, work, timeout=timeout, TERACACHE_WITHOUT=without)
 
 
-def fails_without(safeguard, work, program, *arguments):
+def fails_without(safeguard, work, *program, **how):
     """A corrupted JVM may give a wrong value, crash or hang."""
     try:
-        return java(work, program, *arguments, without=safeguard, timeout=45).returncode != 0
+        return java(work, *program, without=safeguard, timeout=45, **how).returncode != 0
     except subprocess.TimeoutExpired:
         return True
 

@@ -1,24 +1,27 @@
-"""H2 on a real JVM, without Spark."""
-
-import json
-import os
-import subprocess
-from pathlib import Path
+"""H2 on real JVMs, without Spark."""
 
 import pytest
 
-from tests.processes import fails_without, java, java_command, succeeded
+from bench.jdks import Jvm
+from tests.processes import EACH_JDK, VERIFY, fails_without, java, succeeded
 
-VERIFY = "-Dverify=true"
 # Each case, and the safeguard that it cannot pass without.
 CASES = {
     "Identity.valuesOfEveryType": None,
     "Identity.singletons": "Singletons",
+    "Identity.whatOthersKnow": None,
+    "Identity.internedStrings": "Trial",
+    "Identity.inputIntoCachedArrays": None,
     "Identity.movedTargets": "Repair",
     "Identity.writtenFields": "Roots",
     "Identity.monitors": "Monitors",
     "Identity.sharedAndChangingObjects": None,
     "Identity.classesStayLoaded": None,
+    "Deaths.cleaners": "Referents",
+    "Deaths.cleanersFromBeforeTheStart": "Referents",
+    "Deaths.weakReferences": "Referents",
+    "Deaths.directBuffers": None,
+    "Deaths.finalizers": None,
     "Space.escapedRecord": "Trial",
     "Space.readerOfAFreedBlock": "Trial",
     "Space.sharedWithAnotherBlock": "Dependencies",
@@ -27,21 +30,46 @@ CASES = {
     "Space.reachedThroughAWriteWithinABlock": "Dependencies",
     "Space.inTheBackground": None,
     "Space.tinyRegions": None,
+    "Tangles.freedOnRequest": None,
+    "Tangles.freedInTheBackgroundIfLarge": None,
+    "Tangles.escapedRecord": None,
+    "Tangles.reader": "Readers",
+    "Tangles.neededByAnotherBlock": "Dependencies",
     "Refusals.everyReason": None,
+    "Refusals.lockedMeanwhile": None,
+    "Refusals.changedMeanwhile": None,
     "Faults.failingSource": None,
     "Faults.outOfMemoryInH1": None,
     "Faults.writeError": None,
     "Faults.growingRecords": None,
+    "Collector.coreDumpsLeaveOutTheFile": None,
+    "Collector.limitsAreThoseOfH1": None,
     "Tools.heapDump": None,
-    "Tools.diagnosticCommands": None,
 }
-OOPS = ["-XX:+UseCompressedOops", "-XX:-UseCompressedOops"]
+# The verifier reads all of H2 in each pause, which is too slow for these or spoils them.
+UNVERIFIED = [
+    "Writes.sharedTargets",
+    "Writes.lazyVals",
+    "Writes.oneObjectWrittenEverywhere",
+    "Writes.numbersWrittenEverywhere",
+    "Collector.markingReachesOnlyWhatIsRead",
+]
+JVMS = pytest.mark.parametrize(
+    "jvm", [Jvm(17), Jvm(17, "wide"), Jvm(21), Jvm(25, "compact")], ids=str
+)
 
 
-@pytest.mark.parametrize("oops", OOPS)
+@JVMS
 @pytest.mark.parametrize("case", CASES)
-def test_case(work, case, oops):
-    succeeded(java(work, "Cases", case, options=[VERIFY, oops]))
+def test_case(work, case, jvm):
+    assert succeeded(java(work, "Cases", case, jvm=jvm, options=[VERIFY])).stdout == ""
+
+
+@JVMS
+@pytest.mark.parametrize("case", UNVERIFIED)
+def test_large_case(work, case, jvm):
+    sizes = ["--dram", "1g", "--split", "128m", "--capacity", "96m"]
+    succeeded(java(work, "Cases", case, jvm=jvm, sizes=sizes))
 
 
 @pytest.mark.parametrize("case", [case for case, safeguard in CASES.items() if safeguard])
@@ -50,54 +78,42 @@ def test_case_fails_without_its_safeguard(work, case):
     assert fails_without(CASES[case], work, "Cases", case)
 
 
-@pytest.mark.parametrize("oops", OOPS)
-def test_stress(work, oops):
-    process = succeeded(java(work, "Stress", 15, 1, options=[VERIFY, oops, "-Xlog:gc:file=gc.log"]))
-    counts = json.loads(process.stdout)
-    assert all(count > 0 for count in counts.values()), counts
-    log = (work / "gc.log").read_text()
-    for pause in ["Young (Normal)", "Young (Mixed)", "Remark", "Full (G1 Compaction Pause)"]:
-        assert f"Pause {pause}" in log
+@EACH_JDK
+def test_the_last_ditch_collection_leaves_the_carriers(work, jvm):
+    succeeded(java(work, "Cases", "Collector.lastDitch", jvm=jvm))
 
 
-@pytest.mark.parametrize("oops", OOPS)
-def test_random_graphs(work, oops):
-    process = succeeded(java(work, "RandomGraphs", 10, 1, options=[VERIFY, oops]))
-    assert int(process.stdout) > 0
+@pytest.mark.parametrize("jvm", [Jvm(21), Jvm(25)], ids=str)
+def test_it_moves_them_unless_they_are_guarded(work, jvm):
+    assert fails_without("Carriers", work, "Cases", "Collector.lastDitch", jvm=jvm, early=False)
 
 
-def test_random_graphs_fail_without_repairs(work):
-    assert fails_without("Repair", work, "RandomGraphs", 10, 1)
+NESTED = {"options": ["-XX:MaxMetaspaceSize=24m"]}
 
 
-def test_stress_fails_when_back_references_are_not_rooted(work):
-    assert fails_without("Roots", work, "Stress", 15, 1)
+@EACH_JDK
+def test_collections_within_one_pause(work, jvm):
+    succeeded(java(work, "Cases", "Collector.nestedCollections", jvm=jvm, **NESTED))
 
 
-def test_the_verifier_notices_back_references_that_are_not_rooted(work):
-    process = java(work, "Stress", 15, 1, options=[VERIFY], without="Roots")
-    assert "the H2 verifier failed" in process.stderr
+@pytest.mark.parametrize("jvm", [Jvm(25)], ids=str)
+def test_each_of_them_has_to_write_back(work, jvm):
+    case = "Collector.nestedCollections"
+    assert fails_without("InnerPauses", work, "Cases", case, jvm=jvm, **NESTED)
+
+
+@EACH_JDK
+def test_daemon_threads_meet_no_unannounced_collection_at_the_exit(work, jvm, monkeypatch):
+    monkeypatch.setenv("TERACACHE_SLOW_EXIT", "1")
+    safe, unsafe = (
+        java(work, "Cases", "Collector.exit", jvm=jvm, early=True, without=safeguard)
+        for safeguard in ("nothing", "Exit")
+    )
+    assert succeeded(safe).stdout == ""
+    assert unsafe.returncode != 0 or "a write was lost" in unsafe.stdout
 
 
 def test_marking_starts_from_the_occupancy_of_h1(work):
     succeeded(java(work, "Cases", "Space.oldGarbage", options=["-Xlog:gc:file=gc.log"]))
     log = (work / "gc.log").read_text()
     assert log.count("Concurrent Mark Cycle") > 2 * log.count("Pause Full (G1")
-
-
-def test_the_file_is_private_and_dies_with_its_process(work):
-    command = java_command("Cases", "Space.holdUntilKilled")
-    with subprocess.Popen(command, cwd=work, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as jvm:
-        cached = int(jvm.stdout.readline())
-        descriptors = Path(f"/proc/{jvm.pid}/fd").iterdir()
-        [file] = [fd.stat() for fd in descriptors if os.readlink(fd).startswith(f"{work}/")]
-        jvm.kill()
-    assert (file.st_mode & 0o777, file.st_nlink) == (0o600, 0)
-    assert file.st_blocks * 512 >= cached > 0
-    assert not list(work.iterdir())
-
-
-@pytest.mark.parametrize("option", ["-XX:+DisableExplicitGC", "-XX:+UseStringDeduplication"])
-def test_a_conflicting_flag_is_refused_by_name(work, option):
-    process = java(work, "Cases", "Space.tinyRegions", options=[option])
-    assert f"the JVM option {option} conflicts" in process.stderr

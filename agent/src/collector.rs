@@ -3,14 +3,13 @@
 
 use crate::errors::Result;
 use crate::h1::H1;
-use crate::{classes, h2, pauses, threads};
+use crate::{exit, h2, pauses, threads, weak, writes};
 use jni::JNIEnv;
 use jvm_bridge::hotspot::Marking;
-use policy::marking::Situation;
+use policy::marking::{Situation, Tangles};
 use region_heap::lock;
-use std::ffi::c_void;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 /// How often the thread looks at H1. H2's tables cost more to read, and get every tenth look.
@@ -21,6 +20,13 @@ struct Collector {
     /// Present once there is an H2.
     marking: Option<Marking>,
     last: Option<Cycle>,
+    last_untangling: Option<Untangling>,
+}
+
+struct Untangling {
+    ended: Instant,
+    took: Duration,
+    helped: bool,
 }
 
 struct Cycle {
@@ -31,9 +37,8 @@ struct Cycle {
 }
 
 /// Held throughout a cycle.
-static COLLECTOR: Mutex<Collector> = Mutex::new(Collector { marking: None, last: None });
+static COLLECTOR: Mutex<Collector> = Mutex::new(Collector { marking: None, last: None, last_untangling: None });
 static CYCLES_BEGUN: AtomicU64 = AtomicU64::new(0);
-static VM_DIES: AtomicBool = AtomicBool::new(false);
 
 pub fn start(env: &JNIEnv) -> Result<()> {
     threads::spawn(env, "teracache-collector", |_| Ok(()), watch)
@@ -48,13 +53,6 @@ pub fn cycles() -> u64 {
     CYCLES_BEGUN.load(Ordering::Relaxed)
 }
 
-/// The `VMDeath` callback. No pause is announced after it, while daemon threads still run.
-pub unsafe extern "C" fn vm_dies(_: *mut c_void, env: *mut jni::sys::JNIEnv) {
-    VM_DIES.store(true, Ordering::Relaxed);
-    // SAFETY: JVMTI passes this thread's environment, and the thread goes on to end the process.
-    H1::get().inspect(|h1| unsafe { h1.carriers.prevent_collections(env) });
-}
-
 /// Returns after a cycle that began after the call. Threads that ask together share one.
 pub fn collect(env: &mut JNIEnv) -> Result<()> {
     let asked_at = CYCLES_BEGUN.load(Ordering::SeqCst);
@@ -62,19 +60,22 @@ pub fn collect(env: &mut JNIEnv) -> Result<()> {
     if CYCLES_BEGUN.load(Ordering::SeqCst) == asked_at { collector.cycle(env) } else { Ok(()) }
 }
 
+/// Frees the retired blocks that only their own written fields keep, unless that failed just now.
+pub fn untangle(env: &mut JNIEnv) -> Result<()> {
+    lock(&COLLECTOR).untangle_if(env, Tangles::worth_a_try)
+}
+
 fn watch(env: &mut JNIEnv) -> ! {
     let mut looks = 0;
     loop {
         std::thread::sleep(LOOK_EVERY);
-        while VM_DIES.load(Ordering::Relaxed) {
+        while exit::has_begun() {
             std::thread::park();
         }
         let Some(h1) = H1::get() else { continue };
         looks += 1;
         let cache = h2::get().ok().filter(|_| looks % LOOKS_FOR_H2 == 0);
-        cache.inspect(|cache| classes::delete_cleared(env, cache));
-        let mut collector = lock(&COLLECTOR);
-        if collector.situation(h1, cache).calls_for_marking() && collector.cycle(env).is_err() {
+        if lock(&COLLECTOR).look(env, h1, cache).is_err() {
             // H1 is out of memory, which the program will hear of itself.
             let _ = env.exception_clear();
         }
@@ -87,6 +88,40 @@ fn pauses() -> Option<u64> {
 }
 
 impl Collector {
+    fn look(&mut self, env: &mut JNIEnv, h1: &H1, cache: Option<&'static h2::H2>) -> Result<()> {
+        let situation = self.situation(h1, cache);
+        if situation.calls_for_marking() {
+            self.cycle(env)?;
+        }
+        let Some(cache) = cache else { return Ok(()) };
+        weak::delete(env, cache.take_cleared_handles());
+        if situation.pinned > 0 {
+            let situation = self.situation(h1, Some(cache));
+            self.untangle_if(env, |tangles| tangles.call_for_a_try(&situation))?;
+        }
+        // Near its limit, H1 is the program's: a holder must not be what runs out of memory.
+        if situation.old < situation.h1 / 4 * 3 { writes::settle(env, cache) } else { Ok(()) }
+    }
+
+    fn untangle_if(&mut self, env: &mut JNIEnv, due: impl Fn(&Tangles) -> bool) -> Result<()> {
+        let cache = h2::get()?;
+        let (written, bytes) = cache.tangled();
+        let mut tangles = Tangles { bytes: bytes as u64, ..Tangles::default() };
+        if let Some(last) = &self.last_untangling {
+            (tangles.last_try, tangles.last_try_helped) = (last.took, last.helped);
+            tangles.idle = last.ended.elapsed();
+        }
+        if !due(&tangles) {
+            return Ok(());
+        }
+        let (began, freed) = (Instant::now(), cache.heap().usage().freed);
+        let outcome = writes::untangle(env, cache, &written).and_then(|()| self.cycle(env));
+        let helped = cache.heap().usage().freed > freed;
+        self.last_untangling =
+            Some(Untangling { ended: Instant::now(), took: began.elapsed(), helped });
+        outcome
+    }
+
     fn situation(&mut self, h1: &H1, cache: Option<&h2::H2>) -> Situation {
         let old = h1.carriers.old_bytes_in_h1();
         let first =

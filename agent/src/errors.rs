@@ -3,6 +3,7 @@
 use jni::JNIEnv;
 use jvm_bridge::hotspot::Unsupported;
 use policy::flags::Conflict;
+use policy::jdk::RELEASES;
 use region_heap::{OpenError, fatal};
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -13,6 +14,13 @@ pub enum Error {
     Unsupported(#[from] Unsupported),
     #[error("{0}; start the JVM with `teracache submit`, or with the flags of `teracache conf`")]
     Flags(#[from] Conflict),
+    #[error("JDK {0} is not supported; set JAVA_HOME to a JDK {RELEASES}")]
+    Release(u32),
+    #[error(
+        "JDK {0} needs -agentpath with TeraCache's library, before any other agent; take the \
+         options from `teracache submit` or `teracache conf`, run with the same JAVA_HOME"
+    )]
+    NeedsAgentPath(u32),
     #[error(transparent)]
     Open(#[from] OpenError),
     #[error("cannot map the cache file: {0}; lower the capacity, or raise vm.max_map_count")]

@@ -3,9 +3,9 @@
 
 use crate::errors::{Error, throwing};
 use crate::h1::H1;
-use crate::{classes, collector, h2, pauses};
+use crate::{collector, h2, pauses, referents, weak};
 use jni::JNIEnv;
-use jni::objects::{JClass, JLongArray, JObject, JString};
+use jni::objects::{JByteArray, JClass, JLongArray, JObject, JObjectArray, JString};
 use jni::sys::{jboolean, jint, jlong};
 use jvm_bridge::hotspot::{HotSpot, hand_out};
 use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Treatment};
@@ -35,6 +35,7 @@ fn encode(progress: Progress) -> jlong {
         Progress::Refused(Refusal::ObjectTooLarge) => -7,
         Progress::Refused(Refusal::TooManyBackReferences) => -8,
         Progress::Refused(Refusal::LockedMeanwhile) => -9,
+        Progress::Refused(Refusal::CopyDiffers) => -10,
     }
 }
 
@@ -70,8 +71,12 @@ macro_rules! natives {
 }
 
 natives! {
-    fn confine(env, heap_bytes: jlong, capacity: jlong) {
-        H1::confine(env, heap_bytes as usize, capacity as usize)
+    fn version(env) -> JString<'local> {
+        Ok(env.new_string(env!("CARGO_PKG_VERSION"))?)
+    }
+
+    fn confine(env, capacity: jlong) {
+        H1::confine(env, capacity as usize)
     }
 
     fn start(env, dir: JString) {
@@ -80,8 +85,38 @@ natives! {
     }
 
     fn setVerify(_, verify: jboolean) {
-        pauses::set_verify(verify != 0);
+        h2::get()?.set_verify(verify != 0);
         Ok(())
+    }
+
+    fn checkLayout(env, object: JObject, targets: JObjectArray) {
+        let bytes = H1::get().ok_or(Error::NotStarted)?.jvmti.size_of(&object)?;
+        let class = env.get_object_class(&object)?;
+        let targets = (0..env.get_array_length(&targets)?).map(|index| {
+            Ok(Handle::of(env.get_object_array_element(&targets, index)?.as_raw()))
+        });
+        let targets = targets.collect::<Result<Vec<_>, Error>>()?;
+        let subject = [object.as_raw(), class.as_raw()].map(Handle::of);
+        // SAFETY: all are local references of this call.
+        Ok(unsafe { h2::get()?.check_layout(subject, bytes, &targets) }?)
+    }
+
+    fn defineHook(env, name: JString, file: JByteArray, listener: JObject) {
+        let (name, file) = (String::from(env.get_string(&name)?), env.convert_byte_array(file)?);
+        referents::define_hook(env, &name, &file, &listener)
+    }
+
+    fn keepReferent(env, referent: JObject) {
+        referents::keep(env, &referent)
+    }
+
+    fn redefine(env, class: JClass, file: JByteArray) {
+        let jvmti = H1::get().ok_or(Error::NotStarted)?.jvmti;
+        Ok(jvmti.redefine(&class, &env.convert_byte_array(file)?)?)
+    }
+
+    fn findReferents(env) {
+        referents::find_existing(env)
     }
 
     fn counters(env) -> JLongArray<'local> {
@@ -92,7 +127,9 @@ natives! {
     }
 
     fn keepInH1(env, value: JObject) {
-        classes::keep(env, h2::get()?, &value)
+        // SAFETY: only the collector deletes the handle, once the cache has let go of it.
+        unsafe { h2::get()?.keep_value(weak::of(env, &value)?) };
+        Ok(())
     }
 
     fn contains(_, object: JObject) -> jboolean {
@@ -142,6 +179,7 @@ natives! {
     }
 
     fn batchAt(env, address: jlong, keep_alive: JObject) -> JObject<'local> {
+        h2::get()?.keep_up_with_writes();
         // SAFETY: the batch's block is not retired, or `keep_alive` lies in it.
         Ok(unsafe { hand_out(h2::get()?, env, &keep_alive, |_| Object::at(address as _)) }?)
     }
@@ -150,9 +188,18 @@ natives! {
         Ok(h2::get()?.h1_bytes_held_by(BlockId(block as u64)) as jlong)
     }
 
-    fn retire(_, block: jlong) {
-        h2::get()?.heap().retire(BlockId(block as u64));
+    fn fieldsWritten(_, block: jlong) -> jlong {
+        Ok(h2::get()?.fields_written_in(BlockId(block as u64)) as jlong)
+    }
+
+    fn retire(env, block: jlong, readers: JObject) {
+        // SAFETY: as in `keepInH1`, and `io.teracache.Block` has its readers hold `readers`.
+        unsafe { h2::get()?.retire(BlockId(block as u64), weak::of(env, &readers)?) };
         Ok(())
+    }
+
+    fn untangle(env) {
+        collector::untangle(env)
     }
 
     fn collect(env) {
@@ -161,7 +208,7 @@ natives! {
 }
 
 /// In the order of the methods of `io.teracache.Statistics`.
-fn read_counters() -> Result<[u64; 15], Error> {
+fn read_counters() -> Result<[u64; 18], Error> {
     let (h1, heap) = (H1::get().ok_or(Error::NotStarted)?, h2::get()?.heap());
     let (usage, counts) = (heap.usage(), pauses::counts().unwrap_or_default());
     Ok([
@@ -180,5 +227,8 @@ fn read_counters() -> Result<[u64; 15], Error> {
         counts.pause.extents_made_stale,
         counts.monitors_restored,
         h1.carriers.old_bytes_in_h1() as u64,
+        counts.pause.fields_written,
+        counts.pause.roots,
+        counts.pause.most_dirty_bytes,
     ])
 }

@@ -2,10 +2,10 @@
 
 use crate::errors::{Error, Result};
 use crate::h1::H1;
-use crate::{classes, collector, pauses, threads};
+use crate::{classes, collector, exit, pauses, threads};
 use jni::JNIEnv;
-use jvm_bridge::Cache;
-use jvm_bridge::hotspot::{Callbacks, HandleBlocks, HotSpot, Marking, Monitors, check_release};
+use jvm_bridge::hotspot::{Callbacks, Cause, HandleBlocks, HotSpot, Marking, Monitors};
+use jvm_bridge::{Cache, Safeguard};
 use region_heap::{CacheFile, Heap};
 use std::path::Path;
 use std::sync::OnceLock;
@@ -22,10 +22,10 @@ pub fn get() -> Result<&'static H2> {
 /// again with another.
 pub fn start(env: &mut JNIEnv, dir: &Path) -> Result<()> {
     let h1 = H1::get().filter(|_| get().is_err()).ok_or(Error::NotStarted)?;
-    check_release(&h1.tables)?;
+    let jdk = h1.fit_for_h2()?;
     let file = CacheFile::create(dir)?;
     let layout = Box::leak(Box::new(HotSpot::probe(&h1.tables, env)?));
-    let monitors = Monitors::probe(&h1.tables)?;
+    let (monitors, cause) = (Monitors::probe(&h1.tables)?, Cause::probe(&h1.tables)?);
     // SAFETY: the thread parks for good, and makes no JNI call after this one.
     let take_handles =
         |env: &mut JNIEnv| Ok(unsafe { HandleBlocks::of_this_thread(&h1.tables, env) }?);
@@ -39,17 +39,20 @@ pub fn start(env: &mut JNIEnv, dir: &Path) -> Result<()> {
     let cache = Cache::new(layout, heap.map_err(Error::Map)?);
     H2.get_or_init(|| cache);
 
-    pauses::prepare(cache, slots, monitors, &h1.carriers);
+    if jdk.heap_walks_mark && Safeguard::HeapWalks.is_on() {
+        h1.jvmti.refuse_to_follow_references();
+    }
+    pauses::prepare(cache, slots, monitors, cause, &h1.carriers);
     h1.jvmti.listen(&Callbacks {
         pause_begins: pauses::begins,
         pause_ends: pauses::ends,
         class_prepared: classes::prepared,
-        vm_dies: collector::vm_dies,
+        vm_dies: exit::vm_dies,
     })?;
     classes::watch_loaded(env, h1.jvmti)?;
     let marking = Marking::new(cache, &h1.carriers, env)?;
     // This ends any cycle that has not seen the canaries.
-    h1.jvmti.collect_fully()?;
+    pauses::calibrating(|| h1.jvmti.collect_fully())?;
     collector::prove_with(marking);
     Ok(())
 }

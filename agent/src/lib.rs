@@ -4,8 +4,12 @@
 mod classes;
 mod collector;
 mod errors;
+mod exit;
 mod exports;
 mod h1;
 mod h2;
 mod pauses;
+mod referents;
 mod threads;
+mod weak;
+mod writes;

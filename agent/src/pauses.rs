@@ -3,8 +3,8 @@
 
 use crate::errors::or_stop;
 use crate::h2::H2;
-use jvm_bridge::hotspot::{Carriers, HandleBlocks, HotSpot, Monitors};
-use jvm_bridge::{Pause, PauseCounts};
+use jvm_bridge::hotspot::{Carriers, Cause, HandleBlocks, HotSpot, Monitors};
+use jvm_bridge::{Handle, Pause, PauseCounts};
 use region_heap::{fatal, lock};
 use std::ffi::c_void;
 use std::sync::Mutex;
@@ -14,7 +14,10 @@ struct State {
     pause: Pause<HotSpot, HandleBlocks>,
     monitors: Monitors,
     carriers: &'static Carriers,
-    verify: bool,
+    cause: Cause,
+    calibrating: bool,
+    /// For the next forced collection.
+    weak: Vec<Handle>,
     verified: u64,
 }
 
@@ -32,15 +35,27 @@ pub fn prepare(
     cache: &'static H2,
     slots: HandleBlocks,
     monitors: Monitors,
+    cause: Cause,
     carriers: &'static Carriers,
 ) {
     let pause = Pause::new(cache, slots);
-    *lock(&STATE) = Some(State { cache, pause, monitors, carriers, verify: false, verified: 0 });
+    let (calibrating, weak, verified) = Default::default();
+    *lock(&STATE) =
+        Some(State { cache, pause, monitors, carriers, cause, calibrating, weak, verified });
 }
 
-/// Whether all of H2 is checked after each pause.
-pub fn set_verify(verify: bool) {
-    lock(&STATE).iter_mut().for_each(|state| state.verify = verify);
+/// Runs `force`, which forces a collection, and learns to tell such a one from the others.
+pub fn calibrating<R>(force: impl FnOnce() -> R) -> R {
+    let set = |on| lock(&STATE).iter_mut().for_each(|state| state.calibrating = on);
+    set(true);
+    let outcome = force();
+    set(false);
+    outcome
+}
+
+/// Replaces the weak handles to the targets of tangled blocks, and returns the earlier ones.
+pub fn untangle_with(weak: Vec<Handle>) -> Vec<Handle> {
+    lock(&STATE).as_mut().map_or(vec![], |state| std::mem::replace(&mut state.weak, weak))
 }
 
 pub fn counts() -> Option<Counts> {
@@ -55,9 +70,13 @@ pub fn counts() -> Option<Counts> {
 pub unsafe extern "C" fn begins(_: *mut c_void) {
     or_stop(|| {
         let Some(state) = &mut *lock(&STATE) else { return };
-        // SAFETY: the JVM is at a safepoint, and the collector has not begun.
+        if state.calibrating {
+            state.cause.calibrate();
+        }
+        // SAFETY: the JVM is at a safepoint, and the collector has not begun. A forced collection
+        // is one full one.
         unsafe {
-            state.pause.begin();
+            state.pause.begin(if state.cause.is_forced() { &state.weak } else { &[] });
             if state.pause.depth() == 1 {
                 state.monitors.save(state.cache);
             }
@@ -78,7 +97,7 @@ pub unsafe extern "C" fn ends(_: *mut c_void) {
             }
             state.monitors.restore();
             state.pause.end(|cache| {
-                if state.verify {
+                if cache.verifies() {
                     if let Err(fault) = cache.verify() {
                         fatal(&format!("the H2 verifier failed: {fault}; please report it"));
                     }

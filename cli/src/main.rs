@@ -2,6 +2,7 @@
 //! tested from outside, in `tests/`.
 
 mod install;
+mod java;
 mod machine;
 mod request;
 mod settings;
@@ -80,7 +81,9 @@ fn run(command: Command) -> Result<()> {
         }
         Command::JvmFlags { sizes } => {
             let budget = sizes.resolve(&SparkJob::default())?.budget;
-            Ok(writeln!(out, "{}", policy::flags::for_budget(&budget).join(" "))?)
+            let mut options = policy::flags::for_budget(&budget);
+            options.extend(java::agent_option()?.into_iter().chain(java::native_access_option()));
+            Ok(writeln!(out, "{}", options.join(" "))?)
         }
     }
 }

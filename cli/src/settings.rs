@@ -1,6 +1,7 @@
 //! The Spark settings that carry out a plan, merged with the user's own.
 
 use crate::install::{self, variable};
+use crate::java;
 use crate::request::Plan;
 use crate::spark_job::SparkJob;
 use anyhow::{Context, Result, bail};
@@ -116,7 +117,10 @@ impl Settings<'_> {
         let own = self.without_earlier_flags(self.job.get(&key).map_or("", |given| &given.value));
         let shorthand = if role == "driver" { " or --driver-java-options" } else { "" };
         self.check_jvm_options(&own, &format!("{key}{shorthand}"))?;
-        self.set(&key, format!("{} {own}", flags::for_budget(&self.budget).join(" ")).trim_end());
+        let mut ours = flags::for_budget(&self.budget);
+        // Spark splits at spaces outside quotes.
+        ours.extend(java::agent_option()?.map(|option| format!("\"{option}\"")));
+        self.set(&key, format!("{} {own}", ours.join(" ")).trim_end());
         Ok(())
     }
 
@@ -125,6 +129,8 @@ impl Settings<'_> {
         if !options.contains(&format!("-D{}=", flags::CAPACITY_PROPERTY)) {
             return options.into();
         }
+        let agent = options.split('"').find(|quoted| java::is_agent_option(quoted));
+        let options = agent.map_or(options.into(), |it| options.replace(&format!(" \"{it}\""), ""));
         let mut left = flags::for_budget(&self.budget).len();
         let is_the_users = |option: &&str| {
             let is_ours = left > 0 && flags::is_ours(option, &self.budget);

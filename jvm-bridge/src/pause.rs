@@ -25,6 +25,8 @@ pub trait RootSlots {
 pub struct PauseCounts {
     /// Outermost pauses.
     pub pauses: u64,
+    /// The roots of the last one.
+    pub roots: u64,
     /// The most roots that one pause had.
     pub most_roots: u64,
     /// Exact back references, as of the last pause.
@@ -115,6 +117,7 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
             object
         });
         self.counts.pauses += 1;
+        self.counts.roots = roots;
         self.counts.most_dirty_bytes = self.counts.most_dirty_bytes.max(dirty);
         self.counts.most_roots = self.counts.most_roots.max(roots);
     }

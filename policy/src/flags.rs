@@ -2,6 +2,7 @@
 //! and for the agent's check of the running JVM.
 
 use crate::budget::Budget;
+use crate::jdk::{CarrierGuard, Jdk};
 use crate::size::Size;
 
 /// The system property that tells the agent how much of the Java heap to take, in bytes.
@@ -21,6 +22,7 @@ const NEEDS_G1: &str = "the cache works only with the G1 collector";
 const STARTS_MARKING: &str = "it starts G1's marking cycles itself";
 const SIZES_HEAP: &str = "it sizes the Java heap from --dram, --capacity and spark.teracache.split";
 const VERIFIES: &str = "G1's verifier does not know the objects in the cache";
+const PLAIN_MEMORY: &str = "the Java heap must be plain memory";
 const HUGE_PAGES: &str = "a file cannot be mapped over explicit huge pages";
 
 /// Switches, the state that each must have, and why.
@@ -84,6 +86,11 @@ pub fn for_budget(budget: &Budget) -> Vec<String> {
     ]
 }
 
+/// Whether a JVM of this release needs the agent on its command line, by `-agentpath`.
+pub fn needs_agent_path(release: u32) -> bool {
+    Jdk::of(release).is_some_and(|jdk| jdk.guard == CarrierGuard::Lowest)
+}
+
 /// An option up to its value: `-Xms`, `-XX:NewSize=`, or a whole switch.
 fn stem(option: &str) -> &str {
     match option.find('=') {
@@ -112,7 +119,7 @@ pub fn check_option(option: &str, budget: &Budget) -> Result<(), Conflict> {
             return Ok(());
         }
         None if option == "-XX:+UseLargePages" => HUGE_PAGES,
-        None if begins(&["-XX:AllocateHeapAt="]) => "the Java heap must be plain memory",
+        None if begins(&["-XX:AllocateHeapAt="]) => PLAIN_MEMORY,
         None if begins(&["-XX:InitiatingHeapOccupancyPercent="]) => STARTS_MARKING,
         None if begins(&OTHER_SIZES) || is_ours(option, budget) => SIZES_HEAP,
         None => return Ok(()),
@@ -121,7 +128,11 @@ pub fn check_option(option: &str, budget: &Budget) -> Result<(), Conflict> {
 }
 
 /// Checks the flags of a running JVM. `value` gives `None` for one that this JVM does not have.
-pub fn check_running(value: impl Fn(&str) -> Option<u64>) -> Result<(), Conflict> {
+/// A flag that holds text is 1 if it is set.
+pub fn check_running(
+    jdk: Option<Jdk>,
+    value: impl Fn(&str) -> Option<u64>,
+) -> Result<(), Conflict> {
     for (name, on, reason) in SWITCHES {
         if value(name).is_some_and(|value| (value != 0) != on) {
             return Err(Conflict { option: switch(name, !on), reason });
@@ -136,5 +147,16 @@ pub fn check_running(value: impl Fn(&str) -> Option<u64>) -> Result<(), Conflict
             return Err(Conflict { option: format!("-XX:{name}={value}"), reason });
         }
     }
-    Ok(())
+    let is_on = |name| value(name).is_some_and(|value| value != 0);
+    let pins = jdk.is_some_and(|jdk| jdk.guard == CarrierGuard::Pinned);
+    let (option, reason) = if is_on("UseLargePages") && !is_on("UseTransparentHugePages") {
+        ("-XX:+UseLargePages", HUGE_PAGES)
+    } else if is_on("AllocateHeapAt") {
+        ("-XX:AllocateHeapAt", PLAIN_MEMORY)
+    } else if pins && is_on("CheckJNICalls") {
+        ("-Xcheck:jni", "the JVM would copy the whole capacity into DRAM")
+    } else {
+        return Ok(());
+    };
+    Err(Conflict { option: option.into(), reason })
 }

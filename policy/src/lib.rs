@@ -4,6 +4,7 @@
 
 mod budget;
 pub mod flags;
+pub mod jdk;
 pub mod marking;
 mod size;
 

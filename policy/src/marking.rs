@@ -29,6 +29,34 @@ pub struct Situation {
     pub last_cycle: Duration,
 }
 
+/// What the decision to untangle rests on. Only a full collection frees a retired block that is
+/// held by objects that were written into it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tangles {
+    /// The size of the retired blocks that may be held so.
+    pub bytes: u64,
+    /// How long the last such collection took, or zero if there was none.
+    pub last_try: Duration,
+    /// Whether it freed anything.
+    pub last_try_helped: bool,
+    /// Time since then.
+    pub idle: Duration,
+}
+
+impl Tangles {
+    /// Whether to try for somebody who is waiting for space.
+    pub fn worth_a_try(&self) -> bool {
+        self.bytes > 0 && (self.last_try_helped || self.idle >= self.last_try * 20)
+    }
+
+    /// Whether to try unasked: only if H2 or H1 is short of room.
+    pub fn call_for_a_try(&self, now: &Situation) -> bool {
+        let needed = self.bytes >= now.capacity / 8 || now.old >= now.h1 / 100 * CROWDED;
+        let rest = self.last_try * if self.last_try_helped { 10 } else { 200 };
+        self.bytes > 0 && needed && self.idle >= rest
+    }
+}
+
 impl Situation {
     /// Whether to start a cycle now.
     pub fn calls_for_marking(&self) -> bool {

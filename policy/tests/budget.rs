@@ -1,5 +1,6 @@
 //! Sizes, budgets and their flags.
 
+use policy::jdk::Jdk;
 use policy::{Budget, BudgetError, Size, SizeError, Split, flags};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -75,12 +76,14 @@ fn a_users_option_is_kept_or_refused_by_name() {
 #[test]
 fn a_running_jvm_is_refused_for_its_first_wrong_flag() {
     let with = |wrong: &str, value| {
-        let checked = flags::check_running(|name| (name == wrong).then_some(value));
+        let checked = flags::check_running(Jdk::of(25), |name| (name == wrong).then_some(value));
         checked.map_err(|conflict| conflict.option)
     };
     assert_eq!(with("UseG1GC", 1), Ok(()));
     assert_eq!(with("UseG1GC", 0), Err("-XX:-UseG1GC".into()));
     assert_eq!(with("UseBiasedLocking", 1), Err("-XX:+UseBiasedLocking".into()));
+    assert_eq!(with("UseLargePages", 1), Err("-XX:+UseLargePages".into()));
+    assert_eq!(with("CheckJNICalls", 1), Err("-Xcheck:jni".into()));
     assert_eq!(with("MaxHeapFreeRatio", 70), Err("-XX:MaxHeapFreeRatio=70".into()));
 }
 

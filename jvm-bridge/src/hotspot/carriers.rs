@@ -1,5 +1,5 @@
-//! Carriers: `long[]`s that each fill one G1 region. G1 never moves a humongous array and never
-//! looks inside a primitive one, so the file can be mapped over their bodies.
+//! Carriers: `long[]`s that each fill one G1 region. G1 never looks inside a primitive array, and
+//! can be kept from moving a humongous one, so the file can be mapped over their bodies.
 //!
 //! Reserved by a Java thread at the start. The check and the sensor may be called by any thread.
 
@@ -12,41 +12,102 @@ use region_heap::{H2Addr, page_size};
 
 /// The most that the header of a `long[]` takes.
 const ARRAY_HEADER: usize = 16;
+/// Ordinary objects leave the regions among the carriers with the first collection, as a rule.
+const TRIES_TO_PACK: usize = 4;
 
 /// The part of the Java heap that is H2.
 pub struct Carriers {
+    /// By ascending address.
     arrays: Vec<(GlobalRef, Object)>,
     bytes_each: usize,
+    heap_start: usize,
     /// The address of `G1MonitoringSupport::_old_gen_used`, which counts humongous objects too.
     old_used: usize,
 }
 
 impl Carriers {
-    /// Takes `capacity` bytes of the Java heap, and gives their memory back to the system. Then has
-    /// the JVM commit all that is left, which is H1. If it fails, the heap is as it was.
+    /// Takes `capacity` bytes of the Java heap, and gives their memory back to the system. If it
+    /// fails, the heap is as it was.
     pub fn reserve(
         tables: &Tables,
-        jvmti: Jvmti,
         env: &mut JNIEnv,
         capacity: usize,
     ) -> Result<Carriers, Unsupported> {
-        // SAFETY: a size, and pointers to the heap and from there to its monitoring support.
-        let (bytes_each, monitoring) = unsafe {
+        // SAFETY: a size, and pointers to the heap and from there to its monitoring support and to
+        // its first region.
+        let (bytes_each, monitoring, heap_start) = unsafe {
             let heap: usize = tables.value("Universe::_collectedHeap")?;
+            let reserved = heap + tables.get("CollectedHeap::_reserved")?;
             (
                 tables.value(release::REGION_BYTES)?,
                 peek::<usize>(heap + tables.get(release::MONITORING)?),
+                peek(reserved + tables.get("MemRegion::_start")?),
             )
         };
         let old_used = monitoring + tables.get("G1MonitoringSupport::_old_gen_used")?;
-        let arrays = (0..capacity.div_ceil(bytes_each)).map(|_| reserve_one(env, bytes_each));
-        let carriers = Carriers { arrays: arrays.collect::<Result<_, _>>()?, bytes_each, old_used };
+        let mut carriers = Carriers { arrays: vec![], bytes_each, heap_start, old_used };
+        carriers.add(env, capacity.div_ceil(bytes_each))?;
+        Ok(carriers)
+    }
+
+    fn add(&mut self, env: &mut JNIEnv, count: usize) -> Result<(), Unsupported> {
+        for _ in 0..count {
+            self.arrays.push(reserve_one(env, self.bytes_each)?);
+        }
+        self.arrays.sort_by_key(|&(_, at)| at);
+        Ok(())
+    }
+
+    /// How many would have to move down for all to be the lowest regions of the heap.
+    fn too_high(&self) -> usize {
+        let end = self.heap_start + self.bytes();
+        self.arrays.iter().filter(|(_, at)| at.0.get() >= end).count()
+    }
+
+    /// Whether no other region lies below any. A collector then has nowhere to move them
+    /// (`G1FullGCCompactionPoint::forward_humongous`, 21).
+    pub fn are_lowest(&self) -> bool {
+        self.too_high() == 0
+    }
+
+    /// Tries to make them the lowest, which works while the heap has no old objects. A young
+    /// collection frees the regions among them, and a humongous array takes the lowest free one.
+    pub fn pack(&mut self, env: &mut JNIEnv) -> Result<(), Unsupported> {
+        let count = self.arrays.len();
+        for _ in 0..TRIES_TO_PACK {
+            if self.are_lowest() {
+                break;
+            }
+            let collected = env.call_static_method("java/lang/System", "gc", "()V", &[]);
+            collected.map_err(|_| Unsupported::NoRoomForCarriers)?;
+            self.add(env, self.too_high())?;
+            self.arrays.truncate(count);
+        }
+        Ok(())
+    }
+
+    /// Enters a JNI critical section on each, for good. From JDK 22 on that pins its region. Before
+    /// that, threads that need a collection wait for ever (`GCLocker`, checked on 17 and 21).
+    ///
+    /// # Safety
+    /// `env` is this thread's. Before JDK 22, the thread will need no collection itself.
+    pub unsafe fn enter_critical(&self, env: *mut jni::sys::JNIEnv) {
+        // SAFETY: the caller's promise, and a carrier is a primitive array.
+        unsafe {
+            let Some(enter) = (**env).GetPrimitiveArrayCritical else { return };
+            for (array, _) in &self.arrays {
+                enter(env, array.as_raw(), std::ptr::null_mut());
+            }
+        }
+    }
+
+    /// Has the JVM commit all that is left, which is H1.
+    pub fn commit_the_rest(&self, tables: &Tables, jvmti: Jvmti) -> Result<(), Unsupported> {
         // G1 would grow into H1 a region at a time, collecting all the way. Asked to keep nearly
         // all of the heap free, it grows to the limit after a full collection. That collection also
         // makes the singletons old that exist so far, so that they rarely move.
         tables.set_flag("MinHeapFreeRatio", 99)?;
-        jvmti.collect_fully()?;
-        Ok(carriers)
+        jvmti.collect_fully()
     }
 
     /// Where the carriers begin.
@@ -77,20 +138,6 @@ impl Carriers {
         unsafe { (self.old_used as *const usize).read_volatile() }.saturating_sub(self.bytes())
     }
 
-    /// Enters a JNI critical section for good. Threads that need a collection then wait for ever
-    /// (`GCLocker`, checked on 17).
-    ///
-    /// # Safety
-    /// `env` is this thread's, which will need no collection itself.
-    pub unsafe fn prevent_collections(&self, env: *mut jni::sys::JNIEnv) {
-        // SAFETY: the caller's promise, and a carrier is a primitive array.
-        unsafe {
-            if let Some(enter) = (**env).GetPrimitiveArrayCritical {
-                enter(env, self.arrays[0].0.as_raw(), std::ptr::null_mut());
-            }
-        }
-    }
-
     /// Whether every carrier is still where the file was mapped over it.
     ///
     /// # Safety
@@ -107,7 +154,8 @@ fn reserve_one(env: &mut JNIEnv, bytes: usize) -> Result<(GlobalRef, Object), Un
     let length = ((bytes - ARRAY_HEADER) / size_of::<i64>()) as i32;
     let array = env.with_local_frame(1, |env| env.new_global_ref(env.new_long_array(length)?));
     let array = array.map_err(|_| Unsupported::NoRoomForCarriers)?;
-    // SAFETY: the reference is live, and a humongous array does not move.
+    // SAFETY: the reference is live, and only a collection that ends in an OutOfMemoryError moves
+    // a humongous array.
     let at = unsafe { Handle::of(array.as_raw()).get() };
     let at = at.filter(|at| at.0.get() % bytes == 0).ok_or(Unsupported::NoRoomForCarriers)?;
     // The JVM has just written zeroes to all of it. Drop those pages before the next is taken.

@@ -6,6 +6,7 @@ use crate::cache::Cache;
 use crate::gate::Pass;
 use crate::layout::{Handle, Layout, Object};
 use crate::pause::RootSlots;
+use crate::writes::Written;
 use jni::JNIEnv;
 use jni::objects::JObject;
 use jni::sys::jobject;
@@ -22,6 +23,11 @@ impl Handle {
     }
 }
 
+fn new_local<'local>(env: &JNIEnv<'local>, any: &JObject) -> jni::errors::Result<JObject<'local>> {
+    let reference = Some(env.new_local_ref(any)?).filter(|reference| !reference.is_null());
+    reference.ok_or(jni::errors::Error::NullPtr("a new local reference"))
+}
+
 /// A local reference to the object that `find` names. `any` is any object, which stays reachable
 /// meanwhile. Called by a Java thread, without a pass.
 ///
@@ -33,16 +39,43 @@ pub unsafe fn hand_out<'local, L: Layout>(
     any: &JObject,
     find: impl FnOnce(&Pass) -> Option<Object>,
 ) -> jni::errors::Result<JObject<'local>> {
-    let reference = env.new_local_ref(any)?;
-    if reference.is_null() {
-        return Err(jni::errors::Error::NullPtr("a new local reference"));
-    }
+    let reference = new_local(env, any)?;
     // Without a pass, a pause that is moving `any` could overwrite the word.
     let pass = cache.enter();
     let Some(object) = find(&pass) else { return Ok(JObject::null()) };
     // SAFETY: a local reference is a word that holds an address, and needs no barrier.
     unsafe { Handle::of(reference.as_raw()).word().write_volatile(Some(object)) };
     Ok(reference)
+}
+
+/// Shows `visit` the number of each of an extent's first `count` exact back references, with a
+/// local reference to its target. Ends early if there are no more. Called as [`hand_out`] is.
+pub fn hand_out_targets<L: Layout>(
+    cache: &Cache<L>,
+    env: &mut JNIEnv,
+    written: &Written<L>,
+    count: usize,
+    mut visit: impl FnMut(&JNIEnv, usize, &JObject) -> jni::errors::Result<()>,
+) -> jni::errors::Result<()> {
+    const AT_ONCE: usize = 256;
+    env.with_local_frame(AT_ONCE as i32 + 1, |env| {
+        let any = env.find_class("java/lang/Object")?;
+        let references = (0..AT_ONCE.min(count)).map(|_| new_local(env, &any));
+        let references = references.collect::<Result<Vec<_>, _>>()?;
+        for first in (0..count).step_by(AT_ONCE) {
+            let pass = cache.enter();
+            let targets = written.targets(&pass, first..count.min(first + AT_ONCE));
+            for (reference, &target) in references.iter().zip(&targets) {
+                // SAFETY: as in `hand_out`, and a target is a root.
+                unsafe { Handle::of(reference.as_raw()).word().write_volatile(Some(target)) };
+            }
+            drop(pass);
+            for (index, reference) in references[..targets.len()].iter().enumerate() {
+                visit(env, first + index, reference)?;
+            }
+        }
+        Ok(())
+    })
 }
 
 /// `JNIHandleBlock`s of our own, which stand in for the local references of a thread that never

@@ -46,7 +46,9 @@ struct StringFields {
 pub struct HotSpot {
     oops: Option<Compression>,
     classes: Compression,
+    /// The class is the 32 bits at this offset, less so many low ones, and an array's length follows.
     class_offset: usize,
+    class_bits_from: u32,
     alignment_mask: usize,
     lock_mask: usize,
     unlocked: usize,
@@ -81,10 +83,16 @@ impl HotSpot {
         // SAFETY: the field is an int.
         let static_count: u32 =
             unsafe { tables.value("java_lang_Class::_static_oop_field_count_offset")? };
+        // A compact header has the class in the top of its mark word, and no more.
+        let (class_offset, class_bits_from) = match tables.flag("UseCompactObjectHeaders") {
+            Some(1) => (size_of::<u32>(), tables.get("markWord::klass_shift")? as u32 - u32::BITS),
+            _ => (tables.get("oopDesc::_metadata._compressed_klass")?, 0),
+        };
         Ok(HotSpot {
             oops: (flag("UseCompressedOops")? != 0).then_some(oops),
             classes: compression(release::CLASS_BASE, release::CLASS_SHIFT)?,
-            class_offset: tables.get("oopDesc::_metadata._compressed_klass")?,
+            class_offset,
+            class_bits_from,
             alignment_mask: flag("ObjectAlignmentInBytes")? as usize - 1,
             lock_mask: tables.get("markWord::lock_mask_in_place")?,
             unlocked: tables.get("markWord::unlocked_value")?,
@@ -184,7 +192,7 @@ impl Layout for HotSpot {
     unsafe fn class_of(&self, object: Object) -> Class {
         // SAFETY: the caller passes an object.
         let bits: u32 = unsafe { peek(object.0.get() + self.class_offset) };
-        Class(self.classes.base + ((bits as usize) << self.classes.shift))
+        Class(self.classes.base + (((bits >> self.class_bits_from) as usize) << self.classes.shift))
     }
 
     #[inline(always)]
@@ -226,7 +234,7 @@ impl Layout for HotSpot {
     unsafe fn can_copy(&self, class: Class) -> bool {
         // SAFETY: the caller passes a class.
         let helper = unsafe { self.layout_helper(class) };
-        // Mirrors and finalizable objects have the low bit.
+        // Mirrors and stack chunks, whose sizes vary, have the low bit.
         helper < 0 || helper & 1 == 0
     }
 

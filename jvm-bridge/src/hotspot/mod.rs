@@ -1,7 +1,8 @@
 //! All that knows HotSpot and G1. No offset is written down here: each is looked up by name, and a
-//! JVM that lacks one is refused. `release.rs` holds what differs between releases.
+//! JVM that lacks one is refused. `release.rs` holds the names that differ between releases.
 
 mod carriers;
+mod cause;
 mod handles;
 mod jvmti;
 mod layout;
@@ -11,12 +12,13 @@ mod release;
 mod tables;
 
 pub use carriers::Carriers;
-pub use handles::{HandleBlocks, hand_out};
+pub use cause::Cause;
+pub use handles::{HandleBlocks, hand_out, hand_out_targets};
 pub use jvmti::{Callbacks, Jvmti};
 pub use layout::HotSpot;
 pub use marking::Marking;
 pub use monitors::Monitors;
-pub use release::check_release;
+pub use release::{check_build, release};
 pub use tables::Tables;
 
 use crate::{Cache, Handle, Layout};
@@ -25,11 +27,11 @@ use crate::{Cache, Handle, Layout};
 #[derive(Debug, thiserror::Error)]
 pub enum Unsupported {
     /// The JVM does not describe something that is needed.
-    #[error("this JVM has no {0}; run on a stock HotSpot JDK {known}", known = release::supported())]
+    #[error("this JVM has no {0}; run on a stock HotSpot JDK")]
     Missing(String),
-    /// The JDK release is not one that this library knows.
-    #[error("JDK {0} is not supported; set JAVA_HOME to a JDK {known}", known = release::supported())]
-    Release(u32),
+    /// The JVM's objects are not as its tables say.
+    #[error("this JVM's {0} are not laid out as expected; run on a stock HotSpot JDK")]
+    Layout(&'static str),
     /// The JVM was built with assertions.
     #[error("this JVM is a debug build; run on a release build")]
     DebugBuild,
@@ -47,6 +49,33 @@ pub enum Unsupported {
 }
 
 impl Cache<HotSpot> {
+    /// Checks the layout against what the JVM says of an object: its size, its class, and that its
+    /// references are exactly `targets`, none of them null. Called without a pass.
+    ///
+    /// # Safety
+    /// The handles are live.
+    pub unsafe fn check_layout(
+        &self,
+        [object, class]: [Handle; 2],
+        bytes: usize,
+        targets: &[Handle],
+    ) -> Result<(), Unsupported> {
+        let (_pass, layout) = (self.enter(), self.layout);
+        let require = |holds: bool, what| holds.then_some(()).ok_or(Unsupported::Layout(what));
+        // SAFETY: the caller's promise, and the pass. Each check vouches for what the next reads.
+        unsafe {
+            let object = object.get().expect("an object");
+            require(Some(layout.mirror(layout.class_of(object))) == class.get(), "classes")?;
+            let outline = layout.outline(object);
+            require(outline.bytes == bytes && outline.fields.len() <= targets.len(), "objects")?;
+            let mut found = vec![];
+            let note = |offset| found.push(layout.load(object.slot(offset)));
+            outline.slots(layout.reference_bytes(), 0..bytes, note);
+            let all_found = targets.iter().all(|target| found.contains(&target.get()));
+            require(all_found && found.len() == targets.len(), "references")
+        }
+    }
+
     /// Whether a class has static reference fields. Called without a pass.
     ///
     /// # Safety

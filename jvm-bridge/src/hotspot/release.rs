@@ -1,16 +1,7 @@
-//! All that differs between JDK releases. Read once at the start, on any thread.
+//! Which release this is, and the names that differ between releases. Read once at the start, on any thread.
 
 use super::Unsupported;
 use super::tables::{Tables, text};
-
-/// The releases whose collector is known never to move a carrier. The last-ditch full collection of
-/// later ones moves humongous objects, and needs a guard of its own.
-const SUPPORTED: [u32; 1] = [17];
-
-/// The supported releases, for a message.
-pub(super) fn supported() -> String {
-    SUPPORTED.map(|release| release.to_string()).join(" or ")
-}
 
 // Entries of the tables whose names have changed, under each name that they have had.
 pub(super) const REGION_BYTES: &str = "HeapRegion::GrainBytes|G1HeapRegion::GrainBytes";
@@ -23,18 +14,25 @@ pub(super) const CLASS_BASE: &str =
 pub(super) const CLASS_SHIFT: &str =
     "CompressedKlassPointers::_narrow_klass._shift|CompressedKlassPointers::_shift";
 
-/// Refuses a release, or a kind of build, that this library has not been made for.
-pub fn check_release(tables: &Tables) -> Result<(), Unsupported> {
+/// The feature release, such as 17.
+pub fn release(tables: &Tables) -> Result<u32, Unsupported> {
     // SAFETY: the field is an int.
-    let release = unsafe { tables.value::<u32>("Abstract_VM_Version::_vm_major_version")? };
-    if !SUPPORTED.contains(&release) {
-        return Err(Unsupported::Release(release));
-    }
+    unsafe { tables.value("Abstract_VM_Version::_vm_major_version") }
+}
+
+/// Refuses a fastdebug or slowdebug build, whose assertions look inside the carriers.
+pub fn check_build(tables: &Tables) -> Result<(), Unsupported> {
     // SAFETY: the field is a C string.
     let build = unsafe { text(tables.get("Abstract_VM_Version::_s_internal_vm_info_string")?) };
-    // It names a fastdebug or slowdebug build, whose assertions look inside the carriers.
-    if build.is_some_and(|build| build.contains("debug ")) {
-        return Err(Unsupported::DebugBuild);
-    }
-    Ok(())
+    if build.as_deref().is_some_and(is_debug) { Err(Unsupported::DebugBuild) } else { Ok(()) }
+}
+
+fn is_debug(build: &str) -> bool {
+    build.contains("debug ")
+}
+
+#[test]
+fn a_debug_build_is_told_by_its_description() {
+    assert!(is_debug("OpenJDK 64-Bit Server VM (fastdebug 21.0.5+11) for linux-amd64"));
+    assert!(!is_debug("OpenJDK 64-Bit Server VM (21.0.5+11) for linux-amd64"));
 }

@@ -111,16 +111,17 @@ impl Tables {
         Ok(unsafe { peek(self.get(names)?) })
     }
 
-    /// The value of a boolean or integer flag, if this JVM has it.
+    /// The value of a boolean or integer flag, if this JVM has it. One with text is 1 if it is set.
     pub fn flag(&self, name: &str) -> Option<u64> {
         let &(address, kind) = self.flags.get(name).filter(|(address, _)| *address != 0)?;
-        // SAFETY: `JVMFlag::FlagType` begins with bool, int, uint and four 64-bit integer types
-        // (checked on 17).
+        // SAFETY: `JVMFlag::FlagType` is bool, int, uint, four 64-bit integer types, double and a
+        // C string (checked on 17).
         unsafe {
             match kind {
                 0 => Some(peek::<u8>(address).into()),
                 1 | 2 => Some(peek::<u32>(address).into()),
                 3..=6 => Some(peek(address)),
+                8 => Some(text(address).is_some().into()),
                 _ => None,
             }
         }

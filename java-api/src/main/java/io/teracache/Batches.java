@@ -14,6 +14,9 @@ final class Batches {
 
   private static final int RECORDS_BETWEEN_LOOKS = 32;
 
+  /** The JVM does not say what a virtual thread has allocated. */
+  private static final int RECORDS_WHERE_UNMEASURED = 128;
+
   private static final ThreadMXBean THREADS = (ThreadMXBean) ManagementFactory.getThreadMXBean();
 
   private final Iterator<?> records;
@@ -30,6 +33,9 @@ final class Batches {
     while (count < MOST_RECORDS && records.hasNext()) {
       batch[count++] = records.next();
       boolean isPowerOfTwo = (count & (count - 1)) == 0;
+      if (start < 0 && count == RECORDS_WHERE_UNMEASURED) {
+        break;
+      }
       if ((isPowerOfTwo || count % RECORDS_BETWEEN_LOOKS == 0)
           && THREADS.getCurrentThreadAllocatedBytes() - start >= MOST_BYTES) {
         break;

@@ -10,8 +10,9 @@ import java.util.NoSuchElementException;
 public final class Block<T> implements Iterable<T> {
   private final long id;
   private final long bytes;
-  private final long[] batches;
-  private boolean freed;
+
+  /** Null once it is freed. From then on the agent tells by this array whether it has readers. */
+  private long[] batches;
 
   Block(long id, long bytes, long[] batches) {
     this.id = id;
@@ -32,13 +33,18 @@ public final class Block<T> implements Iterable<T> {
     return Native.heldInH1(id);
   }
 
+  /** The fields into which objects of H1 have been written, as of the last pause or later. */
+  public long writtenFields() {
+    return Native.fieldsWritten(id);
+  }
+
   /**
    * The cached objects themselves. The iterator is for one thread, and works to its end even if the
    * block is freed meanwhile.
    */
   @Override
   public synchronized Iterator<T> iterator() {
-    if (freed) {
+    if (batches == null) {
       throw new IllegalStateException("the block has been freed; store the records again");
     }
     return new Reader<>(batches);
@@ -46,12 +52,14 @@ public final class Block<T> implements Iterable<T> {
 
   /** Gives the block up. Its space comes back once nothing refers to any of its objects. */
   public synchronized void free() {
-    freed = true;
-    Native.retire(id);
+    if (batches != null) {
+      Native.retire(id, batches);
+      batches = null;
+    }
   }
 
   private static final class Reader<T> implements Iterator<T> {
-    private final long[] batches;
+    private long[] batches;
     private int nextBatch;
 
     /** From the first batch to the last, this is what keeps a freed block in H2. */
@@ -70,6 +78,7 @@ public final class Block<T> implements Iterable<T> {
       nextBatch++;
       index = 0;
       length = batch == null ? 0 : batch.length;
+      batches = batch == null ? null : batches;
       return batch != null;
     }
 

@@ -144,6 +144,7 @@ final class BlockWriter implements AutoCloseable {
       case Native.OBJECT_TOO_LARGE -> Refusal.OBJECT_TOO_LARGE;
       case Native.TOO_MANY_BACK_REFERENCES -> Refusal.TOO_MANY_BACK_REFERENCES;
       case Native.LOCKED_MEANWHILE -> Refusal.LOCKED_MEANWHILE;
+      case Native.COPY_DIFFERS -> Refusal.COPY_DIFFERS;
       default -> throw new IllegalStateException("the copier answered " + code);
     };
   }

@@ -13,7 +13,12 @@ public final class H2 {
 
   private static H2 started;
 
+  /** Why a JVM that has mapped its file cannot use it. That is not tried twice. */
+  private static String failure;
+
   private final AtomicLong regions = new AtomicLong();
+
+  private Statistics afterSelfTest;
 
   private H2() {}
 
@@ -38,15 +43,30 @@ public final class H2 {
               + " or with the settings of `teracache conf`");
     }
     NativeLibrary.load();
-    Native.confine(Runtime.getRuntime().maxMemory(), configuredCapacity());
+    Native.confine(configuredCapacity());
   }
 
-  /** Returns this JVM's H2. The first call that succeeds creates its file in {@code directory}. */
+  /**
+   * Returns this JVM's H2. The first call that succeeds creates its file in {@code directory}, and
+   * tests it on objects of its own.
+   */
   public static synchronized H2 start(Path directory) throws UnavailableException {
+    if (failure != null) {
+      throw new UnavailableException(failure);
+    }
     if (started == null) {
       confine();
       Native.start(directory.toString());
-      started = new H2();
+      H2 h2 = new H2();
+      try {
+        Referents.watch();
+        SelfTest.run(h2);
+      } catch (UnavailableException e) {
+        failure = e.getMessage();
+        throw e;
+      }
+      h2.afterSelfTest = h2.statistics();
+      started = h2;
     }
     return started;
   }
@@ -70,7 +90,8 @@ public final class H2 {
 
   /**
    * Takes back now, rather than in the background, the space of the freed blocks that nothing
-   * refers to any more.
+   * refers to any more. It takes a full collection if objects that were written into such a block
+   * may point back at it.
    */
   public void reclaim() {
     Statistics before = statistics();
@@ -80,17 +101,23 @@ public final class H2 {
       if (statistics().waitingBytes() > 0) {
         Native.collect();
       }
+      if (statistics().pinnedBytes() > 0) {
+        Native.untangle();
+      }
     }
   }
 
-  /** Whether all of H2 is checked after each pause, which is slow. A fault stops the process. */
+  /**
+   * Whether each copy is compared with its original, and all of H2 is checked after each pause,
+   * which is slow. A difference has the block refused, and a fault in H2 stops the process.
+   */
   public void setVerify(boolean verify) {
     Native.setVerify(verify);
   }
 
   /** How H2 is used now, and totals since it started. */
   public Statistics statistics() {
-
-    return new Statistics(Native.counters());
+    Statistics now = new Statistics(Native.counters());
+    return afterSelfTest == null ? now : now.since(afterSelfTest);
   }
 }

@@ -1,6 +1,7 @@
 package io.teracache;
 
 import java.io.IOException;
+import java.util.function.BiConsumer;
 
 /**
  * The agent's entry points. Any Java thread may call them once the library is loaded. They trust
@@ -17,16 +18,33 @@ final class Native {
   static final int OBJECT_TOO_LARGE = -7;
   static final int TOO_MANY_BACK_REFERENCES = -8;
   static final int LOCKED_MEANWHILE = -9;
+  static final int COPY_DIFFERS = -10;
 
   private Native() {}
 
+  /** The version of the library. */
+  static native String version();
+
   /** Checks the JVM and takes the carriers, unless that has been done. One thread at a time. */
-  static native void confine(long heapBytes, long capacity) throws UnavailableException;
+  static native void confine(long capacity) throws UnavailableException;
 
   /** Maps a new file over the carriers. One thread at a time, and until it has succeeded. */
   static native void start(String directory) throws UnavailableException;
 
   static native void setVerify(boolean verify);
+
+  /** Fails unless the copier sees the object's class and size, and exactly these references. */
+  static native void checkLayout(Object object, Object[] targets) throws UnavailableException;
+
+  /** Defines a class in the JDK's own loader, and sets its static field {@code listener}. */
+  static native void defineHook(String name, byte[] file, BiConsumer<Object, Object> listener);
+
+  static native void keepReferent(Object referent);
+
+  static native void redefine(Class<?> type, byte[] file) throws UnavailableException;
+
+  /** Does for the references that exist already what keepReferent does for new ones. */
+  static native void findReferents() throws UnavailableException;
 
   /** In the order of the methods of {@link Statistics}. */
   static native long[] counters();
@@ -67,8 +85,14 @@ final class Native {
   /** An estimate of the bytes in H1 that a block keeps alive. */
   static native long heldInH1(long block);
 
-  /** Lets a block be freed once nothing refers to it. */
-  static native void retire(long block);
+  /** The fields of a block that hold objects which a program wrote there. */
+  static native long fieldsWritten(long block);
+
+  /** Lets a block be freed once nothing refers to it. Each of its readers holds {@code readers}. */
+  static native void retire(long block, Object readers);
+
+  /** Frees, by a full collection, the retired blocks that only their written fields keep. */
+  static native void untangle();
 
   /** Returns after a marking cycle that began after the call, and after what it frees. */
   static native void collect();

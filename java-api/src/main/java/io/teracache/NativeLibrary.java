@@ -9,6 +9,9 @@ import java.util.Locale;
 
 /** Loads the agent, which rides in this jar. Called by one thread at a time. */
 final class NativeLibrary {
+  /** That of the Cargo workspace. */
+  private static final String VERSION = "0.1.0";
+
   /** Names a file to load instead. */
   private static final String OVERRIDE = "teracache.library";
 
@@ -29,7 +32,9 @@ final class NativeLibrary {
     }
     String override = System.getProperty(OVERRIDE);
     try {
-      if (override == null) {
+      if (isOnCommandLine()) {
+        checkVersion();
+      } else if (override == null) {
         loadFromJar();
       } else {
         System.load(Path.of(override).toAbsolutePath().toString());
@@ -42,6 +47,23 @@ final class NativeLibrary {
     }
     System.setProperty(IN_THIS_JVM, "true");
     loaded = true;
+  }
+
+  /** The JVM also looks for native methods in the libraries that -agentpath names. */
+  private static boolean isOnCommandLine() {
+    try {
+      return Native.version() != null;
+    } catch (UnsatisfiedLinkError e) {
+      return false;
+    }
+  }
+
+  private static void checkVersion() throws UnavailableException {
+    if (!Native.version().equals(VERSION)) {
+      throw new UnavailableException(
+          "-agentpath names TeraCache %s, and the jar is %s; take both from one dist/"
+              .formatted(Native.version(), VERSION));
+    }
   }
 
   private static void loadFromJar() throws IOException, UnavailableException {

@@ -17,7 +17,10 @@ public enum Refusal {
   SHARED_RECORDS_TOO_LARGE(
       "the records share objects, so they have to fit in the Java heap together, and do not;"
           + " use smaller partitions, or broadcast what they share"),
-  LOCKED_MEANWHILE("another thread locked a record while it was copied; cache it again");
+  LOCKED_MEANWHILE("another thread locked a record while it was copied; cache it again"),
+  COPY_DIFFERS(
+      "a copy differed from its original when it was verified; another thread changed the record"
+          + " meanwhile, or else please report it");
 
   private final String explanation;
 

@@ -8,6 +8,15 @@ public final class Statistics {
     this.counters = counters;
   }
 
+  /** With totals that leave out what had happened by {@code start}. */
+  Statistics since(Statistics start) {
+    long[] later = counters.clone();
+    for (int total : new int[] {5, 7, 8, 9, 11, 12, 13}) {
+      later[total] -= start.counters[total];
+    }
+    return new Statistics(later);
+  }
+
   /** The size of the ordinary Java heap. */
   public long h1Bytes() {
     return counters[0];
@@ -86,5 +95,20 @@ public final class Statistics {
   /** The old objects in H1, dead or alive. */
   public long oldBytesInH1() {
     return counters[14];
+  }
+
+  /** The fields in H2 that held objects which a program wrote there, at the last pause. */
+  public long writtenFields() {
+    return counters[15];
+  }
+
+  /** The objects in H1 that the last pause had to keep alive for H2. */
+  public long roots() {
+    return counters[16];
+  }
+
+  /** The most of H2 that one pause had to scan for writes. */
+  public long mostDirtyBytes() {
+    return counters[17];
   }
 }

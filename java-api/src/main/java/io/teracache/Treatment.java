@@ -45,8 +45,8 @@ enum Treatment {
           ClassValue.class,
           Enum.class);
 
-  /** The JVM keeps fields of its own in their classes. */
-  private static final Set<String> JVM_PACKAGES = Set.of("java.lang.invoke", "jdk.internal.vm");
+  /** The JVM keeps fields of its own in their classes, or they stand for memory outside it. */
+  private static final Set<String> JVM_PACKAGES = Set.of("java.lang.invoke", "jdk.internal.foreign", "jdk.internal.vm");
 
   private static final ClassValue<Treatment> KNOWN =
       new ClassValue<>() {
@@ -81,6 +81,7 @@ enum Treatment {
         UNIQUE.stream().anyMatch(unique -> unique.isAssignableFrom(type))
             || isJvmInternal(type)
             || isConstantLambda(type)
+            || declares(type, "finalize")
             || isKeptUniqueByRegistry(type);
     return stays ? STAY : COPY;
   }
@@ -102,16 +103,16 @@ enum Treatment {
    * Such a class has to declare readResolve. The JDK's collection wrappers do so only to convert.
    */
   private static boolean isKeptUniqueByRegistry(Class<?> type) {
-    if (!Serializable.class.isAssignableFrom(type)
-        || type.getName().startsWith("java.util.Collections$")) {
-      return false;
-    }
-    for (Class<?> owner = type; owner != null; owner = owner.getSuperclass()) {
-      if (Arrays.stream(owner.getDeclaredMethods())
-          .anyMatch(m -> m.getName().equals("readResolve") && m.getParameterCount() == 0)) {
-        return true;
-      }
-    }
-    return false;
+    return Serializable.class.isAssignableFrom(type)
+        && !type.getName().startsWith("java.util.Collections$")
+        && declares(type, "readResolve");
+  }
+
+  /** Whether the class, or a superclass other than Object, has such a method without parameters. */
+  private static boolean declares(Class<?> type, String name) {
+    return type != Object.class
+        && (Arrays.stream(type.getDeclaredMethods())
+                .anyMatch(m -> m.getName().equals(name) && m.getParameterCount() == 0)
+            || declares(type.getSuperclass(), name));
   }
 }

@@ -45,13 +45,22 @@ final class BlockTable(h2: H2) {
 
   def oldestFirst: Seq[(RDDBlockId, Block[_])] = synchronized(blocks.toVector)
 
-  /** Frees a block, and returns whether it was there. */
-  def remove(blockId: BlockId): Boolean = synchronized {
-    val removed = for (id <- blockId.asRDDId; block <- blocks.remove(id)) yield {
+  private def take(blockId: BlockId): Option[Block[_]] = synchronized {
+    for (id <- blockId.asRDDId; block <- blocks.remove(id)) yield {
       countUser(id.rddId, -1)
-      block.free()
+      block
     }
-    removed.isDefined
+  }
+
+  /** Frees a block, and returns whether it was there. */
+  def remove(blockId: BlockId): Boolean = take(blockId).map(_.free()).isDefined
+
+  /** Frees a block if `store`, for whose duration the block is not here, has put it elsewhere. */
+  def moveOut(id: RDDBlockId)(store: Block[_] => Boolean): Boolean = take(id).exists { block =>
+    var moved = false
+    try moved = store(block)
+    finally if (moved) block.free() else add(id, block)
+    moved
   }
 
   /** Frees all blocks, and any that comes later. */

@@ -3,41 +3,74 @@ package io.teracache.spark
 import io.teracache.H2
 import org.apache.spark.storage.RDDBlockId
 
-/** Chooses the blocks that leave H2. `drop` takes one out as its storage level says, unless it is
-  * in use. Called by tasks.
+/** Chooses the blocks that leave H2. `drop` takes one out as its storage level says, and `handBack`
+  * moves one to Spark's own store if that has room. Both leave a block that is in use. Called by
+  * tasks.
   */
-final class Evictor(h2: H2, table: BlockTable, ledger: Ledger, drop: RDDBlockId => Boolean) {
+final class Evictor(
+    h2: H2,
+    table: BlockTable,
+    ledger: Ledger,
+    drop: RDDBlockId => Boolean,
+    handBack: RDDBlockId => Boolean
+) {
+  import Evictor._
+
   private var pausesAtLastLook = 0L
 
-  /** Evicts candidates in their order until their sizes add up to `bytes`. */
-  private def evict(bytes: Long, candidates: Seq[(RDDBlockId, Long)]): Boolean = {
-    var evicted = 0L
-    for ((id, size) <- candidates if evicted < bytes && size > 0) if (drop(id)) {
-      ledger.evicted()
-      evicted += size
-    }
-    evicted > 0
+  /** Lets candidates `leave` in their order, until their sizes add up to `bytes`. */
+  private def shed(bytes: Long, candidates: Seq[(RDDBlockId, Long)])(
+      leave: RDDBlockId => Boolean
+  ): Boolean = {
+    var gone = 0L
+    for ((id, size) <- candidates if gone < bytes && size > 0) if (leave(id)) gone += size
+    gone > 0
+  }
+
+  private def evict(id: RDDBlockId): Boolean = {
+    val dropped = drop(id)
+    if (dropped) ledger.evicted()
+    dropped
+  }
+
+  private def leaveToSpark(id: RDDBlockId): Boolean = {
+    val left = handBack(id) || evict(id)
+    if (left) ledger.refused(id, "written_too_much", WrittenTooMuch)
+    left
   }
 
   /** Evicts the blocks that were used longest ago, but none of the RDD that needs the room. */
-  def makeRoomInH2(bytes: Long, rddId: Int): Boolean =
-    evict(
-      bytes,
-      for ((id, block) <- table.oldestFirst if id.rddId != rddId) yield (id, block.bytes)
-    )
+  def makeRoomInH2(bytes: Long, rddId: Int): Boolean = {
+    val others = for ((id, block) <- table.oldestFirst if id.rddId != rddId) yield (id, block.bytes)
+    shed(bytes, others)(evict)
+  }
 
-  /** Spark does not know what blocks keep alive in H1, such as the values of lazy vals. Once H1 is
-    * half full, this holds that to the part of the heap that Spark leaves to user code.
+  /** Spark does not know what blocks keep alive in H1, such as the values of lazy vals. This holds
+    * that to the part of the heap that Spark leaves to user code.
     */
   def makeRoomInH1(): Unit = synchronized {
     val now = h2.statistics()
-    if (now.pauses > pausesAtLastLook && now.oldBytesInH1 > now.h1Bytes / 2) {
+    val limit = now.h1Bytes * 2 / 5
+    val mayExceed = now.oldBytesInH1 > now.h1Bytes / 2 || now.writtenFields * FieldBytes > limit
+    if (now.pauses > pausesAtLastLook && mayExceed) {
       pausesAtLastLook = now.pauses
-      val sizes = for ((id, block) <- table.oldestFirst) yield (id, block.bytesInH1)
+      val sizes = table.oldestFirst.map { case (id, block) =>
+        (id, block.bytesInH1.max(block.writtenFields * FieldBytes))
+      }
       val total = sizes.map(_._2).sum
-      if (total > now.h1Bytes * 2 / 5 && evict(total - now.h1Bytes / 4, sizes.sortBy(-_._2))) {
+      if (total > limit && shed(total - now.h1Bytes / 4, sizes.sortBy(-_._2))(leaveToSpark)) {
         h2.reclaim()
       }
     }
   }
+}
+
+private object Evictor {
+
+  /** What it takes to keep track of a written field. So their number is bounded by H1 too. */
+  private val FieldBytes = 24L
+
+  private val WrittenTooMuch =
+    "what was written into the cached records, such as lazy vals, fills the Java heap; " +
+      "compute it before caching, or raise spark.teracache.split"
 }

@@ -5,8 +5,14 @@ import static io.teracache.tests.Jvm.store;
 
 import io.teracache.Block;
 import io.teracache.H2;
+import io.teracache.Refusal;
+import java.io.File;
 import java.io.IOException;
+import java.io.RandomAccessFile;
 import java.io.UncheckedIOException;
+import java.nio.channels.FileChannel;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.IntFunction;
@@ -70,6 +76,72 @@ final class Faults {
     } catch (IOException | InterruptedException e) {
       throw new IllegalStateException(e);
     }
+  }
+
+  /** The agent with controls takes the disk for full while there is such a file. */
+  private static void fillDisk(String call, boolean full) {
+    File sign = new File("full-disk." + call);
+    check(full ? sign.mkdir() : sign.delete(), "cannot change " + sign);
+  }
+
+  static void diskFullBeforeAWrite() {
+    for (int first : new int[] {0, 20_000}) {
+      Jvm.CACHE.reclaim();
+      Refusals.expect(
+          Refusal.DISK_FULL,
+          Refusals.PLAIN,
+          i -> {
+            if (i == first) {
+              fillDisk("reserve", true);
+            }
+            return new long[50];
+          });
+      fillDisk("reserve", false);
+    }
+    Space.checkAllComesBack();
+  }
+
+  static void diskFullDuringAWrite() {
+    String message =
+        expect(
+            UncheckedIOException.class,
+            i -> {
+              if (i == RECORDS / 2) {
+                fillDisk("write", true);
+              }
+              return new long[10];
+            });
+    check(message.contains("No space left"), "the message has no cause: " + message);
+  }
+
+  /** A page beyond the end of its file fails as one on a broken disk does. Ends the process. */
+  static void readError() throws IOException {
+    Block<long[]> block = Space.numbers(7);
+    for (File descriptor : new File("/proc/self/fd").listFiles()) {
+      String name = Files.exists(descriptor.toPath()) ? target(descriptor) : "";
+      if (name.startsWith(Path.of("").toAbsolutePath() + "/") && name.endsWith("(deleted)")) {
+        new RandomAccessFile(descriptor, "rw").setLength(0);
+      }
+    }
+    System.out.println(block.iterator().next()[0]);
+  }
+
+  private static String target(File link) throws IOException {
+    return Files.readSymbolicLink(link.toPath()).toString();
+  }
+
+  /** Takes all the mappings that this process may have, then writes to H2. Ends the process. */
+  static void noMappingsLeft() throws IOException {
+    long[] record = Space.numbers(7).iterator().next();
+    List<Object> mappings = new ArrayList<>(1 << 21);
+    try (FileChannel file = FileChannel.open(Files.writeString(Path.of("page"), "x"))) {
+      while (true) {
+        mappings.add(file.map(FileChannel.MapMode.READ_ONLY, 0, 1));
+      }
+    } catch (IOException expected) {
+      record[0]++;
+    }
+    System.out.println(mappings.size());
   }
 
   /** After many small records come large ones, of which one full batch would be twice H1. */

@@ -6,15 +6,28 @@ import static io.teracache.tests.Jvm.store;
 
 import io.teracache.Block;
 import io.teracache.tests.Jvm.Token;
+import java.io.FileInputStream;
+import java.io.IOException;
+import java.io.InputStream;
+import java.lang.invoke.MethodHandles;
 import java.lang.ref.WeakReference;
 import java.net.URL;
 import java.net.URLClassLoader;
+import java.nio.ByteBuffer;
+import java.nio.channels.FileChannel;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Currency;
 import java.util.List;
+import java.util.Locale;
 import java.util.concurrent.TimeUnit;
 import java.util.function.IntFunction;
 import java.util.stream.Stream;
+import java.util.zip.DataFormatException;
+import java.util.zip.Deflater;
+import java.util.zip.Inflater;
 
 /** Cached records are live objects, and what must not be copied is not. */
 final class Identity {
@@ -75,6 +88,68 @@ final class Identity {
     for (Object[] record : block) {
       check(CACHE.contains(record) && Arrays.equals(record, all), "a singleton was copied");
     }
+  }
+
+  /** The JVM, a registry or a lock holder knows each of these by its address. */
+  static void whatOthersKnow() {
+    Object locked = new Object();
+    Object[] all = {
+      locked,
+      new Graphs.Loader(),
+      new Thread(() -> {}),
+      MethodHandles.constant(int.class, 7),
+      MethodHandles.arrayElementVarHandle(int[].class),
+      Currency.getInstance("EUR"),
+      Locale.forLanguageTag("el-GR"),
+      InputStream.nullInputStream()
+    };
+    Block<Object[]> block;
+    synchronized (locked) {
+      block = store(1, i -> all.clone());
+    }
+    Jvm.collectYoung();
+    Object[] record = block.iterator().next();
+    for (int i = 0; i < all.length; i++) {
+      check(CACHE.contains(record) && record[i] == all[i], "copied: " + all[i]);
+    }
+  }
+
+  /** The JVM's table of interned strings holds the cached one itself, weakly. */
+  static void internedStrings() {
+    Block<String> block = store(2000, i -> "never seen " + i);
+    List<String> held = new ArrayList<>();
+    block.forEach(text -> held.add(text.intern()));
+    check(CACHE.contains(held.get(0)), "the table has a copy");
+    held.subList(1, held.size()).clear();
+    Space.freeAndOverwrite(block);
+    check(("never seen " + held.size() / 2).intern() == held.get(0), "the table lost a string");
+    held.clear();
+    Space.checkAllComesBack();
+    Space.numbers(-1);
+    for (int i = 0; i < 2000; i++) {
+      check(!CACHE.contains(("never seen " + i).intern()), "the table points at freed space");
+    }
+  }
+
+  /** The kernel would not write into a protected page. The JDK never asks it to. */
+  static void inputIntoCachedArrays() throws IOException, DataFormatException {
+    byte[] data = "input ".repeat(10_000).getBytes();
+    Path file = Files.write(Path.of("input"), data);
+    List<byte[]> arrays = new ArrayList<>();
+    store(3, i -> new byte[data.length]).forEach(arrays::add);
+    try (FileInputStream in = new FileInputStream(file.toFile());
+        FileChannel channel = FileChannel.open(file)) {
+      in.readNBytes(arrays.get(0), 0, data.length);
+      channel.read(ByteBuffer.wrap(arrays.get(1)));
+    }
+    Deflater deflater = new Deflater();
+    deflater.setInput(data);
+    deflater.finish();
+    byte[] packed = new byte[data.length];
+    Inflater inflater = new Inflater();
+    inflater.setInput(packed, 0, deflater.deflate(packed));
+    inflater.inflate(arrays.get(2));
+    arrays.forEach(it -> check(CACHE.contains(it) && Arrays.equals(it, data), "input was lost"));
   }
 
   static void movedTargets() {

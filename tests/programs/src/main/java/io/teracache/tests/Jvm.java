@@ -8,6 +8,8 @@ import java.io.Serializable;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.Iterator;
+import java.util.concurrent.locks.LockSupport;
+import java.util.function.BooleanSupplier;
 import java.util.function.IntFunction;
 import java.util.stream.IntStream;
 
@@ -51,6 +53,19 @@ final class Jvm {
       return CACHE.newRegion().store(records(count, make));
     } catch (BlockRefusedException e) {
       throw new AssertionError(e);
+    }
+  }
+
+  static void daemon(Runnable body) {
+    Thread thread = new Thread(body);
+    thread.setDaemon(true);
+    thread.start();
+  }
+
+  static void await(String what, BooleanSupplier done) {
+    for (int waits = 0; !done.getAsBoolean(); waits++) {
+      check(waits < 1200, "gave up waiting until " + what);
+      LockSupport.parkNanos(50_000_000);
     }
   }
 

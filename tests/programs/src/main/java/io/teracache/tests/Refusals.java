@@ -8,20 +8,22 @@ import io.teracache.Owner;
 import io.teracache.Refusal;
 import io.teracache.tests.Jvm.Token;
 import java.io.StringReader;
-import java.nio.ByteBuffer;
+import java.lang.ref.WeakReference;
 import java.util.Iterator;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
 import java.util.function.IntFunction;
 
 /** A block that is refused, early or late, gives back every record and all of its space. */
 final class Refusals {
   private static final int RECORDS = 40_000;
-  private static final Owner PLAIN = new Owner() {};
+  static final Owner PLAIN = new Owner() {};
 
   private record Numbered(int id, Object part) {}
 
   private Refusals() {}
 
-  private static void expect(Refusal reason, Owner owner, IntFunction<Object> make) {
+  static void expect(Refusal reason, Owner owner, IntFunction<Object> make) {
     try {
       CACHE.newRegion().store(Jvm.records(RECORDS, make), owner);
       throw new AssertionError("not refused: " + reason);
@@ -41,6 +43,45 @@ final class Refusals {
     expect(reason, owner, i -> new Numbered(i, i < first ? null : part.apply(i - first)));
   }
 
+  /** The copier asks about a class once it has written the record, and has met its first part. */
+  private static void expectMeddling(Refusal reason, Consumer<Object[]> meddle) {
+    class Late {}
+    Object[] record = {new Object(), new Late()};
+    Owner meddler =
+        new Owner() {
+          @Override
+          public boolean excludes(Class<?> type) {
+            if (type == Late.class) {
+              meddle.accept(record);
+            }
+            return false;
+          }
+        };
+    expect(reason, meddler, i -> new Numbered(i, i == 9000 ? record : null));
+  }
+
+  static void lockedMeanwhile() {
+    expectMeddling(
+        Refusal.LOCKED_MEANWHILE,
+        record -> {
+          CompletableFuture<Void> locked = new CompletableFuture<>();
+          Runnable hold =
+              () -> {
+                synchronized (record[0]) {
+                  locked.complete(null);
+                  new CompletableFuture<>().join();
+                }
+              };
+          Jvm.daemon(hold);
+          locked.join();
+        });
+  }
+
+  static void changedMeanwhile() {
+    CACHE.setVerify(true);
+    expectMeddling(Refusal.COPY_DIFFERS, record -> record[0] = null);
+  }
+
   static void everyReason() {
     Object shared = new Object();
     Owner withoutRoom =
@@ -52,7 +93,7 @@ final class Refusals {
         };
     for (int first : new int[] {0, 4095, 4096, 20_000}) {
       expectFrom(
-          first, Refusal.HOLDS_REFERENCE, PLAIN, i -> i == 0 ? ByteBuffer.allocateDirect(8) : null);
+          first, Refusal.HOLDS_REFERENCE, PLAIN, i -> i == 0 ? new WeakReference<>(i) : null);
       expectFrom(first, Refusal.OBJECT_TOO_LARGE, PLAIN, i -> i == 0 ? new byte[5 << 20] : null);
       expectFrom(first, Refusal.TOO_MANY_BACK_REFERENCES, PLAIN, Token::new);
       expectFrom(first, Refusal.SHARED_RECORDS_TOO_LARGE, withoutRoom, i -> shared);

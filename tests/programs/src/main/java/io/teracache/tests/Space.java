@@ -145,16 +145,13 @@ final class Space {
     links.forEach(link -> first.next = link.next instanceof long[] ? link : null);
   }
 
-  static void inTheBackground() throws InterruptedException {
+  static void inTheBackground() {
     numbers(0).free();
     awaitAllComingBack();
   }
 
-  static void awaitAllComingBack() throws InterruptedException {
-    for (int waits = 0; CACHE.statistics().heldBytes() > 0; waits++) {
-      check(waits < 900, "the agent did not take the space back");
-      Thread.sleep(50);
-    }
+  static void awaitAllComingBack() {
+    Jvm.await("the agent takes the space back", () -> CACHE.statistics().heldBytes() == 0);
   }
 
   static void tinyRegions() {

@@ -4,7 +4,6 @@ import static io.teracache.tests.Jvm.CACHE;
 import static io.teracache.tests.Jvm.check;
 
 import io.teracache.Block;
-import io.teracache.Statistics;
 import io.teracache.tests.Jvm.Token;
 import io.teracache.tests.Turmoil.Step;
 import java.util.ArrayList;
@@ -12,16 +11,14 @@ import java.util.Arrays;
 import java.util.Collections;
 import java.util.Iterator;
 import java.util.List;
+import java.util.Map;
 import java.util.Random;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicReferenceArray;
 import java.util.concurrent.atomic.LongAdder;
 
-/**
- * Threads read, lock, hash and modify cached records while blocks come and go and all kinds of
- * collection run. Arguments: seconds, seed.
- */
-public final class Stress {
+/** Threads read, lock, hash and modify cached records while blocks come and go. */
+final class Stress implements Turmoil.Load {
   private static final int RECORDS = 10_000;
   private static final int BLOCKS = 6;
   private static final int READERS = 3;
@@ -33,8 +30,6 @@ public final class Stress {
 
   private static final LongAdder writesToFirst = new LongAdder();
   private static final LongAdder reads = new LongAdder();
-
-  private Stress() {}
 
   /** Lives in H1, and only a cached record refers to it. */
   private record Note(int id, long writes, String text) {}
@@ -114,29 +109,23 @@ public final class Stress {
     Thread.sleep(150);
   }
 
-  public static void main(String[] args) throws InterruptedException {
+  @Override
+  public List<Step> steps() {
     for (int i = 0; i < BLOCKS; i++) {
       blocks.set(i, newBlock());
     }
     List<Step> steps = new ArrayList<>(Collections.nCopies(READERS, Stress::readBlock));
     steps.add(Stress::replaceBlock);
-    Turmoil.run(args, steps);
+    return steps;
+  }
 
+  @Override
+  public Map<String, Long> finish() {
     long writes = 0;
     for (Cell cell : blocks.get(0)) {
       writes += cell.writes;
     }
     check(writes == writesToFirst.sum(), "two threads held one lock");
-    Statistics counts = CACHE.statistics();
-    System.out.printf(
-        "{\"reads\": %d, \"writes\": %d, \"pauses\": %d, \"verified\": %d, \"rewritten\": %d,"
-            + " \"stale\": %d, \"reclaimed\": %d}%n",
-        reads.sum(),
-        writes,
-        counts.pauses(),
-        counts.verifiedPauses(),
-        counts.fieldsRewritten(),
-        counts.extentsMadeStale(),
-        counts.reclaimedBytes());
+    return Map.of("reads", reads.sum(), "writes", writes);
   }
 }

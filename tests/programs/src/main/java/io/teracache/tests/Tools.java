@@ -6,12 +6,11 @@ import com.sun.management.HotSpotDiagnosticMXBean;
 import io.teracache.Block;
 import java.io.IOException;
 import java.lang.management.ManagementFactory;
-import javax.management.JMException;
-import javax.management.ObjectName;
 
 /** What operators run on a JVM leaves H2 as it was. */
 final class Tools {
   private static long[] held;
+  private static Object[] written;
 
   private Tools() {}
 
@@ -40,30 +39,22 @@ final class Tools {
     checkUnchanged(block);
   }
 
-  /** The commands behind jcmd, jstack and jmap. */
-  static void diagnosticCommands() throws JMException {
-    check(jcmd("jfrStart", "name=test", "settings=profile").contains("Started"), "no recording");
-    Block<long[]> block = someOfEveryState();
-    synchronized (held) {
-      check(jcmd("threadPrint", "-l").contains("teracache-collector"), "no thread dump");
-    }
-    check(jcmd("gcClassHistogram").contains("[J"), "no histogram");
-    check(jcmd("gcHeapInfo").contains("garbage-first"), "no heap information");
-    Jvm.collectYoung();
-    String dumped = jcmd("jfrDump", "name=test", "filename=test.jfr", "path-to-gc-roots=true");
-    check(dumped.contains("Dumped"), "no dump of the recording");
-    checkUnchanged(block);
+  static void outOfMemory() {
+    checkUnchanged(someOfEveryState());
   }
 
-  private static String jcmd(String command, String... arguments) throws JMException {
-    ObjectName commands = new ObjectName("com.sun.management:type=DiagnosticCommand");
-    boolean takesNone = command.equals("gcHeapInfo");
-    return (String)
-        ManagementFactory.getPlatformMBeanServer()
-            .invoke(
-                commands,
-                command,
-                takesNone ? null : new Object[] {arguments},
-                takesNone ? null : new String[] {String[].class.getName()});
+  /** Says when it is ready, and waits for a line while tools attach. */
+  static void underTools() throws IOException {
+    Block<long[]> block = someOfEveryState();
+    int hash = held.hashCode();
+    written = Jvm.store(1, i -> new Object[] {"before"}).iterator().next();
+    long[] locked = Jvm.store(1, i -> new long[1]).iterator().next();
+    synchronized (locked) {
+      System.out.println("ready");
+      System.in.read();
+    }
+    check(held.hashCode() == hash, "a header changed");
+    check(written[0].equals(System.getProperty("written", "before")), "a write was lost");
+    checkUnchanged(block);
   }
 }

@@ -1,31 +1,61 @@
 package io.teracache.tests;
 
+import io.teracache.Statistics;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Random;
+import java.util.TreeMap;
 import java.util.concurrent.TimeUnit;
+import java.util.stream.Collectors;
 
-/** Repeats steps, each on a thread of its own, while all kinds of collection run. */
-final class Turmoil {
+/**
+ * Runs loads while all kinds of collection run, and prints what they counted as JSON. Arguments:
+ * seconds, a seed, and the loads' class names. A step that throws ends the process.
+ */
+public final class Turmoil {
   interface Step {
-    void run(Random random) throws InterruptedException;
+    void run(Random random) throws Exception;
+  }
+
+  interface Load {
+    /** Each is repeated on a thread of its own. */
+    List<Step> steps();
+
+    Map<String, Long> finish();
   }
 
   private static volatile boolean running = true;
 
   private Turmoil() {}
 
-  /** The arguments are the seconds to run, and a seed. A step that throws ends the process. */
-  static void run(String[] args, List<Step> steps) throws InterruptedException {
+  public static void main(String[] args) throws InterruptedException, ReflectiveOperationException {
+    List<Load> loads = new ArrayList<>();
+    for (String name : List.of(args).subList(2, args.length)) {
+      Class<?> load = Class.forName("io.teracache.tests." + name);
+      loads.add((Load) load.getDeclaredConstructor().newInstance());
+    }
     Random seeds = new Random(Long.parseLong(args[1]));
     List<Thread> threads = new ArrayList<>();
-    steps.forEach(step -> threads.add(repeat(step, seeds.nextLong())));
+    loads.forEach(it -> it.steps().forEach(step -> threads.add(repeat(step, seeds.nextLong()))));
     threads.add(repeat(makeGarbage(), seeds.nextLong()));
     TimeUnit.SECONDS.sleep(Long.parseLong(args[0]));
     running = false;
     for (Thread thread : threads) {
       thread.join();
     }
+    Map<String, Long> counts = new TreeMap<>();
+    loads.forEach(load -> counts.putAll(load.finish()));
+    Statistics totals = Jvm.CACHE.statistics();
+    counts.put("pauses", totals.pauses());
+    counts.put("verified", totals.verifiedPauses());
+    counts.put("rewritten", totals.fieldsRewritten());
+    counts.put("stale", totals.extentsMadeStale());
+    counts.put("reclaimed", totals.reclaimedBytes());
+    System.out.println(
+        counts.entrySet().stream()
+            .map(count -> "\"%s\": %d".formatted(count.getKey(), count.getValue()))
+            .collect(Collectors.joining(", ", "{", "}")));
   }
 
   /** Objects that live long enough to grow old, so that mixed collections have work. */
@@ -52,7 +82,7 @@ final class Turmoil {
                 for (Random random = new Random(seed); running; ) {
                   step.run(random);
                 }
-              } catch (InterruptedException | RuntimeException | Error e) {
+              } catch (Exception | Error e) {
                 e.printStackTrace();
                 Runtime.getRuntime().halt(1);
               }

@@ -24,6 +24,24 @@ object SparkInternals {
   /** The directories that Spark uses for scratch files, and removes at the end. */
   def localDirectories(conf: SparkConf): Seq[String] = Utils.getOrCreateLocalRootDirs(conf).toSeq
 
+  /** Lets `move` put a block elsewhere in memory, and tells the master its new size. Returns false
+    * if the block is in use or gone, or if `move` does.
+    */
+  private[memory] def restore(env: SparkEnv, blockId: BlockId)(
+      move: ClassTag[Any] => Boolean
+  ): Boolean = {
+    val manager = env.blockManager
+    manager.blockInfoManager.lockForWriting(blockId, blocking = false).exists { info =>
+      try {
+        val moved = move(info.classTag.asInstanceOf[ClassTag[Any]])
+        for (status <- manager.getStatus(blockId) if moved && info.tellMaster) {
+          manager.reportBlockStatus(blockId, status)
+        }
+        moved
+      } finally manager.blockInfoManager.unlock(blockId)
+    }
+  }
+
   /** Takes a block out of memory as Spark's eviction does: to disk if its level says so. Returns
     * false if the block is in use or gone. `values` gives its records, unless it has left memory.
     */

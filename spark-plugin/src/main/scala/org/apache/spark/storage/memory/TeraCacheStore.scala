@@ -8,25 +8,30 @@ import io.teracache.{BlockRefusedException, H2, Owner}
 import io.teracache.spark.{BlockTable, Evictor, Exclusions, Ledger}
 import org.apache.spark.{SparkEnv, TaskContext}
 import org.apache.spark.memory.MemoryMode
+import org.apache.spark.memory.MemoryMode.ON_HEAP
 import org.apache.spark.storage.{BlockId, RDDBlockId}
 
 /** Spark's memory store, with the deserialized blocks of RDDs in H2. All other blocks, and those
   * that H2 refuses, go to Spark's own code. Called by any thread, under Spark's lock on the block.
   */
 final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Exclusions)
-    extends MemoryStore(
-      env.conf,
-      env.blockManager.blockInfoManager,
-      env.serializerManager,
-      env.memoryManager,
-      env.blockManager
-    ) {
+    extends StoreOfThisLine(env) {
   import TeraCacheStore._
 
   private val table = new BlockTable(h2)
 
-  val evictor: Evictor =
-    new Evictor(h2, table, ledger, id => SparkInternals.drop(env, id, () => valuesInH2(id)))
+  val evictor: Evictor = new Evictor(h2, table, ledger, drop, handBack)
+
+  private def drop(id: RDDBlockId): Boolean = SparkInternals.drop(env, id, () => valuesInH2(id))
+
+  /** Gives Spark's own store the very objects of a block, so that no write is lost. */
+  private def handBack(id: RDDBlockId): Boolean = SparkInternals.restore(env, id) { tag =>
+    table.moveOut(id) { block =>
+      val stored = super.putIteratorAsValues(id, new Records[Any](block.iterator), ON_HEAP, tag)
+      stored.left.foreach(_.close())
+      stored.isRight
+    }
+  }
 
   override private[storage] def putIteratorAsValues[T](
       blockId: BlockId,
@@ -35,7 +40,7 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Ex
       classTag: ClassTag[T]
   ): Either[PartiallyUnrolledIterator[T], Long] = {
     val outcome = blockId match {
-      case id: RDDBlockId if memoryMode == MemoryMode.ON_HEAP =>
+      case id: RDDBlockId if memoryMode == ON_HEAP =>
         if (exclusions.hasRdd(id.rddId)) {
           ledger.refused(id, "excluded", "spark.teracache.exclude names its RDD")
           Left(values)
@@ -76,18 +81,11 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Ex
     } finally account.release()
   }
 
-  override private[storage] def putIteratorAsBytes[T](
-      blockId: BlockId,
-      values: Iterator[T],
-      classTag: ClassTag[T],
-      memoryMode: MemoryMode
-  ): Either[PartiallySerializedBlock[T], Long] = {
-    if (blockId.isRDD && memoryMode == MemoryMode.ON_HEAP) {
+  override protected def beforeSerializing(blockId: BlockId, memoryMode: MemoryMode): Unit =
+    if (blockId.isRDD && memoryMode == ON_HEAP) {
       val why = "its storage level is a serialized one; use MEMORY_ONLY or MEMORY_AND_DISK in Scala"
       ledger.refused(blockId, "serialized_level", why)
     }
-    super.putIteratorAsBytes(blockId, values, classTag, memoryMode)
-  }
 
   private def valuesInH2(blockId: BlockId): Option[Iterator[_]] =
     table.use(blockId).map(block => new Records(block.iterator))
@@ -126,7 +124,7 @@ private object TeraCacheStore {
   }
 
   /** Scala's own wrapper serves every Java iterator in the JVM, so its calls are not inlined. */
-  private final class Records[T](reader: java.util.Iterator[T]) extends AbstractIterator[T] {
+  private final class Records[T](reader: java.util.Iterator[_ <: T]) extends AbstractIterator[T] {
     override def hasNext: Boolean = reader.hasNext
     override def next(): T = reader.next()
   }

@@ -1,0 +1,49 @@
+//! The part of looking after written fields that needs JNI. Called by one Java thread at a time,
+//! without a pass.
+
+use crate::errors::{Error, Result};
+use crate::h1::H1;
+use crate::h2::H2;
+use crate::{pauses, weak};
+use jni::JNIEnv;
+use jni::objects::JObject;
+use jvm_bridge::hotspot::{HotSpot, hand_out_targets};
+use jvm_bridge::{Handle, Written};
+use std::time::{Duration, Instant};
+
+/// Marking cycles wait meanwhile, so the rest is left to the next call.
+const LONGEST_SETTLING: Duration = Duration::from_millis(100);
+
+/// Gives the extents whose written fields have stopped changing a holder each.
+pub fn settle(env: &mut JNIEnv, cache: &'static H2) -> Result<()> {
+    let began = Instant::now();
+    let mut unsettled =
+        cache.unsettled().into_iter().take_while(|_| began.elapsed() < LONGEST_SETTLING);
+    unsettled.try_for_each(|written| {
+        env.with_local_frame(2, |env| {
+            let count = written.fields();
+            let holder = env.new_object_array(count as i32, "java/lang/Object", JObject::null())?;
+            hand_out_targets(cache, env, &written, count, |env, index, target| {
+                env.set_object_array_element(&holder, index as i32, target)
+            })?;
+            // SAFETY: it is a new array, and this is the only reference to it.
+            unsafe { written.settle(Handle::of(holder.as_raw())) };
+            Ok(())
+        })
+    })
+}
+
+/// Runs a full collection in which what was written into `tangled` is held only weakly.
+pub fn untangle(env: &mut JNIEnv, cache: &H2, tangled: &[Written<HotSpot>]) -> Result<()> {
+    let jvmti = H1::get().ok_or(Error::NotStarted)?.jvmti;
+    let mut handles = vec![];
+    let gathered = tangled.iter().try_for_each(|written| {
+        hand_out_targets(cache, env, written, written.fields(), |env, _, target| {
+            weak::of(env, target).map(|handle| handles.push(handle))
+        })
+    });
+    pauses::untangle_with(handles);
+    let outcome = gathered.map_err(Error::from).and_then(|()| Ok(jvmti.collect_fully()?));
+    weak::delete(env, pauses::untangle_with(vec![]));
+    outcome
+}

@@ -1,0 +1,51 @@
+//! The JVM options that depend on the JDK, which comes from `JAVA_HOME`, else from the `PATH`.
+
+use crate::install::{self, variable};
+use anyhow::Result;
+use policy::flags;
+use std::path::PathBuf;
+use std::process::Command;
+
+const AGENT_PATH: &str = "-agentpath:";
+/// From this release on, the JVM warns of a native library that its options do not allow.
+const WARNS_OF_LIBRARIES: u32 = 24;
+
+fn program() -> Option<PathBuf> {
+    match variable("JAVA_HOME") {
+        Some(home) => Some(PathBuf::from(home).join("bin/java")),
+        None => which::which("java").ok(),
+    }
+}
+
+/// The number at the start of the first quoted text after `key`.
+fn release_after(key: &str, text: &str) -> Option<u32> {
+    let version = text.split_once(key)?.1.strip_prefix('"')?;
+    version.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
+}
+
+/// The feature release, if there is a JDK. The agent has the last word on whether it is fit.
+fn release() -> Option<u32> {
+    let program = program()?.canonicalize().ok()?;
+    let file = std::fs::read_to_string(program.ancestors().nth(2)?.join("release"));
+    file.ok().and_then(|text| release_after("JAVA_VERSION=", &text)).or_else(|| {
+        // It may be a script that picks a JDK.
+        let output = Command::new(&program).args(["-Xmx32m", "-version"]).output().ok()?;
+        release_after(" version ", &String::from_utf8_lossy(&output.stderr))
+    })
+}
+
+/// The option that loads the agent with the JVM, if this JDK needs that.
+pub fn agent_option() -> Result<Option<String>> {
+    let option = || Ok(format!("{AGENT_PATH}{}", install::library()?));
+    release().is_some_and(flags::needs_agent_path).then(option).transpose()
+}
+
+/// Whether [`agent_option`] gives this option, be it from another folder.
+pub fn is_agent_option(option: &str) -> bool {
+    option.starts_with(AGENT_PATH) && option.ends_with(install::LIBRARY)
+}
+
+/// The option that allows the library, if this JDK needs that. Spark passes it itself.
+pub fn native_access_option() -> Option<String> {
+    (release()? >= WARNS_OF_LIBRARIES).then(|| "--enable-native-access=ALL-UNNAMED".into())
+}

@@ -1,0 +1,75 @@
+package io.teracache;
+
+import java.lang.ref.Reference;
+import java.lang.ref.ReferenceQueue;
+import java.lang.ref.WeakReference;
+import java.util.Arrays;
+import java.util.List;
+
+/** Tries H2 on objects of its own, before it is given anyone's. Used once, at the start. */
+final class SelfTest {
+  private static final Object SINGLETON = new Object();
+
+  private SelfTest() {}
+
+  private static class Base {
+    byte small = 7;
+    Object first;
+  }
+
+  private static final class Probe extends Base {
+    long large = Long.MIN_VALUE + 1;
+    Object[] second;
+    double[] third = {0.5};
+  }
+
+  static void run(H2 h2) throws UnavailableException {
+    Object referent = new Object();
+    Reference<?> watcher = new WeakReference<>(referent, new ReferenceQueue<>());
+    Probe original = new Probe();
+    original.first = "naïve 名";
+    original.second = new Object[] {original, SINGLETON, referent};
+    // Nothing is copied before the copier is known to see objects as the JVM does.
+    Native.checkLayout(original, new Object[] {original.first, original.second, original.third});
+    Native.checkLayout(original.second, original.second);
+    Native.checkLayout(original.third, new Object[0]);
+    try {
+      Block<Probe> block = copy(h2, original);
+      use(h2, block.iterator().next(), original);
+      block.free();
+    } catch (BlockRefusedException e) {
+      throw new UnavailableException("the self-test could not store a block: " + e.getMessage());
+    } catch (RuntimeException e) {
+      throw new UnavailableException("the self-test failed: " + e.getMessage());
+    }
+    Reference.reachabilityFence(watcher);
+    h2.reclaim();
+    require(h2.statistics().heldBytes() == 0, "a freed block stayed");
+  }
+
+  private static Block<Probe> copy(H2 h2, Probe original) throws BlockRefusedException {
+    System.identityHashCode(original);
+    return h2.newRegion().store(List.of(original).iterator());
+  }
+
+  private static void use(H2 h2, Probe copy, Probe original) throws UnavailableException {
+    require(h2.contains(copy) && copy.hashCode() == original.hashCode(), "a header changed");
+    require(copy.small == 7 && copy.large == original.large, "a number changed");
+    require(copy.first.equals(original.first), "a string changed");
+    synchronized (copy) {
+      copy.first = new long[] {42};
+    }
+    Native.collect();
+    require(h2.statistics().writtenFields() == 1, "a write or a collection went unnoticed");
+    require(Arrays.equals((long[]) copy.first, new long[] {42}), "a write was lost");
+    Object[] expected = {copy, SINGLETON, original.second[2]};
+    require(Arrays.equals(copy.second, expected) && copy.third[0] == 0.5, "a reference changed");
+  }
+
+  private static void require(boolean holds, String what) throws UnavailableException {
+    if (!holds) {
+      throw new UnavailableException(
+          "the self-test failed: " + what + "; run on a stock HotSpot JDK, without other agents");
+    }
+  }
+}

@@ -1,0 +1,92 @@
+package io.teracache.tests;
+
+import static io.teracache.tests.Jvm.check;
+
+import io.teracache.Block;
+import java.lang.ref.Cleaner;
+import java.lang.ref.Reference;
+import java.lang.ref.ReferenceQueue;
+import java.lang.ref.WeakReference;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.IntFunction;
+import java.util.function.IntSupplier;
+import java.util.stream.IntStream;
+
+/** What waits for the death of a record's part acts once the block is freed, and not before. */
+final class Deaths {
+  private static final int RECORDS = 5000;
+  private static final AtomicInteger released = new AtomicInteger();
+
+  private Deaths() {}
+
+  private static void expect(IntFunction<Object> part, IntSupplier count) {
+    Block<Object[]> block = Jvm.store(RECORDS, i -> new Object[] {part.apply(i)});
+    check(Jvm.CACHE.contains(block.iterator().next()), "the record is not in H2");
+    Jvm.collectFully();
+    Jvm.collectYoung();
+    check(count.getAsInt() == 0, "released while it was cached");
+    block.free();
+    Jvm.CACHE.reclaim();
+    Jvm.collectFully();
+    Jvm.await("all are released", () -> count.getAsInt() == RECORDS);
+  }
+
+  private static Object cleaned(Cleaner cleaner) {
+    Object handle = new long[1];
+    cleaner.register(handle, released::incrementAndGet);
+    return handle;
+  }
+
+  static void cleaners() {
+    Cleaner cleaner = Cleaner.create();
+    expect(i -> cleaned(cleaner), released::get);
+  }
+
+  static void cleanersFromBeforeTheStart() {
+    Cleaner cleaner = Cleaner.create();
+    List<Object> handles = new ArrayList<>();
+    while (handles.size() < RECORDS) {
+      handles.add(cleaned(cleaner));
+    }
+    expect(i -> handles.set(i, null), released::get);
+  }
+
+  /** Its cleaner frees its memory, which the next buffers would then take. */
+  static void directBuffers() {
+    IntFunction<ByteBuffer> make = i -> ByteBuffer.allocateDirect(4096).putLong(0, i).duplicate();
+    Block<ByteBuffer> block = Jvm.store(RECORDS, make);
+    Jvm.collectFully();
+    Jvm.sink = IntStream.range(-RECORDS, 0).mapToObj(make).toList();
+    int expected = 0;
+    for (ByteBuffer buffer : block) {
+      check(Jvm.CACHE.contains(buffer) && buffer.getLong(0) == expected++, "its memory was freed");
+    }
+  }
+
+  static void weakReferences() {
+    ReferenceQueue<Object> queue = new ReferenceQueue<>();
+    List<Reference<Object>> references = new ArrayList<>();
+    expect(
+        i -> {
+          Object handle = new long[1];
+          references.add(new WeakReference<>(handle, queue));
+          return handle;
+        },
+        () -> (int) references.stream().filter(it -> it.refersTo(null)).count());
+  }
+
+  private static class Finalized {
+    @Override
+    @SuppressWarnings({"deprecation", "removal"})
+    protected void finalize() {
+      released.incrementAndGet();
+    }
+  }
+
+  static void finalizers() {
+    expect(i -> new Finalized() {}, released::get);
+  }
+}

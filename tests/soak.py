@@ -1,0 +1,47 @@
+"""Runs all stress loads together, for an equal time in each object layout of one JDK."""
+
+import argparse
+import json
+import shutil
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+from bench.jdks import PACKAGES, layouts_of
+from bench.launch import WORK
+from tests.processes import java
+
+LOADS = ["RandomGraphs", "Stress", "Memos"]
+SIZES = ["--dram", "1g", "--split", "384m", "--capacity", "256m"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jdk", type=int, choices=PACKAGES, required=True)
+    parser.add_argument("--minutes", type=float, default=60)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    # The verifier slows everything down, which hides races, so each layout runs without it too.
+    runs = [(jvm, verify) for jvm in layouts_of(options.jdk) for verify in ("false", "true")]
+    seconds = max(1, round(options.minutes * 60 / len(runs)))
+    totals = Counter()
+    WORK.mkdir(exist_ok=True)
+    for seed, (jvm, verify) in enumerate(runs, options.seed):
+        work = Path(tempfile.mkdtemp(prefix="soak-", dir=WORK))
+        print(f"{jvm}, verify={verify}, seed {seed}, {seconds} s", flush=True)
+        flags = [f"-Dverify={verify}", "-Xlog:gc:file=gc.log::filecount=0"]
+        how = {"jvm": jvm, "options": flags, "sizes": SIZES, "timeout": seconds + 600}
+        process = java(work, "Turmoil", seconds, seed, *LOADS, **how)
+        if process.returncode:
+            sys.exit(f"{process.stdout}{process.stderr}Failed; its files are in {work}")
+        log = (work / "gc.log").read_text()
+        totals.update(json.loads(process.stdout))
+        totals.update({kind: log.count(kind) for kind in ["Mixed", "Remark", "Pause Full"]})
+        shutil.rmtree(work)
+        print(f"  so far: {dict(totals)}", flush=True)
+    print(f"No crash and no wrong value on JDK {options.jdk} in {options.minutes:g} minutes.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,39 @@
+"""Short runs of the loads that `make soak` runs for an hour."""
+
+import json
+
+import pytest
+
+from bench.jdks import PACKAGES, layouts_of
+from tests.processes import VERIFY, fails_without, java, succeeded
+from tests.soak import LOADS, SIZES
+
+ALL = [jvm for release in PACKAGES for jvm in layouts_of(release)]
+
+
+@pytest.mark.parametrize("jvm", ALL, ids=str)
+def test_stress(work, jvm):
+    options = [VERIFY, "-Xlog:gc:file=gc.log"]
+    process = succeeded(java(work, "Turmoil", 15, 1, *LOADS, jvm=jvm, options=options, sizes=SIZES))
+    counts = json.loads(process.stdout)
+    assert all(count > 0 for count in counts.values()), counts
+    log = (work / "gc.log").read_text()
+    for pause in ["Young (Normal)", "Remark", "Full (G1 Compaction Pause)"]:
+        assert f"Pause {pause}" in log
+
+
+def test_stress_with_mixed_collections(work):
+    succeeded(java(work, "Turmoil", 15, 1, "Stress", options=[VERIFY, "-Xlog:gc:file=gc.log"]))
+    assert "Pause Young (Mixed)" in (work / "gc.log").read_text()
+
+
+@pytest.mark.parametrize(
+    ("load", "safeguard"), [("RandomGraphs", "Repair"), ("Stress", "Roots"), ("Memos", "Readers")]
+)
+def test_a_load_fails_without_a_safeguard(work, load, safeguard):
+    assert fails_without(safeguard, work, "Turmoil", 15, 1, load)
+
+
+def test_the_verifier_notices_back_references_that_are_not_rooted(work):
+    process = java(work, "Turmoil", 15, 1, "Stress", options=[VERIFY], without="Roots")
+    assert "the H2 verifier failed" in process.stderr
