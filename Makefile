@@ -83,7 +83,7 @@ bench: programs ## Compare with MEMORY_ONLY and DISK_ONLY (needs 12 GiB of free 
 bench-large: programs ## Cache 4 GiB beside a 512 MiB Java heap, and read it ten times
 	$(VENV)/bin/python -m bench.large
 
-bench-pauses: programs ## Compare young pauses with 8 GiB and 0.8 GiB cached; JDK=17, 21 or 25
+bench-pauses: programs $(NEWEST_PYSPARK) ## Compare young pauses with 8 GiB and 0.8 GiB cached; JDK=17, 21 or 25
 	$(VENV)/bin/python -m bench.pauses --jdk $(JDK)
 
 bench-micro: tools ## Time the copier and the allocator

@@ -28,6 +28,7 @@ class Setup:
     teracache: Sequence[str] = ()
     heap: str = ""
     level: str = "MEMORY_ONLY"
+    jvm_options: str = ""
 
 
 def spark_submit() -> Path:
@@ -54,12 +55,13 @@ def run(setup: Setup, program: str, arguments: Sequence[object], progress: bool 
         report = Path(scratch, "report.json")
         if setup.teracache:
             command = [str(TERACACHE), "submit", *setup.teracache, "--"]
+            command += ["--driver-java-options", setup.jvm_options]
             command += ["--conf", "spark.teracache.required=true"]
             command += ["--conf", f"spark.teracache.report={report}"]
         else:
             # TeraCache starts with its whole Java heap too.
             command = [str(spark_submit()), "--driver-memory", setup.heap]
-            command += ["--driver-java-options", f"-Xms{setup.heap}"]
+            command += ["--driver-java-options", f"-Xms{setup.heap} {setup.jvm_options}"]
         command += ["--master", "local[2]", *local_options(Path(scratch))]
         command += ["--conf", "spark.serializer=org.apache.spark.serializer.KryoSerializer"]
         command += ["--class", f"io.teracache.bench.{program}", str(WORKLOADS)]

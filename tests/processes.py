@@ -6,13 +6,15 @@ import subprocess
 
 import pytest
 
-from bench.launch import ROOT, TERACACHE, local_options
+from bench.launch import ROOT, TERACACHE, local_options, spark_submit
 from bench.jdks import PACKAGES, Jvm, default_jvm
 
 PLUGIN = ROOT / "dist/teracache-spark-4.0.jar"
 PROGRAMS = ROOT / "tests/programs/target/teracache-test-programs.jar"
 AGENT = ROOT / "dist/lib/libteracache_agent.so"
 AGENT_WITH_CONTROLS = ROOT / "target/debug/libteracache_agent.so"
+SPARK_SIZES = ["--dram", "1536m", "--capacity", "64m", "--split", "512m"]
+SUBMIT = [TERACACHE, "submit", *SPARK_SIZES, "--"]
 VERIFY = "-Dverify=true"
 EACH_JDK = pytest.mark.parametrize("jvm", [Jvm(release) for release in PACKAGES], ids=str)
 SMALL = ["--dram", "1g", "--split", "128m", "--capacity", "64m"]
@@ -49,7 +51,7 @@ def java_command(jvm, program, *arguments, options=(), sizes=SMALL, controls=Fal
 
 
 def java(work, *program, jvm: Jvm | None = None, without=None, timeout=180, **how):
-    """`without` names a safeguard to switch off."""
+    """`without` lists the safeguards to switch off."""
     command = java_command(jvm or default_jvm(), *program, controls=without is not None, **how)
     return run(command, work, timeout=timeout, TERACACHE_WITHOUT=without)
 
@@ -57,16 +59,27 @@ def java(work, *program, jvm: Jvm | None = None, without=None, timeout=180, **ho
 def fails_without(safeguard, work, *program, **how):
     """A corrupted JVM may give a wrong value, crash or hang."""
     try:
-        return java(work, *program, without=safeguard, timeout=45, **how).returncode != 0
+        without = f"{safeguard},SelfTest"
+        return java(work, *program, without=without, timeout=45, **how).returncode != 0
     except subprocess.TimeoutExpired:
         return True
 
 
-def spark_cases(work, launcher, *names, master="local[2]", settings=()):
+def spark_cases(work, launcher, *names, master="local[2]", settings=(), **variables):
     """Runs cases of `SparkCases`. `launcher` is the command up to spark-submit's arguments."""
     command = [*launcher, "--master", master, *local_options(work)]
     command += [part for setting in settings for part in ("--conf", setting)]
-    return run([*command, "--class", "io.teracache.tests.SparkCases", PROGRAMS, *names], work)
+    command += ["--class", "io.teracache.tests.SparkCases", PROGRAMS, *names]
+    return run(command, work, **{"JAVA_HOME": default_jvm().home, **variables})
+
+
+def cluster_home(work):
+    """The variables for `local-cluster`, whose workers write into Spark's folder."""
+    home = work / "spark"
+    home.mkdir()
+    for part in ["bin", "jars"]:
+        (home / part).symlink_to(spark_submit().parent.parent / part)
+    return {"SPARK_HOME": home, "SPARK_SCALA_VERSION": "2.13"}
 
 
 def report_of(work, process, name):

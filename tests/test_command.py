@@ -2,8 +2,8 @@
 
 import pytest
 
-from bench.launch import TERACACHE
-from tests.processes import PLUGIN, run, succeeded
+from bench.launch import ROOT, TERACACHE
+from tests.processes import AGENT, PLUGIN, run, succeeded
 
 SIZES = ["--dram", "2g", "--capacity", "512m"]
 
@@ -106,6 +106,37 @@ def test_submit_overrides_what_conf_wrote_for_another_budget(teracache, work):
     (work / "conf/spark-defaults.conf").write_text(teracache("conf", "--dram", "8g").stdout)
     again = teracache("submit", *SIZES, "--", "job.jar")
     assert succeeded(again).stdout == fresh.stdout
+
+
+@pytest.mark.parametrize(
+    ("core", "line"), [("2.13-4.0.5", "4.0"), ("2.13-4.3.0", "4.3"), ("2.13-4.10.1", "4.3")]
+)
+def test_the_jar_fits_spark_home(teracache, work, core, line):
+    (work / "jars").mkdir()
+    (work / f"jars/spark-core_{core}.jar").touch()
+    jar = ROOT / f"dist/teracache-spark-{line}.jar"
+    assert settings(teracache("conf"))["spark.driver.extraClassPath"] == str(jar)
+
+
+def test_a_spark_that_could_not_load_the_jar_is_refused(teracache, work):
+    (work / "jars").mkdir()
+    (work / "jars/spark-core_2.12-3.5.6.jar").touch()
+    refused(teracache("submit", "--", "job.jar"), "Spark 3.5", "SPARK_HOME")
+
+
+@pytest.mark.parametrize("has_release_file", [True, False])
+@pytest.mark.parametrize(("version", "agents"), [("17.0.2", 0), ("21", 1), ("25-ea", 0)])
+def test_only_jdk_21_gets_the_agent_and_only_once(
+    teracache, work, version, agents, has_release_file
+):
+    (work / "bin/java").write_text(f"#!/bin/sh\necho 'openjdk version \"{version}\"' >&2\n")
+    if has_release_file:
+        (work / "release").write_text(f'JAVA_VERSION_DATE="1"\nJAVA_VERSION="{version}"\n')
+    else:
+        (work / "bin/java").chmod(0o755)
+    (work / "conf/spark-defaults.conf").write_text(teracache("conf", JAVA_HOME=work).stdout)
+    options = settings(teracache("conf", JAVA_HOME=work))["spark.driver.extraJavaOptions"]
+    assert options.count("-agentpath") == options.count(f'"-agentpath:{AGENT}"') == agents
 
 
 def test_the_exit_code_is_sparks(teracache):

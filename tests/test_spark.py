@@ -1,20 +1,28 @@
 """The plugin in real Spark."""
 
 import json
+import os
 import shutil
 
 import pytest
 
+from bench.jdks import Jvm
 from bench.launch import ROOT, TERACACHE, local_options, spark_submit
-from tests.processes import PLUGIN, report_of, run, spark_cases, succeeded
+from tests.processes import (
+    SPARK_SIZES,
+    SUBMIT,
+    cluster_home,
+    report_of,
+    run,
+    spark_cases,
+    succeeded,
+)
 
 CAPACITY = 64 << 20
-SIZES = ["--dram", "1536m", "--capacity", "64m", "--split", "512m"]
-SUBMIT = [TERACACHE, "submit", *SIZES, "--"]
-WITHOUT_FLAGS = ["spark.plugins=io.teracache.spark.TeraCachePlugin", f"spark.jars={PLUGIN}"]
 LOCAL_CASES = """in_place execution_memory other_levels refused identity interrupted unpersist
     cleaner evict_and_recompute evict_to_disk larger_than_capacity loop loop_sharing_strings
-    excluded loop_sharing_records lazy_vals_outgrow_h1 libraries""".split()  # noqa: SIM905
+    excluded loop_sharing_records lazy_vals_outgrow_h1 written_too_much iterated_maps libraries
+    failing_task killed_task out_of_memory unpersist_under_readers large_array""".split()  # noqa: SIM905
 
 
 @pytest.fixture(scope="module")
@@ -114,22 +122,74 @@ def test_generations_that_share_records_do_not_pin_all_before_them(report):
 def test_blocks_are_evicted_when_their_lazy_vals_fill_h1(report):
     figures = report("lazy_vals_outgrow_h1")
     assert figures["blocks_mapped"] == 50 > figures["blocks_evicted"] > 0
+    assert figures["blocks_refused"]["written_too_much"] >= figures["blocks_evicted"]
 
 
-def test_executors_in_their_own_jvms_from_a_copy_of_dist(work):
+def test_a_block_that_is_written_too_much_is_handed_back_with_its_writes(report):
+    figures = report("written_too_much")
+    assert (figures["blocks_mapped"], figures["blocks_evicted"]) == (20, 0)
+    assert figures["blocks_refused"]["written_too_much"] > 0
+
+
+def test_iterated_maps_do_not_keep_their_blocks(report):
+    figures = report("iterated_maps")
+    assert figures["bytes_mapped"] > 3 * CAPACITY
+    assert (figures["bytes_held"], figures["blocks_refused"]) == (0, {})
+
+
+@pytest.mark.parametrize(
+    "name", ["failing_task", "killed_task", "out_of_memory", "unpersist_under_readers"]
+)
+def test_a_mishap_leaves_nothing_behind(report, name):
+    figures = report(name)
+    assert figures["blocks_mapped"] > 0
+    assert (figures["bytes_held"], figures["blocks_refused"]) == (0, {})
+
+
+def test_an_array_larger_than_a_carrier_is_cached_and_counted_by_spark(report):
+    assert report("large_array")["blocks_mapped"] == 1
+    assert report("large_array")["blocks_refused"] == {"object_too_large": 1}
+
+
+def test_a_partition_over_two_gibibytes(work):
+    sizes = ["--dram", "4g", "--split", "512m", "--capacity", "2304m"]
+    process = spark_cases(work, [TERACACHE, "submit", *sizes, "--"], "large_partition")
+    figures = report_of(work, process, "large_partition")
+    assert figures["blocks_mapped"] == 1 and figures["bytes_mapped"] > 2 << 30
+
+
+def test_many_contexts_in_one_jvm_leave_no_thread_file_or_space(work):
+    process = spark_cases(work, SUBMIT, *["one_of_many"] * 12)
+    assert process.stdout.count("CASE one_of_many ok") == 12, process.stdout
+    assert report_of(work, process, "one_of_many")["blocks_mapped"] == 4
+
+
+@pytest.mark.parametrize(
+    ("jvm", "home"), [(Jvm(21), "SPARK_HOME"), (Jvm(25, "compact"), "NEWEST_SPARK_HOME")], ids=str
+)
+def test_later_jdks_and_spark_lines_with_each_copy_verified(work, jvm, home):
+    names = ["identity", "other_levels", "evict_to_disk", "written_too_much", "libraries"]
+    settings = ["spark.teracache.verify=true", f"spark.driver.extraJavaOptions={jvm.options[0]}"]
+    variables = {"JAVA_HOME": jvm.home, "SPARK_HOME": os.environ[home]}
+    process = spark_cases(work, SUBMIT, *names, settings=settings, **variables)
+    reports = {name: report_of(work, process, name) for name in names}
+    assert reports.pop("other_levels")["blocks_refused"] == {"serialized_level": 4}
+    for figures in reports.values():
+        assert figures["blocks_mapped"] > 0
+        assert figures["blocks_refused"].keys() <= {"written_too_much"}
+
+
+@pytest.mark.parametrize("jvm", [Jvm(17), Jvm(21)], ids=str)
+def test_executors_in_their_own_jvms_from_a_copy_of_dist(work, jvm):
     copy = shutil.copytree(ROOT / "dist", work / "a copy")
-    home = work / "spark"  # The workers write into it.
-    home.mkdir()
-    for part in ["bin", "jars"]:
-        (home / part).symlink_to(spark_submit().parent.parent / part)
-    launcher = ["env", f"SPARK_HOME={home}", "SPARK_SCALA_VERSION=2.13"]
-    launcher += [copy / "bin/teracache", "submit", *SIZES, "--dir", work / "cache", "--"]
+    variables = {**cluster_home(work), "JAVA_HOME": jvm.home}
+    launcher = [copy / "bin/teracache", "submit", *SPARK_SIZES, "--dir", work / "cache", "--"]
     names = ["in_place", "execution_memory"]
     # The records cannot be serialized, so each task has to run where its block is.
     settings = ["spark.locality.wait=1h", "spark.scheduler.minRegisteredResourcesRatio=1"]
     settings += ["spark.cores.max=2", "spark.scheduler.maxRegisteredResourcesWaitingTime=5min"]
     process = spark_cases(
-        work, launcher, *names, master="local-cluster[2,1,512]", settings=settings
+        work, launcher, *names, master="local-cluster[2,1,512]", settings=settings, **variables
     )
     figures = report_of(work, process, "in_place")
     assert (figures["executors"], figures["blocks_mapped"]) == (2, 4)
@@ -138,7 +198,7 @@ def test_executors_in_their_own_jvms_from_a_copy_of_dist(work):
 
 
 def test_the_lines_of_conf_work_without_the_command(work):
-    lines = succeeded(run([TERACACHE, "conf", *SIZES])).stdout
+    lines = succeeded(run([TERACACHE, "conf", *SPARK_SIZES])).stdout
     (work / "job.conf").write_text(lines)
     process = spark_cases(work, [spark_submit(), "--properties-file", "job.conf"], "plain")
     assert report_of(work, process, "plain")["blocks_mapped"] == 4
@@ -155,22 +215,3 @@ def test_pyspark_caches_in_sparks_own_store(work):
     succeeded(run([*SUBMIT, *options, "job.py"], work))
     figures = json.loads((work / "report.json").read_text())
     assert figures["blocks_refused"] == {"serialized_level": 2}
-
-
-def test_without_the_jvm_options_it_warns_once_and_runs_as_plain_spark(work):
-    process = spark_cases(work, [spark_submit()], "plain", settings=WITHOUT_FLAGS)
-    assert report_of(work, process, "plain")["executors"] == 0
-    assert process.stderr.count("start it with `teracache submit`") == 1
-
-
-def test_encryption_keeps_h2_off_and_required_makes_that_an_error(work):
-    settings = ["spark.io.encryption.enabled=true", "spark.teracache.required=true"]
-    process = spark_cases(work, SUBMIT, "plain", settings=settings)
-    assert process.returncode != 0
-    assert "set spark.teracache.dirIsEncrypted=true" in process.stderr
-
-
-def test_a_bad_setting_is_named(work):
-    process = spark_cases(work, SUBMIT, "plain", settings=["spark.teracache.required=maybe"])
-    assert process.returncode != 0
-    assert "spark.teracache.required=maybe is not valid; give true or false" in process.stderr

@@ -35,5 +35,5 @@ def test_a_load_fails_without_a_safeguard(work, load, safeguard):
 
 
 def test_the_verifier_notices_back_references_that_are_not_rooted(work):
-    process = java(work, "Turmoil", 15, 1, "Stress", options=[VERIFY], without="Roots")
+    process = java(work, "Turmoil", 15, 1, "Stress", options=[VERIFY], without="Roots,SelfTest")
     assert "the H2 verifier failed" in process.stderr

@@ -37,7 +37,8 @@ struct Cycle {
 }
 
 /// Held throughout a cycle.
-static COLLECTOR: Mutex<Collector> = Mutex::new(Collector { marking: None, last: None, last_untangling: None });
+static COLLECTOR: Mutex<Collector> =
+    Mutex::new(Collector { marking: None, last: None, last_untangling: None });
 static CYCLES_BEGUN: AtomicU64 = AtomicU64::new(0);
 
 pub fn start(env: &JNIEnv) -> Result<()> {

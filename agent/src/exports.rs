@@ -8,7 +8,7 @@ use jni::JNIEnv;
 use jni::objects::{JByteArray, JClass, JLongArray, JObject, JObjectArray, JString};
 use jni::sys::{jboolean, jint, jlong};
 use jvm_bridge::hotspot::{HotSpot, hand_out};
-use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Treatment};
+use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Safeguard, Treatment};
 use region_heap::{BlockId, RegionId};
 use std::path::PathBuf;
 
@@ -87,6 +87,10 @@ natives! {
     fn setVerify(_, verify: jboolean) {
         h2::get()?.set_verify(verify != 0);
         Ok(())
+    }
+
+    fn needsSelfTest(_) -> jboolean {
+        Ok(Safeguard::SelfTest.is_on().into())
     }
 
     fn checkLayout(env, object: JObject, targets: JObjectArray) {

@@ -1,7 +1,7 @@
 //! The safeguards that a test may switch off, to show that it fails without them. Any thread may
 //! ask, but not the fault handler.
 
-/// A build with the feature `controls` goes without the one that `TERACACHE_WITHOUT` names. In any
+/// A build with the feature `controls` goes without those that `TERACACHE_WITHOUT` lists. In any
 /// other build all are on for good.
 #[derive(Clone, Copy, Debug)]
 pub enum Safeguard {
@@ -29,6 +29,8 @@ pub enum Safeguard {
     HeapWalks,
     /// The program does not run on through collections that nobody announces, at the JVM's exit.
     Exit,
+    /// H2 is tried at the start, which would notice the lack of several others first.
+    SelfTest,
 }
 
 impl Safeguard {
@@ -38,6 +40,7 @@ impl Safeguard {
         use std::sync::LazyLock;
         static OFF: LazyLock<Option<String>> =
             LazyLock::new(|| std::env::var("TERACACHE_WITHOUT").ok());
-        !cfg!(feature = "controls") || OFF.as_ref().is_none_or(|off| *off != format!("{self:?}"))
+        let lists = |off: &String| off.split(',').any(|name| name == format!("{self:?}"));
+        !cfg!(feature = "controls") || !OFF.as_ref().is_some_and(lists)
     }
 }

@@ -57,7 +57,8 @@ impl<L: Layout> Cache<L> {
                 weak.iter().filter_map(|&handle| Some((handle.get()?, handle))).collect();
             let blocks = self.reached_only_from_h1();
             let weaken = |&start| {
-                let extent = self.heap.extent_at(start).filter(|it| blocks.contains(&it.block()))?;
+                let extent =
+                    self.heap.extent_at(start).filter(|it| blocks.contains(&it.block()))?;
                 extent.with(|references, _| {
                     let exacts = references.exact.all().iter();
                     let handles = exacts.map(|exact| by_target.get(&exact.target).copied());

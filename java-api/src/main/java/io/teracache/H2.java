@@ -60,7 +60,9 @@ public final class H2 {
       H2 h2 = new H2();
       try {
         Referents.watch();
-        SelfTest.run(h2);
+        if (Native.needsSelfTest()) {
+          SelfTest.run(h2);
+        }
       } catch (UnavailableException e) {
         failure = e.getMessage();
         throw e;

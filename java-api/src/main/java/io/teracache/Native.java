@@ -33,6 +33,9 @@ final class Native {
 
   static native void setVerify(boolean verify);
 
+  /** True, but in a library that was built to test the safeguards. */
+  static native boolean needsSelfTest();
+
   /** Fails unless the copier sees the object's class and size, and exactly these references. */
   static native void checkLayout(Object object, Object[] targets) throws UnavailableException;
 

@@ -7,13 +7,13 @@ public enum Refusal {
   CAPACITY("the cache is full of blocks that cannot be evicted; raise the capacity"),
   DISK_FULL("the disk under the cache file is full; free space, or choose another directory"),
   HOLDS_REFERENCE(
-      "a record holds a weak, soft or phantom reference, as a direct buffer does;"
+      "a record holds a weak, soft or phantom reference, as a WeakHashMap does;"
           + " cache plain data instead"),
   CLOSEABLE_RECORD("the records are AutoCloseable, and own something outside the heap"),
   OBJECT_TOO_LARGE("one array is larger than a G1 region; split it, or use smaller partitions"),
   TOO_MANY_BACK_REFERENCES(
       "the records point at too many distinct objects that must stay in the Java heap,"
-          + " such as instances of a class with readResolve; cache plain data instead"),
+          + " such as direct buffers or instances of a class with readResolve; cache plain data instead"),
   SHARED_RECORDS_TOO_LARGE(
       "the records share objects, so they have to fit in the Java heap together, and do not;"
           + " use smaller partitions, or broadcast what they share"),

@@ -46,7 +46,8 @@ enum Treatment {
           Enum.class);
 
   /** The JVM keeps fields of its own in their classes, or they stand for memory outside it. */
-  private static final Set<String> JVM_PACKAGES = Set.of("java.lang.invoke", "jdk.internal.foreign", "jdk.internal.vm");
+  private static final Set<String> JVM_PACKAGES =
+      Set.of("java.lang.invoke", "jdk.internal.foreign", "jdk.internal.vm");
 
   private static final ClassValue<Treatment> KNOWN =
       new ClassValue<>() {

@@ -6,8 +6,9 @@ import java.nio.file.Path
 import scala.collection.concurrent.TrieMap
 
 import io.teracache.{H2, UnavailableException}
-import org.apache.spark.{SparkConf, SparkContext}
+import org.apache.spark.{SparkConf, SparkContext, SparkException}
 import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}
+import org.apache.spark.storage.memory.SparkInternals
 import org.slf4j.LoggerFactory
 
 /** Sizes Spark's memory from H1, answers the executors, and gathers their figures. */
@@ -22,6 +23,12 @@ private final class DriverSide extends DriverPlugin {
     val conf = context.conf
     spark = Some(sc)
     Settings.check(conf)
+    if (Settings.isOn(Settings.Required, conf)) {
+      try Fitness.check(conf)
+      catch {
+        case e: UnavailableException => throw new SparkException(Fitness.requiredAndUnfit(e))
+      }
+    }
     report = Settings.Report.get(conf)
     report.foreach(Report.checkWritable)
     sizeMemoryFromH1(conf, sc.isLocal)
@@ -56,6 +63,10 @@ private final class DriverSide extends DriverPlugin {
     case FiguresOf(executorId, latest) =>
       figures(executorId) = latest
       null
+    case CannotRun(reason) =>
+      log.error(reason)
+      spark.foreach(SparkInternals.failApplication(_, reason))
+      None
     case _ => null
   }
 

@@ -31,7 +31,9 @@ private final class ExecutorSide extends ExecutorPlugin {
       log.info(s"TeraCache has a capacity of $capacity MiB, beside a Java heap of $h1 MiB")
     } catch {
       case e: UnavailableException if Settings.isOn(Settings.Required, conf) =>
-        throw new SparkException(s"TeraCache is required and cannot run: ${e.getMessage}")
+        // The cluster would start one executor after another.
+        if (context.executorID != "driver") context.ask(CannotRun(Fitness.requiredAndUnfit(e)))
+        throw new SparkException(Fitness.requiredAndUnfit(e))
       case e: UnavailableException =>
         log.warn(s"TeraCache is off, and Spark caches as it does without it: ${e.getMessage}")
     }
@@ -40,13 +42,7 @@ private final class ExecutorSide extends ExecutorPlugin {
   private def startH2(conf: SparkConf): H2 = {
     // Even without an H2, the heap must not grow into the capacity.
     H2.confine()
-    val encrypts = conf.getBoolean("spark.io.encryption.enabled", false)
-    if (encrypts && !Settings.isOn(Settings.DirIsEncrypted, conf)) {
-      throw new UnavailableException(
-        "spark.io.encryption.enabled is set, and the cache file holds records in the clear; " +
-          s"put it on an encrypted volume and set ${Settings.DirIsEncrypted.key}=true"
-      )
-    }
+    Fitness.check(conf)
     val chosen = Settings.Dir.get(conf).map(Seq(_))
     // Only its last part, so that a volume that is not mounted is noticed. H2 reports a failure.
     chosen.foreach(_.foreach(_.toFile.mkdir()))

@@ -40,7 +40,7 @@ final class Collector {
   static void nestedCollections() throws IOException {
     byte[] file = Graphs.boxFile();
     held = Jvm.store(1, i -> links(4000)).iterator().next();
-    for (int round = 0; round < 3; round++) {
+    for (int round = 0; round < 10; round++) {
       // The targets are old and lie behind garbage, so the first inner collection moves them.
       List<Object> garbage = new ArrayList<>();
       List<Object> above = new ArrayList<>();

@@ -27,7 +27,8 @@ public final class Debugger {
     ReferenceType tools = vm.classesByName("io.teracache.tests.Tools").get(0);
     ArrayReference held = (ArrayReference) tools.getValue(tools.fieldByName("held"));
     System.out.println("read " + held.getValue(0));
-    ((ArrayReference) tools.getValue(tools.fieldByName("written"))).setValue(0, vm.mirrorOf("after"));
+    ((ArrayReference) tools.getValue(tools.fieldByName("written")))
+        .setValue(0, vm.mirrorOf("after"));
     try {
       System.out.println("referrers " + held.referringObjects(0).size());
     } catch (InternalException | UnsupportedOperationException e) {

@@ -1,8 +1,10 @@
 package io.teracache.tests
 
+import java.util.HashMap
+
 import io.teracache.H2
 import io.teracache.tests.SparkCases._
-import org.apache.spark.SparkContext
+import org.apache.spark.{SparkContext, SparkEnv}
 import org.apache.spark.storage.StorageLevel
 
 /** How blocks leave H2. For local mode. */
@@ -15,6 +17,8 @@ object Freeing {
     "larger_than_capacity" -> largerThanCapacity,
     "loop_sharing_records" -> loopSharingRecords,
     "lazy_vals_outgrow_h1" -> lazyValsOutgrowH1,
+    "written_too_much" -> writtenTooMuch,
+    "iterated_maps" -> iteratedMaps,
     "loop" -> loop(sharesStrings = false),
     "loop_sharing_strings" -> loop(sharesStrings = true)
   )
@@ -83,6 +87,31 @@ object Freeing {
     val count = (2 * H2.h1Bytes / 10000).toInt
     val (rdd, _) = cached(sc.parallelize(0 until count, 50).map(new Document(_)))
     assert(rdd.map(_.words.last).collect().toSeq == (0 until count))
+  }
+
+  private final class Account(var history: Array[Int])
+
+  /** What is written takes over 40% of H1, and the excess fits in Spark's own store. */
+  private def writtenTooMuch(sc: SparkContext): Unit = {
+    val (count, parts) = ((H2.h1Bytes * 0.43 / 10000).toInt, 20)
+    val (rdd, computed) = cached(sc.parallelize(0 until count, parts).map(_ => new Account(null)))
+    rdd.foreach(_.history = Array.fill(2500)(7))
+    await("a hand-back") {
+      System.gc()
+      sc.parallelize(1 to 2, 2).count()
+      val held = SparkEnv.get.blockManager.master.getStorageStatus.map(_.memUsed).sum
+      held > H2.h1Bytes / 10
+    }
+    assert(rdd.filter(it => it.history != null && it.history.last == 7).count() == count)
+    assert(computed.sum == parts)
+  }
+
+  /** An iterated map holds a view in H1 that points back at it. */
+  private def iteratedMaps(sc: SparkContext): Unit = for (_ <- 1 to 12) {
+    val maps = items(sc, itemsFor(0.26)).map(it => new HashMap(java.util.Map.of(it.name, it)))
+    val (rdd, _) = cached(maps)
+    checkItems(rdd.map(_.values.iterator.next()), itemsFor(0.26))
+    rdd.unpersist(blocking = true)
   }
 
   @volatile private var escaped: Item = _

@@ -1,7 +1,7 @@
 package io.teracache.tests
 
 import java.lang.management.ManagementFactory
-import java.nio.ByteBuffer
+import java.lang.ref.SoftReference
 
 import scala.util.Try
 
@@ -64,12 +64,12 @@ object Reading {
 
   private def refused(sc: SparkContext): Unit = {
     val records = sc.parallelize(0 until 40000, 2).map { id =>
-      (id, if (id == 15000) ByteBuffer.allocateDirect(8).putLong(0, 42) else null)
+      (id, if (id == 15000) new SoftReference("kept") else null)
     }
     val (rdd, computed) = cached(records)
     System.gc()
     assert(rdd.keys.collect().toSeq == (0 until 40000))
-    assert(rdd.values.filter(_ != null).map(_.getLong(0)).collect().toSeq == Seq(42L))
+    assert(rdd.values.filter(_ != null).map(_.get).collect().toSeq == Seq("kept"))
     assert(computed.sum == 2)
   }
 

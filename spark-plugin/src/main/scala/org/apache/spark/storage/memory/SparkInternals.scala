@@ -4,7 +4,8 @@ import java.nio.channels.Channels
 
 import scala.reflect.ClassTag
 
-import org.apache.spark.{SparkConf, SparkEnv}
+import org.apache.spark.{SparkConf, SparkContext, SparkEnv, SparkException}
+import org.apache.spark.scheduler.TaskSchedulerImpl
 import org.apache.spark.storage.{BlockId, BlockManager}
 import org.apache.spark.util.Utils
 
@@ -23,6 +24,13 @@ object SparkInternals {
 
   /** The directories that Spark uses for scratch files, and removes at the end. */
   def localDirectories(conf: SparkConf): Seq[String] = Utils.getOrCreateLocalRootDirs(conf).toSeq
+
+  /** Fails the running jobs and stops the context, as Spark does when its master gives up. */
+  def failApplication(sc: SparkContext, reason: String): Unit =
+    try
+      Option(sc.taskScheduler).collect { case it: TaskSchedulerImpl => it }.foreach(_.error(reason))
+    catch { case _: SparkException => () } // No job is running.
+    finally sc.stopInNewThread()
 
   /** Lets `move` put a block elsewhere in memory, and tells the master its new size. Returns false
     * if the block is in use or gone, or if `move` does.

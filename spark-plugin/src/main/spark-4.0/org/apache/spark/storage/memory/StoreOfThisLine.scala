@@ -18,3 +18,7 @@ abstract class StoreOfThisLine(env: SparkEnv) extends StoreBase(env) {
     super.putIteratorAsBytes(blockId, values, classTag, memoryMode)
   }
 }
+
+object StoreOfThisLine {
+  val Line: String = "4.0"
+}

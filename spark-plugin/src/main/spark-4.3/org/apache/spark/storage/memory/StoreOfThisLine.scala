@@ -21,3 +21,7 @@ abstract class StoreOfThisLine(env: SparkEnv) extends StoreBase(env) {
     super.putIteratorAsBytes(blockId, values, classTag, memoryMode, checksum)
   }
 }
+
+object StoreOfThisLine {
+  val Line: String = "4.3"
+}

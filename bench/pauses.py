@@ -1,0 +1,54 @@
+"""Young pauses with 8 GiB cached, beside those with 0.8 GiB."""
+
+import argparse
+import os
+import re
+from statistics import median
+
+from bench import launch
+from bench.figures import spread
+from bench.jdks import PACKAGES, Jvm
+
+# Records, and a capacity that fits them.
+SIZES = {"0.8 GiB": (10_000_000, "1g"), "8 GiB": (102_000_000, "8704m")}
+LOG = launch.WORK / "safepoints.log"
+# The collector's own log leaves out the agent's part of a pause.
+YOUNG = re.compile(r'\[([\d.]+)s\].*Safepoint "G1CollectForAllocation".*Total: (\d+) ns')
+
+
+def measure(records: int, capacity: str) -> launch.Result:
+    sizes = ["--dram", "12g", "--split", "1g", "--capacity", capacity]
+    setup = launch.Setup(
+        "TeraCache", sizes, jvm_options=f"-Xlog:safepoint:file={LOG.name}::filecount=0"
+    )
+    run = launch.run(setup, "Pauses", [records])
+    pauses = [(float(at), int(ns) / 1e6) for at, ns in YOUNG.findall(LOG.read_text())]
+    return {**run, "young_ms": [ms for at, ms in pauses if run["from"] <= at <= run["to"]]}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jdk", type=int, choices=PACKAGES, default=17)
+    parser.add_argument("--rounds", type=int, choices=range(1, 100), metavar="N", default=3)
+    options = parser.parse_args()
+    os.environ["JAVA_HOME"] = str(Jvm(options.jdk).home)
+    if options.jdk >= 25:
+        os.environ["SPARK_HOME"] = os.environ["NEWEST_SPARK_HOME"]
+    runs: dict[str, list[launch.Result]] = {name: [] for name in SIZES}
+    for number in range(options.rounds):
+        for name in list(SIZES)[:: -1 if number % 2 else 1]:
+            run = measure(*SIZES[name])
+            runs[name].append(run)
+            pauses = run["young_ms"]
+            print(f"Round {number + 1}, {name}: {len(pauses)} of {spread(pauses)} ms", flush=True)
+    medians = {name: [median(run["young_ms"]) for run in own] for name, own in runs.items()}
+    for name, own in runs.items():
+        held, longest = own[0]["report"]["bytes_held"] >> 20, [max(r["young_ms"]) for r in own]
+        print(f"{held:5} MiB: median pause {spread(medians[name])} ms, longest {spread(longest)}")
+    small, large = map(median, medians.values())
+    print(f"Ratio of the medians: {large / small:.2f}")
+    launch.save(f"pauses-{options.jdk}", [run for own in runs.values() for run in own])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,105 @@
+package io.teracache.tests
+
+import java.nio.file.{Files, Path}
+import java.util.concurrent.CountDownLatch
+
+import scala.collection.mutable.ArrayBuffer
+import scala.concurrent.{Await, ExecutionContext, Future}
+import scala.concurrent.duration.Duration
+import scala.jdk.CollectionConverters._
+import scala.util.Try
+
+import io.teracache.tests.SparkCases._
+import org.apache.spark.{SparkContext, TaskContext}
+import org.apache.spark.rdd.RDD
+
+/** What goes wrong in a job leaves no half block, lock or space behind. For local mode. */
+object Mishaps {
+  val cases: Map[String, Case] = Map(
+    "failing_task" -> failingTask,
+    "killed_task" -> killedTask,
+    "out_of_memory" -> outOfMemory,
+    "unpersist_under_readers" -> unpersistUnderReaders,
+    "one_of_many" -> oneOfMany
+  )
+
+  private val Count = 20000
+  @volatile private var armed = false
+  @volatile private var halfway, ended: CountDownLatch = _
+
+  /** One partition, whose first computation meets `mishap` after half its records. */
+  private def meeting(sc: SparkContext)(mishap: () => Unit): RDD[Item] = {
+    armed = true
+    items(sc, Count, 1).map { item =>
+      if (armed && item.id == Count / 2) {
+        armed = false
+        mishap()
+      }
+      item
+    }.cache()
+  }
+
+  /** A leaked lock would hang the second try, or the unpersist. */
+  private def checkRecovery(rdd: RDD[Item]): Unit = {
+    assert(!armed && levels(rdd.id, 1).isEmpty, "half a partition was cached")
+    checkItems(rdd, Count)
+    assert(rdd.filter(h2.contains(_)).count() == Count)
+    rdd.unpersist(blocking = true)
+  }
+
+  private def failingTask(sc: SparkContext): Unit = {
+    val rdd = meeting(sc)(() => throw new ArithmeticException("on purpose"))
+    assert(Try(rdd.count()).failed.get.getMessage.contains("on purpose"))
+    checkRecovery(rdd)
+  }
+
+  private def killedTask(sc: SparkContext): Unit = {
+    halfway = new CountDownLatch(1)
+    ended = new CountDownLatch(1)
+    val rdd = meeting(sc) { () =>
+      TaskContext.get().addTaskCompletionListener[Unit](_ => ended.countDown())
+      halfway.countDown()
+      await("the kill")(TaskContext.get().isInterrupted())
+    }
+    val job = rdd.countAsync()
+    halfway.await()
+    job.cancel()
+    ended.await()
+    checkRecovery(rdd)
+  }
+
+  /** Spark ends the JVM if it sees the error itself, so it sees only its message. */
+  private def outOfMemory(sc: SparkContext): Unit = {
+    val rdd = meeting(sc) { () =>
+      val hoard = ArrayBuffer.empty[Array[Byte]]
+      try while (true) hoard += new Array[Byte](30 << 20)
+      catch { case e: OutOfMemoryError => hoard.clear(); sys.error(e.toString) }
+    }
+    assert(Try(rdd.count()).failed.get.getMessage.contains("OutOfMemoryError"))
+    checkRecovery(rdd)
+  }
+
+  private def unpersistUnderReaders(sc: SparkContext): Unit = {
+    val rdd = items(sc, Count).cache()
+    val readers =
+      Seq.fill(2)(Future(for (_ <- 1 to 15) checkItems(rdd, Count))(ExecutionContext.global))
+    while (!readers.forall(_.isCompleted)) {
+      rdd.unpersist(blocking = false).cache()
+      h2.reclaim()
+      Thread.sleep(100)
+    }
+    readers.foreach(Await.result(_, Duration.Inf))
+    rdd.unpersist(blocking = true)
+  }
+
+  /** It leaves its RDD cached. Each earlier context has done the same. */
+  private def oneOfMany(sc: SparkContext): Unit = {
+    assert(h2.statistics().heldBytes == 0, "an earlier context still has space")
+    val threads = Thread.getAllStackTraces.keySet.asScala.toSeq.map(_.getName)
+    assert(threads.count(_.startsWith("teracache")) == 2, threads)
+    val mappings = Files.readAllLines(Path.of("/proc/self/maps")).asScala
+    val files = mappings.filter(_.matches(".* r..s .*\\(deleted\\)")).map(_.split(" +")(4)).toSet
+    assert(files.size == 1, s"the cache files are $files")
+    checkItems(cached(items(sc, Count))._1, Count)
+  }
+}

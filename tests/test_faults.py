@@ -1,0 +1,55 @@
+"""The disk, the kernel and the process fail under H2."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from bench.jdks import default_jvm
+from tests.processes import EACH_JDK, VERIFY, java, java_command, succeeded
+
+EXIT_CODE = 74
+
+
+@pytest.mark.parametrize("case", ["diskFullBeforeAWrite", "diskFullDuringAWrite"])
+def test_a_full_disk(work, case):
+    succeeded(java(work, "Cases", f"Faults.{case}", options=[VERIFY], without="nothing"))
+
+
+def test_a_disk_that_is_full_at_the_start(work):
+    (work / "full-disk.reserve").touch()
+    process = java(work, "Cases", "Space.tinyRegions", without="nothing")
+    assert "cannot reserve disk space in .: No space left on device" in process.stderr
+
+
+@EACH_JDK
+def test_a_page_that_cannot_be_read_stops_the_process(work, jvm):
+    process = java(work, "Cases", "Faults.readError", jvm=jvm)
+    assert (process.returncode, process.stdout) == (EXIT_CODE, "")
+    assert "the disk under the cache file failed" in process.stderr
+    assert not list(work.iterdir())
+
+
+def test_running_out_of_mappings_stops_the_process(work):
+    limit = int(Path("/proc/sys/vm/max_map_count").read_text())
+    if limit > 1 << 20:
+        pytest.skip(f"vm.max_map_count is {limit}, which would take too long to reach")
+    sizes = ["--dram", "1g", "--split", "512m", "--capacity", "64m"]
+    # The JVM must not be the first to need another, for a thread or for compiled code.
+    options = ["-Xint", "-XX:-UseDynamicNumberOfGCThreads"]
+    process = java(work, "Cases", "Faults.noMappingsLeft", sizes=sizes, options=options)
+    assert (process.returncode, process.stdout) == (EXIT_CODE, "")
+    assert "raise vm.max_map_count" in process.stderr
+
+
+def test_the_file_is_private_and_dies_with_its_process(work):
+    command = java_command(default_jvm(), "Cases", "Space.holdUntilKilled")
+    with subprocess.Popen(command, cwd=work, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as jvm:
+        cached = int(jvm.stdout.readline())
+        descriptors = Path(f"/proc/{jvm.pid}/fd").iterdir()
+        [file] = [fd.stat() for fd in descriptors if os.readlink(fd).startswith(f"{work}/")]
+        jvm.kill()
+    assert (file.st_mode & 0o777, file.st_nlink) == (0o600, 0)
+    assert file.st_blocks * 512 >= cached > 0
+    assert not list(work.iterdir())
