@@ -57,7 +57,9 @@ def test_a_heap_on_a_file_is_refused(work):
 
 @pytest.mark.parametrize("jvm", [Jvm(21)], ids=str)
 def test_jdk_21_is_refused_without_the_agent_on_its_command_line(work, jvm):
-    assert "JDK 21 needs -agentpath" in refusal(work, jvm=jvm, early=False)
+    # This case has taken the lowest regions by the time that it starts H2.
+    process = java(work, "Cases", "Collector.lastDitch", jvm=jvm, early=False)
+    assert "JDK 21 needs -agentpath" in process.stderr
 
 
 @pytest.mark.parametrize("jvm", [Jvm(21)], ids=str)

@@ -54,7 +54,10 @@ final class Tools {
       System.in.read();
     }
     check(held.hashCode() == hash, "a header changed");
-    check(written[0].equals(System.getProperty("written", "before")), "a write was lost");
+    synchronized (written) {
+      written.notifyAll();
+      check(written[0].equals(System.getProperty("written", "before")), "a write was lost");
+    }
     checkUnchanged(block);
   }
 }
