@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from bench.launch import ROOT, TERACACHE, local_options, spark_submit
 from bench.jdks import PACKAGES, Jvm, default_jvm
+from bench.launch import ROOT, TERACACHE, local_options, spark_submit
 
 PLUGIN = ROOT / "dist/teracache-spark-4.0.jar"
 PROGRAMS = ROOT / "tests/programs/target/teracache-test-programs.jar"

@@ -13,6 +13,7 @@ use crate::exact::{Exact, Exacts};
 use crate::layout::{Layout, Object, Slot};
 use crate::roots::{Root, SharedRoots};
 use region_heap::{Contents, View, page_size};
+use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 pub(crate) struct Shared {
@@ -184,9 +185,9 @@ impl<L: Layout> References<L> {
             }
             if let Ok(index) = self.find_shared(target) {
                 still_shared[index] = true;
-            } else if !newly_shared.contains_key(&target) {
+            } else if let Entry::Vacant(new) = newly_shared.entry(target) {
                 match roots.find(target) {
-                    Some(root) => drop(newly_shared.insert(target, root)),
+                    Some(root) => _ = new.insert(root),
                     None => exact.push(Exact { offset, target }),
                 }
             }

@@ -54,10 +54,8 @@ final class Tools {
       System.in.read();
     }
     check(held.hashCode() == hash, "a header changed");
-    synchronized (written) {
-      written.notifyAll();
-      check(written[0].equals(System.getProperty("written", "before")), "a write was lost");
-    }
+    check(written.hashCode() == System.identityHashCode(written), "a new hash does not last");
+    check(written[0].equals(System.getProperty("written", "before")), "a write was lost");
     checkUnchanged(block);
   }
 }
