@@ -31,6 +31,12 @@ def test_a_page_that_cannot_be_read_stops_the_process(work, jvm):
     assert not list(work.iterdir())
 
 
+def test_pages_that_did_not_reach_the_disk_stop_the_process(work):
+    process = java(work, "Cases", "Faults.writebackError", without="nothing")
+    assert (process.returncode, process.stdout) == (EXIT_CODE, "")
+    assert "the disk could not take cached pages" in process.stderr
+
+
 def test_running_out_of_mappings_stops_the_process(work):
     limit = int(Path("/proc/sys/vm/max_map_count").read_text())
     if limit > 1 << 20:

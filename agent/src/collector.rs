@@ -95,6 +95,7 @@ impl Collector {
             self.cycle(env)?;
         }
         let Some(cache) = cache else { return Ok(()) };
+        cache.heap().file().check_writeback();
         weak::delete(env, cache.take_cleared_handles());
         if situation.pinned > 0 {
             let situation = self.situation(h1, Some(cache));

@@ -183,6 +183,7 @@ natives! {
     }
 
     fn batchAt(env, address: jlong, keep_alive: JObject) -> JObject<'local> {
+        h2::get()?.heap().file().check_writeback();
         h2::get()?.keep_up_with_writes();
         // SAFETY: the batch's block is not retired, or `keep_alive` lies in it.
         Ok(unsafe { hand_out(h2::get()?, env, &keep_alive, |_| Object::at(address as _)) }?)

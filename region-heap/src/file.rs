@@ -1,9 +1,11 @@
 //! The cache file and its disk space. Any thread may call it, but not from a signal handler.
 
 use crate::address::{FileOffset, Span, page_size};
+use crate::fault::fatal;
 use rustix::fs::{FallocateFlags, fallocate, fstatfs};
 use std::fs::File;
 use std::io;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
@@ -63,6 +65,29 @@ impl CacheFile {
     /// The disk space that the file takes now.
     pub fn disk_bytes(&self) -> io::Result<u64> {
         Ok(self.0.metadata()?.blocks() * 512)
+    }
+
+    /// Ends the process if the kernel has failed to write any page to the disk. It counts such a
+    /// page as clean, and once it has dropped it, would read zeroes in its place.
+    pub fn check_writeback(&self) {
+        // Waiting for a page that does not exist reports the errors of all.
+        let beyond = Span { start: FileOffset(1 << 43), len: 1 };
+        self.sync(beyond, libc::SYNC_FILE_RANGE_WAIT_AFTER);
+    }
+
+    /// `sync_file_range`, with the check of [`CacheFile::check_writeback`] if it waits.
+    pub(crate) fn sync(&self, span: Span, flags: u32) {
+        let (start, len) = (span.start.0 as i64, span.len as i64);
+        // SAFETY: it takes only numbers.
+        let outcome = match unsafe { libc::sync_file_range(self.0.as_raw_fd(), start, len, flags) }
+        {
+            0 => injected("full-disk.writeback"),
+            _ => Err(io::Error::last_os_error()),
+        };
+        let code = outcome.err().and_then(|error| error.raw_os_error());
+        if matches!(code, Some(libc::EIO | libc::ENOSPC | libc::EDQUOT | libc::EROFS)) {
+            fatal("the disk could not take cached pages, which are lost; check the device");
+        }
     }
 
     pub(crate) fn as_file(&self) -> &File {

@@ -114,6 +114,13 @@ final class Faults {
     check(message.contains("No space left"), "the message has no cause: " + message);
   }
 
+  /** Ends the process. */
+  static void writebackError() {
+    Block<long[]> block = Space.numbers(7);
+    fillDisk("writeback", true);
+    System.out.println(block.iterator().next()[0]);
+  }
+
   /** A page beyond the end of its file fails as one on a broken disk does. Ends the process. */
   static void readError() throws IOException {
     Block<long[]> block = Space.numbers(7);
