@@ -1,0 +1,1 @@
+"""Runs Spark's own suites with and without TeraCache, and compares them case by case."""

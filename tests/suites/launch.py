@@ -1,0 +1,84 @@
+"""Runs some of Spark's suites in one JVM, with or without TeraCache."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from bench.launch import ROOT, TERACACHE, local_options, spark_submit
+from tests.suites.results import PACKAGE, Result, read
+
+BUILT = ROOT / "tests/suites/target"
+JAR = BUILT / "teracache-spark-suites.jar"
+HEAP = "1g"  # DistributedSuite's workers offer no more.
+SIZES = ["--dram", "2g", "--split", HEAP, "--capacity", "1g"]
+
+
+def run(suites: Sequence[str], work: Path, plugin: bool) -> dict[str, Result]:
+    """The result of each suite. `work` must not exist, and is left with the logs."""
+    if not JAR.exists():
+        sys.exit(f"{JAR} is missing; run this through make, which builds it")
+    work.mkdir(parents=True)
+    home = _private_spark_home(work)
+    options = _options(work, home)
+    if plugin:
+        options += ["--conf", "spark.plugins=io.teracache.suites.ReportPerContext"]
+        options += ["--conf", "spark.teracache.required=true"]
+        # Without a master, these are the lines for both the driver and the executors.
+        conf = [str(TERACACHE), "conf", *SIZES, "--dir", str(work), "--", *options]
+        for line in subprocess.check_output(conf, text=True).splitlines():
+            options += ["--conf", line.replace(" ", "=", 1)]
+    else:
+        options += ["--driver-memory", HEAP]
+    command = [str(home / "bin/spark-submit"), *options, "--class", "io.teracache.suites.RunSuites"]
+    _follow([*command, str(JAR), *(PACKAGE + suite for suite in suites)], work, home)
+    return {suite: read(work, suite) for suite in suites}
+
+
+def _private_spark_home(work: Path) -> Path:
+    """The workers of a local cluster write into it."""
+    home = work / "spark"
+    home.mkdir()
+    for part in ["bin", "jars"]:
+        (home / part).symlink_to(spark_submit().parent.parent.resolve() / part)
+    return home
+
+
+def _options(work: Path, home: Path) -> list[str]:
+    """The class path, and the settings that the suites expect of Spark's own build."""
+    class_path = [JAR, BUILT / "libraries/*", *sorted(BUILT.glob("suites/*"))]
+    temporary = work / "tmp"
+    temporary.mkdir()
+    settings = {
+        "spark.driver.extraClassPath": ":".join(map(str, class_path)),
+        "spark.driver.extraJavaOptions": f"-ea -Xss4m '-Djava.io.tmpdir={temporary}'",
+        "spark.testing": "true",
+        "spark.test.home": str(home),
+        "spark.master.rest.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.unsafe.exceptionOnMemoryLeak": "true",
+    }
+    own = [part for key, value in settings.items() for part in ("--conf", f"{key}={value}")]
+    return [*local_options(temporary), *own]
+
+
+def _follow(command: list[str], work: Path, home: Path) -> None:
+    """Keeps the output in `output.log`, and prints a line as each suite ends."""
+    environment = {**os.environ, "SPARK_HOME": str(home), "SPARK_SCALA_VERSION": "2.13"}
+    environment |= {"SPARK_LOCAL_IP": "127.0.0.1", "SPARK_LOCAL_HOSTNAME": "localhost"}
+    started = time.monotonic()
+    with (
+        (work / "output.log").open("wb", buffering=0) as log,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=log, env=environment, cwd=work
+        ) as spark,
+    ):
+        for line in spark.stdout or ():
+            log.write(line)
+            if line.startswith(b"FINISHED "):
+                suite = line.split()[1].decode().removeprefix(PACKAGE)
+                passed, seconds = read(work, suite).passed, time.monotonic() - started
+                print(f"  {suite}: {passed} passed in {seconds:.0f} s", flush=True)
+                started = time.monotonic()
