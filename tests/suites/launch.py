@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +14,8 @@ from tests.suites.results import PACKAGE, Result, read
 BUILT = ROOT / "tests/suites/target"
 JAR = BUILT / "teracache-spark-suites.jar"
 HEAP = "1g"  # DistributedSuite's workers offer no more.
-SIZES = ["--dram", "2g", "--split", HEAP, "--capacity", "1g"]
+SIZES = ["--dram", "2g", "--split", HEAP, "--capacity", "512m"]
+TIMEOUT_SECONDS = 30 * 60
 
 
 def run(suites: Sequence[str], work: Path, plugin: bool) -> dict[str, Result]:
@@ -21,32 +23,24 @@ def run(suites: Sequence[str], work: Path, plugin: bool) -> dict[str, Result]:
     if not JAR.exists():
         sys.exit(f"{JAR} is missing; run this through make, which builds it")
     work.mkdir(parents=True)
-    home = _private_spark_home(work)
-    options = _options(work, home)
+    options = _options(work)
     if plugin:
         options += ["--conf", "spark.plugins=io.teracache.suites.ReportPerContext"]
         options += ["--conf", "spark.teracache.required=true"]
+        # Some cases turn encryption on, which would keep H2 off.
+        options += ["--conf", "spark.teracache.dirIsEncrypted=true"]
         # Without a master, these are the lines for both the driver and the executors.
         conf = [str(TERACACHE), "conf", *SIZES, "--dir", str(work), "--", *options]
         for line in subprocess.check_output(conf, text=True).splitlines():
             options += ["--conf", line.replace(" ", "=", 1)]
     else:
         options += ["--driver-memory", HEAP]
-    command = [str(home / "bin/spark-submit"), *options, "--class", "io.teracache.suites.RunSuites"]
-    _follow([*command, str(JAR), *(PACKAGE + suite for suite in suites)], work, home)
+    command = [str(spark_submit()), *options, "--class", "io.teracache.suites.RunSuites"]
+    _follow([*command, str(JAR), *(PACKAGE + suite for suite in suites)], work)
     return {suite: read(work, suite) for suite in suites}
 
 
-def _private_spark_home(work: Path) -> Path:
-    """The workers of a local cluster write into it."""
-    home = work / "spark"
-    home.mkdir()
-    for part in ["bin", "jars"]:
-        (home / part).symlink_to(spark_submit().parent.parent.resolve() / part)
-    return home
-
-
-def _options(work: Path, home: Path) -> list[str]:
+def _options(work: Path) -> list[str]:
     """The class path, and the settings that the suites expect of Spark's own build."""
     class_path = [JAR, BUILT / "libraries/*", *sorted(BUILT.glob("suites/*"))]
     temporary = work / "tmp"
@@ -54,8 +48,10 @@ def _options(work: Path, home: Path) -> list[str]:
     settings = {
         "spark.driver.extraClassPath": ":".join(map(str, class_path)),
         "spark.driver.extraJavaOptions": f"-ea -Xss4m '-Djava.io.tmpdir={temporary}'",
+        # Executors live for one case, and the second compiler would only slow their start.
+        "spark.executor.extraJavaOptions": "-XX:TieredStopAtLevel=1",
         "spark.testing": "true",
-        "spark.test.home": str(home),
+        "spark.test.home": str(spark_submit().parent.parent),
         "spark.master.rest.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.unsafe.exceptionOnMemoryLeak": "true",
@@ -64,9 +60,9 @@ def _options(work: Path, home: Path) -> list[str]:
     return [*local_options(temporary), *own]
 
 
-def _follow(command: list[str], work: Path, home: Path) -> None:
+def _follow(command: list[str], work: Path) -> None:
     """Keeps the output in `output.log`, and prints a line as each suite ends."""
-    environment = {**os.environ, "SPARK_HOME": str(home), "SPARK_SCALA_VERSION": "2.13"}
+    environment = {**os.environ, "SPARK_SCALA_VERSION": "2.13"}
     environment |= {"SPARK_LOCAL_IP": "127.0.0.1", "SPARK_LOCAL_HOSTNAME": "localhost"}
     started = time.monotonic()
     with (
@@ -75,6 +71,9 @@ def _follow(command: list[str], work: Path, home: Path) -> None:
             command, stdout=subprocess.PIPE, stderr=log, env=environment, cwd=work
         ) as spark,
     ):
+        watchdog = threading.Timer(TIMEOUT_SECONDS, spark.kill)
+        watchdog.daemon = True
+        watchdog.start()
         for line in spark.stdout or ():
             log.write(line)
             if line.startswith(b"FINISHED "):
@@ -82,3 +81,4 @@ def _follow(command: list[str], work: Path, home: Path) -> None:
                 passed, seconds = read(work, suite).passed, time.monotonic() - started
                 print(f"  {suite}: {passed} passed in {seconds:.0f} s", flush=True)
                 started = time.monotonic()
+        watchdog.cancel()

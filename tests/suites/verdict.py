@@ -1,0 +1,25 @@
+"""Decides whether a suite did as well with TeraCache as without it."""
+
+from collections.abc import Iterator
+
+from tests.suites.catalog import CACHE_NOTHING
+from tests.suites.exclusions import FAIL_ALWAYS, FAIL_WITH_PLUGIN
+from tests.suites.results import Result
+
+
+def problems(suite: str, without: Result, with_plugin: Result) -> Iterator[str]:
+    """Each way in which the two runs are not as stated."""
+    for name, result in [("without", without), ("with", with_plugin)]:
+        if not (result.completed and result.passed):
+            yield f"did not finish, or passed no case, {name} the plugin"
+    if not with_plugin.blocks_mapped and suite not in CACHE_NOTHING:
+        yield "put no block in H2"
+    # An exclusion that no longer holds is a problem too.
+    stated = dict.fromkeys(FAIL_ALWAYS.get(suite, {}), ("failed", "failed"))
+    stated |= dict.fromkeys(FAIL_WITH_PLUGIN.get(suite, {}), ("passed", "failed"))
+    for case in sorted({*without.outcomes, *with_plugin.outcomes, *stated}):
+        found = without.outcomes.get(case, "not run"), with_plugin.outcomes.get(case, "not run")
+        allowed = [stated[case]] if case in stated else [("passed",) * 2, ("skipped",) * 2]
+        if found not in allowed:
+            note = ", which is not what its exclusion states" if case in stated else ""
+            yield f"'{case}': {found[0]} without the plugin and {found[1]} with it{note}"
