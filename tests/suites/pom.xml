@@ -31,6 +31,15 @@
       <artifactId>scalacheck-1-18_2.13</artifactId>
       <version>3.2.19.0</version>
     </dependency>
+    <!-- Spark's own copy is shaded, and its suites name the original. -->
+    <dependency>
+      <groupId>org.jpmml</groupId>
+      <artifactId>pmml-model</artifactId>
+      <version>1.7.1</version>
+      <exclusions>
+        <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
+      </exclusions>
+    </dependency>
 
     <!-- Only the suites: Spark itself comes from SPARK_HOME. -->
     <dependency>
