@@ -2,7 +2,14 @@
 
 Exclusions = dict[str, dict[str, str]]
 
-FAIL_WITH_PLUGIN: Exclusions = {}
+_FITS = "shrinks Spark's memory and expects blocks not to fit, but H2 has its own capacity"
+
+FAIL_WITH_PLUGIN: Exclusions = {
+    "DistributedSuite": {
+        "compute without caching when no partitions fit in memory": _FITS,
+        "compute when only some partitions fit in memory": _FITS,
+    },
+}
 
 # These fail without the plugin too.
 FAIL_ALWAYS: Exclusions = {}
