@@ -25,8 +25,8 @@ GROUPS = {
     ),
     "ml": _suites(
         "ml",
-        """clustering.KMeans regression.LinearRegression classification.LogisticRegression
-        classification.LinearSVC recommendation.ALS classification.RandomForestClassifier""",
+        """clustering.KMeans regression.LinearRegression recommendation.ALSStorage
+        tree.impl.RandomForest""",
     ),
 }
 
