@@ -5,6 +5,7 @@ NEWEST_PYSPARK := .tools/spark-4.3.0/pyspark
 PYTHON ?= python3
 VENV := $(CURDIR)/.tools/venv
 MVN := MAVEN_OPTS="$$MAVEN_OPTS -Djansi.noreset=true" mvn --batch-mode --quiet
+SUITES_MVN := $(MVN) --file tests/suites/pom.xml
 
 ifeq ($(SPARK_HOME),)
 export SPARK_HOME := $(CURDIR)/.tools/spark-$(PYSPARK_VERSION)/pyspark
@@ -13,7 +14,7 @@ endif
 export NEWEST_SPARK_HOME := $(CURDIR)/$(NEWEST_PYSPARK)
 export PYSPARK_PYTHON := $(VENV)/bin/python
 
-.PHONY: help tools dist programs jdks demo test soak lint format clean
+.PHONY: help tools dist programs jdks suites demo test soak spark-suites lint format clean
 .PHONY: bench bench-large bench-micro bench-pauses
 .NOTPARALLEL:
 
@@ -48,13 +49,16 @@ $(VENV)/installed: requirements.txt
 programs: dist $(VENV)/installed $(SPARK)
 	$(MVN) package --projects tests/programs,bench/workloads --also-make
 
+suites: dist $(VENV)/installed $(SPARK)
+	$(SUITES_MVN) package
+
 jdks: $(VENV)/installed ## Install those of JDK 17, 21 and 25 that are missing, with micromamba
 	$(VENV)/bin/python -m bench.jdks
 
 demo: programs ## Train a model on real flights, with and without TeraCache
 	$(VENV)/bin/python -m bench.demo
 
-test: programs $(NEWEST_PYSPARK) ## Run all tests, on each of the three JDKs that is installed
+test: programs suites $(NEWEST_PYSPARK) ## Run all tests, on each of the three JDKs that is installed
 	cargo test --workspace --locked
 	cargo build --locked --profile test --package agent --features controls
 	$(VENV)/bin/python -m pytest
@@ -64,10 +68,14 @@ MINUTES ?= 60
 soak: programs ## Compare random graphs under stress for an hour; JDK=17, 21 or 25
 	$(VENV)/bin/python -m tests.soak --jdk $(JDK) --minutes $(MINUTES)
 
+spark-suites: suites ## Run Spark's own suites with and without TeraCache; SUITES picks some
+	$(VENV)/bin/python -m tests.suites $(SUITES)
+
 lint: tools $(VENV)/installed ## Check formats, lints and types
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --all-features --locked -- --deny warnings
 	$(MVN) spotless:check
+	$(SUITES_MVN) spotless:check
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/mypy
@@ -75,6 +83,7 @@ lint: tools $(VENV)/installed ## Check formats, lints and types
 format: tools $(VENV)/installed ## Format all code
 	cargo fmt --all
 	$(MVN) spotless:apply
+	$(SUITES_MVN) spotless:apply
 	$(VENV)/bin/ruff format
 
 bench: programs ## Compare with MEMORY_ONLY and DISK_ONLY (needs 12 GiB of free memory)

@@ -21,6 +21,7 @@ CASES = {
     "Deaths.cleanersFromBeforeTheStart": "Referents",
     "Deaths.weakReferences": "Referents",
     "Deaths.directBuffers": None,
+    "Deaths.manyReferencesToOneObject": None,
     "Deaths.finalizers": None,
     "Space.escapedRecord": "Trial",
     "Space.readerOfAFreedBlock": "Trial",

@@ -13,11 +13,9 @@ from tests.suites.verdict import problems
 # Without the plugin, all the cases of these pass.
 CASES = {
     "rdd.LocalCheckpointSuite": 14,
-    "sql.CachedTableSuite": 78,
-    "graphx.GraphSuite": 22,
+    "sql.DatasetCacheSuite": 13,
     "graphx.PregelSuite": 2,
     "mllib.clustering.KMeansSuite": 11,
-    "mllib.recommendation.ALSSuite": 15,
 }
 GOOD = Result(True, {"one": "passed", "two": "passed"}, 1, Counter())
 

@@ -23,7 +23,7 @@ pub unsafe extern "C" fn vm_dies(_: *mut c_void, env: *mut jni::sys::JNIEnv) {
     // SAFETY: JVMTI passes this thread's environment, and the thread goes on to end the process.
     or_stop(|| unsafe {
         if h1.jdk.is_none_or(|jdk| jdk.guard != CarrierGuard::Pinned) {
-            h1.carriers.enter_critical(env);
+            h1.carriers.enter_critical(env, 1);
         } else if let Ok(env) = JNIEnv::from_raw(env) {
             // If a debugger is in the way, the JVM has only a moment left all the same.
             let _ = h1.jvmti.suspend_others(&env);

@@ -52,7 +52,7 @@ impl H1 {
         let carriers = early.map_or_else(|| Carriers::reserve(&tables, env, capacity), Ok)?;
         if jdk.is_some_and(|jdk| jdk.guard == CarrierGuard::Pinned) && Safeguard::Carriers.is_on() {
             // SAFETY: on such a release it holds off no collection.
-            unsafe { carriers.enter_critical(env.get_raw()) };
+            unsafe { carriers.enter_critical(env.get_raw(), usize::MAX) };
         }
         carriers.commit_the_rest(&tables, jvmti)?;
         let bytes = tables.flag("MaxHeapSize").unwrap_or(0) as usize - carriers.bytes();

@@ -52,7 +52,7 @@ pub fn start(env: &mut JNIEnv, dir: &Path) -> Result<()> {
     classes::watch_loaded(env, h1.jvmti)?;
     let marking = Marking::new(cache, &h1.carriers, env)?;
     // This ends any cycle that has not seen the canaries.
-    pauses::calibrating(|| h1.jvmti.collect_fully())?;
+    pauses::calibrate(h1.jvmti)?;
     collector::prove_with(marking);
     Ok(())
 }

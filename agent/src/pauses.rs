@@ -3,11 +3,14 @@
 
 use crate::errors::or_stop;
 use crate::h2::H2;
-use jvm_bridge::hotspot::{Carriers, Cause, HandleBlocks, HotSpot, Monitors};
+use jvm_bridge::hotspot::{Carriers, Cause, HandleBlocks, HotSpot, Jvmti, Monitors, Unsupported};
 use jvm_bridge::{Handle, Pause, PauseCounts};
 use region_heap::{fatal, lock};
 use std::ffi::c_void;
 use std::sync::Mutex;
+use std::time::Duration;
+
+const TRIES_TO_FORCE: u64 = 20;
 
 struct State {
     cache: &'static H2,
@@ -44,11 +47,16 @@ pub fn prepare(
         Some(State { cache, pause, monitors, carriers, cause, calibrating, weak, verified });
 }
 
-/// Runs `force`, which forces a collection, and learns to tell such a one from the others.
-pub fn calibrating<R>(force: impl FnOnce() -> R) -> R {
+/// Forces a collection, and learns to tell such a one from the others.
+pub fn calibrate(jvmti: Jvmti) -> Result<(), Unsupported> {
     let set = |on| lock(&STATE).iter_mut().for_each(|state| state.calibrating = on);
+    let is_done = || lock(&STATE).as_ref().is_some_and(|state| state.cause.is_trusted());
     set(true);
-    let outcome = force();
+    // JDK 17 skips it while any thread is in a JNI critical section.
+    let outcome = (0..TRIES_TO_FORCE).take_while(|_| !is_done()).try_for_each(|tries| {
+        std::thread::sleep(Duration::from_millis(tries));
+        jvmti.collect_fully()
+    });
     set(false);
     outcome
 }

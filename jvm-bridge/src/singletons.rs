@@ -36,6 +36,17 @@ impl Source {
         let (Source::Statics(handle) | Source::Value(handle) | Source::Referent(handle)) = self;
         handle
     }
+
+    /// The object, unless it has died or is among the `referents`, to which it is added if it is
+    /// one. Any number of references may point at one object.
+    ///
+    /// # Safety
+    /// The handle is not deleted, and the caller has a pass.
+    unsafe fn object(self, referents: &mut FxHashSet<Object>) -> Option<Object> {
+        // SAFETY: the caller's promise.
+        let object = unsafe { self.handle().get() }?;
+        (!matches!(self, Source::Referent(_)) || referents.insert(object)).then_some(object)
+    }
 }
 
 /// Fields whose values are singletons.
@@ -56,6 +67,7 @@ pub(crate) struct Set {
     objects: FxHashSet<Object>,
     /// Those whose elements or fields are watched.
     opened: FxHashSet<Object>,
+    referents: FxHashSet<Object>,
     filter: Vec<u64>,
     watches: Vec<Watch>,
     snapshot: Vec<u64>,
@@ -75,14 +87,15 @@ impl Singletons {
         lock(&self.new_sources).push(source);
     }
 
-    /// The handles whose objects have died since the last call, for their owner to delete.
+    /// The handles that are of no more use, for their owner to delete.
     pub fn take_cleared(&self, pass: &Pass) -> Vec<Handle> {
         let mut cleared = std::mem::take(&mut *lock(&self.cleared));
         // New sources pile up for as long as nothing is copied.
         if self.searched.swap(pass.pauses(), Ordering::Relaxed) != pass.pauses() {
+            let mut referents = FxHashSet::default();
             // SAFETY: none has been returned yet, and there is a pass.
-            let is_cleared = |source: &mut Source| unsafe { source.handle().get() }.is_none();
-            cleared.extend(lock(&self.new_sources).extract_if(.., is_cleared).map(Source::handle));
+            let is_spent = |source: &mut Source| unsafe { source.object(&mut referents) }.is_none();
+            cleared.extend(lock(&self.new_sources).extract_if(.., is_spent).map(Source::handle));
         }
         cleared
     }
@@ -136,6 +149,7 @@ impl Set {
     fn clear(&mut self) {
         self.objects.clear();
         self.opened.clear();
+        self.referents.clear();
         self.watches.clear();
         self.snapshot.clear();
         self.filter.clear();
@@ -158,11 +172,12 @@ struct Scan<'a, L, F> {
 }
 
 impl<L: Layout, F: Fn(Object) -> bool> Scan<'_, L, F> {
-    /// Takes in a source. Returns its handle instead if that was cleared.
+    /// Takes in a source. Returns its handle instead if that is of no use.
     fn start_at(&mut self, source: Source) -> Option<Handle> {
-        let handle = source.handle();
         // SAFETY: a source's handle is deleted only after `take_cleared` has returned it.
-        let Some(object) = (unsafe { handle.get() }) else { return Some(handle) };
+        let Some(object) = (unsafe { source.object(&mut self.set.referents) }) else {
+            return Some(source.handle());
+        };
         self.set.sources.push(source);
         match source {
             // SAFETY: the object is a mirror.

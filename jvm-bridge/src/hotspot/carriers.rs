@@ -86,16 +86,17 @@ impl Carriers {
         Ok(())
     }
 
-    /// Enters a JNI critical section on each, for good. From JDK 22 on that pins its region. Before
-    /// that, threads that need a collection wait for ever (`GCLocker`, checked on 17 and 21).
+    /// Enters a JNI critical section on the first `count`, for good. From JDK 22 on that pins their
+    /// regions. Before that, one has threads that need a collection wait for ever (`GCLocker`,
+    /// checked on 17 and 21).
     ///
     /// # Safety
     /// `env` is this thread's. Before JDK 22, the thread will need no collection itself.
-    pub unsafe fn enter_critical(&self, env: *mut jni::sys::JNIEnv) {
+    pub unsafe fn enter_critical(&self, env: *mut jni::sys::JNIEnv, count: usize) {
         // SAFETY: the caller's promise, and a carrier is a primitive array.
         unsafe {
             let Some(enter) = (**env).GetPrimitiveArrayCritical else { return };
-            for (array, _) in &self.arrays {
+            for (array, _) in self.arrays.iter().take(count) {
                 enter(env, array.as_raw(), std::ptr::null_mut());
             }
         }

@@ -32,6 +32,11 @@ impl Cause {
         self.trusted |= self.says_forced();
     }
 
+    /// Whether [`Cause::calibrate`] has seen a forced collection.
+    pub fn is_trusted(&self) -> bool {
+        self.trusted
+    }
+
     /// Whether this pause is the full collection of [`super::Jvmti::collect_fully`].
     pub fn is_forced(&self) -> bool {
         self.trusted && self.says_forced()

@@ -46,7 +46,13 @@ final class Referents {
   }
 
   private static void created(Object referent, Object queue) {
-    if (queue != null && referent != null && !(referent instanceof String)) {
+    boolean matters =
+        !(referent instanceof String
+            || referent instanceof Class
+            || referent instanceof Module
+            || referent instanceof ClassLoader
+            || referent instanceof Thread);
+    if (queue != null && referent != null && matters) {
       Native.keepReferent(referent);
     }
   }

@@ -33,12 +33,6 @@ final class Evictor(
     dropped
   }
 
-  private def leaveToSpark(id: RDDBlockId): Boolean = {
-    val left = handBack(id) || evict(id)
-    if (left) ledger.refused(id, "written_too_much", WrittenTooMuch)
-    left
-  }
-
   /** Evicts the blocks that were used longest ago, but none of the RDD that needs the room. */
   def makeRoomInH2(bytes: Long, rddId: Int): Boolean = {
     val others = for ((id, block) <- table.oldestFirst if id.rddId != rddId) yield (id, block.bytes)
@@ -58,9 +52,15 @@ final class Evictor(
         (id, block.bytesInH1.max(block.writtenFields * FieldBytes))
       }
       val total = sizes.map(_._2).sum
-      if (total > limit && shed(total - now.h1Bytes / 4, sizes.sortBy(-_._2))(leaveToSpark)) {
-        h2.reclaim()
+      var evicted = false
+      if (total > limit) shed(total - now.h1Bytes / 4, sizes.sortBy(-_._2)) { id =>
+        val kept = handBack(id)
+        val left = kept || evict(id)
+        if (left) ledger.refused(id, "written_too_much", WrittenTooMuch)
+        evicted ||= left && !kept
+        left
       }
+      if (evicted) h2.reclaim()
     }
   }
 }

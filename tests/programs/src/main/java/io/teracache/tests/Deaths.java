@@ -3,6 +3,7 @@ package io.teracache.tests;
 import static io.teracache.tests.Jvm.check;
 
 import io.teracache.Block;
+import java.lang.management.ManagementFactory;
 import java.lang.ref.Cleaner;
 import java.lang.ref.Reference;
 import java.lang.ref.ReferenceQueue;
@@ -14,6 +15,9 @@ import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.IntFunction;
 import java.util.function.IntSupplier;
 import java.util.stream.IntStream;
+import javax.management.JMException;
+import javax.management.MBeanServer;
+import javax.management.ObjectName;
 
 /** What waits for the death of a record's part acts once the block is freed, and not before. */
 final class Deaths {
@@ -76,6 +80,28 @@ final class Deaths {
           return handle;
         },
         () -> (int) references.stream().filter(it -> it.refersTo(null)).count());
+  }
+
+  /** Each is reported to the agent, which must not keep what it has learnt of them all. */
+  static void manyReferencesToOneObject() throws JMException {
+    ReferenceQueue<Object> queue = new ReferenceQueue<>();
+    Jvm.store(1, i -> "H2 has started");
+    for (int i = 0; i < 1_000_000; i++) {
+      Jvm.sink = new WeakReference<>(released, queue);
+    }
+    Jvm.collectYoung();
+    MBeanServer server = ManagementFactory.getPlatformMBeanServer();
+    ObjectName commands = new ObjectName("com.sun.management:type=DiagnosticCommand");
+    String[] signature = {String[].class.getName()};
+    for (int looks = 0; ; looks++) {
+      String dump = (String) server.invoke(commands, "threadPrint", new Object[1], signature);
+      long handles = Long.parseLong(dump.replaceAll("(?s).*weak refs: (\\d+).*", "$1"));
+      if (handles < 10_000) {
+        return;
+      }
+      check(looks < 100, handles + " weak handles are left");
+      Jvm.collectYoung();
+    }
   }
 
   private static class Finalized {

@@ -94,7 +94,8 @@ object Freeing {
   /** What is written takes over 40% of H1, and the excess fits in Spark's own store. */
   private def writtenTooMuch(sc: SparkContext): Unit = {
     val (count, parts) = ((H2.h1Bytes * 0.43 / 10000).toInt, 20)
-    val (rdd, computed) = cached(sc.parallelize(0 until count, parts).map(_ => new Account(null)))
+    val accounts = sc.parallelize(0 until count, parts).map(_ => new Account(null))
+    val (rdd, computed) = cached(accounts, StorageLevel.MEMORY_AND_DISK)
     rdd.foreach(_.history = Array.fill(2500)(7))
     await("a hand-back") {
       System.gc()
@@ -103,7 +104,7 @@ object Freeing {
       held > H2.h1Bytes / 10
     }
     assert(rdd.filter(it => it.history != null && it.history.last == 7).count() == count)
-    assert(computed.sum == parts)
+    assert(computed.sum == parts && levels(rdd.id, parts).forall(!_.useDisk))
   }
 
   /** An iterated map holds a view in H1 that points back at it. */

@@ -6,7 +6,7 @@ import scala.reflect.ClassTag
 
 import org.apache.spark.{SparkConf, SparkContext, SparkEnv, SparkException}
 import org.apache.spark.scheduler.TaskSchedulerImpl
-import org.apache.spark.storage.{BlockId, BlockManager}
+import org.apache.spark.storage.{BlockId, BlockManager, StorageLevel}
 import org.apache.spark.util.Utils
 
 /** What the plugin does with Spark's private parts, apart from being a `MemoryStore`. */
@@ -43,7 +43,9 @@ object SparkInternals {
       try {
         val moved = move(info.classTag.asInstanceOf[ClassTag[Any]])
         for (status <- manager.getStatus(blockId) if moved && info.tellMaster) {
-          manager.reportBlockStatus(blockId, status)
+          // The status has the level that was asked for, not the one that the block has.
+          val level = StorageLevel(status.diskSize > 0, true, true, info.level.replication)
+          manager.reportBlockStatus(blockId, status.copy(storageLevel = level))
         }
         moved
       } finally manager.blockInfoManager.unlock(blockId)

@@ -1,6 +1,7 @@
 package org.apache.spark.storage.memory
 
 import scala.collection.AbstractIterator
+import scala.collection.concurrent.TrieMap
 import scala.jdk.CollectionConverters._
 import scala.reflect.ClassTag
 
@@ -20,6 +21,9 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Ex
 
   private val table = new BlockTable(h2)
 
+  /** While a freed block has a reader, H2 spends no full collection on taking its space back. */
+  private val handedBack = TrieMap.empty[BlockId, java.util.Iterator[_]]
+
   val evictor: Evictor = new Evictor(h2, table, ledger, drop, handBack)
 
   private def drop(id: RDDBlockId): Boolean = SparkInternals.drop(env, id, () => valuesInH2(id))
@@ -29,6 +33,7 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Ex
     table.moveOut(id) { block =>
       val stored = super.putIteratorAsValues(id, new Records[Any](block.iterator), ON_HEAP, tag)
       stored.left.foreach(_.close())
+      if (stored.isRight) handedBack(id) = block.iterator
       stored.isRight
     }
   }
@@ -99,10 +104,14 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Ex
   override def getSize(blockId: BlockId): Long =
     table.size(blockId).getOrElse(super.getSize(blockId))
 
-  override def remove(blockId: BlockId): Boolean = table.remove(blockId) || super.remove(blockId)
+  override def remove(blockId: BlockId): Boolean = {
+    handedBack -= blockId
+    table.remove(blockId) || super.remove(blockId)
+  }
 
   override def clear(): Unit = {
     table.close()
+    handedBack.clear()
     super.clear()
   }
 }
