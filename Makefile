@@ -92,8 +92,9 @@ bench: programs ## Compare with MEMORY_ONLY and DISK_ONLY (needs 12 GiB of free 
 bench-large: programs ## Cache 4 GiB beside a 512 MiB Java heap, and read it ten times
 	$(VENV)/bin/python -m bench.large
 
-bench-pauses: programs $(NEWEST_PYSPARK) ## Compare young pauses with 8 GiB and 0.8 GiB cached; JDK=17, 21 or 25
-	$(VENV)/bin/python -m bench.pauses --jdk $(JDK)
+MILLIONS ?= 240
+bench-pauses: programs $(NEWEST_PYSPARK) ## Compare young pauses with MILLIONS of records cached and a tenth
+	$(VENV)/bin/python -m bench.pauses --jdk $(JDK) --millions $(MILLIONS)
 
 bench-micro: tools ## Time the copier and the allocator
 	cargo bench --locked --package micro

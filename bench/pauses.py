@@ -1,4 +1,4 @@
-"""Young pauses with 8 GiB cached, beside those with 0.8 GiB."""
+"""Young pauses with a large cache, beside those with a tenth of it."""
 
 import argparse
 import os
@@ -9,15 +9,15 @@ from bench import launch
 from bench.figures import spread
 from bench.jdks import PACKAGES, Jvm
 
-# Records, and a capacity that fits them.
-SIZES = {"0.8 GiB": (10_000_000, "1g"), "8 GiB": (102_000_000, "8704m")}
+RECORD_BYTES = 36
 LOG = launch.WORK / "safepoints.log"
 # The collector's own log leaves out the agent's part of a pause.
 YOUNG = re.compile(r'\[([\d.]+)s\].*Safepoint "G1CollectForAllocation".*Total: (\d+) ns')
 
 
-def measure(records: int, capacity: str) -> launch.Result:
-    sizes = ["--dram", "12g", "--split", "1g", "--capacity", capacity]
+def measure(records: int) -> launch.Result:
+    capacity = (records * RECORD_BYTES >> 20) + 256
+    sizes = ["--dram", f"{capacity + 2048}m", "--split", "1g", "--capacity", f"{capacity}m"]
     setup = launch.Setup(
         "TeraCache", sizes, jvm_options=f"-Xlog:safepoint:file={LOG.name}::filecount=0"
     )
@@ -30,14 +30,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jdk", type=int, choices=PACKAGES, default=17)
     parser.add_argument("--rounds", type=int, choices=range(1, 100), metavar="N", default=3)
+    parser.add_argument("--millions", type=int, default=240, help="records; 240 take 8 GiB")
     options = parser.parse_args()
+    if options.millions < 100:
+        parser.error("--millions must be at least 100")
+    sizes = {f"{n} million": n * 1_000_000 for n in (options.millions // 10, options.millions)}
     os.environ["JAVA_HOME"] = str(Jvm(options.jdk).home)
     if options.jdk >= 25:
         os.environ["SPARK_HOME"] = os.environ["NEWEST_SPARK_HOME"]
-    runs: dict[str, list[launch.Result]] = {name: [] for name in SIZES}
+    runs: dict[str, list[launch.Result]] = {name: [] for name in sizes}
     for number in range(options.rounds):
-        for name in list(SIZES)[:: -1 if number % 2 else 1]:
-            run = measure(*SIZES[name])
+        for name in list(sizes)[:: -1 if number % 2 else 1]:
+            run = measure(sizes[name])
             runs[name].append(run)
             pauses = run["young_ms"]
             print(f"Round {number + 1}, {name}: {len(pauses)} of {spread(pauses)} ms", flush=True)

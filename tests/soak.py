@@ -13,7 +13,7 @@ from bench.launch import WORK
 from tests.processes import java
 
 LOADS = ["RandomGraphs", "Stress", "Memos"]
-SIZES = ["--dram", "1g", "--split", "384m", "--capacity", "256m"]
+SIZES = ["--dram", "1g", "--split", "320m", "--capacity", "224m"]
 
 
 def main():

@@ -19,11 +19,9 @@ object Pauses {
     val note: Option[String] = None
     val unit: TimeUnit = Units((id % Units.length).toInt)
     val schema: StructType = Schema
-    val a, b, c, d, e, f: Long = id
 
     def isIntact: Boolean =
-      (note eq None) && (schema eq Schema) && unit.ordinal == id % Units.length &&
-        a + b + c + d + e + f == 6 * id
+      (note eq None) && (schema eq Schema) && unit.ordinal == id % Units.length
   }
 
   private final class Document(val id: Long) { lazy val title: String = s"document $id" }
