@@ -8,6 +8,8 @@ from tests.processes import EACH_JDK, VERIFY, fails_without, java, succeeded
 # Each case, and the safeguard that it cannot pass without.
 CASES = {
     "Identity.valuesOfEveryType": None,
+    "Identity.equalValuesAreShared": None,
+    "Identity.equalValuesThatATableHoldsApart": None,
     "Identity.singletons": "Singletons",
     "Identity.whatOthersKnow": None,
     "Identity.internedStrings": "Trial",
@@ -77,6 +79,14 @@ def test_large_case(work, case, jvm):
 def test_case_fails_without_its_safeguard(work, case):
     succeeded(java(work, "Cases", case, without="nothing"))
     assert fails_without(CASES[case], work, "Cases", case)
+
+
+@pytest.mark.parametrize(
+    "case", ["cyclicScan", "throughAnotherBlock", "writesSurviveEviction", "escapedRecords"]
+)
+def test_a_cache_larger_than_dr2(work, case):
+    sizes = ["--dram", "740m", "--split", "128m", "--capacity", "768m"]
+    print(succeeded(java(work, "Cases", f"Paging.{case}", sizes=sizes)).stderr)
 
 
 @EACH_JDK

@@ -3,7 +3,7 @@
 
 use crate::errors::Result;
 use crate::h1::H1;
-use crate::{exit, h2, pauses, threads, weak, writes};
+use crate::{exit, h2, pager, pauses, threads, weak, writes};
 use jni::JNIEnv;
 use jvm_bridge::hotspot::Marking;
 use policy::marking::{Situation, Tangles};
@@ -155,7 +155,9 @@ impl Collector {
                 matches!(outcome, Ok(true))
             };
             // SAFETY: the collector's lock is held, and a whole cycle reads every header.
-            unsafe { cache.trial(mark) };
+            if unsafe { cache.trial(mark) } > 0 {
+                pager::get().inspect(|pager| pager.freed());
+            }
         } else {
             outcome = env.call_static_method("java/lang/System", "gc", "()V", &[]).map(|_| true);
         }

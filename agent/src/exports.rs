@@ -3,13 +3,13 @@
 
 use crate::errors::{Error, throwing};
 use crate::h1::H1;
-use crate::{collector, h2, pauses, referents, weak};
+use crate::{collector, h2, pager, pauses, referents, weak};
 use jni::JNIEnv;
 use jni::objects::{JByteArray, JClass, JLongArray, JObject, JObjectArray, JString};
 use jni::sys::{jboolean, jint, jlong};
 use jvm_bridge::hotspot::{HotSpot, hand_out};
 use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Safeguard, Treatment};
-use region_heap::{BlockId, RegionId};
+use region_heap::{BlockId, H2Addr, RegionId};
 use std::path::PathBuf;
 
 /// In the order of the enum `io.teracache.Treatment`.
@@ -182,11 +182,18 @@ natives! {
         Ok(())
     }
 
-    fn batchAt(env, address: jlong, keep_alive: JObject) -> JObject<'local> {
+    fn batchAt(env, block: jlong, previous: jlong, address: jlong, keep_alive: JObject) -> JObject<'local> {
         h2::get()?.heap().file().check_writeback();
         h2::get()?.keep_up_with_writes();
+        if let Some((pager, batch)) = pager::get().zip(H2Addr::new(address as _)) {
+            pager.reading(BlockId(block as u64), H2Addr::new(previous as _), batch);
+        }
         // SAFETY: the batch's block is not retired, or `keep_alive` lies in it.
         Ok(unsafe { hand_out(h2::get()?, env, &keep_alive, |_| Object::at(address as _)) }?)
+    }
+
+    fn residentBytes(_) -> jlong {
+        Ok(h2::get()?.heap().chunks().resident_bytes() as jlong)
     }
 
     fn heldInH1(_, block: jlong) -> jlong {

@@ -10,7 +10,7 @@ use jvm_bridge::hotspot::{Carriers, Jvmti, Tables, check_build, release};
 use policy::flags::{CAPACITY_PROPERTY, check_running};
 use policy::jdk::{CarrierGuard, Jdk};
 use region_heap::lock;
-use std::ffi::{CString, c_char, c_void};
+use std::ffi::{c_char, c_void};
 use std::sync::{Mutex, OnceLock};
 
 pub struct H1 {
@@ -100,9 +100,8 @@ fn reserve_early(env: &mut JNIEnv) -> Result<()> {
     let (tables, jdk) = examine()?;
     // SAFETY: it is this thread's JVM.
     let jvmti = unsafe { Jvmti::new(env.get_java_vm()?.get_java_vm_pointer()) }?;
-    let capacity = jvmti.property(&CString::new(CAPACITY_PROPERTY).expect("no NUL"));
     let mut early = lock(&EARLY);
-    if let Some(capacity) = capacity.and_then(|text| text.parse().ok())
+    if let Some(capacity) = jvmti.number(CAPACITY_PROPERTY)
         && jdk.is_some_and(|jdk| jdk.guard == CarrierGuard::Lowest)
         && early.is_none()
     {

@@ -8,6 +8,7 @@ mod exit;
 mod exports;
 mod h1;
 mod h2;
+mod pager;
 mod pauses;
 mod referents;
 mod threads;

@@ -10,8 +10,9 @@ use crate::singletons::{Singletons, Source};
 use region_heap::{BlockId, Extent, H2Addr, Heap, Need, lock};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, MutexGuard, Weak};
+use std::sync::{Mutex, MutexGuard, OnceLock, Weak};
 
 /// H2: a heap of objects in layout `L`. It lives as long as the process.
 pub struct Cache<L: 'static> {
@@ -30,6 +31,7 @@ pub struct Cache<L: 'static> {
     /// For a retired block, a weak handle that is not cleared while the block has readers.
     pub(crate) readers: Mutex<FxHashMap<BlockId, Handle>>,
     verifies: AtomicBool,
+    pub(crate) on_written: OnceLock<fn(Range<u32>, usize)>,
 }
 
 impl<L: Layout> Cache<L> {
@@ -46,6 +48,7 @@ impl<L: Layout> Cache<L> {
             recent: Mutex::default(),
             readers: Mutex::default(),
             verifies: AtomicBool::new(false),
+            on_written: OnceLock::new(),
         };
         let cache = Box::leak(Box::new(cache));
         cache.heap.watch_faults();
@@ -55,6 +58,12 @@ impl<L: Layout> Cache<L> {
     /// The bytes under the objects.
     pub fn heap(&self) -> &Heap<References<L>> {
         &self.heap
+    }
+
+    /// Has copiers call `observer`, without a pass, with the chunks that they have written to and
+    /// the size of their block so far.
+    pub fn on_written(&self, observer: fn(Range<u32>, usize)) {
+        self.on_written.get_or_init(|| observer);
     }
 
     /// Holds off pauses until the result is dropped.

@@ -148,10 +148,14 @@ pub trait Layout: Send + Sync + 'static {
     unsafe fn outline(&self, object: Object) -> Outline;
     /// The first word of a copy of `object`, or `None` while the object is locked.
     unsafe fn header_for_copy(&self, object: Object) -> Option<usize>;
+    /// Whether an object that is not locked has been given an identity hash.
+    unsafe fn has_identity_hash(&self, object: Object) -> bool;
     /// Whether a byte-for-byte copy of an instance would work, as far as the machine cares.
     unsafe fn can_copy(&self, class: Class) -> bool;
     /// The array of a string's characters.
     unsafe fn string_array(&self, string: Object) -> Object;
+    /// How those are encoded, 0 or 1, and the size of their array without its padding.
+    unsafe fn string_form(&self, string: Object) -> (u8, usize);
     /// Points a string's copy at `array`, and stores what its first use would otherwise write.
     unsafe fn finish_string(&self, original: Object, copy: Object, array: Object);
     /// The object that stands for a class, and keeps it loaded.

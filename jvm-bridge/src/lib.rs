@@ -23,6 +23,7 @@ mod tangles;
 #[cfg(feature = "testing")]
 pub mod testing;
 mod verify;
+mod window;
 mod writes;
 
 pub use cache::Cache;
@@ -32,4 +33,5 @@ pub use layout::{Class, FieldRun, Handle, Layout, Object, Outline, Slot};
 pub use pause::{Pause, PauseCounts, RootSlots};
 pub use references::References;
 pub use safeguard::Safeguard;
+pub use window::Window;
 pub use writes::Written;

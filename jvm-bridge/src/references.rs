@@ -12,6 +12,7 @@
 use crate::exact::{Exact, Exacts};
 use crate::layout::{Layout, Object, Slot};
 use crate::roots::{Root, SharedRoots};
+use crate::window::Foreign;
 use region_heap::{Contents, View, page_size};
 use std::collections::hash_map::Entry;
 use std::ops::Range;
@@ -39,12 +40,13 @@ pub struct References<L: 'static> {
     pub(crate) exact: Exacts,
     /// The mirrors of the objects' classes, so that those are not unloaded.
     pub(crate) classes: Vec<Root>,
+    pub(crate) foreign: Foreign,
 }
 
 impl<L: Layout> References<L> {
     pub(crate) fn new(layout: &'static L) -> Self {
-        let (first_object, shared, exact, classes) = Default::default();
-        References { layout, used: 0, first_object, next_page: 0, shared, exact, classes }
+        let (first_object, shared, exact, classes, foreign) = Default::default();
+        References { layout, used: 0, first_object, next_page: 0, shared, exact, classes, foreign }
     }
 
     /// Notes an object after the last.
@@ -61,6 +63,7 @@ impl<L: Layout> References<L> {
     /// Forgets the objects from `used` on.
     pub(crate) fn truncate(&mut self, used: usize) {
         self.used = used;
+        self.foreign.truncate(used);
         self.first_object.truncate(used.div_ceil(page_size()));
         self.next_page = used.next_multiple_of(page_size());
     }

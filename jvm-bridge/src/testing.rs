@@ -60,10 +60,16 @@ impl Layout for Fake {
     unsafe fn header_for_copy(&self, _: Object) -> Option<usize> {
         Some(UNLOCKED)
     }
+    unsafe fn has_identity_hash(&self, _: Object) -> bool {
+        false
+    }
     unsafe fn can_copy(&self, _: Class) -> bool {
         true
     }
     unsafe fn string_array(&self, _: Object) -> Object {
+        unreachable!("no class is text")
+    }
+    unsafe fn string_form(&self, _: Object) -> (u8, usize) {
         unreachable!("no class is text")
     }
     unsafe fn finish_string(&self, _: Object, _: Object, _: Object) {}

@@ -8,6 +8,9 @@ use crate::size::Size;
 /// The system property that tells the agent how much of the Java heap to take, in bytes.
 pub const CAPACITY_PROPERTY: &str = "teracache.capacity";
 
+/// The one that says how much of the cache file may be in memory. Without it the kernel decides.
+pub const DR2_PROPERTY: &str = "teracache.dr2";
+
 /// A flag that H2 cannot live with.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the JVM option {option} conflicts with TeraCache: {reason}")]
@@ -63,6 +66,7 @@ pub fn for_budget(budget: &Budget) -> Vec<String> {
     let regions = |bytes: u64| Size((bytes / region.0).max(1) * region.0);
     vec![
         format!("-D{CAPACITY_PROPERTY}={}", capacity.0),
+        format!("-D{DR2_PROPERTY}={}", budget.dr2().0),
         "-XX:+UseG1GC".into(),
         "-XX:+UnlockExperimentalVMOptions".into(),
         // Spark rejects -Xmx, and puts its own before this one.

@@ -6,6 +6,7 @@ mod budget;
 pub mod flags;
 pub mod jdk;
 pub mod marking;
+pub mod residency;
 mod size;
 
 pub use budget::{Budget, BudgetError, Split};

@@ -4,6 +4,7 @@
 //! I/O under the table lock.
 
 use crate::address::{H2Addr, Span, page_size};
+use crate::chunks::Chunks;
 use crate::extent::{Contents, Extent, View};
 use crate::fault::{self, Faults};
 use crate::file::CacheFile;
@@ -14,6 +15,7 @@ use crate::tables::{BlockId, Need, RegionId, Tables, Usage};
 use memmap2::{MmapMut, MmapRaw};
 use rustc_hash::FxHashSet;
 use std::io;
+use std::ops::Range;
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -112,6 +114,23 @@ impl<C: Contents> Heap<C> {
     /// The cache file.
     pub fn file(&self) -> &CacheFile {
         &self.file
+    }
+
+    /// The file, to move it into and out of memory.
+    pub fn chunks(&self) -> Chunks<'_> {
+        Chunks { file: &self.file, mapping: &self.mapping }
+    }
+
+    /// The chunks that an extent lies in.
+    pub fn chunks_of(&self, extent: &Extent<C>) -> Range<u32> {
+        self.chunks().covering(extent.span)
+    }
+
+    /// Whether any extent lies in a chunk.
+    pub fn uses_chunk(&self, chunk: u32) -> bool {
+        let (start, len) = self.chunks().shown(chunk);
+        let pages = &self.index()[start.offset_from(self.low) >> self.page_shift..];
+        pages[..len >> self.page_shift].iter().any(|page| !page.load(Ordering::Relaxed).is_null())
     }
 
     /// The most that one extent can hold.

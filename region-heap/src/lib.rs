@@ -9,6 +9,7 @@
 //! while holding either, because the fault handler takes an extent's lock.
 
 mod address;
+mod chunks;
 mod extent;
 mod fault;
 mod file;
@@ -21,6 +22,7 @@ mod tables;
 pub mod testing;
 
 pub use address::{H2Addr, page_size};
+pub use chunks::Chunks;
 pub use extent::{Contents, Extent, View};
 pub use fault::{EXIT_CODE, fatal};
 pub use file::{CacheFile, OpenError};

@@ -53,6 +53,26 @@ impl Mapping {
         Span { start, len: self.carrier_bytes - page_size() }
     }
 
+    pub fn carrier_bytes(&self) -> usize {
+        self.carrier_bytes
+    }
+
+    pub fn file_bytes(&self) -> usize {
+        self.second.len()
+    }
+
+    /// Has a fault read the huge page around it, and nothing beyond, if the kernel can.
+    pub fn read_only_on_demand(&self) {
+        let shown = self.usable().map(|span| (self.address(span.start).as_ptr(), span.len));
+        for (at, len) in shown.chain([(self.second.as_mut_ptr(), self.second.len())]) {
+            // SAFETY: both are only hints. The second alone would have it read single pages.
+            let _ = unsafe {
+                madvise(at.cast(), len, Advice::LinuxHugepage)
+                    .and_then(|()| madvise(at.cast(), len, Advice::Random))
+            };
+        }
+    }
+
     pub fn carrier_of(&self, offset: FileOffset) -> usize {
         offset.0 / self.carrier_bytes
     }

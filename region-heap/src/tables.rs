@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
 /// Extents end on a multiple of this where they can, so that the kernel maps them as huge pages.
-const HUGE_PAGE: usize = 2 << 20;
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
 /// The size of a block's first extent. Later ones grow with the block, up to a huge page.
 const FIRST_EXTENT: usize = 64 << 10;
 /// A request this large gets an extent of its own size, since a leftover would be hard to use.

@@ -33,17 +33,24 @@ pub(super) fn copies_are_true<L: Layout>(
 /// # Safety
 /// The entry's original and copy can be read, and do not move.
 unsafe fn is_true(layout: &impl Layout, visited: &Visited, entry: Entry) -> bool {
-    let Entry { original, copy: Some(copy), is_text } = entry else { return true };
+    let Entry { original, copy: Some(copy), is_text, .. } = entry else { return true };
     // SAFETY: the caller's promise.
     unsafe {
-        let (original, copy) = match is_text {
-            // A string's other fields follow from its array.
-            true => (layout.string_array(original), layout.string_array(copy.into())),
-            false => (original, copy.into()),
-        };
-        if layout.class_of(original) != layout.class_of(copy) {
+        let copy = Object::from(copy);
+        if layout.class_of(original) != layout.class_of(copy)
+            || is_text && layout.string_form(original) != layout.string_form(copy)
+        {
             return false;
         }
+        // A string's other fields follow from its array, whose padding may be that of an equal one.
+        let (end, original, copy) = match is_text {
+            true => (
+                layout.string_form(copy).1,
+                layout.string_array(original),
+                layout.string_array(copy),
+            ),
+            false => (layout.outline(original).bytes, original, copy),
+        };
         let same = |part: Range<usize>| {
             let bytes = |of: Object| std::slice::from_raw_parts(of.as_ptr(), part.end);
             bytes(original)[part.start..] == bytes(copy)[part.start..]
@@ -58,6 +65,6 @@ unsafe fn is_true(layout: &impl Layout, visited: &Visited, entry: Entry) -> bool
             let before = std::mem::replace(&mut data, offset + width)..offset;
             (same(before) && layout.load(copy.slot(offset)) == expected).then_some(()).ok_or(())
         });
-        references.is_ok() && same(data..outline.bytes)
+        references.is_ok() && same(data..end)
     }
 }

@@ -8,6 +8,7 @@ mod compare;
 mod dependencies;
 mod output;
 mod trace;
+mod values;
 mod visited;
 
 pub use classes::Treatment;
@@ -92,6 +93,8 @@ impl<L: Layout> Copier<L> {
             mode: Mode::Stream,
             dependencies: Default::default(),
             roots_added: 0,
+            values: Default::default(),
+            allocated: 0,
         };
         let (batch_start, undo_to) = Default::default();
         Copier { cache, visited, state, in_batch: false, batch_start, undo_to, finished: false }
@@ -192,6 +195,7 @@ impl<L: Layout> Copier<L> {
     /// graph in [`Mode::Graph`].
     pub fn undo(&mut self) {
         self.state.output.roll_back(self.undo_to);
+        self.state.values = Default::default();
         // The position may differ from `undo_to`: a written extent that was cut short stays so.
         self.batch_start = self.state.output.mark();
         self.undo_to = self.batch_start;

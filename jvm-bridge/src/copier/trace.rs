@@ -8,6 +8,7 @@
 use super::classes::{Classes, Treatment};
 use super::dependencies::Dependencies;
 use super::output::Output;
+use super::values::{Key, Values};
 use super::visited::{Entry, Visited};
 use super::{Mode, Progress, Refusal};
 use crate::cache::Cache;
@@ -67,6 +68,9 @@ pub(super) struct State<L: 'static> {
     pub mode: Mode,
     pub dependencies: Dependencies,
     pub roots_added: usize,
+    pub values: Values,
+    /// Bytes, ever.
+    pub allocated: usize,
 }
 
 /// The work of one pass.
@@ -131,7 +135,12 @@ impl<L: Layout> Trace<'_, L> {
                 return Ok(copy);
             } else {
                 let copy = Some(self.allocate(batch, false)?);
-                self.visited.insert(Entry { original: batch, copy, is_text: false });
+                self.visited.insert(Entry {
+                    original: batch,
+                    copy,
+                    is_text: false,
+                    is_borrowed: false,
+                });
                 self.state.cursor.batch_copy = copy;
             }
         }
@@ -139,10 +148,10 @@ impl<L: Layout> Trace<'_, L> {
 
     #[inline(always)]
     fn write_pending(&mut self) -> Result<(), Stop> {
-        while let Some(Entry { original, copy, is_text }) =
+        while let Some(Entry { original, copy, is_text, is_borrowed }) =
             self.visited.get(self.state.cursor.next_entry)
         {
-            if let Some(address) = copy {
+            if let Some(address) = copy.filter(|_| !is_borrowed) {
                 let copy = self.state.output.in_buffer(address).ok_or(Stop::Flush)?;
                 if is_text {
                     self.write_text(original, copy, address)?;
@@ -263,8 +272,12 @@ impl<L: Layout> Trace<'_, L> {
             (self.layout.header_for_copy(object).is_some(), self.cache.extent_of(object))
         };
         let copies = match (treatment, extent) {
-            (Treatment::Value | Treatment::Text, _) if unlocked => true,
-            (_, Some(_)) => {
+            (Treatment::Value | Treatment::Text, _) if unlocked => {
+                return self.resolve_value(object, treatment == Treatment::Text).map(Some);
+            }
+            (_, Some(extent)) => {
+                let staged = &mut self.state.output.staged;
+                staged.foreign.note(staged.used, self.cache.heap.chunks_of(extent));
                 // SAFETY: see above.
                 unsafe { self.state.dependencies.add(self.cache, self.state.output.block, object) };
                 return Ok(Some(object.as_h2()));
@@ -274,9 +287,27 @@ impl<L: Layout> Trace<'_, L> {
             _ if self.singletons.contains(object) && Safeguard::Singletons.is_on() => false,
             _ => treatment == Treatment::Copy && unlocked,
         };
-        let is_text = treatment == Treatment::Text;
-        let copy = if copies { Some(self.allocate(object, is_text)?) } else { None };
-        self.visited.insert(Entry { original: object, copy, is_text });
+        let copy = if copies { Some(self.allocate(object, false)?) } else { None };
+        self.visited.insert(Entry { original: object, copy, is_text: false, is_borrowed: false });
+        Ok(copy)
+    }
+
+    #[inline(always)]
+    fn resolve_value(&mut self, value: Object, is_text: bool) -> Result<H2Addr, Stop> {
+        // SAFETY: see above.
+        let key = unsafe { Key::of(self.layout, value, is_text) };
+        let position = self.state.allocated;
+        let equal = key.as_ref().and_then(|key| self.state.values.find(key, position));
+        let copy = match equal {
+            Some(copy) => copy,
+            None => {
+                let copy = self.allocate(value, is_text)?;
+                key.inspect(|key| self.state.values.insert(key, position, copy));
+                copy
+            }
+        };
+        let is_borrowed = equal.is_some();
+        self.visited.insert(Entry { original: value, copy: Some(copy), is_text, is_borrowed });
         Ok(copy)
     }
 
@@ -288,6 +319,7 @@ impl<L: Layout> Trace<'_, L> {
             let array = if is_text { layout.outline(layout.string_array(object)).bytes } else { 0 };
             layout.outline(object).bytes + array
         };
+        self.state.allocated += bytes;
         self.state.output.allocate(bytes).ok_or(Stop::Reserve(bytes))
     }
 

@@ -15,6 +15,8 @@ pub(crate) struct Entry {
     /// `None` if the object stays in H1.
     pub copy: Option<H2Addr>,
     pub is_text: bool,
+    /// Whether the copy is that of an equal value, and so needs no writing.
+    pub is_borrowed: bool,
 }
 
 /// An entry's position plus one, or 0 for none.

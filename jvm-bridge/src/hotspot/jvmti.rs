@@ -2,7 +2,7 @@
 
 use super::Unsupported;
 use jni::sys::{JNIEnv, JavaVM, jclass, jint, jlong, jobject};
-use std::ffi::{CStr, c_char, c_void};
+use std::ffi::{CStr, CString, c_char, c_void};
 use std::ptr::null_mut;
 
 const VERSION_1_2: jint = 0x3001_0200;
@@ -141,14 +141,15 @@ impl Jvmti {
         }
     }
 
-    /// A property from the JVM's command line.
-    pub fn property(self, name: &CStr) -> Option<String> {
+    /// A number that the JVM's command line gives as a property.
+    pub fn number(self, property: &str) -> Option<usize> {
+        let name = CString::new(property).ok()?;
         let mut value: *mut c_char = null_mut();
         // SAFETY: the first call stores a C string, and the second frees it.
         unsafe {
             self.call(GET_SYSTEM_PROPERTY, &[name.as_ptr() as usize, out(&mut value)]).ok()?;
             let text = CStr::from_ptr(value).to_string_lossy().into_owned();
-            self.call(DEALLOCATE, &[value as usize]).ok().map(|()| text)
+            self.call(DEALLOCATE, &[value as usize]).ok().and(text.parse().ok())
         }
     }
 

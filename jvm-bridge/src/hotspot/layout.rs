@@ -53,6 +53,7 @@ pub struct HotSpot {
     lock_mask: usize,
     unlocked: usize,
     age_mask: usize,
+    hash_mask: usize,
     klass: KlassFields,
     string: StringFields,
     symbol_length: usize,
@@ -97,6 +98,7 @@ impl HotSpot {
             lock_mask: tables.get("markWord::lock_mask_in_place")?,
             unlocked: tables.get("markWord::unlocked_value")?,
             age_mask: tables.get("markWord::age_mask_in_place")?,
+            hash_mask: tables.get("markWord::hash_mask_in_place")?,
             klass: KlassFields {
                 layout_helper: tables.get("Klass::_layout_helper")?,
                 vtable_len: tables.get("Klass::_vtable_len")?,
@@ -231,6 +233,12 @@ impl Layout for HotSpot {
         (mark & self.lock_mask == self.unlocked).then_some(mark & !self.age_mask)
     }
 
+    #[inline(always)]
+    unsafe fn has_identity_hash(&self, object: Object) -> bool {
+        // SAFETY: the caller passes an object.
+        unsafe { self.mark_word(object) }.load(Relaxed) & self.hash_mask != 0
+    }
+
     unsafe fn can_copy(&self, class: Class) -> bool {
         // SAFETY: the caller passes a class.
         let helper = unsafe { self.layout_helper(class) };
@@ -242,6 +250,16 @@ impl Layout for HotSpot {
     unsafe fn string_array(&self, string: Object) -> Object {
         // SAFETY: the caller passes a string.
         unsafe { self.load(string.slot(self.string.value)) }.expect("a constructed string")
+    }
+
+    #[inline(always)]
+    unsafe fn string_form(&self, string: Object) -> (u8, usize) {
+        // SAFETY: the caller passes a string.
+        unsafe {
+            let value = self.string_array(string);
+            let array = self.array(value, self.layout_helper(self.class_of(value)));
+            (peek(string.0.get() + self.string.coder), array.offset as usize + array.count as usize)
+        }
     }
 
     #[inline(always)]

@@ -47,7 +47,7 @@ public final class Block<T> implements Iterable<T> {
     if (batches == null) {
       throw new IllegalStateException("the block has been freed; store the records again");
     }
-    return new Reader<>(batches);
+    return new Reader<>(id, batches);
   }
 
   /** Gives the block up. Its space comes back once nothing refers to any of its objects. */
@@ -59,6 +59,7 @@ public final class Block<T> implements Iterable<T> {
   }
 
   private static final class Reader<T> implements Iterator<T> {
+    private final long block;
     private long[] batches;
     private int nextBatch;
 
@@ -68,13 +69,16 @@ public final class Block<T> implements Iterable<T> {
     private int index;
     private int length;
 
-    Reader(long[] batches) {
+    Reader(long block, long[] batches) {
+      this.block = block;
       this.batches = batches;
       advance(this);
     }
 
     private boolean advance(Object keepAlive) {
-      batch = nextBatch < batches.length ? Native.batchAt(batches[nextBatch], keepAlive) : null;
+      long previous = nextBatch == 0 ? 0 : batches[nextBatch - 1];
+      boolean more = nextBatch < batches.length;
+      batch = more ? Native.batchAt(block, previous, batches[nextBatch], keepAlive) : null;
       nextBatch++;
       index = 0;
       length = batch == null ? 0 : batch.length;

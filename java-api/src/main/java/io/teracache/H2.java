@@ -117,6 +117,11 @@ public final class H2 {
     Native.setVerify(verify);
   }
 
+  /** How much of the file is in memory now. It takes a look at every page. */
+  public long residentBytes() {
+    return Native.residentBytes();
+  }
+
   /** How H2 is used now, and totals since it started. */
   public Statistics statistics() {
     Statistics now = new Statistics(Native.counters());

@@ -82,8 +82,13 @@ final class Native {
   /** Ends the writer and drops its block. */
   static native void abort(long writer);
 
-  /** A batch of a finished block. Either the block is not retired, or keepAlive lies in it. */
-  static native Object[] batchAt(long address, Object keepAlive);
+  /**
+   * A batch of a finished block, which is read after {@code previous}, or first if that is 0.
+   * Either the block is not retired, or keepAlive lies in it.
+   */
+  static native Object[] batchAt(long block, long previous, long address, Object keepAlive);
+
+  static native long residentBytes();
 
   /** An estimate of the bytes in H1 that a block keeps alive. */
   static native long heldInH1(long block);

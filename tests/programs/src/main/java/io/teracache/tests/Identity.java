@@ -19,9 +19,14 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.Currency;
+import java.util.HashSet;
+import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Locale;
+import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.function.IntFunction;
 import java.util.stream.Stream;
@@ -64,6 +69,34 @@ final class Identity {
       check(Arrays.deepHashCode(record) == Arrays.deepHashCode(original), "a hash changed");
     }
     check(i == 10_000, "records were lost");
+  }
+
+  /** Latin-1 "ab" and this character have the same bytes. */
+  private static final String[] WORDS = {"ab", "\u6261", "", "x".repeat(40), "x".repeat(39) + "y"};
+
+  static void equalValuesAreShared() {
+    IntFunction<Object[]> make =
+        i -> new Object[] {new String(WORDS[i % 5].toCharArray()), 1000L + i % 3, 1000 + i % 3};
+    Block<Object[]> block = store(100_000, make);
+    Set<Object> copies = Collections.newSetFromMap(new IdentityHashMap<>());
+    int i = 0;
+    for (Object[] record : block) {
+      check(Arrays.equals(record, make.apply(i++)), "a value changed");
+      copies.addAll(Arrays.asList(record));
+    }
+    check(copies.size() < 100, copies.size() + " copies of 11 values");
+  }
+
+  static void equalValuesThatATableHoldsApart() {
+    Map<Object, Integer> table = new IdentityHashMap<>();
+    for (int i = 0; i < 100; i++) {
+      table.put(i % 2 == 0 ? new String("key") : (Object) 1000.0, i);
+    }
+    int size = table.size();
+    Map<Object, Integer> copy = store(1, i -> table).iterator().next();
+    Set<Integer> found = new HashSet<>();
+    new ArrayList<>(copy.keySet()).forEach(key -> found.add(copy.get(key)));
+    check(CACHE.contains(copy) && found.size() == size, "keys were merged");
   }
 
   static void singletons() {

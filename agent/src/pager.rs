@@ -1,0 +1,172 @@
+//! Keeps the file's part of the page cache within DR2, and reads ahead of readers. Java threads call
+//! it without a pass. Its own threads are unknown to the JVM, and touch no object.
+
+use crate::errors::{Error, Result, or_stop};
+use crate::h2::H2;
+use crossbeam_channel::{Receiver, Sender, unbounded};
+use policy::residency::{Chunk, Residency};
+use region_heap::{BlockId, H2Addr, lock};
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock};
+use std::thread::ThreadId;
+use std::time::{Duration, Instant};
+
+/// How far ahead of a reader the file is read.
+const AHEAD: usize = 16 << 20;
+/// What a reader may still refer to behind it, as it does to shared strings.
+const BEHIND: usize = 8 << 20;
+/// Reads that the device has at once.
+const THREADS: usize = 4;
+/// A thread keeps its room in DR2 for so long after its last use of it.
+const TASK_LASTS: Duration = Duration::from_secs(10);
+const SURVEY_EVERY: Duration = Duration::from_millis(250);
+
+enum Job {
+    Load(Chunk),
+    Write(Chunk),
+    Evict(Chunk),
+}
+
+pub struct Pager {
+    cache: &'static H2,
+    residency: Mutex<Residency>,
+    jobs: Sender<Job>,
+    /// DR2 and the cache's size, in chunks.
+    limit: usize,
+    held: AtomicUsize,
+    /// When each thread last read or wrote.
+    tasks: Mutex<HashMap<ThreadId, Instant>>,
+    cores: usize,
+}
+
+static PAGER: OnceLock<Pager> = OnceLock::new();
+
+/// `None` where DR2 has room for all of H2, or has no size.
+pub fn get() -> Option<&'static Pager> {
+    PAGER.get()
+}
+
+pub fn start(cache: &'static H2, dr2: usize) -> Result<()> {
+    let chunks = cache.heap().chunks();
+    if dr2 >= cache.heap().capacity() {
+        return Ok(());
+    }
+    chunks.read_only_on_demand();
+    let limit = dr2.max(2 * (AHEAD + BEHIND)) / chunks.bytes();
+    let (jobs, queue) = unbounded();
+    let pager = PAGER.get_or_init(|| Pager {
+        cache,
+        residency: Mutex::new(Residency::new(limit)),
+        jobs,
+        limit,
+        held: AtomicUsize::new(0),
+        tasks: Mutex::default(),
+        cores: std::thread::available_parallelism().map_or(1, usize::from),
+    });
+    cache.on_written(|chunks, block_bytes| get().expect("set above").written(chunks, block_bytes));
+    let spawn = |body: Box<dyn FnOnce() + Send>| {
+        let thread = std::thread::Builder::new().name("teracache-pager".into());
+        thread.spawn(|| or_stop(body)).map(drop).map_err(Error::Thread)
+    };
+    for queue in vec![queue; THREADS] {
+        spawn(Box::new(move || pager.work(queue)))?;
+    }
+    spawn(Box::new(|| pager.survey()))
+}
+
+impl Pager {
+    fn in_chunks(&self, bytes: usize) -> usize {
+        bytes / self.cache.heap().chunks().bytes()
+    }
+
+    /// How many threads read or write at once, with this one.
+    fn tasks(&self) -> usize {
+        let (mut tasks, now) = (lock(&self.tasks), Instant::now());
+        tasks.insert(std::thread::current().id(), now);
+        tasks.retain(|_, last| now.saturating_duration_since(*last) < TASK_LASTS);
+        tasks.len().min(self.cores)
+    }
+
+    /// A reader is about to read a batch, whose records lie between it and the one before.
+    pub fn reading(&self, block: BlockId, previous: Option<H2Addr>, batch: H2Addr) {
+        let Some(window) = self.cache.window(block, previous, batch, AHEAD) else { return };
+        let (tasks, mut residency) = (self.tasks(), lock(&self.residency));
+        let each = window.chunks.len().max(self.in_chunks(AHEAD)) + self.in_chunks(BEHIND);
+        residency.need_stream(each * tasks);
+        residency.travel(window.entered as f64 / self.cache.heap().chunks().bytes() as f64);
+        // Of more than fits, the last would push out the first before they are read.
+        for &chunk in window.chunks.iter().take(self.limit.div_ceil(tasks)) {
+            let missing = !residency.contains(chunk);
+            let leaving = residency.admit(chunk, self.held.load(Relaxed));
+            self.queue(
+                leaving.into_iter().map(Job::Evict).chain(missing.then_some(Job::Load(chunk))),
+            );
+        }
+    }
+
+    /// The writer itself evicts, so that it goes no faster than the disk.
+    fn written(&self, chunks: Range<Chunk>, block_bytes: usize) {
+        // Spark reads a block as soon as it has stored it.
+        let stream = (self.in_chunks(block_bytes + AHEAD) * self.tasks()).min(self.limit / 2);
+        for chunk in chunks {
+            let mut residency = lock(&self.residency);
+            residency.need_stream(stream);
+            let is_new = usize::from(!residency.contains(chunk));
+            residency.travel(is_new as f64);
+            let held = self.held.fetch_add(is_new, Relaxed);
+            let leaving = residency.admit(chunk, held);
+            drop(residency);
+            // A small cache may be gone before the kernel would have written it.
+            self.queue((held > self.limit / 2).then_some(Job::Write(chunk)));
+            leaving.into_iter().for_each(|chunk| self.cache.heap().chunks().evict(chunk));
+        }
+    }
+
+    /// Blocks have been freed, and their pages with them.
+    pub fn freed(&self) {
+        lock(&self.residency).forget(|chunk| !self.cache.heap().uses_chunk(chunk));
+    }
+
+    fn queue(&self, jobs: impl IntoIterator<Item = Job>) {
+        jobs.into_iter().for_each(|job| self.jobs.send(job).expect("the threads never end"));
+    }
+
+    fn work(&self, queue: Receiver<Job>) {
+        let chunks = self.cache.heap().chunks();
+        let is_wanted = |chunk| lock(&self.residency).contains(chunk);
+        for job in queue {
+            match job {
+                Job::Load(chunk) if is_wanted(chunk) => chunks.load(chunk),
+                Job::Evict(chunk) if !is_wanted(chunk) => chunks.evict(chunk),
+                Job::Write(chunk) => chunks.start_writing(chunk),
+                Job::Load(_) | Job::Evict(_) => {}
+            }
+        }
+    }
+
+    /// Counts in what came into memory unannounced: through an escaped record, marking or a repair.
+    fn survey(&self) {
+        let (heap, chunks) = (self.cache.heap(), self.cache.heap().chunks());
+        let mut suspects = vec![];
+        loop {
+            let began = Instant::now();
+            let usage = heap.usage();
+            let held = (usage.live + usage.waiting + usage.pinned).div_ceil(chunks.bytes());
+            self.held.store(held, Relaxed);
+            let is_stray = |&chunk: &Chunk| {
+                !lock(&self.residency).contains(chunk) && chunks.seems_resident(chunk)
+            };
+            // One that was seen only once may have been on its way out.
+            for chunk in std::mem::take(&mut suspects).into_iter().filter(is_stray) {
+                let leaving = lock(&self.residency).admit(chunk, held);
+                self.queue(leaving.into_iter().map(Job::Evict));
+            }
+            if held > self.limit / 2 {
+                suspects.extend((0..chunks.count()).filter(is_stray));
+            }
+            std::thread::sleep(SURVEY_EVERY.max(began.elapsed() * 100));
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Finds an equal string or boxed value that the block has a copy of already. Used by that block's
+//! copier, with a pass.
+//!
+//! It is a small cache, not a full table: values that recur are found, and distinct ones cost a hash
+//! each. A copy is shared only with what follows it closely, so that a reader never has to go back
+//! to a part of the file that has left memory.
+
+use crate::layout::{Layout, Object};
+use region_heap::H2Addr;
+
+const SETS: usize = 1024;
+/// After the first of the object. That is a string of 40 Latin-1 characters.
+const MOST_WORDS: usize = 6;
+const FARTHEST: usize = 4 << 20;
+
+/// What equal values have in common.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Key {
+    /// The class, and a string's encoding.
+    kind: usize,
+    /// For a string, those of its array, which begin with its length.
+    words: [u64; MOST_WORDS],
+}
+
+impl Key {
+    /// `None` for a value that is too long, or that has an identity hash: a table may hold two equal
+    /// ones apart by that.
+    ///
+    /// # Safety
+    /// `value` is a string or a boxed value.
+    #[inline(always)]
+    pub unsafe fn of(layout: &impl Layout, value: Object, is_text: bool) -> Option<Self> {
+        // SAFETY: the caller's promise; and an object is a whole number of words.
+        unsafe {
+            let (body, (coder, bytes)) = match is_text {
+                true => (layout.string_array(value), layout.string_form(value)),
+                false => (value, (0, layout.outline(value).bytes)),
+            };
+            if bytes > 8 + 8 * MOST_WORDS || layout.has_identity_hash(value) {
+                return None;
+            }
+            // The padding behind a string's characters may hold anything.
+            let word = |index: usize| match bytes.saturating_sub(8 + 8 * index) {
+                0 => 0,
+                left => {
+                    let word = u64::from_le(body.as_ptr().cast::<u64>().add(1 + index).read());
+                    word & u64::MAX >> (64 - 8 * left.min(8))
+                }
+            };
+            let kind = layout.class_of(value).0 << 1 | usize::from(coder);
+            Some(Key { kind, words: std::array::from_fn(word) })
+        }
+    }
+
+    #[inline(always)]
+    fn hash(&self) -> u64 {
+        let mix = |hash: u64, &word: &u64| hash.rotate_left(23).wrapping_mul(5) ^ word;
+        let mixed = self.words.iter().fold(self.kind as u64, mix);
+        (mixed ^ mixed >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Line {
+    key: Key,
+    copy: Option<H2Addr>,
+    /// The size of the block when the copy was made.
+    position: usize,
+}
+
+/// Sets of two lines. Values that have recurred go to the first, where distinct ones cannot push
+/// them out. Empty until the block has a value.
+#[derive(Default)]
+pub(super) struct Values(Vec<[Line; 2]>);
+
+impl Values {
+    #[inline(always)]
+    fn set(&mut self, key: &Key) -> &mut [Line; 2] {
+        if self.0.is_empty() {
+            self.0.resize(SETS, Default::default());
+        }
+        &mut self.0[(key.hash() >> (u64::BITS - SETS.ilog2())) as usize]
+    }
+
+    /// The copy of an equal value, in a block that has reached `position`.
+    #[inline(always)]
+    pub fn find(&mut self, key: &Key, position: usize) -> Option<H2Addr> {
+        let set = self.set(key);
+        let serves = |line: &Line| line.key == *key && position - line.position < FARTHEST;
+        if !serves(&set[0]) {
+            serves(&set[1]).then(|| set.swap(0, 1))?;
+        }
+        set[0].copy
+    }
+
+    #[inline(always)]
+    pub fn insert(&mut self, key: &Key, position: usize, copy: H2Addr) {
+        let set = self.set(key);
+        set[usize::from(set[0].key != *key)] = Line { key: *key, copy: Some(copy), position };
+    }
+}

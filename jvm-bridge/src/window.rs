@@ -1,0 +1,88 @@
+//! The part of the file that a reader is about to need. Any thread may ask.
+
+use crate::cache::Cache;
+use crate::layout::Layout;
+use region_heap::{BlockId, H2Addr};
+use rustc_hash::FxHashSet;
+use std::ops::Range;
+
+/// What shares more than this is read at random, and reading ahead would not help.
+const MOST_OF_A_BATCH: usize = 32;
+const MOST_OF_AN_EXTENT: usize = 1024;
+/// So many of the latest chunks are not noted again.
+const RECENT: usize = 16;
+
+/// The chunks in which the copier found objects that an extent shares with other blocks, each after
+/// the size that the extent had then.
+#[derive(Default)]
+pub(crate) struct Foreign(Vec<(u32, u32)>);
+
+impl Foreign {
+    #[inline]
+    pub fn note(&mut self, offset: usize, chunks: Range<u32>) {
+        let mut recent = self.0.iter().rev().take(RECENT);
+        if self.0.len() < MOST_OF_AN_EXTENT && !recent.any(|&(_, it)| it == chunks.end - 1) {
+            self.0.extend(chunks.map(|chunk| (offset as u32, chunk)));
+        }
+    }
+
+    fn within(&self, offsets: Range<usize>) -> Vec<u32> {
+        let index = |offset| self.0.partition_point(|&(noted, _)| (noted as usize) < offset);
+        let noted = &self.0[index(offsets.start)..index(offsets.end)];
+        noted.iter().take(MOST_OF_A_BATCH).map(|&(_, chunk)| chunk).collect()
+    }
+
+    pub fn truncate(&mut self, used: usize) {
+        self.0.retain(|&(noted, _)| (noted as usize) < used);
+    }
+}
+
+/// What a reader needs now and next.
+pub struct Window {
+    /// In the order of need, each once.
+    pub chunks: Vec<u32>,
+    /// About how many bytes it has just entered.
+    pub entered: usize,
+}
+
+impl<L: Layout> Cache<L> {
+    /// For a reader that goes on to `batch`: the batch's records, and `ahead` bytes of what follows
+    /// in its block, both with what they share with other blocks. `None` if it enters nothing new.
+    pub fn window(
+        &self,
+        block: BlockId,
+        previous: Option<H2Addr>,
+        batch: H2Addr,
+        ahead: usize,
+    ) -> Option<Window> {
+        let (extents, chunk_bytes) = (self.heap.extents_of(block), self.heap.chunks().bytes());
+        // A batch's array lies behind its records. This is the place just after its start.
+        let place = |at: H2Addr| {
+            let index = extents.iter().position(|it| at.offset_from(it.start()) < it.bytes())?;
+            Some((index, at.offset_from(extents[index].start()) + 1))
+        };
+        let (from, to) = (previous.and_then(place).unwrap_or((0, 0)), place(batch)?);
+        let shared = |index: usize, from: (usize, usize), to: (usize, usize)| {
+            let offset = |(its, offset), otherwise| if its == index { offset } else { otherwise };
+            let offsets = offset(from, 0)..offset(to, usize::MAX);
+            extents[index].with(|references, _| references.foreign.within(offsets))
+        };
+        let (mut chunks, mut entered) = (vec![], 0);
+        for (index, extent) in extents.iter().enumerate().take(to.0 + 1).skip(from.0) {
+            let shared = shared(index, from, to);
+            let is_new = index > from.0 || previous.is_none();
+            entered += shared.len() * chunk_bytes + if is_new { extent.bytes() } else { 0 };
+            chunks.extend(self.heap.chunks_of(extent).chain(shared));
+        }
+        if entered == 0 {
+            return None;
+        }
+        let mut seen = FxHashSet::default();
+        chunks.retain(|&chunk| seen.insert(chunk));
+        let next = extents.iter().enumerate().skip(to.0).flat_map(|(index, extent)| {
+            self.heap.chunks_of(extent).chain(shared(index, to, (usize::MAX, 0)))
+        });
+        chunks.extend(next.filter(|&chunk| seen.insert(chunk)).take(ahead / chunk_bytes));
+        Some(Window { chunks, entered })
+    }
+}

@@ -1,0 +1,110 @@
+//! Which chunks of the cache file are in DR2.
+//!
+//! A job scans its cache in a cycle, where LRU hits nothing. So most of DR2 holds a stable part: the
+//! chunks of the lowest rank. Ranks are spread evenly over the file, so that the device has work
+//! throughout a scan. The other chunks stream through the rest of DR2, in the order of their use.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+/// A kept chunk gives up its place when the whole cache could have been read this often since its
+/// last use.
+const SCANS_UNTIL_COLD: f64 = 2.0;
+
+/// The stream narrows again when so many times its width has gone through without a need for it.
+const WIDTHS_UNTIL_NARROWED: f64 = 4.0;
+
+/// The number of a chunk in the file. All have one size, which is the unit here.
+pub type Chunk = u32;
+
+/// Multiples of the golden ratio: the lowest of any run of chunks lie evenly within it.
+fn rank(chunk: Chunk) -> u32 {
+    chunk.wrapping_mul(0x9e37_79b9)
+}
+
+#[derive(Clone, Copy)]
+struct Use {
+    /// Orders all uses.
+    turn: u64,
+    /// [`Residency::travel`] at that time.
+    traffic: f64,
+}
+
+/// The chunks that are resident, or are about to be.
+#[derive(Default)]
+pub struct Residency {
+    limit: usize,
+    /// The room for chunks that stream through, and the traffic when it was last needed.
+    stream: usize,
+    stream_needed_at: f64,
+    turns: u64,
+    traffic: f64,
+    uses: BTreeMap<Chunk, Use>,
+    kept_by_rank: BTreeSet<(u32, Chunk)>,
+    kept_by_turn: BTreeMap<u64, Chunk>,
+    streaming: BTreeMap<u64, Chunk>,
+}
+
+impl Residency {
+    /// Holds at most `limit` chunks.
+    pub fn new(limit: usize) -> Residency {
+        Residency { limit, ..Residency::default() }
+    }
+
+    /// Leaves room for at least so many chunks to stream through, for a while and within the limit.
+    pub fn need_stream(&mut self, chunks: usize) {
+        if self.traffic - self.stream_needed_at > WIDTHS_UNTIL_NARROWED * self.stream as f64 {
+            self.stream = 0;
+        }
+        self.stream = self.stream.max(chunks).min(self.limit);
+        if 4 * chunks >= 3 * self.stream {
+            self.stream_needed_at = self.traffic;
+        }
+    }
+
+    /// Readers and writers have got so many chunks further.
+    pub fn travel(&mut self, chunks: f64) {
+        self.traffic += chunks;
+    }
+
+    /// Whether a chunk is resident.
+    pub fn contains(&self, chunk: Chunk) -> bool {
+        self.uses.contains_key(&chunk)
+    }
+
+    /// Makes a chunk resident, in a cache that holds `held` chunks. Returns those that have to go.
+    pub fn admit(&mut self, chunk: Chunk, held: usize) -> Vec<Chunk> {
+        self.remove(chunk);
+        self.turns += 1;
+        self.uses.insert(chunk, Use { turn: self.turns, traffic: self.traffic });
+        self.kept_by_rank.insert((rank(chunk), chunk));
+        self.kept_by_turn.insert(self.turns, chunk);
+        while self.kept_by_rank.len() > self.limit - self.stream {
+            let is_cold =
+                |it: &&Chunk| self.traffic - self.uses[it].traffic > SCANS_UNTIL_COLD * held as f64;
+            let cold = self.kept_by_turn.values().next().filter(is_cold);
+            let least = *cold.or(self.kept_by_rank.last().map(|it| &it.1)).expect("not empty");
+            let turn = self.uses[&least].turn;
+            self.kept_by_rank.remove(&(rank(least), least));
+            self.kept_by_turn.remove(&turn);
+            self.streaming.insert(turn, least);
+        }
+        let excess = self.uses.len().saturating_sub(self.limit);
+        let leaving: Vec<Chunk> = self.streaming.values().take(excess).copied().collect();
+        leaving.iter().for_each(|&chunk| self.remove(chunk));
+        leaving
+    }
+
+    /// Forgets the chunks that hold nothing any more.
+    pub fn forget(&mut self, is_empty: impl Fn(Chunk) -> bool) {
+        let empty: Vec<Chunk> = self.uses.keys().copied().filter(|&it| is_empty(it)).collect();
+        empty.into_iter().for_each(|chunk| self.remove(chunk));
+    }
+
+    fn remove(&mut self, chunk: Chunk) {
+        if let Some(Use { turn, .. }) = self.uses.remove(&chunk) {
+            self.kept_by_rank.remove(&(rank(chunk), chunk));
+            self.kept_by_turn.remove(&turn);
+            self.streaming.remove(&turn);
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! Moves chunks of the file into and out of the page cache. A chunk is the size of a huge page, and
+//! aligned like one, so that the kernel can keep it as one folio.
+//!
+//! All of it is advice: it changes no byte and no page state, so it is right for any chunk at any
+//! time. Any thread may call it, but it does I/O.
+
+use crate::address::{FileOffset, H2Addr, Span, page_size};
+use crate::file::CacheFile;
+use crate::mapping::Mapping;
+use crate::tables::HUGE_PAGE;
+use rustix::fs::fadvise;
+use rustix::mm::{Advice, madvise};
+use std::num::NonZeroU64;
+use std::ops::Range;
+
+/// A heap's file as numbered chunks.
+#[derive(Clone, Copy)]
+pub struct Chunks<'a> {
+    pub(crate) file: &'a CacheFile,
+    pub(crate) mapping: &'a Mapping,
+}
+
+impl Chunks<'_> {
+    /// The size of one.
+    pub fn bytes(self) -> usize {
+        HUGE_PAGE.min(self.mapping.carrier_bytes())
+    }
+
+    /// How many there are.
+    pub fn count(self) -> u32 {
+        (self.mapping.file_bytes() / self.bytes()) as u32
+    }
+
+    pub(crate) fn covering(self, span: Span) -> Range<u32> {
+        (span.start.0 / self.bytes()) as u32..span.end().0.div_ceil(self.bytes()) as u32
+    }
+
+    fn span(self, chunk: u32) -> Span {
+        assert!(chunk < self.count(), "no such chunk");
+        Span { start: FileOffset(chunk as usize * self.bytes()), len: self.bytes() }
+    }
+
+    /// The part that readers see, which leaves out a carrier's first page.
+    pub(crate) fn shown(self, chunk: u32) -> (H2Addr, usize) {
+        let mut span = self.span(chunk);
+        if span.start.0 % self.mapping.carrier_bytes() == 0 {
+            span.bump(page_size());
+        }
+        (self.mapping.address(span.start), span.len)
+    }
+
+    /// Switches off the kernel's own reading ahead, which does not know where a block goes on.
+    pub fn read_only_on_demand(self) {
+        self.mapping.read_only_on_demand();
+    }
+
+    /// Reads a chunk, and maps it for readers.
+    pub fn load(self, chunk: u32) {
+        let (at, len) = self.shown(chunk);
+        // SAFETY: it changes no byte, and fails rather than fault.
+        if unsafe { madvise(at.as_ptr().cast(), len, Advice::LinuxPopulateRead) }.is_err() {
+            // Some of its pages are closed, or the kernel is older than 5.14.
+            self.advise(chunk, rustix::fs::Advice::WillNeed);
+        }
+    }
+
+    /// Starts to write a chunk's changes to the disk.
+    pub fn start_writing(self, chunk: u32) {
+        self.file.sync(self.span(chunk), libc::SYNC_FILE_RANGE_WRITE);
+    }
+
+    /// Takes a chunk out of memory. The kernel drops only pages that are clean and unmapped.
+    pub fn evict(self, chunk: u32) {
+        let ((at, len), whole) = (self.shown(chunk), self.span(chunk));
+        // SAFETY: both mappings are shared, so the pages keep their bytes.
+        unsafe {
+            let _ = madvise(at.as_ptr().cast(), len, Advice::LinuxDontNeed);
+            let second = self.mapping.writable(whole.start).cast();
+            let _ = madvise(second, whole.len, Advice::LinuxDontNeed);
+        }
+        let wait = libc::SYNC_FILE_RANGE_WAIT_BEFORE | libc::SYNC_FILE_RANGE_WAIT_AFTER;
+        self.file.sync(whole, libc::SYNC_FILE_RANGE_WRITE | wait);
+        self.advise(chunk, rustix::fs::Advice::DontNeed);
+    }
+
+    /// Whether a chunk is in memory, by one of its pages.
+    pub fn seems_resident(self, chunk: u32) -> bool {
+        let mut span = self.span(chunk);
+        span.bump(span.len / 2);
+        self.resident_pages(span.bump(page_size())) > 0
+    }
+
+    /// How much of the file is in memory. It takes a look at every page.
+    pub fn resident_bytes(self) -> usize {
+        (0..self.count()).map(|it| self.resident_pages(self.span(it))).sum::<usize>() * page_size()
+    }
+
+    fn resident_pages(self, span: Span) -> usize {
+        let mut pages = vec![0u8; span.len / page_size()];
+        // SAFETY: the range lies in the second mapping, and there is a byte for each page.
+        unsafe {
+            libc::mincore(self.mapping.writable(span.start).cast(), span.len, pages.as_mut_ptr())
+        };
+        pages.iter().filter(|&&page| page & 1 != 0).count()
+    }
+
+    fn advise(self, chunk: u32, advice: rustix::fs::Advice) {
+        let Span { start, len } = self.span(chunk);
+        let _ = fadvise(self.file.as_file(), start.0 as u64, NonZeroU64::new(len as u64), advice);
+    }
+}
