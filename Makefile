@@ -29,14 +29,19 @@ tools:
 	@$(call need,mvn,Maven 3.8 or later)
 	@$(call need,$(PYTHON),Python 3.11 or later)
 
-dist: tools ## Build dist/: the command, its library, and a jar for each Spark line
+dist: tools ## Build dist/: the command, its library and benchmark, and a jar for each Spark line
 	cargo build --release --locked --package agent --package cli
-	$(MVN) package --projects spark-plugin --also-make
+	$(MVN) package --projects spark-plugin,bench/workloads --also-make
 	$(MVN) package --projects spark-plugin --also-make --activate-profiles spark-4.3
 	rm -rf dist
 	install -D --target-directory dist/bin target/release/teracache
 	install -D --target-directory dist/lib target/release/libteracache_agent.so
 	cp spark-plugin/target/spark-*/teracache-spark-?.?.jar LICENSE NOTICE dist/
+	cp bench/workloads/target/teracache-workloads.jar dist/lib/
+	rm -rf target/harness
+	install -D --mode 644 --target-directory target/harness/bench bench/__init__.py bench/common.py
+	install -D --mode 644 --target-directory target/harness/bench/race bench/race/*.*
+	$(PYTHON) -m zipapp target/harness --main bench.race.__main__:main --output dist/lib/teracache-bench.pyz
 
 $(VENV)/installed: requirements.txt
 	$(PYTHON) -m venv $(VENV)
@@ -47,7 +52,7 @@ $(VENV)/installed: requirements.txt
 	$(VENV)/bin/pip install --quiet --no-deps --target $(@D) pyspark==$*
 
 programs: dist $(VENV)/installed $(SPARK)
-	$(MVN) package --projects tests/programs,bench/workloads --also-make
+	$(MVN) package --projects tests/programs --also-make
 
 suites: dist $(VENV)/installed $(SPARK)
 	$(SUITES_MVN) package

@@ -5,7 +5,7 @@ import sys
 from statistics import median
 
 from bench import launch
-from bench.figures import spread
+from bench.common import answers_agree, spread
 from bench.launch import Result, Setup
 
 PASSES = 10
@@ -25,7 +25,7 @@ def race(workload: str, records: int, rounds: int) -> list[Result]:
             runs.append({"workload": workload, "records": records, "cache": setup.name, **run})
             if run["computed"] != run["partitions"]:
                 sys.exit(f"{setup.name} could not hold the cache; give fewer --records")
-            if not launch.agree(run, runs[0]):
+            if not answers_agree(run["answer"], runs[0]["answer"]):
                 sys.exit(f"{setup.name} and {runs[0]['cache']} gave different answers")
     return runs
 

@@ -5,6 +5,7 @@ import zipfile
 from importlib.metadata import distribution
 
 from bench import launch
+from bench.common import answers_agree
 from bench.launch import Setup
 
 HEAP = "512m"
@@ -31,7 +32,7 @@ def main() -> None:
     for name, run in runs.items():
         times = f"{run['total']:6.1f} s {run['gc']:6.1f} s {run['start_up']:7.1f} s"
         print(f"{name:12} {times} {run['accuracy']:9.1%}")
-    if not launch.agree(ours, plain):
+    if not answers_agree(ours["answer"], plain["answer"]):
         sys.exit(f"The two models differ:\n{ours['answer']}\n{plain['answer']}")
     print(f"\nThe two models agree in all {len(ours['answer'])} weights.")
 

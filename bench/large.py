@@ -3,7 +3,7 @@
 import sys
 
 from bench import launch
-from bench.figures import spread
+from bench.common import spread
 
 RECORDS = 19_600_000
 ROUNDS = 3

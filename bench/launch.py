@@ -1,7 +1,6 @@
 """Runs a workload on local Spark, with or without TeraCache, and reads its result."""
 
 import json
-import math
 import os
 import subprocess
 import sys
@@ -11,10 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from bench.common import local_options
+
 ROOT = Path(__file__).resolve().parent.parent
 WORK = ROOT / ".work"
 TERACACHE = ROOT / "dist/bin/teracache"
-WORKLOADS = ROOT / "bench/workloads/target/teracache-workloads.jar"
+WORKLOADS = ROOT / "dist/lib/teracache-workloads.jar"
 RESULTS_VERSION = 1
 
 Result = dict[str, Any]
@@ -35,17 +36,6 @@ def spark_submit() -> Path:
     if not os.environ.get("SPARK_HOME"):
         sys.exit("SPARK_HOME is not set; run this through make, which installs Spark")
     return Path(os.environ["SPARK_HOME"]) / "bin/spark-submit"
-
-
-def local_options(scratch: Path) -> list[str]:
-    """Keeps Spark on loopback, and its files in `scratch`."""
-    settings = {
-        "spark.ui.enabled": "false",
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.local.dir": str(scratch),
-    }
-    return [part for key, value in settings.items() for part in ("--conf", f"{key}={value}")]
 
 
 def run(setup: Setup, program: str, arguments: Sequence[object], progress: bool = False) -> Result:
@@ -92,12 +82,6 @@ def _follow(command: list[str], name: str, progress: bool) -> Result:
     if spark.returncode or not result:
         sys.exit(f"{name} failed with exit code {spark.returncode}; see {log}")
     return result
-
-
-def agree(one: Result, other: Result) -> bool:
-    """Whether two answers are equal, but for the order in which Spark added up the partitions."""
-    pairs = zip(one["answer"], other["answer"], strict=True)
-    return all(math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-12) for a, b in pairs)
 
 
 def save(name: str, runs: list[Result]) -> None:

@@ -6,7 +6,7 @@ import re
 from statistics import median
 
 from bench import launch
-from bench.figures import spread
+from bench.common import spread
 from bench.jdks import PACKAGES, Jvm
 
 RECORD_BYTES = 36

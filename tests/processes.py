@@ -6,8 +6,9 @@ import subprocess
 
 import pytest
 
+from bench.common import local_options
 from bench.jdks import PACKAGES, Jvm, default_jvm
-from bench.launch import ROOT, TERACACHE, local_options, spark_submit
+from bench.launch import ROOT, TERACACHE, spark_submit
 
 PLUGIN = ROOT / "dist/teracache-spark-4.0.jar"
 PROGRAMS = ROOT / "tests/programs/target/teracache-test-programs.jar"
@@ -27,6 +28,7 @@ def run(command, cwd=None, timeout=600, **variables):
         cwd=cwd,
         env={name: str(value) for name, value in environment.items() if value is not None},
         timeout=timeout,
+        stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
     )

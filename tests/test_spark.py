@@ -6,8 +6,9 @@ import shutil
 
 import pytest
 
+from bench.common import local_options
 from bench.jdks import Jvm
-from bench.launch import ROOT, TERACACHE, local_options, spark_submit
+from bench.launch import ROOT, TERACACHE, spark_submit
 from tests.processes import (
     SPARK_SIZES,
     SUBMIT,

@@ -69,6 +69,11 @@ pub fn library() -> Result<String> {
     own_file(LIBRARY, ['=', '"'])
 }
 
+/// A part of the benchmark.
+pub fn bench_file(name: &str) -> Result<String> {
+    own_file(&format!("lib/{name}"), [':', ','])
+}
+
 /// A file in the folder above this program's. No option can name a path with `separators`.
 fn own_file(name: &str, separators @ [one, other]: [char; 2]) -> Result<String> {
     let program = env::current_exe().context("cannot tell where this program is")?;

@@ -1,6 +1,7 @@
 //! The `teracache` command: it works out the JVM options and Spark settings for a budget. It is
 //! tested from outside, in `tests/`.
 
+mod bench;
 mod install;
 mod java;
 mod machine;
@@ -42,6 +43,13 @@ enum Command {
     JvmFlags {
         #[command(flatten)]
         sizes: request::Sizes,
+    },
+    /// Compare with Spark's own caches at equal DRAM, on this machine
+    #[command(disable_help_flag = true)]
+    Bench {
+        /// See `teracache bench --help`
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        options: Vec<OsString>,
     },
 }
 
@@ -85,5 +93,7 @@ fn run(command: Command) -> Result<()> {
             options.extend(java::agent_option()?.into_iter().chain(java::native_access_option()));
             Ok(writeln!(out, "{}", options.join(" "))?)
         }
+        // Parsing drops a `--` that comes first.
+        Command::Bench { .. } => bench::exec(std::env::args_os().skip(2).collect()),
     }
 }

@@ -8,7 +8,8 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from bench.launch import ROOT, TERACACHE, local_options, spark_submit
+from bench.common import local_options
+from bench.launch import ROOT, TERACACHE, spark_submit
 from tests.suites.results import PACKAGE, Result, read
 
 BUILT = ROOT / "tests/suites/target"

@@ -1,7 +1,6 @@
 package io.teracache.bench
 
 import java.lang.management.ManagementFactory
-import java.util.SplittableRandom
 
 import com.sun.management.ThreadMXBean
 import org.apache.spark.{SparkConf, SparkContext}
@@ -36,10 +35,9 @@ object FillAndScan {
     import workload.tag
     val partitions = (count / RecordsInPartition).toInt.max(2)
     val computed = sc.longAccumulator
-    val records = sc.range(0, count, 1, partitions).mapPartitionsWithIndex { (partition, ids) =>
+    val records = workload.records(sc, count, partitions).mapPartitions { all =>
       computed.add(1)
-      val random = new SplittableRandom(partition.toLong)
-      ids.map(workload.record(_, random))
+      all
     }
 
     val watch = new Stopwatch

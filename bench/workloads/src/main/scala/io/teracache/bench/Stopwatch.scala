@@ -9,12 +9,11 @@ import com.fasterxml.jackson.module.scala.DefaultScalaModule
 
 /** Times a local-mode job from its first action, and tells the harness on standard output. */
 final class Stopwatch {
+  import Stopwatch._
+
   private val startUp = ManagementFactory.getRuntimeMXBean.getUptime / 1e3
   private val gcBefore = gcSeconds
   private val start = System.nanoTime()
-
-  private def gcSeconds: Double =
-    ManagementFactory.getGarbageCollectorMXBeans.asScala.map(_.getCollectionTime).sum / 1e3
 
   def seconds: Double = (System.nanoTime() - start) / 1e9
 
@@ -22,7 +21,16 @@ final class Stopwatch {
 
   def result(fields: (String, Any)*): Unit = {
     val times = Map("start_up" -> startUp, "total" -> seconds, "gc" -> (gcSeconds - gcBefore))
-    val json = new ObjectMapper().registerModule(DefaultScalaModule)
-    println(s"RESULT ${json.writeValueAsString(times ++ fields)}")
+    println(s"RESULT ${json(times ++ fields)}")
   }
+}
+
+private object Stopwatch {
+  private val mapper = new ObjectMapper().registerModule(DefaultScalaModule)
+
+  /** From JDK 20 on, G1's concurrent cycle has a bean of its own. It too counts only pauses. */
+  def gcSeconds: Double =
+    ManagementFactory.getGarbageCollectorMXBeans.asScala.map(_.getCollectionTime).sum / 1e3
+
+  def json(fields: Map[String, Any]): String = mapper.writeValueAsString(fields)
 }

@@ -4,12 +4,20 @@ import java.util.SplittableRandom
 
 import scala.reflect.ClassTag
 
+import org.apache.spark.SparkContext
 import org.apache.spark.mllib.linalg.Vectors
 import org.apache.spark.mllib.regression.LabeledPoint
+import org.apache.spark.rdd.RDD
 
 /** Records to cache, and what one pass computes from them. */
 abstract class Workload[T](implicit val tag: ClassTag[T]) extends Serializable {
   def record(id: Long, random: SplittableRandom): T
+
+  final def records(sc: SparkContext, count: Long, partitions: Int): RDD[T] =
+    sc.range(0, count, 1, partitions).mapPartitionsWithIndex { (partition, ids) =>
+      val random = new SplittableRandom(partition.toLong)
+      ids.map(record(_, random))
+    }
 
   /** Reads every field of every record, and allocates nothing for any. */
   def scan(records: Iterator[T], pass: Int): Double

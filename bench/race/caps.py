@@ -1,0 +1,73 @@
+"""The ways to cap DRAM. Each covers the page cache too."""
+
+import os
+from pathlib import Path
+from typing import Protocol
+
+from bench.race import BenchError, machine
+
+# Of cgroup v2, and of v1.
+LIMIT_FILES = ["memory.max", "memory.limit_in_bytes"]
+
+
+class Cap(Protocol):
+    name: str
+    dram: int
+
+    def hold(self) -> None:
+        """Before a capped run."""
+
+    def join(self) -> None:
+        """In a process that is to be capped."""
+
+    def check(self) -> None:
+        """Fails if the cap has gone since `hold`."""
+
+    def release(self) -> None:
+        """Before an uncapped run, and at the end."""
+
+
+class NoCap:
+    """Each contestant is only sized for the DRAM."""
+
+    name = "none"
+
+    def __init__(self, dram: int) -> None:
+        self.dram = dram
+
+    def hold(self) -> None:
+        pass
+
+    def join(self) -> None:
+        pass
+
+    def check(self) -> None:
+        pass
+
+    def release(self) -> None:
+        pass
+
+
+class Cgroup(NoCap):
+    """One that the user has made. Its limit is read, never set."""
+
+    name = "cgroup"
+
+    def __init__(self, directory: Path) -> None:
+        self._members = directory / "cgroup.procs"
+        limits = [directory / name for name in LIMIT_FILES if (directory / name).is_file()]
+        if not limits:
+            raise BenchError(
+                f"--cgroup {directory} has no {' or '.join(LIMIT_FILES)}; "
+                "name the directory of a cgroup with the memory controller"
+            )
+        limit = limits[0].read_text().strip()
+        if not limit.isdigit() or int(limit) >= machine.memory("MemTotal"):
+            raise BenchError(f"{limits[0]} sets no limit; write the DRAM to compare at into it")
+        if not os.access(self._members, os.W_OK):
+            raise BenchError(f"cannot write {self._members}; name a cgroup that you own")
+        super().__init__(int(limit))
+
+    def join(self) -> None:
+        with self._members.open("a") as members:
+            members.write(f"{os.getpid()}\n")

@@ -1,0 +1,58 @@
+"""Carries one comparison through, and saves it after each run."""
+
+from pathlib import Path
+
+from bench.race import BenchError, contestants, machine, probe, results, schedule, summary, terminal
+from bench.race.caps import NoCap
+from bench.race.results import FAILED, SIZING, Comparison, Run
+from bench.race.runner import SIZING_RECORDS, Runner
+
+
+def _set_cap(comparison: Comparison, runner: Runner, is_capped: bool) -> None:
+    if not is_capped:
+        runner.cap.release()
+        return
+    runner.cap.hold()
+    if runner.cap.name != NoCap.name and not comparison.probe.bytes_per_second:
+        terminal.say(f"{comparison.name}: verifying the cap")
+        comparison.probe = probe.verify(runner.cap, runner.directory)
+
+
+def _check(run: Run, log: Path) -> None:
+    """A rival may fail. Without these runs there is nothing to compare."""
+    if run.stage != SIZING and run.role != contestants.OURS:
+        return
+    if run.outcome == FAILED:
+        raise BenchError(f"{run.contestant} failed; see {log}")
+    if not run.report.get("blocks_mapped", run.bytes_cached):
+        refused = run.report.get("blocks_refused") or "none"
+        raise BenchError(
+            f"no block went to H2 (refused: {refused}); "
+            "compare a job that persists an RDD or a DataFrame at a deserialized level"
+        )
+
+
+def carry_out(comparison: Comparison, runner: Runner, rounds: int, later: int, path: Path) -> None:
+    """`later` comparisons follow, which counts for the time left."""
+    try:
+        while len(plan := schedule.plan(comparison, rounds)) > len(comparison.runs):
+            slot = plan[len(comparison.runs)]
+            machine.check_free_disk(runner.directory, contestants.disk_needed(comparison))
+            _set_cap(comparison, runner, slot.contestant.is_capped)
+            progress = terminal.Progress(comparison, plan, later)
+            run = runner.run(comparison, slot, progress.tick)
+            runner.cap.check()
+            progress.end(run)
+            _check(run, runner.log)
+            if run.outcome == FAILED:
+                kept = path.with_name(f"{comparison.name}-{len(comparison.runs) + 1}.log")
+                terminal.say(f"  its errors are in {runner.log.replace(kept)}")
+            if run.stage == SIZING:
+                comparison.records = comparison.conditions.data * SIZING_RECORDS // run.bytes_cached
+            comparison.runs.append(run)
+            results.save(comparison, path)
+    finally:
+        runner.cap.release()
+    # The user's own job may print times and the like.
+    if (others := summary.dissenters(comparison)) and not comparison.workload.arguments:
+        raise BenchError(f"{others[0]} gave another answer than TeraCache; report it, with {path}")

@@ -1,0 +1,93 @@
+"""The ways to cache, each set up as a skilled user would for the DRAM at hand."""
+
+from dataclasses import dataclass, field
+
+from bench.race.results import Comparison
+from bench.race.sizes import GIB, MIB, option
+
+OURS, HYBRID, RIVAL, UNCAPPED, LIMIT = "ours", "hybrid", "rival", "uncapped", "limit"
+COLLECTORS = ["Parallel", "G1"]
+# What a Spark JVM takes beside its heap.
+JVM_OWN = 512 * MIB
+SMALLEST_HEAP = 512 * MIB
+# Leaves the cache nearly all of a heap that is sized for it.
+ROOMY = {"spark.memory.fraction": "0.8"}
+
+
+@dataclass(frozen=True)
+class Contestant:
+    name: str
+    role: str
+    level: str
+    heap: float
+    settings: dict[str, str] = field(default_factory=dict)
+    heap_is_on_device: bool = False
+    # The options of `teracache submit`, if it is not plain Spark.
+    teracache: list[str] = field(default_factory=list)
+
+    @property
+    def is_capped(self) -> bool:
+        return self.role not in (UNCAPPED, LIMIT)
+
+    @property
+    def collectors(self) -> list[str]:
+        return ["G1"] if self.teracache else COLLECTORS
+
+
+def sizing() -> Contestant:
+    return Contestant("MEMORY_ONLY", UNCAPPED, "MEMORY_ONLY", GIB)
+
+
+def disk_needed(comparison: Comparison) -> int:
+    """A heap on the device, or a cache with its shuffle files."""
+    return comparison.conditions.data * (4 if comparison.workload.shuffles else 2) + 2 * GIB
+
+
+def _teracache(comparison: Comparison, name: str, role: str) -> Contestant:
+    conditions, shuffles = comparison.conditions, comparison.workload.shuffles
+    heap = conditions.split or max(SMALLEST_HEAP, conditions.dram / (2 if shuffles else 4))
+    capacity = conditions.data * (1.5 if shuffles else 1.2) + 128 * MIB
+    dram = conditions.dram if role == OURS else heap + 1.1 * capacity + JVM_OWN
+    sizes = ["--dram", option(dram), "--split", option(heap), "--capacity", option(capacity)]
+    return Contestant(name, role, "MEMORY_AND_DISK", heap, teracache=sizes)
+
+
+def _rivals(comparison: Comparison) -> list[Contestant]:
+    dram, workload = comparison.conditions.dram, comparison.workload
+    # These leave the rest to the page cache, or to memory off the heap.
+    small = max(SMALLEST_HEAP, dram / (2 if workload.shuffles else 4))
+    most, large = dram * 2 / 3, 1.6 * comparison.conditions.data + GIB
+    on_device = Contestant("heap on the device", RIVAL, "MEMORY_ONLY", large, ROOMY, True)
+    if not workload.takes_level:
+        return [Contestant("Spark alone", HYBRID, "MEMORY_AND_DISK", most), on_device]
+    off_heap = {
+        "spark.memory.offHeap.enabled": "true",
+        "spark.memory.offHeap.size": option(max(64 * MIB, dram - small - JVM_OWN)),
+    }
+    recomputing = Contestant("recomputing", RIVAL, "NONE", dram / 2)
+    return [
+        Contestant("MEMORY_AND_DISK", HYBRID, "MEMORY_AND_DISK", most),
+        Contestant("OFF_HEAP", RIVAL, "OFF_HEAP", small, off_heap),
+        Contestant("MEMORY_AND_DISK_SER", RIVAL, "MEMORY_AND_DISK_SER", most, ROOMY),
+        Contestant("DISK_ONLY", RIVAL, "DISK_ONLY", small),
+        *([recomputing] if workload.recomputes else []),
+        on_device,
+    ]
+
+
+def _references(comparison: Comparison) -> list[Contestant]:
+    """None if the machine cannot hold the data."""
+    data = comparison.conditions.data
+    heap = min(2.5 * data + GIB, 0.7 * comparison.conditions.ram)
+    if heap < 1.6 * data + comparison.conditions.dram / 2:
+        return []
+    name = "MEMORY_ONLY" if comparison.workload.takes_level else "Spark alone"
+    return [
+        Contestant(f"{name}, uncapped", UNCAPPED, "MEMORY_ONLY", heap, ROOMY),
+        _teracache(comparison, "TeraCache, uncapped", LIMIT),
+    ]
+
+
+def of(comparison: Comparison) -> list[Contestant]:
+    ours = _teracache(comparison, "TeraCache", OURS)
+    return [ours, *_rivals(comparison), *_references(comparison)]

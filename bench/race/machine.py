@@ -1,0 +1,53 @@
+"""What this machine is, and has free."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+from bench.race import BenchError
+from bench.race.sizes import shown
+
+
+def _first(pattern: str, text: str) -> str:
+    match = re.search(pattern, text, re.MULTILINE)
+    return match[1] if match else "unknown"
+
+
+def memory(name: str) -> int:
+    """A line of /proc/meminfo, in bytes."""
+    return int(_first(rf"^{name}:\s*(\d+)", Path("/proc/meminfo").read_text())) << 10
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0))
+
+
+def cpu() -> str:
+    return _first(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+
+
+def file_system(directory: Path) -> str:
+    device = directory.stat().st_dev
+    number = f"{os.major(device)}:{os.minor(device)}"
+    return _first(rf"^\d+ \d+ {number} .* - (\S+)", Path("/proc/self/mountinfo").read_text())
+
+
+def java_and_spark(spark_submit: Path) -> tuple[str, str]:
+    asked = subprocess.run([spark_submit, "--version"], capture_output=True, text=True)
+    if asked.returncode:
+        cause = asked.stderr.strip()[-300:]
+        raise BenchError(f"Spark does not start: {cause}; check JAVA_HOME and SPARK_HOME")
+    return _first(r"Scala version.*, (\S+)$", asked.stderr), _first(
+        r"version (\d\S+)", asked.stderr
+    )
+
+
+def check_free_disk(directory: Path, needed: int) -> None:
+    free = shutil.disk_usage(directory).free
+    if free < needed:
+        raise BenchError(
+            f"{directory} has {shown(free)} free, and this needs {shown(needed)}; "
+            "give another --dir, or a smaller --dram or --ratio"
+        )

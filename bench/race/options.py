@@ -1,0 +1,120 @@
+"""The command line."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from bench.race import BenchError, machine, sizes, workloads
+
+DRAM, PASSES, ROUNDS = 3 * sizes.GIB, 20, 3
+QUICK_WORKLOAD, QUICK_PASSES, QUICK_ROUNDS = "svm", 3, 1
+# The options of spark-submit that take no value.
+SWITCHES = {"--verbose", "-v", "--supervise", "--load-spark-defaults"}
+# Those that the benchmark sets for each contestant, and their settings.
+TAKEN = {
+    "--master": "spark.master",
+    "--driver-memory": "spark.driver.memory",
+    "--driver-java-options": "spark.driver.extraJavaOptions",
+    "--driver-class-path": "spark.driver.extraClassPath",
+    "": "spark.plugins",
+}
+
+
+def _positive(kind: Callable[[str], float], what: str) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            if 0 < kind(text) < math.inf:
+                return kind(text)
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"`{text}` is not {what} above 0")
+
+    return parse
+
+
+def _parser() -> argparse.ArgumentParser:
+    count = _positive(int, "a whole number")
+    parser = argparse.ArgumentParser(
+        prog="teracache bench",
+        usage="%(prog)s [OPTIONS] [-- SPARK_SUBMIT_ARGUMENTS]",
+        description="Compare TeraCache with Spark's own caches at equal DRAM, on this machine.",
+        epilog="To compare on your own job, give its spark-submit arguments, with "
+        f"{workloads.LEVEL} where it takes the storage level. Repeat a command to resume it.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add(
+        "--workload",
+        action="append",
+        choices=workloads.BUILT_IN,
+        metavar="NAME",
+        help="%(choices)s; may be repeated [default: all, which takes many hours]",
+    )
+    add("--quick", action="store_true", help="one short round of one workload, with no screening")
+    add("--dram", type=sizes.parse, metavar="SIZE", help="each contestant's memory [default: 3g]")
+    add(
+        "--ratio",
+        type=_positive(float, "a number"),
+        default=2.0,
+        help="the cached objects, as a multiple of --dram; estimate it for your job [default: 2]",
+    )
+    add("--passes", type=count, metavar="N", help=f"over the cache [default: {PASSES}]")
+    add("--rounds", type=count, metavar="N", help=f"of the race [default: {ROUNDS}]")
+    add("--cores", type=count, default=machine.cores(), metavar="N", help="[default: all]")
+    add(
+        "--split",
+        type=sizes.parse,
+        default=0,
+        metavar="SIZE",
+        help="TeraCache's Java heap [default: a quarter of --dram, or half if the job shuffles]",
+    )
+    add(
+        "--out",
+        type=Path,
+        default=Path("teracache-bench"),
+        metavar="DIR",
+        help="for the results and the report [default: %(default)s]",
+    )
+    add("--dir", type=Path, help="for the caches, on the disk to measure [default: --out]")
+    add("--yes", action="store_true", help="let the ballast take the rest of memory without asking")
+    caps = parser.add_mutually_exclusive_group().add_argument
+    caps("--cgroup", type=Path, metavar="DIR", help="cap by this cgroup's limit, with no ballast")
+    caps("--no-cap", action="store_true", help="size each contestant for --dram, but cap none")
+    add(
+        "--report", action="store_true", help="only show the results in --out, and write the report"
+    )
+    return parser
+
+
+def _check_job(arguments: list[str]) -> None:
+    rest = iter(arguments)
+    for argument in rest:
+        if not argument.startswith("-"):
+            return
+        name, equals, value = argument.partition("=")
+        if not equals and name not in SWITCHES:
+            value = next(rest, "")
+        given = value.partition("=")[0] if name in ("--conf", "-c") else name
+        if given and (given in TAKEN or given in TAKEN.values()):
+            raise BenchError(f"the benchmark sets {given} for each contestant; leave it out")
+    raise BenchError("the arguments after -- name no application; end them with its jar or script")
+
+
+def parse(arguments: list[str]) -> argparse.Namespace:
+    """Fills in all defaults but that of `dram`. `workloads` are those to compare."""
+    ours = arguments.index("--") if "--" in arguments else len(arguments)
+    options, job = _parser().parse_args(arguments[:ours]), arguments[ours + 1 :]
+    if job:
+        _check_job(job)
+        if options.workload or options.passes:
+            raise BenchError("--workload and --passes do not apply to your own job; leave them out")
+        options.workloads = [workloads.own_job(job)]
+    else:
+        names = options.workload or ([QUICK_WORKLOAD] if options.quick else workloads.BUILT_IN)
+        options.workloads = [workloads.BUILT_IN[name] for name in dict.fromkeys(names)]
+    options.passes = options.passes or (QUICK_PASSES if options.quick else PASSES)
+    options.rounds = options.rounds or (QUICK_ROUNDS if options.quick else ROUNDS)
+    options.out = options.out.absolute()
+    options.dir = (options.dir or options.out).absolute()
+    return options

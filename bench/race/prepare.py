@@ -1,0 +1,87 @@
+"""Checks the options against the machine, before anything runs."""
+
+import argparse
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from bench.race import BenchError, machine, terminal
+from bench.race.ballast import LEAST_LEFT, Ballast
+from bench.race.caps import Cap, Cgroup, NoCap
+from bench.race.options import DRAM
+from bench.race.results import Conditions
+from bench.race.runner import Programs
+from bench.race.sizes import GIB, MIB, option, shown
+
+# Spark does not start in less, and then some contestant has half.
+LEAST_DRAM = GIB
+LEAST_DATA = 16 * MIB
+
+
+def directory(flag: str, path: Path) -> None:
+    try:
+        path.mkdir(exist_ok=True)
+    except OSError as error:
+        raise BenchError(f"{flag} {path} must be a writable directory: {error.strerror}") from error
+    if not os.access(path, os.W_OK | os.X_OK):
+        raise BenchError(f"{flag} {path} must be a writable directory")
+
+
+def cap(options: argparse.Namespace) -> Cap:
+    dram = DRAM if options.dram is None else options.dram
+    if options.cgroup:
+        cgroup = Cgroup(options.cgroup)
+        if options.dram not in (None, cgroup.dram):
+            raise BenchError(f"--cgroup has a limit of {shown(cgroup.dram)}; leave out --dram")
+        return cgroup
+    if dram > (free := machine.memory("MemAvailable")):
+        raise BenchError(f"--dram {option(dram)} is more than is free; give under {option(free)}")
+    if options.no_cap:
+        return NoCap(dram)
+    if dram < LEAST_LEFT:
+        raise BenchError(
+            f"a ballast has to leave {shown(LEAST_LEFT)}; raise --dram, or name a --cgroup"
+        )
+    return Ballast(dram)
+
+
+def ask(cap: Cap, yes: bool) -> None:
+    if not isinstance(cap, Ballast):
+        return
+    terminal.say(cap.announcement())
+    if yes:
+        return
+    if not sys.stdin.isatty():
+        raise BenchError("there is no terminal to ask on; give --yes, --cgroup or --no-cap")
+    print("Go on? [y/N] ", end="", file=sys.stderr, flush=True)
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise BenchError("nothing was run; --cgroup and --no-cap need no ballast")
+
+
+def conditions(options: argparse.Namespace, cap: Cap, programs: Programs) -> Conditions:
+    if cap.dram < LEAST_DRAM:
+        raise BenchError(f"{shown(cap.dram)} is too little for Spark; give {shown(LEAST_DRAM)}")
+    if options.ratio * cap.dram < LEAST_DATA:
+        raise BenchError(f"--ratio {options.ratio:g} makes under {shown(LEAST_DATA)}; raise it")
+    if options.split >= cap.dram:
+        raise BenchError(f"--split {option(options.split)} is not below --dram; lower it")
+    java, spark = machine.java_and_spark(programs.spark_submit)
+    return Conditions(
+        dram=cap.dram,
+        ratio=options.ratio,
+        passes=options.passes,
+        cores=options.cores,
+        cap=cap.name,
+        split=options.split,
+        quick=options.quick,
+        arguments=list(options.workloads[0].arguments),
+        cpu=machine.cpu(),
+        # The last digits change from one boot to the next.
+        ram=round(machine.memory("MemTotal") / GIB) * GIB,
+        kernel=os.uname().release,
+        file_system=machine.file_system(options.dir),
+        java=java,
+        spark=spark,
+        teracache=subprocess.check_output([programs.teracache, "--version"], text=True).strip(),
+    )

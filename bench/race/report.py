@@ -1,0 +1,77 @@
+"""The HTML report: one file, which loads nothing."""
+
+from html import escape
+from importlib.resources import files
+from string import Template
+
+from bench.race import summary
+from bench.race.results import Comparison
+from bench.race.sizes import shown
+
+
+def _table(columns: list[str], rows: list[list[str]]) -> str:
+    def row(tag: str, cells: list[str]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    body = "\n".join(row("td", cells) for cells in rows)
+    return f'<div class="scrolls"><table>{row("th", columns)}\n{body}</table></div>'
+
+
+def _list(lines: list[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>" if lines else ""
+
+
+def _bar(standing: summary.Standing, longest: float) -> str:
+    parts = list(zip(summary.PARTS, standing.parts(), strict=True))
+    told = ", ".join(f"{name} {seconds:.1f} s" for name, seconds in parts)
+    pieces = "".join(
+        f'<span class="part{number}" style="width:{85 * seconds / longest:.2f}%" '
+        f'title="{name}: {seconds:.1f} s"></span>'
+        for number, (name, seconds) in enumerate(parts)
+    )
+    total = f"<b>{escape(standing.bound)}{standing.seconds:.1f} s</b>"
+    bar = f'<div class="bar" role="img" aria-label="{told}">{pieces}{total}</div>'
+    return f"<div>{escape(standing.name)}</div>{bar}"
+
+
+def _race(comparison: Comparison) -> str:
+    field = summary.standings(comparison).values()
+    if not field:
+        return ""
+    longest = max(one.seconds for one in field)
+    legend = "".join(f'<i class="part{n}"></i>{name}' for n, name in enumerate(summary.PARTS))
+    bars = "\n".join(_bar(one, longest) for one in field)
+    table = _table(summary.RACE_COLUMNS, summary.race_rows(comparison))
+    return f'<p class="legend">{legend}</p>\n<div class="bars">{bars}</div>\n{table}'
+
+
+def _section(comparison: Comparison) -> str:
+    it = comparison.conditions
+    machine = (
+        f"{it.cores} cores of {it.cpu}, {shown(it.ram)} of RAM, {it.file_system}, "
+        f"Linux {it.kernel}, JDK {it.java}, Spark {it.spark}, {it.teracache}"
+    )
+    commands = {(run.contestant, run.collector): run.command for run in comparison.runs}
+    details = {
+        "How each was started": _list(
+            [f"{name} ({gc}): {' '.join(command)}" for (name, gc), command in commands.items()]
+        )
+    }
+    if screened := summary.screen_rows(comparison):
+        details = {"The screening": _table(summary.SCREEN_COLUMNS, screened), **details}
+    return "\n".join(
+        [
+            f"<section><h2>{escape(comparison.workload.title)}</h2>",
+            f"<p>{escape(summary.setting(comparison))}</p>",
+            _race(comparison),
+            _list(summary.notes(comparison)),
+            *(f"<details><summary>{k}</summary>{v}</details>" for k, v in details.items()),
+            f'<p class="small">{escape(machine)}</p></section>',
+        ]
+    )
+
+
+def render(comparisons: list[Comparison]) -> str:
+    page = Template(files("bench.race").joinpath("report.html").read_text())
+    sections = "\n".join(map(_section, comparisons))
+    return page.substitute(overall=_list(summary.overall(comparisons)), sections=sections)

@@ -1,0 +1,140 @@
+"""One comparison, and its file. Within a version fields are only added, each with a default."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any, TypeVar, get_origin
+
+from bench.race import BenchError, workloads
+
+FORMAT = "teracache-bench"
+VERSION = 1
+
+SIZING, SCREEN, RACE = "sizing", "screen", "race"
+FINISHED, STOPPED, FAILED = "finished", "stopped", "failed"
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What runs must have in common to be compared."""
+
+    dram: int
+    ratio: float
+    passes: int
+    cores: int
+    cap: str
+    # 0 leaves it to the workload.
+    split: int
+    quick: bool
+    arguments: list[str]
+    cpu: str
+    ram: int
+    kernel: str
+    file_system: str
+    java: str
+    spark: str
+    teracache: str
+
+    @property
+    def data(self) -> int:
+        return int(self.ratio * self.dram)
+
+
+@dataclass(frozen=True)
+class Probe:
+    """What a file larger than the cap showed."""
+
+    bytes_in_memory: int = 0
+    bytes_per_second: float = 0
+
+
+@dataclass(frozen=True)
+class Run:
+    """Times are in seconds. Those of a run that did not finish are as far as it got."""
+
+    stage: str
+    contestant: str
+    role: str
+    collector: str
+    outcome: str
+    command: list[str] = field(default_factory=list)
+    passes: int = 0
+    wall: float = 0
+    start_up: float = 0
+    total: float = 0
+    fill: float = 0
+    gc: float = 0
+    bytes_read: int = 0
+    bytes_cached: int = 0
+    dr2_bytes: int = 0
+    samples: dict[str, int] = field(default_factory=dict)
+    answer: list[float] = field(default_factory=list)
+    output_hash: str = ""
+    report: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Comparison:
+    name: str
+    conditions: Conditions
+    records: int = 0
+    probe: Probe = field(default_factory=Probe)
+    runs: list[Run] = field(default_factory=list)
+
+    @property
+    def workload(self) -> workloads.Workload:
+        return workloads.named(self.name, self.conditions.arguments)
+
+    def runs_of(self, stage: str, role: str | None = None) -> list[Run]:
+        return [run for run in self.runs if run.stage == stage and role in (None, run.role)]
+
+
+def save(comparison: Comparison, path: Path) -> None:
+    draft = path.with_suffix(".new")
+    contents = {"format": FORMAT, "version": VERSION, **asdict(comparison)}
+    draft.write_text(json.dumps(contents, indent=1) + "\n")
+    draft.replace(path)
+
+
+Part = TypeVar("Part", Conditions, Probe, Run, Comparison)
+
+
+def _checked(kind: type[Part], values: dict[str, Any]) -> Part:
+    """Leaves out the fields of later releases."""
+    known = {it.name: get_origin(it.type) or it.type for it in fields(kind) if it.name in values}
+    for name, expected in known.items():
+        if not isinstance(values[name], (int, float) if expected is float else expected):  # type: ignore[arg-type]
+            raise TypeError(f"`{name}` is {values[name]!r}")
+    return kind(**{name: values[name] for name in known})
+
+
+def load(path: Path) -> Comparison:
+    try:
+        saved = json.loads(path.read_bytes())
+        if not isinstance(saved, dict) or saved.get("format") != FORMAT:
+            raise ValueError(f"its `format` is not {FORMAT}")
+        if saved["version"] != VERSION:
+            version = saved["version"]
+            raise BenchError(f"{path} has version {version!r}; open it with a later TeraCache")
+        parts = {
+            "conditions": _checked(Conditions, saved["conditions"]),
+            "probe": _checked(Probe, saved["probe"]),
+            "runs": [_checked(Run, run) for run in saved["runs"]],
+        }
+        return _checked(Comparison, saved | parts)
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        remedy = "move it away, or give another --out"
+        raise BenchError(f"{path} is not a saved comparison: {cause}; {remedy}") from error
+
+
+def resume(fresh: Comparison, path: Path) -> Comparison:
+    """What an earlier call has saved of this comparison."""
+    if not path.exists():
+        return fresh
+    saved = load(path)
+    then, now = asdict(saved.conditions), asdict(fresh.conditions)
+    changes = [f"{key} {then[key]!r}, not {now[key]!r}" for key in now if then[key] != now[key]]
+    if changes:
+        raise BenchError(f"{path} was run with {'; '.join(changes)}; give another --out")
+    return saved

@@ -1,0 +1,147 @@
+"""Makes one run on local Spark, and gathers its figures."""
+
+import contextlib
+import hashlib
+import json
+import math
+import os
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bench.common import local_options
+from bench.race.caps import Cap
+from bench.race.results import FAILED, FINISHED, SIZING, STOPPED, Comparison, Run
+from bench.race.schedule import Slot, time_limit
+from bench.race.sizes import option
+from bench.race.workloads import LEVEL
+
+SIZING_RECORDS = 500_000
+SIZING_PARTITIONS = 4
+
+
+@dataclass(frozen=True)
+class Programs:
+    teracache: Path
+    spark_submit: Path
+    workloads: Path
+
+
+@dataclass(frozen=True)
+class Runner:
+    programs: Programs
+    cap: Cap
+    # For the caches and Spark's own files.
+    directory: Path
+    # The errors of the latest run.
+    log: Path
+
+    def run(self, comparison: Comparison, slot: Slot, tick: Callable[[], None]) -> Run:
+        with tempfile.TemporaryDirectory(dir=self.directory, prefix="teracache-bench-") as name:
+            scratch = Path(name)
+            command = self._launcher(comparison, slot, scratch) + self._job(comparison, slot)
+            began, limit = time.monotonic(), time_limit(comparison, slot)
+            outcome = self._follow(command, slot, scratch, limit, tick)
+            figures = _json(scratch / "meter.json")
+            figures.pop("began", None)
+            if outcome == STOPPED:
+                figures["total"] = limit
+            elif outcome == FINISHED:
+                output = (scratch / "output").read_bytes()
+                figures |= _answer(output, comparison, figures.get("total", 0))
+            return Run(
+                slot.stage,
+                slot.contestant.name,
+                slot.contestant.role,
+                slot.collector,
+                outcome,
+                [self._without_paths(part, scratch) for part in command],
+                slot.passes,
+                time.monotonic() - began,
+                report=_json(scratch / "report.json"),
+                **figures,
+            )
+
+    def _without_paths(self, argument: str, scratch: Path) -> str:
+        for path in vars(self.programs).values():
+            argument = argument.replace(str(path), path.name)
+        return argument.replace(str(scratch), "DIR")
+
+    def _launcher(self, comparison: Comparison, slot: Slot, scratch: Path) -> list[str]:
+        contestant = slot.contestant
+        settings = {
+            "spark.serializer": "org.apache.spark.serializer.KryoSerializer",
+            "spark.plugins": "io.teracache.bench.Meter",
+            "spark.meter.file": str(scratch / "meter.json"),
+            **contestant.settings,
+        }
+        if contestant.teracache:
+            command = [str(self.programs.teracache), "submit", *contestant.teracache]
+            command += ["--dir", str(scratch), "--"]
+            settings["spark.teracache.required"] = "true"
+            settings["spark.teracache.report"] = str(scratch / "report.json")
+        else:
+            heap = option(contestant.heap)
+            options = f"-Xms{heap} -XX:+Use{slot.collector}GC"
+            if contestant.heap_is_on_device:
+                options += f' "-XX:AllocateHeapAt={scratch}"'
+            command = [str(self.programs.spark_submit), "--driver-memory", heap]
+            command += ["--driver-java-options", options]
+        command += ["--master", f"local[{comparison.conditions.cores}]", *local_options(scratch)]
+        command += ["--driver-class-path", str(self.programs.workloads)]
+        return command + [part for pair in settings.items() for part in ("--conf", "=".join(pair))]
+
+    def _job(self, comparison: Comparison, slot: Slot) -> list[str]:
+        workload, conditions = comparison.workload, comparison.conditions
+        if workload.arguments:
+            return [part.replace(LEVEL, slot.contestant.level) for part in workload.arguments]
+        waves = math.ceil(conditions.data / workload.partition_bytes / conditions.cores)
+        size = [comparison.records, waves * conditions.cores]
+        if slot.stage == SIZING:
+            size = [SIZING_RECORDS, SIZING_PARTITIONS]
+        program = ["--class", "io.teracache.bench.Race", self.programs.workloads, workload.name]
+        return list(map(str, [*program, *size, slot.passes, slot.contestant.level]))
+
+    def _follow(
+        self, command: list[str], slot: Slot, scratch: Path, limit: float, tick: Callable[[], None]
+    ) -> str:
+        environment = {**os.environ, "SPARK_LOCAL_IP": "127.0.0.1"}
+        # It would win over `spark.local.dir`.
+        environment.pop("SPARK_LOCAL_DIRS", None)
+        with self.log.open("w") as errors, (scratch / "output").open("w") as output:
+            spark = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=errors,
+                env=environment,
+                start_new_session=True,
+                preexec_fn=self.cap.join if slot.contestant.is_capped else None,
+            )
+        try:
+            while time.time() - _json(scratch / "meter.json").get("began", math.inf) < limit:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    return FAILED if spark.wait(0.5) else FINISHED
+                self.cap.check()
+                tick()
+            return STOPPED
+        finally:
+            if spark.poll() is None:
+                os.killpg(spark.pid, signal.SIGKILL)
+                spark.wait()
+
+
+def _json(path: Path) -> dict[str, Any]:
+    return dict(json.loads(path.read_text())) if path.exists() else {}
+
+
+def _answer(output: bytes, comparison: Comparison, total: float) -> dict[str, Any]:
+    if comparison.workload.arguments:
+        return {"output_hash": hashlib.sha256(output).hexdigest()}
+    result = json.loads(output.rpartition(b"RESULT ")[2].splitlines()[0])
+    return {"answer": result["answer"], "fill": max(0, total - result["total"])}

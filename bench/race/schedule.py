@@ -1,0 +1,73 @@
+"""Which runs a comparison has. The next follows from those before, so it can be resumed."""
+
+import math
+from dataclasses import dataclass
+from statistics import median
+
+from bench.race import contestants
+from bench.race.contestants import HYBRID, OURS, RIVAL, Contestant
+from bench.race.results import FAILED, FINISHED, RACE, SCREEN, SIZING, Comparison, Run
+
+SCREEN_PASSES = 2
+# A rival is stopped at this many times our time.
+PATIENCE = 10
+
+
+@dataclass(frozen=True)
+class Slot:
+    stage: str
+    contestant: Contestant
+    collector: str
+    passes: int
+
+
+def projected(run: Run, passes: int) -> float:
+    """What a short run would take at full length."""
+    return run.fill + (run.total - run.fill) * passes / run.passes
+
+
+def _best(comparison: Comparison, among: list[Contestant]) -> Slot:
+    """By the screening. Before that, the first."""
+    passes = comparison.conditions.passes
+    screened = {
+        (run.contestant, run.collector): (run.outcome != FINISHED, projected(run, passes))
+        for run in comparison.runs_of(SCREEN)
+        if run.outcome != FAILED
+    }
+    slots = [Slot(RACE, one, collector, passes) for one in among for collector in one.collectors]
+    return min(
+        slots, key=lambda it: screened.get((it.contestant.name, it.collector), (True, math.inf))
+    )
+
+
+def plan(comparison: Comparison, rounds: int) -> list[Slot]:
+    conditions, everyone = comparison.conditions, contestants.of(comparison)
+    slots = [] if conditions.arguments else [Slot(SIZING, contestants.sizing(), "G1", 2)]
+    if not conditions.quick:
+        passes = conditions.passes if conditions.arguments else SCREEN_PASSES
+        screened = [one for one in everyone if one.role == OURS or not one.teracache]
+        slots += [Slot(SCREEN, one, it, passes) for one in screened for it in one.collectors]
+    roles = dict.fromkeys(one.role for one in everyone)
+    field = [_best(comparison, [one for one in everyone if one.role == role]) for role in roles]
+    for number in range(rounds):
+        # A run inherits the state of memory from the one before, so the order changes. The capped
+        # ones stay together, since the cap takes a while to set.
+        capped = [slot for slot in field if slot.contestant.is_capped]
+        first = number % len(capped)
+        order = capped[first:] + capped[:first] + field[len(capped) :]
+        slots += order[::-1] if number % 2 else order
+    return slots
+
+
+def time_limit(comparison: Comparison, slot: Slot) -> float:
+    """In seconds from the first job."""
+    ours = [run.total for run in comparison.runs_of(slot.stage, OURS)]
+    return PATIENCE * median(ours) if slot.contestant.role in (HYBRID, RIVAL) else math.inf
+
+
+def expected_seconds(comparison: Comparison, slot: Slot) -> float | None:
+    """By that contestant's latest run, or else by the others."""
+    runs = [run for run in comparison.runs if run.stage != SIZING and run.outcome != FAILED]
+    own = [run for run in runs if run.contestant == slot.contestant.name][-1:]
+    guesses = [run.wall - run.total + projected(run, slot.passes) for run in own or runs]
+    return median(guesses) if guesses else None

@@ -1,0 +1,154 @@
+"""What a comparison's runs come to, for the table and the report alike."""
+
+from dataclasses import dataclass
+from statistics import geometric_mean, median
+
+from bench.common import answers_agree, spread
+from bench.race import schedule
+from bench.race.contestants import HYBRID, OURS, RIVAL, UNCAPPED
+from bench.race.results import FAILED, FINISHED, RACE, SCREEN, STOPPED, Comparison, Run
+from bench.race.sizes import GIB, shown
+
+PARTS = ["compute", "GC", "serialization", "I/O wait"]
+RACE_COLUMNS = ["cache", "collector", "time, s", "over ours", "GC, s", "start-up, s", "GiB read"]
+SCREEN_COLUMNS = ["cache", "collector", "short run, s", "at full length, s", "GiB cached"]
+# Sums depend on the order of their terms, and training carries that on.
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One contestant's runs in the race, but for those that failed."""
+
+    runs: list[Run]
+
+    @property
+    def name(self) -> str:
+        return self.runs[0].contestant
+
+    @property
+    def seconds(self) -> float:
+        return median(run.total for run in self.runs)
+
+    @property
+    def bound(self) -> str:
+        """The sign for figures that a stopped run makes too low."""
+        return "> " if any(run.outcome == STOPPED for run in self.runs) else ""
+
+    def parts(self) -> list[float]:
+        """The time by `PARTS`. What pauses leave is divided as the tasks were seen to spend it."""
+        gc = min(self.seconds, median(run.gc for run in self.runs))
+        counts = [
+            sum(run.samples.get(kind, 0) for run in self.runs)
+            for kind in ("compute", "serialization", "io")
+        ]
+        converting, waiting = (n / max(1, sum(counts)) * (self.seconds - gc) for n in counts[1:])
+        return [self.seconds - gc - converting - waiting, gc, converting, waiting]
+
+
+def standings(comparison: Comparison) -> dict[str, Standing]:
+    """By role, in the order of the first round."""
+    by_role: dict[str, Standing] = {}
+    for run in comparison.runs_of(RACE):
+        if run.outcome != FAILED:
+            by_role.setdefault(run.role, Standing([])).runs.append(run)
+    return by_role if OURS in by_role else {}
+
+
+def race_rows(comparison: Comparison) -> list[list[str]]:
+    field = standings(comparison)
+    return [
+        [
+            one.name,
+            one.runs[0].collector,
+            one.bound + spread(run.total for run in one.runs),
+            f"{one.bound}{one.seconds / field[OURS].seconds:.2f}",
+            f"{one.bound}{median(run.gc for run in one.runs):.1f}",
+            f"{median(run.start_up for run in one.runs):.1f}",
+            f"{one.bound}{median(run.bytes_read for run in one.runs) / GIB:.1f}",
+        ]
+        for one in field.values()
+    ]
+
+
+def screen_rows(comparison: Comparison) -> list[list[str]]:
+    def figures(run: Run) -> list[str]:
+        if run.outcome != FINISHED:
+            return [f"> {run.total:.1f}" if run.outcome == STOPPED else FAILED, "", ""]
+        full = schedule.projected(run, comparison.conditions.passes)
+        return [f"{run.total:.1f}", f"{full:.1f}", f"{run.bytes_cached / GIB:.1f}"]
+
+    return [[run.contestant, run.collector, *figures(run)] for run in comparison.runs_of(SCREEN)]
+
+
+def dissenters(comparison: Comparison) -> list[str]:
+    """Those whose answer differs from the first of its stage."""
+    first: dict[str, Run] = {}
+    names = []
+    for run in comparison.runs:
+        if run.outcome == FINISHED:
+            other = first.setdefault(run.stage, run)
+            if run.output_hash != other.output_hash or not answers_agree(
+                run.answer, other.answer, TOLERANCE
+            ):
+                names.append(run.contestant)
+    return list(dict.fromkeys(names))
+
+
+def setting(comparison: Comparison) -> str:
+    conditions, probe = comparison.conditions, comparison.probe
+    size = f"{comparison.records:,} records, {conditions.passes} passes, "
+    text = f"{size if comparison.records else ''}{shown(conditions.dram)} of DRAM"
+    if not probe.bytes_per_second:
+        return f"{text}, not enforced on the page cache."
+    return (
+        f"{text}, capped by a {conditions.cap} under which {shown(probe.bytes_in_memory)} of a "
+        f"larger file stayed in memory. The device reads {probe.bytes_per_second / 1e9:.2f} GB/s."
+    )
+
+
+def notes(comparison: Comparison) -> list[str]:
+    field, lines = standings(comparison), []
+    if not field:
+        return ["The race has not begun."]
+    ours = field[OURS].runs[0]
+    held = ours.report.get("buckets", {}).get("default", {}).get("bytes_peak", 0)
+    sizes = f"The cache took {shown(held)} in H2"
+    if UNCAPPED in field:
+        sizes += f", and {shown(field[UNCAPPED].runs[0].bytes_cached)} as Spark measures it"
+    lines.append(f"{sizes}. DR2 was {shown(ours.dr2_bytes)}.")
+    if comparison.records and held > ours.dr2_bytes:
+        read = median(run.bytes_read for run in field[OURS].runs) / ours.passes
+        lines.append(f"A pass read {read / (held - ours.dr2_bytes):.2f} times what does not fit.")
+    for reason, count in ours.report.get("blocks_refused", {}).items():
+        lines.append(f"H2 left {count} blocks to Spark, as {reason}.")
+    failed = dict.fromkeys(it.contestant for it in comparison.runs_of(RACE) if it.outcome == FAILED)
+    lines += [f"{name} failed in the race." for name in failed]
+    if others := dissenters(comparison):
+        return [*lines, f"The answers differ: {', '.join(others)} gave another than the first run."]
+    return [*lines, "All runs that finished gave the same answer."]
+
+
+def overall(comparisons: list[Comparison]) -> list[str]:
+    """Geometric means, if there are several workloads."""
+    fields = [field for field in map(standings, comparisons) if field]
+    titles = {"the hybrid": [HYBRID], "the best rival": [HYBRID, RIVAL], "uncapped": [UNCAPPED]}
+    lines = []
+    for title, roles in titles.items():
+        best = [
+            (
+                min((field[it] for it in roles if it in field), key=lambda it: it.seconds),
+                field[OURS],
+            )
+            for field in fields
+            if field.keys() & roles
+        ]
+        if len(best) > 1:
+            mean = geometric_mean(other.seconds / ours.seconds for other, ours in best)
+            bound = "over " if any(other.bound for other, _ in best) else ""
+            name = "Spark with all the DRAM it wants" if roles == [UNCAPPED] else title
+            lines.append(
+                f"Over {len(best)} workloads, {name} takes {bound}{mean:.2f} times TeraCache's "
+                "time, as a geometric mean."
+            )
+    return lines

@@ -1,0 +1,65 @@
+package io.teracache.bench
+
+import java.nio.file.{Files, Path}
+import java.util.concurrent.{Executors, TimeUnit}
+
+import scala.collection.concurrent.TrieMap
+import scala.util.Try
+
+import org.apache.spark.TaskFailedReason
+import org.apache.spark.api.plugin.ExecutorPlugin
+
+/** Looks at each running task ten times a second, and counts what it is doing. Its thread is a Java
+  * thread, so it takes no samples in a collector's pause.
+  */
+private object Sampler extends ExecutorPlugin {
+
+  /** The classes that turn records into a cache's form, or back. */
+  private val Converters = Seq(
+    "com.esotericsoftware.kryo.",
+    "java.io.ObjectInputStream",
+    "java.io.ObjectOutputStream",
+    "org.apache.spark.serializer.KryoDeserializationStream",
+    "org.apache.spark.serializer.KryoSerializationStream",
+    "io.teracache.Native"
+  )
+
+  /** With the file in which the kernel shows its state. */
+  private val tasks = TrieMap.empty[Thread, Path]
+  @volatile var counts: Map[String, Long] = Map("compute" -> 0, "serialization" -> 0, "io" -> 0)
+
+  private lazy val timer = Executors
+    .newSingleThreadScheduledExecutor { (work: Runnable) =>
+      val thread = new Thread(work, "sampler")
+      thread.setDaemon(true)
+      thread
+    }
+    .scheduleAtFixedRate(() => sample(), 0, 100, TimeUnit.MILLISECONDS)
+
+  override def onTaskStart(): Unit = {
+    tasks(Thread.currentThread) = Path.of("/proc/thread-self/stat").toRealPath()
+    require(!timer.isDone, "the sampler has failed")
+  }
+
+  override def onTaskSucceeded(): Unit = tasks -= Thread.currentThread
+
+  override def onTaskFailed(reason: TaskFailedReason): Unit = tasks -= Thread.currentThread
+
+  private def waitsForDisk(stat: Path): Boolean =
+    Try(Files.readString(stat)).toOption.exists(text => text(text.lastIndexOf(')') + 2) == 'D')
+
+  private def converts(thread: Thread): Boolean =
+    thread.getStackTrace.exists(frame => Converters.exists(frame.getClassName.startsWith))
+
+  private def sample(): Unit = {
+    // States come first: taking a stack waits for every page fault to end.
+    val (waiting, running) = tasks.toSeq.partition { case (_, stat) => waitsForDisk(stat) }
+    val converting = running.count { case (thread, _) => converts(thread) }
+    val seen = Map(
+      "compute" -> (running.size - converting),
+      "serialization" -> converting,
+      "io" -> waiting.size
+    )
+    counts = counts.map { case (kind, count) => kind -> (count + seen(kind)) }
+  }
+}

@@ -1,0 +1,230 @@
+"""`teracache bench`. No test here starts a ballast or joins a real cgroup."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from bench.launch import ROOT, TERACACHE
+from bench.race import BenchError, caps, machine, probe
+from tests.processes import run, succeeded
+
+SMALL = ["--dram", "1g", "--ratio", "0.05"]
+SAVED = ROOT / "tests/saved/bench-1.json"
+
+
+class FakeSpark:
+    def __init__(self, work):
+        self.work, self.bin = work, work / "spark/bin"
+        self.bin.mkdir(parents=True)
+        program = self.bin / "spark-submit"
+        program.write_text(f"#!{sys.executable} -IS\n{(ROOT / 'tests/fake_spark.py').read_text()}")
+        program.chmod(0o755)
+        self.script()
+
+    def script(self, **levels):
+        (self.bin / "script.json").write_text(json.dumps(levels))
+
+    def bench(self, *options):
+        return run([TERACACHE, "bench", *options], self.work, SPARK_HOME=self.bin.parent)
+
+    def strings(self, *options):
+        return self.bench(*SMALL, "--no-cap", "--workload", "strings", *options)
+
+    def calls(self):
+        file = self.bin / "calls"
+        return list(map(json.loads, file.read_text().splitlines())) if file.exists() else []
+
+    def runs(self, stage, name="strings"):
+        saved = json.loads((self.work / f"teracache-bench/{name}.json").read_text())
+        return [run for run in saved["runs"] if run["stage"] == stage]
+
+
+@pytest.fixture
+def spark(work):
+    return FakeSpark(work)
+
+
+def refused(process, *words):
+    assert process.returncode and "Traceback" not in process.stderr, process.stderr
+    assert all(word in process.stderr for word in words), process.stderr
+
+
+def test_on_real_spark(work):
+    options = [*SMALL, "--no-cap", "--quick", "--workload", "strings", "--out", "a <b>"]
+    output = succeeded(run([TERACACHE, "bench", *options], work)).stdout
+    sizing, ours, *others = json.loads((work / "a <b>/strings.json").read_text())["runs"]
+    assert ours["report"]["blocks_mapped"] and not ours["report"]["blocks_refused"]
+    assert [run["answer"] for run in others] == [ours["answer"]] * 4 and len(ours["answer"]) == 3
+    assert others[2]["bytes_cached"] == pytest.approx(0.05 * 2**30, rel=0.1)
+    assert 0 < ours["fill"] < ours["total"] and sum(sizing["samples"].values())
+    assert "gave the same answer" in output
+    left = sorted(path.name for path in (work / "a <b>").iterdir())
+    assert left == ["report.html", "spark.log", "strings.json"]
+
+
+def test_all_rivals_are_screened_and_the_best_is_raced(spark):
+    spark.script(DISK_ONLY={"seconds": 0.03}, OFF_HEAP={"fate": "fails"})
+    process = succeeded(spark.strings())
+    screened = {(run["contestant"], run["collector"]) for run in spark.runs("screen")}
+    assert len(screened) == 1 + 7 * 2
+    raced = [run["contestant"] for run in spark.runs("race")]
+    assert set(raced) == {"TeraCache", "MEMORY_AND_DISK", "DISK_ONLY"} | {
+        "MEMORY_ONLY, uncapped",
+        "TeraCache, uncapped",
+    }
+    rounds = {tuple(raced[first : first + 5]) for first in (0, 5, 10)}
+    assert len(rounds) == 3 and all(len(set(order)) == 5 for order in rounds)
+    assert re.search(r"DISK_ONLY +G1 +0\.6 \(0\.6-0\.6\) +3\.00", process.stdout)
+    assert "left" in process.stderr
+    logs = re.findall(r"its errors are in (.*)", process.stderr)
+    assert [Path(log).read_text() for log in logs] == ["out of memory\n"] * 2
+
+
+def test_a_slow_rival_is_stopped_and_shown_as_a_bound(spark):
+    spark.script(OFF_HEAP={"fate": "hangs"})
+    output = succeeded(spark.strings("--quick")).stdout
+    assert re.search(r"OFF_HEAP .*> 10\.00", output)
+    assert not any(Path(f"/proc/{call['pid']}").exists() for call in spark.calls())
+
+
+def test_it_resumes_after_an_interruption(spark):
+    spark.script(ours={"seconds": 5}, OFF_HEAP={"fate": "hangs"})
+    command = [TERACACHE, "bench", *SMALL, "--no-cap", "--workload", "strings", "--quick"]
+    variables = os.environ | {"SPARK_HOME": str(spark.bin.parent)}
+    with subprocess.Popen(command, cwd=spark.work, env=variables) as first:
+        while len(spark.calls()) < 4:
+            assert first.poll() is None
+            time.sleep(0.05)
+        refused(spark.strings("--quick"), "another benchmark")
+        first.send_signal(signal.SIGTERM)
+    assert first.returncode == 130 and len(spark.runs("race")) == 2
+    assert not Path(f"/proc/{spark.calls()[-1]['pid']}").exists()
+    assert not list(spark.work.glob("teracache-bench/teracache-bench-*"))
+    spark.script()
+    succeeded(spark.strings("--quick"))
+    assert (len(spark.runs("race")), len(spark.calls())) == (5, 7)
+    succeeded(spark.strings("--quick", "--rounds", "2"))
+    assert len(spark.runs("race")) == 10
+    refused(spark.strings("--quick", "--passes", "9"), "passes 3, not 9", "--out")
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        ({"OFF_HEAP": {"answer": 7.001}}, ["OFF_HEAP gave another answer"]),
+        ({"ours": {"fate": "fails"}}, ["TeraCache failed", "spark.log"]),
+        ({"ours": {"blocks": 0}}, ["no block went to H2"]),
+    ],
+)
+def test_a_comparison_that_means_nothing_fails(spark, script, words):
+    spark.script(**script)
+    refused(spark.strings("--quick"), *words)
+
+
+def test_the_users_own_job(spark):
+    spark.script(NONE={"answer": 8})
+    job = ["--name", "<b>", "job.py", "--master", "{level}"]
+    output = succeeded(spark.bench(*SMALL, "--no-cap", "--rounds", "1", "--", *job)).stdout
+    assert len({call["arguments"][-1] for call in spark.calls()}) == 6
+    assert "The answers differ: recomputing gave" in output
+    page = (spark.work / "teracache-bench/report.html").read_text()
+    assert "--name &lt;b&gt; job.py" in page
+
+
+def test_a_job_that_chooses_its_own_level(spark):
+    succeeded(spark.bench(*SMALL, "--no-cap", "--quick", "--", "job.py"))
+    rivals = [run["contestant"] for run in spark.runs("race", "job")][1:3]
+    assert rivals == ["Spark alone", "heap on the device"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--dram", "4096"], ["--dram", "4g"]),
+        (["--dram", "99t"], ["--dram", "more than is free"]),
+        (["--dram", "2g"], ["has to leave 3.0 GiB"]),
+        (["--dram", "100m", "--no-cap"], ["too little"]),
+        (["--workload", "svn"], ["--workload", "svm"]),
+        (["--rounds", "0"], ["--rounds", "above 0"]),
+        (["--ratio", "nan"], ["--ratio", "above 0"]),
+        (["--dram", "1g", "--no-cap", "--ratio", "1e6"], ["free", "--dir"]),
+        (["--dram", "1g", "--no-cap", "--split", "1g"], ["--split", "below --dram"]),
+        (["--dram", "1g", "--no-cap", "--dir", "no/such"], ["--dir", "no/such"]),
+        (["--cgroup", "spark"], ["--cgroup", "memory.max"]),
+        (["--report"], ["no results"]),
+        (["--", "--master", "yarn", "job.py"], ["--master", "leave it out"]),
+        (["--", "--conf=spark.plugins=x", "job.py"], ["spark.plugins"]),
+        (["--", "--class", "Job"], ["no application"]),
+        (["--passes", "3", "--", "job.py"], ["--passes"]),
+    ],
+)
+def test_bad_input_is_named_and_runs_nothing(spark, options, words):
+    refused(spark.bench(*options), *words)
+    assert not spark.calls()
+
+
+def test_the_ballast_says_what_it_will_hold_and_needs_consent(spark):
+    if machine.memory("MemAvailable") < 4 << 30:
+        pytest.skip("under 4 GiB are free")
+    refused(spark.bench("--quick"), "will hold about", "leave 3.0 GiB", "--yes")
+    assert not spark.calls()
+
+
+@pytest.mark.parametrize("file", caps.LIMIT_FILES)
+def test_a_cgroup_is_joined_and_its_limit_is_verified(work, file):
+    (work / "cgroup.procs").touch()
+    (work / file).write_text("max\n")
+    with pytest.raises(BenchError, match="sets no limit"):
+        caps.Cgroup(work)
+    (work / file).write_text(f"{32 << 20}\n")
+    with pytest.raises(BenchError, match="does not hold: 4. MiB .* cap of 32 MiB"):
+        probe.verify(caps.Cgroup(work), work)
+    assert int((work / "cgroup.procs").read_text()) != os.getpid()
+
+
+def show(work, *contents):
+    for number, content in enumerate(contents):
+        (work / f"{number}.json").write_bytes(content)
+    return run([TERACACHE, "bench", "--report", "--out", work], SPARK_HOME="/no/spark")
+
+
+def test_results_of_version_1_open(work):
+    saved = SAVED.read_bytes()
+    later = saved.replace(b'"stage"', b'"added_later": 1, "stage"')
+    output = succeeded(show(work, saved, b"\xef\xbb\xbf" + later.replace(b"\n", b"\r\n"))).stdout
+    ours = next(run for run in json.loads(saved)["runs"] if run["stage"] == "race")
+    assert len(re.findall(rf"TeraCache +G1 +{ours['total']:.1f} ", output)) == 2
+    assert "Over 2 workloads, the hybrid takes" in output
+    page = (work / "report.html").read_text()
+    assert page.count('class="bar"') == 10 and not re.search(r"src=|https?:", page)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda saved: b"", ["not a saved comparison"]),
+        (lambda saved: saved[:900], ["not a saved comparison", "line"]),
+        (lambda saved: b'{"version": 1, "runs": []}', ["`format`"]),
+        (lambda saved: saved.replace(b'"version": 1', b'"version": 2'), ["version 2", "later"]),
+        (lambda saved: saved.replace(b'"passes": 3', b'"passes": "3"'), ["`passes`"]),
+    ],
+)
+def test_a_damaged_result_is_named_and_kept(work, change, words):
+    damaged = change(SAVED.read_bytes())
+    refused(show(work, damaged), "0.json", *words)
+    assert (work / "0.json").read_bytes() == damaged
+
+
+def test_it_runs_from_a_copy_of_dist(spark):
+    shutil.copytree(ROOT / "dist", spark.work / "a copy")
+    command = [spark.work / "a copy/bin/teracache", "bench", *SMALL, "--no-cap", "--quick"]
+    succeeded(run(command, spark.work, SPARK_HOME=spark.bin.parent))
+    assert str(spark.work / "a copy/lib/teracache-workloads.jar") in spark.calls()[0]["arguments"]
