@@ -23,7 +23,8 @@ CAPACITY = 64 << 20
 LOCAL_CASES = """in_place execution_memory other_levels refused identity interrupted unpersist
     cleaner evict_and_recompute evict_to_disk larger_than_capacity loop loop_sharing_strings
     excluded loop_sharing_records lazy_vals_outgrow_h1 written_too_much iterated_maps libraries
-    failing_task killed_task out_of_memory unpersist_under_readers large_array""".split()  # noqa: SIM905
+    failing_task killed_task out_of_memory unpersist_under_readers large_array
+    primitives""".split()  # noqa: SIM905
 
 
 @pytest.fixture(scope="module")
@@ -72,6 +73,11 @@ def test_a_refused_block_is_cached_by_spark(report):
 def test_all_blocks_go_to_h2(report, name):
     assert report(name)["blocks_mapped"] >= 2
     assert report(name)["blocks_refused"] == {}
+
+
+def test_primitive_records_are_stored_in_arrays(report):
+    assert report("primitives")["blocks_mapped"] == 12
+    assert set(report("primitives")["blocks_refused"]) == {"capacity"}
 
 
 def test_classes_and_rdds_can_be_excluded(report):

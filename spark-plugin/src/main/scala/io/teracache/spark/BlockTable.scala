@@ -7,7 +7,7 @@ import org.apache.spark.storage.{BlockId, RDDBlockId}
 
 /** One executor's blocks in H2, in the order of their last use, and their RDDs' regions. */
 final class BlockTable(h2: H2) {
-  private val blocks = mutable.LinkedHashMap.empty[RDDBlockId, Block[_]]
+  private val blocks = mutable.LinkedHashMap.empty[RDDBlockId, Stored]
 
   /** Each with the number of its blocks and writers. */
   private val regions = mutable.HashMap.empty[Int, (Region, Int)]
@@ -25,7 +25,7 @@ final class BlockTable(h2: H2) {
     finally countUser(rddId, -1)
   }
 
-  def add(id: RDDBlockId, block: Block[_]): Unit = synchronized {
+  def add(id: RDDBlockId, block: Stored): Unit = synchronized {
     countUser(id.rddId, 1)
     blocks(id) = block
     // A task can outlast its SparkContext, and H2 outlasts both.
@@ -33,7 +33,7 @@ final class BlockTable(h2: H2) {
   }
 
   /** The block, which becomes the last to be evicted. */
-  def use(blockId: BlockId): Option[Block[_]] = synchronized {
+  def use(blockId: BlockId): Option[Stored] = synchronized {
     for (id <- blockId.asRDDId; block <- blocks.remove(id)) yield {
       blocks(id) = block
       block
@@ -41,11 +41,12 @@ final class BlockTable(h2: H2) {
   }
 
   def size(blockId: BlockId): Option[Long] =
-    synchronized(blockId.asRDDId.flatMap(blocks.get).map(_.bytes))
+    synchronized(blockId.asRDDId.flatMap(blocks.get).map(_.block.bytes))
 
-  def oldestFirst: Seq[(RDDBlockId, Block[_])] = synchronized(blocks.toVector)
+  def oldestFirst: Seq[(RDDBlockId, Block[_])] =
+    synchronized(blocks.view.mapValues[Block[_]](_.block).toVector)
 
-  private def take(blockId: BlockId): Option[Block[_]] = synchronized {
+  private def take(blockId: BlockId): Option[Stored] = synchronized {
     for (id <- blockId.asRDDId; block <- blocks.remove(id)) yield {
       countUser(id.rddId, -1)
       block
@@ -53,13 +54,13 @@ final class BlockTable(h2: H2) {
   }
 
   /** Frees a block, and returns whether it was there. */
-  def remove(blockId: BlockId): Boolean = take(blockId).map(_.free()).isDefined
+  def remove(blockId: BlockId): Boolean = take(blockId).map(_.block.free()).isDefined
 
   /** Frees a block if `store`, for whose duration the block is not here, has put it elsewhere. */
-  def moveOut(id: RDDBlockId)(store: Block[_] => Boolean): Boolean = take(id).exists { block =>
+  def moveOut(id: RDDBlockId)(store: Stored => Boolean): Boolean = take(id).exists { stored =>
     var moved = false
-    try moved = store(block)
-    finally if (moved) block.free() else add(id, block)
+    try moved = store(stored)
+    finally if (moved) stored.block.free() else add(id, stored)
     moved
   }
 

@@ -3,6 +3,7 @@ package io.teracache.tests
 import java.lang.management.ManagementFactory
 import java.lang.ref.SoftReference
 
+import scala.reflect.ClassTag
 import scala.util.Try
 
 import com.sun.management.ThreadMXBean
@@ -23,6 +24,7 @@ object Reading {
     "refused" -> refused,
     "identity" -> identity,
     "excluded" -> excluded,
+    "primitives" -> primitives,
     "interrupted" -> interrupted,
     "libraries" -> libraries
   )
@@ -110,6 +112,30 @@ object Reading {
     })
     Try(rdd.cache().count())
     assert(levels(rdd.id, 1).isEmpty, "half a partition was cached")
+  }
+
+  /** Partitions that are empty, end with an array, and end within one. The last outgrows H2. */
+  private def primitives(sc: SparkContext): Unit = {
+    def check[T: ClassTag](sizes: Seq[Int])(make: Int => T): Long = {
+      val (rdd, computed) =
+        cached(
+          sc.parallelize(sizes, sizes.size).flatMap(Iterator.tabulate(_)(make)),
+          StorageLevel.MEMORY_AND_DISK
+        )
+      val counts = rdd.mapPartitions(all =>
+        Iterator(all.zipWithIndex.count { case (record, i) =>
+          record == make(i)
+        })
+      )
+      assert(counts.collect().toSeq == sizes && computed.sum == sizes.size)
+      h2.statistics.liveBytes
+    }
+    val sizes = Seq(0, 4096, 100001)
+    assert(check(sizes)(_ / 3.0) < 9 * sizes.sum, "the numbers are boxed")
+    check(sizes)(_.toChar)
+    check(sizes)(_ % 3 == 0)
+    check(sizes)(_ => ())
+    check(Seq(8500000))(_.toLong)
   }
 
   private def libraries(sc: SparkContext): Unit = {

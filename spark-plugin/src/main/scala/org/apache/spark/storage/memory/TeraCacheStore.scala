@@ -1,12 +1,11 @@
 package org.apache.spark.storage.memory
 
-import scala.collection.AbstractIterator
 import scala.collection.concurrent.TrieMap
 import scala.jdk.CollectionConverters._
 import scala.reflect.ClassTag
 
 import io.teracache.{BlockRefusedException, H2, Owner}
-import io.teracache.spark.{BlockTable, Evictor, Exclusions, Ledger}
+import io.teracache.spark.{BlockTable, Evictor, Exclusions, Ledger, Primitives, Stored}
 import org.apache.spark.{SparkEnv, TaskContext}
 import org.apache.spark.memory.MemoryMode
 import org.apache.spark.memory.MemoryMode.ON_HEAP
@@ -30,11 +29,11 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Ex
 
   /** Gives Spark's own store the very objects of a block, so that no write is lost. */
   private def handBack(id: RDDBlockId): Boolean = SparkInternals.restore(env, id) { tag =>
-    table.moveOut(id) { block =>
-      val stored = super.putIteratorAsValues(id, new Records[Any](block.iterator), ON_HEAP, tag)
-      stored.left.foreach(_.close())
-      if (stored.isRight) handedBack(id) = block.iterator
-      stored.isRight
+    table.moveOut(id) { stored =>
+      val outcome = super.putIteratorAsValues(id, stored.records[Any], ON_HEAP, tag)
+      outcome.left.foreach(_.close())
+      if (outcome.isRight) handedBack(id) = stored.block.iterator
+      outcome.isRight
     }
   }
 
@@ -49,7 +48,10 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Ex
         if (exclusions.hasRdd(id.rddId)) {
           ledger.refused(id, "excluded", "spark.teracache.exclude names its RDD")
           Left(values)
-        } else putInH2(id, values)
+        } else if (Primitives.are(classTag)) {
+          val arrays = Primitives.pack(values)(classTag)
+          putInH2(id, arrays, isPacked = true).left.map(Primitives.unpack[T])
+        } else putInH2(id, values, isPacked = false)
       // Records that point at a broadcast value go on sharing it.
       case _ if blockId.isBroadcast => Left(values.tapEach(h2.keepInH1))
       case _                        => Left(values)
@@ -58,7 +60,11 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Ex
   }
 
   /** The block's size, or all its records if Spark has to store them. */
-  private def putInH2[T](id: RDDBlockId, values: Iterator[T]): Either[Iterator[T], Long] = {
+  private def putInH2[T](
+      id: RDDBlockId,
+      values: Iterator[T],
+      isPacked: Boolean
+  ): Either[Iterator[T], Long] = {
     require(!contains(id), s"Block $id is already present in the MemoryStore")
     val account = new UnrollAccount(this, id)
     val owner = new Owner {
@@ -74,7 +80,7 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Ex
         try Left(block.iterator.asScala ++ values)
         finally block.free()
       } else {
-        table.add(id, block)
+        table.add(id, new Stored(block, isPacked))
         ledger.mapped(block.bytes)
         Right(block.bytes)
       }
@@ -93,7 +99,7 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Ex
     }
 
   private def valuesInH2(blockId: BlockId): Option[Iterator[_]] =
-    table.use(blockId).map(block => new Records(block.iterator))
+    table.use(blockId).map(_.records[Any])
 
   override def getValues(blockId: BlockId): Option[Iterator[_]] =
     valuesInH2(blockId).orElse(super.getValues(blockId))
@@ -130,11 +136,5 @@ private object TeraCacheStore {
     }
 
     override def next(): T = values.next()
-  }
-
-  /** Scala's own wrapper serves every Java iterator in the JVM, so its calls are not inlined. */
-  private final class Records[T](reader: java.util.Iterator[_ <: T]) extends AbstractIterator[T] {
-    override def hasNext: Boolean = reader.hasNext
-    override def next(): T = reader.next()
   }
 }

@@ -1,0 +1,50 @@
+package io.teracache.spark
+
+import scala.collection.AbstractIterator
+import scala.reflect.ClassTag
+
+/** Primitive records lie in H2 as they do in Spark's own store: in arrays, not in boxes. */
+object Primitives {
+  private val InAnArray = 4096
+
+  def are(tag: ClassTag[_]): Boolean = tag.runtimeClass.isPrimitive && tag != ClassTag.Unit
+
+  def pack[T: ClassTag](records: Iterator[T]): Iterator[Array[T]] =
+    new AbstractIterator[Array[T]] {
+      override def hasNext: Boolean = records.hasNext
+
+      override def next(): Array[T] = {
+        val array = new Array[T](InAnArray)
+        var count = 0
+        while (count < InAnArray && records.hasNext) {
+          array(count) = records.next()
+          count += 1
+        }
+        if (count == InAnArray) array else array.take(count)
+      }
+    }
+
+  /** Scala's `flatMap` serves every iterator in the JVM, so its calls are not inlined. */
+  def unpack[T](arrays: Iterator[_]): Iterator[T] = new AbstractIterator[T] {
+    private var array: Array[T] = _
+    private var index, end = 0
+
+    override def hasNext: Boolean = {
+      while (index == end && arrays.hasNext) {
+        array = arrays.next().asInstanceOf[Array[T]]
+        index = 0
+        end = array.length
+      }
+      // An array that is held keeps its block in H2.
+      if (index == end) array = null
+      index < end
+    }
+
+    override def next(): T =
+      if (!hasNext) Iterator.empty.next()
+      else {
+        index += 1
+        array(index - 1)
+      }
+  }
+}
