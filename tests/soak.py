@@ -14,6 +14,8 @@ from tests.processes import java
 
 LOADS = ["RandomGraphs", "Stress", "Memos"]
 SIZES = ["--dram", "1g", "--split", "320m", "--capacity", "224m"]
+# These leave the cache the least DR2 that the agent takes, so that it is paged.
+PAGED = ["--dram", "700m", *SIZES[2:]]
 
 
 def main():
@@ -29,10 +31,12 @@ def main():
     WORK.mkdir(exist_ok=True)
     for seed, (jvm, verify) in enumerate(runs, options.seed):
         work = Path(tempfile.mkdtemp(prefix="soak-", dir=WORK))
-        print(f"{jvm}, verify={verify}, seed {seed}, {seconds} s", flush=True)
+        is_paged = "wide" in jvm.layout and verify == "false"
+        sizes, loads = (PAGED, [*LOADS, "Scans"]) if is_paged else (SIZES, LOADS)
+        print(f"{jvm}, verify={verify}, paged={is_paged}, seed {seed}, {seconds} s", flush=True)
         flags = [f"-Dverify={verify}", "-Xlog:gc:file=gc.log::filecount=0"]
-        how = {"jvm": jvm, "options": flags, "sizes": SIZES, "timeout": seconds + 600}
-        process = java(work, "Turmoil", seconds, seed, *LOADS, **how)
+        how = {"jvm": jvm, "options": flags, "sizes": sizes, "timeout": seconds + 600}
+        process = java(work, "Turmoil", seconds, seed, *loads, **how)
         if process.returncode:
             sys.exit(f"{process.stdout}{process.stderr}Failed; its files are in {work}")
         log = (work / "gc.log").read_text()

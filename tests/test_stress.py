@@ -1,12 +1,13 @@
 """Short runs of the loads that `make soak` runs for an hour."""
 
 import json
+import resource
 
 import pytest
 
 from bench.jdks import PACKAGES, layouts_of
 from tests.processes import VERIFY, fails_without, java, succeeded
-from tests.soak import LOADS, SIZES
+from tests.soak import LOADS, PAGED, SIZES
 
 ALL = [jvm for release in PACKAGES for jvm in layouts_of(release)]
 
@@ -20,6 +21,13 @@ def test_stress(work, jvm):
     log = (work / "gc.log").read_text()
     for pause in ["Young (Normal)", "Remark", "Full (G1 Compaction Pause)"]:
         assert f"Pause {pause}" in log
+
+
+def test_stress_while_the_cache_is_paged(work):
+    before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_inblock
+    succeeded(java(work, "Turmoil", 15, 1, *LOADS, "Scans", sizes=PAGED))
+    read = 512 * (resource.getrusage(resource.RUSAGE_CHILDREN).ru_inblock - before)
+    assert read > 64 << 20
 
 
 def test_stress_with_mixed_collections(work):

@@ -8,7 +8,7 @@ from pathlib import Path
 from bench.race import BenchError, machine, sizes, workloads
 
 DRAM, PASSES, ROUNDS = 3 * sizes.GIB, 20, 3
-QUICK_WORKLOAD, QUICK_PASSES, QUICK_ROUNDS = "svm", 3, 1
+QUICK_WORKLOAD, QUICK_PASSES, QUICK_ROUNDS = "strings", 3, 1
 # The options of spark-submit that take no value.
 SWITCHES = {"--verbose", "-v", "--supervise", "--load-spark-defaults"}
 # Those that the benchmark sets for each contestant, and their settings.
