@@ -10,6 +10,7 @@ CASES = {
     "Identity.valuesOfEveryType": None,
     "Identity.equalValuesAreShared": None,
     "Identity.equalValuesThatATableHoldsApart": None,
+    "Identity.boxesOfNanStayApart": None,
     "Identity.singletons": "Singletons",
     "Identity.whatOthersKnow": None,
     "Identity.internedStrings": "Trial",
@@ -81,12 +82,19 @@ def test_case_fails_without_its_safeguard(work, case):
     assert fails_without(CASES[case], work, "Cases", case)
 
 
+PAGED = {"sizes": ["--dram", "740m", "--split", "128m", "--capacity", "832m"]}
+
+
 @pytest.mark.parametrize(
     "case", ["cyclicScan", "throughAnotherBlock", "writesSurviveEviction", "escapedRecords"]
 )
 def test_a_cache_larger_than_dr2(work, case):
-    sizes = ["--dram", "740m", "--split", "128m", "--capacity", "768m"]
-    print(succeeded(java(work, "Cases", f"Paging.{case}", sizes=sizes)).stderr)
+    succeeded(java(work, "Cases", f"Paging.{case}", **PAGED))
+
+
+def test_a_pause_leaves_what_is_on_the_disk_to_be_repaired(work):
+    succeeded(java(work, "Cases", "Paging.pausesReadNothing", **PAGED))
+    assert fails_without("Repair", work, "Cases", "Paging.pausesReadNothing", **PAGED)
 
 
 @EACH_JDK

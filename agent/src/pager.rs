@@ -1,5 +1,5 @@
 //! Keeps the file's part of the page cache within DR2, and reads ahead of readers. Java threads call
-//! it without a pass. Its own threads are unknown to the JVM, and touch no object.
+//! it without a pass. Its own threads are unknown to the JVM, and touch nothing in H1.
 
 use crate::errors::{Error, Result, or_stop};
 use crate::h2::H2;
@@ -120,8 +120,14 @@ impl Pager {
             drop(residency);
             // A small cache may be gone before the kernel would have written it.
             self.queue((held > self.limit / 2).then_some(Job::Write(chunk)));
-            leaving.into_iter().for_each(|chunk| self.cache.heap().chunks().evict(chunk));
+            leaving.into_iter().for_each(|chunk| self.evict(chunk));
         }
+    }
+
+    fn evict(&self, chunk: Chunk) {
+        // Or the next pause would have to read it back, to see what was written into it.
+        self.cache.scan_writes_beyond(0);
+        self.cache.heap().chunks().evict(chunk);
     }
 
     /// Blocks have been freed, and their pages with them.
@@ -139,7 +145,7 @@ impl Pager {
         for job in queue {
             match job {
                 Job::Load(chunk) if is_wanted(chunk) => chunks.load(chunk),
-                Job::Evict(chunk) if !is_wanted(chunk) => chunks.evict(chunk),
+                Job::Evict(chunk) if !is_wanted(chunk) => self.evict(chunk),
                 Job::Write(chunk) => chunks.start_writing(chunk),
                 Job::Load(_) | Job::Evict(_) => {}
             }

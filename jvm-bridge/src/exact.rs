@@ -34,6 +34,8 @@ pub(crate) struct Exacts {
     /// By ascending `offset`.
     all: Vec<Exact>,
     holder: Option<Holder>,
+    /// Whether fields hold addresses from before a pause. The extent is then stale.
+    deferred: bool,
     /// Pauses that have begun since the last change.
     pub age: u64,
 }
@@ -63,7 +65,7 @@ impl Exacts {
 
     pub fn replace(&mut self, all: Vec<Exact>) {
         if all != self.all {
-            *self = Exacts { all, holder: None, age: 0 };
+            *self = Exacts { all, ..Exacts::default() };
         }
     }
 
@@ -101,8 +103,32 @@ impl Exacts {
         self.holder = None;
     }
 
+    pub fn is_deferred(&self) -> bool {
+        self.deferred
+    }
+
+    /// Makes the rewrites that [`Exacts::follow`] has deferred.
+    ///
+    /// # Safety
+    /// `view` is the extent's.
+    pub unsafe fn repair(&mut self, layout: &impl Layout, view: View) {
+        if !std::mem::take(&mut self.deferred) {
+            return;
+        }
+        for exact in &self.all {
+            let slot = Slot(view.as_ptr() as usize + exact.offset);
+            // SAFETY: the offset is that of a reference field in this extent.
+            unsafe {
+                if layout.load(slot) != Some(exact.target) {
+                    layout.store(slot, Some(exact.target));
+                }
+            }
+        }
+    }
+
     /// Asks `now` where each root is, and rewrites the fields whose targets have moved. Returns
-    /// how many those were.
+    /// how many those were. If that would read from the disk, it is deferred, and the caller has to
+    /// make the extent stale.
     ///
     /// # Safety
     /// `view` is the extent's, no collector is running, and `now` gives live objects.
@@ -113,8 +139,14 @@ impl Exacts {
         mut now: impl FnMut(Object) -> Object,
     ) -> u64 {
         let mut rewritten = 0;
+        let deferred = &mut self.deferred;
         let mut update = |exact: &mut Exact, target| {
-            if std::mem::replace(&mut exact.target, target) != target {
+            if std::mem::replace(&mut exact.target, target) == target {
+                return;
+            }
+            // An extent leaves memory as a whole, or in two parts.
+            *deferred = *deferred || rewritten == 0 && !view.is_in_memory(exact.offset);
+            if !*deferred {
                 // SAFETY: the offset is that of a reference field in this extent.
                 unsafe { layout.store(Slot(view.as_ptr() as usize + exact.offset), Some(target)) };
                 rewritten += 1;

@@ -182,6 +182,7 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
             self.counts.fields_rewritten += extent.with(|references, view| unsafe {
                 references.exact.follow(cache.layout, view, &mut now)
             });
+            extent.make_stale_if(|it| it.exact.is_deferred() && Safeguard::Repair.is_on());
         }
         lock(&cache.shared_roots).follow(now)
     }

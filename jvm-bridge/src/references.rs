@@ -6,8 +6,9 @@
 //!
 //! A back reference is *shared* or *exact*. For a shared one only the target is noted, however many
 //! fields hold it; if it moves, the extent goes stale and is repaired on its next use. For an exact
-//! one the field is noted, and the pause rewrites it. The copier makes shared ones. A program's
-//! writes make exact ones, unless the target is shared already or many fields hold it.
+//! one the field is noted, and the pause rewrites it if it is in memory. The copier makes shared
+//! ones. A program's writes make exact ones, unless the target is shared already or many fields
+//! hold it.
 
 use crate::exact::{Exact, Exacts};
 use crate::layout::{Layout, Object, Slot};
@@ -215,6 +216,11 @@ impl<L: Layout> References<L> {
 impl<L: Layout> Contents for References<L> {
     fn repair(&mut self, view: View) {
         // SAFETY: the view is this extent's.
-        unsafe { self.rewrite_shared(view.as_ptr()) }
+        unsafe {
+            self.exact.repair(self.layout, view);
+            if self.shared.iter().any(|shared| shared.current != shared.written) {
+                self.rewrite_shared(view.as_ptr());
+            }
+        }
     }
 }

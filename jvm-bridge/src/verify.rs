@@ -101,7 +101,9 @@ impl<L: Layout> Cache<L> {
         target: Object,
     ) -> Result<(), &'static str> {
         let current = match (references.exact.find(offset), references.find_shared(target)) {
-            (Some(exact), _) if exact.target == target => target,
+            (Some(exact), _) if exact.target == target || references.exact.is_deferred() => {
+                exact.target
+            }
             (None, Ok(index)) => references.shared[index].current,
             _ => return Err("is not a root"),
         };

@@ -65,7 +65,13 @@ impl<L: Layout> Cache<L> {
     /// without a pass, and so pays for its own writes.
     #[inline]
     pub fn keep_up_with_writes(&self) {
-        let are_many = || self.heap.dirty_bytes() > *MOST_DIRTY_BYTES;
+        self.scan_writes_beyond(*MOST_DIRTY_BYTES);
+    }
+
+    /// Scans the written pages now, if they are more than `bytes`. Without a pass.
+    #[inline]
+    pub fn scan_writes_beyond(&self, bytes: usize) {
+        let are_many = || self.heap.dirty_bytes() > bytes;
         if are_many() {
             let (pass, mut written) = self.enter_alone();
             if are_many() {

@@ -6,12 +6,15 @@
 
 use crate::address::{FileOffset, H2Addr, Span, page_size};
 use crate::file::CacheFile;
-use crate::mapping::Mapping;
+use crate::mapping::{Mapping, resident_pages};
 use crate::tables::HUGE_PAGE;
 use rustix::fs::fadvise;
 use rustix::mm::{Advice, madvise};
 use std::num::NonZeroU64;
 use std::ops::Range;
+
+/// One hint reads no more than the device reads ahead, and this is the kernel's default for that.
+const LEAST_READ_AHEAD: usize = 128 << 10;
 
 /// A heap's file as numbered chunks.
 #[derive(Clone, Copy)]
@@ -60,7 +63,10 @@ impl Chunks<'_> {
         // SAFETY: it changes no byte, and fails rather than fault.
         if unsafe { madvise(at.as_ptr().cast(), len, Advice::LinuxPopulateRead) }.is_err() {
             // Some of its pages are closed, or the kernel is older than 5.14.
-            self.advise(chunk, rustix::fs::Advice::WillNeed);
+            let mut rest = self.span(chunk);
+            while rest.len > 0 {
+                self.advise(rest.bump(LEAST_READ_AHEAD), rustix::fs::Advice::WillNeed);
+            }
         }
     }
 
@@ -80,7 +86,7 @@ impl Chunks<'_> {
         }
         let wait = libc::SYNC_FILE_RANGE_WAIT_BEFORE | libc::SYNC_FILE_RANGE_WAIT_AFTER;
         self.file.sync(whole, libc::SYNC_FILE_RANGE_WRITE | wait);
-        self.advise(chunk, rustix::fs::Advice::DontNeed);
+        self.advise(whole, rustix::fs::Advice::DontNeed);
     }
 
     /// Whether a chunk is in memory, by one of its pages.
@@ -96,16 +102,10 @@ impl Chunks<'_> {
     }
 
     fn resident_pages(self, span: Span) -> usize {
-        let mut pages = vec![0u8; span.len / page_size()];
-        // SAFETY: the range lies in the second mapping, and there is a byte for each page.
-        unsafe {
-            libc::mincore(self.mapping.writable(span.start).cast(), span.len, pages.as_mut_ptr())
-        };
-        pages.iter().filter(|&&page| page & 1 != 0).count()
+        resident_pages(self.mapping.writable(span.start), &mut vec![0; span.len / page_size()])
     }
 
-    fn advise(self, chunk: u32, advice: rustix::fs::Advice) {
-        let Span { start, len } = self.span(chunk);
+    fn advise(self, Span { start, len }: Span, advice: rustix::fs::Advice) {
         let _ = fadvise(self.file.as_file(), start.0 as u64, NonZeroU64::new(len as u64), advice);
     }
 }

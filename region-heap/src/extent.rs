@@ -3,6 +3,7 @@
 //! Any thread may call it, the fault handler too, so nothing on the path of a fault allocates.
 
 use crate::address::{H2Addr, Span, page_size};
+use crate::mapping::resident_pages;
 use crate::pages::{Access, Memory, Pages};
 use crate::tables::BlockId;
 use rustix::mm::{MprotectFlags, mprotect};
@@ -24,6 +25,11 @@ impl View {
     /// The extent's first byte.
     pub fn as_ptr(self) -> *mut u8 {
         self.0
+    }
+
+    /// Whether the byte at `offset` can be used without reading from the disk.
+    pub fn is_in_memory(self, offset: usize) -> bool {
+        resident_pages(self.0.wrapping_add(offset / page_size() * page_size()), &mut [0]) > 0
     }
 }
 

@@ -63,6 +63,9 @@ impl Mapping {
 
     /// Has a fault read the huge page around it, and nothing beyond, if the kernel can.
     pub fn read_only_on_demand(&self) {
+        if !faults_read_huge_pages() {
+            return;
+        }
         let shown = self.usable().map(|span| (self.address(span.start).as_ptr(), span.len));
         for (at, len) in shown.chain([(self.second.as_mut_ptr(), self.second.len())]) {
             // SAFETY: both are only hints. The second alone would have it read single pages.
@@ -104,4 +107,19 @@ impl Mapping {
         self.in_carrier(address)
             || (second..second.wrapping_add(self.second.len())).contains(&address.as_ptr())
     }
+}
+
+/// How many pages from `first` on are in memory, of as many as `scratch` has bytes.
+pub(crate) fn resident_pages(first: *mut u8, scratch: &mut [u8]) -> usize {
+    // SAFETY: it writes a byte for each page, and fails on any that is not mapped.
+    unsafe { libc::mincore(first.cast(), scratch.len() * page_size(), scratch.as_mut_ptr()) };
+    scratch.iter().filter(|&&page| page & 1 != 0).count()
+}
+
+/// Whether a fault on a file reads a whole huge page where that is advised, as from Linux 5.18 on.
+fn faults_read_huge_pages() -> bool {
+    let system = rustix::system::uname();
+    let release = system.release().to_string_lossy();
+    let numbers = release.split('.').take(2).map(|number| number.parse().unwrap_or(0));
+    numbers.ge([5u32, 18])
 }

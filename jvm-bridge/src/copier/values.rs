@@ -23,7 +23,7 @@ pub(super) struct Key {
 }
 
 impl Key {
-    /// `None` for a value that is too long, or that has an identity hash: a table may hold two equal
+    /// `None` for a value that is too long, may be NaN, or has an identity hash: a table may hold two equal
     /// ones apart by that.
     ///
     /// # Safety
@@ -48,8 +48,19 @@ impl Key {
                 }
             };
             let kind = layout.class_of(value).0 << 1 | usize::from(coder);
-            Some(Key { kind, words: std::array::from_fn(word) })
+            let key = Key { kind, words: std::array::from_fn(word) };
+            (is_text || !key.may_be_nan()).then_some(key)
         }
+    }
+
+    /// Scala's `==` finds a boxed NaN equal only to itself. Some integers have such bits too.
+    #[inline(always)]
+    fn may_be_nan(&self) -> bool {
+        let is_nan = |&word: &u64| {
+            let halves = [word as u32, (word >> 32) as u32];
+            f64::from_bits(word).is_nan() || halves.iter().any(|&it| f32::from_bits(it).is_nan())
+        };
+        self.words[..2].iter().any(is_nan)
     }
 
     #[inline(always)]

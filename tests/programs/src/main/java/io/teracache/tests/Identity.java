@@ -87,6 +87,14 @@ final class Identity {
     check(copies.size() < 100, copies.size() + " copies of 11 values");
   }
 
+  /** Scala's {@code ==} tells two boxes of NaN apart. */
+  static void boxesOfNanStayApart() {
+    Set<Object> copies = Collections.newSetFromMap(new IdentityHashMap<>());
+    store(1000, i -> new Object[] {Double.NaN, Float.NaN})
+        .forEach(record -> copies.addAll(Arrays.asList(record)));
+    check(copies.size() == 2000, "boxes were merged");
+  }
+
   static void equalValuesThatATableHoldsApart() {
     Map<Object, Integer> table = new IdentityHashMap<>();
     for (int i = 0; i < 100; i++) {

@@ -85,6 +85,25 @@ final class Paging {
     blocks.forEach(it -> it.forEach(record -> check(record[0] == -record[99], "a write was lost")));
   }
 
+  /** Young objects are written all over the cache, and move while most of it is on the disk. */
+  static void pausesReadNothing() {
+    List<Block<Object[]>> blocks = new ArrayList<>();
+    while (blocks.size() < BLOCKS) {
+      blocks.add(Jvm.store(RECORDS / 1000, i -> new Object[] {new long[RECORDS], null}));
+    }
+    int[] count = {0};
+    blocks.forEach(block -> block.forEach(record -> record[1] = new int[] {count[0]++}));
+    awaitWithinDr2();
+    long before = bytesRead();
+    Jvm.collectYoung();
+    Jvm.collectFully();
+    check(bytesRead() - before < DR2 / 4, "pauses read " + (bytesRead() - before) + " bytes");
+    count[0] = 0;
+    for (Block<Object[]> block : blocks) {
+      block.forEach(record -> check(((int[]) record[1])[0] == count[0]++, "a write was lost"));
+    }
+  }
+
   static void escapedRecords() {
     List<long[]> escaped = new ArrayList<>();
     fill().forEach(block -> block.forEach(escaped::add));
