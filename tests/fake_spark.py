@@ -1,6 +1,7 @@
 """Stands in for spark-submit in the tests of `teracache bench`, and takes no time.
 
-`script.json` beside it may give a level `seconds` for each pass, an `answer`, or a `fate`.
+`script.json` beside it may give a level `seconds` for each pass, an `answer`, a `fate`, or the
+time that it `lingers`.
 """
 
 import json
@@ -34,6 +35,7 @@ def main(arguments):
         sys.exit("out of memory")
     if script.get("fate") == "hangs":
         time.sleep(100)
+    time.sleep(script.get("lingers", 0))
     if is_ours:
         report = {"blocks_mapped": script.get("blocks", 4), "blocks_refused": {}}
         Path(settings["spark.teracache.report"]).write_text(json.dumps(report))

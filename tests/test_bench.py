@@ -139,6 +139,12 @@ def test_the_users_own_job(spark):
     assert "--name &lt;b&gt; job.py" in page
 
 
+def test_a_rival_is_not_stopped_for_what_a_program_does_after_its_jobs(spark):
+    spark.script(ours={"lingers": 1}, own={"lingers": 1})
+    succeeded(spark.bench(*SMALL, "--no-cap", "--quick", "--", "job.py"))
+    assert {run["outcome"] for run in spark.runs("race", "job")} == {"finished"}
+
+
 def test_a_job_that_chooses_its_own_level(spark):
     succeeded(spark.bench(*SMALL, "--no-cap", "--quick", "--", "job.py"))
     rivals = [run["contestant"] for run in spark.runs("race", "job")][1:3]
@@ -187,7 +193,12 @@ def test_a_cgroup_is_joined_and_its_limit_is_verified(work, file):
     (work / file).write_text(f"{32 << 20}\n")
     with pytest.raises(BenchError, match="does not hold: 4. MiB .* cap of 32 MiB"):
         probe.verify(caps.Cgroup(work), work)
-    assert int((work / "cgroup.procs").read_text()) != os.getpid()
+    members = set(map(int, (work / "cgroup.procs").read_text().split()))
+    assert len(members - {os.getpid()}) == 2
+    (work / "cgroup.procs").unlink()
+    (work / "cgroup.procs").mkdir()
+    with pytest.raises(BenchError, match="cannot join"):
+        caps.Cgroup(work)
 
 
 def show(work, *contents):

@@ -1,6 +1,7 @@
 """The ways to cap DRAM. Each covers the page cache too."""
 
 import os
+import subprocess
 from pathlib import Path
 from typing import Protocol
 
@@ -64,8 +65,13 @@ class Cgroup(NoCap):
         limit = limits[0].read_text().strip()
         if not limit.isdigit() or int(limit) >= machine.memory("MemTotal"):
             raise BenchError(f"{limits[0]} sets no limit; write the DRAM to compare at into it")
-        if not os.access(self._members, os.W_OK):
-            raise BenchError(f"cannot write {self._members}; name a cgroup that you own")
+        try:
+            subprocess.run(["true"], preexec_fn=self.join, check=True)
+        except subprocess.SubprocessError:
+            raise BenchError(
+                f"cannot join {self._members}; that needs the right to write it, and the same "
+                "file of the nearest cgroup above both it and this process"
+            ) from None
         super().__init__(int(limit))
 
     def join(self) -> None:

@@ -79,7 +79,7 @@ def _references(comparison: Comparison) -> list[Contestant]:
     """None if the machine cannot hold the data."""
     data = comparison.conditions.data
     heap = min(2.5 * data + GIB, 0.7 * comparison.conditions.ram)
-    if heap < 1.6 * data + comparison.conditions.dram / 2:
+    if heap < 1.6 * data + GIB:
         return []
     name = "MEMORY_ONLY" if comparison.workload.takes_level else "Spark alone"
     return [

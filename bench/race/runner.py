@@ -49,7 +49,7 @@ class Runner:
             outcome = self._follow(command, slot, scratch, limit, tick)
             figures = _json(scratch / "meter.json")
             figures.pop("began", None)
-            if outcome == STOPPED:
+            if outcome == STOPPED and not comparison.workload.arguments:
                 figures["total"] = limit
             elif outcome == FINISHED:
                 output = (scratch / "output").read_bytes()

@@ -61,7 +61,11 @@ def plan(comparison: Comparison, rounds: int) -> list[Slot]:
 
 def time_limit(comparison: Comparison, slot: Slot) -> float:
     """In seconds from the first job."""
-    ours = [run.total for run in comparison.runs_of(slot.stage, OURS)]
+    # The user's own program may go on after its last job.
+    ours = [
+        run.wall - run.start_up if comparison.workload.arguments else run.total
+        for run in comparison.runs_of(slot.stage, OURS)
+    ]
     return PATIENCE * median(ours) if slot.contestant.role in (HYBRID, RIVAL) else math.inf
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from statistics import geometric_mean, median
 
 from bench.common import answers_agree, spread
-from bench.race import schedule
+from bench.race import contestants, schedule
 from bench.race.contestants import HYBRID, OURS, RIVAL, UNCAPPED
 from bench.race.results import FAILED, FINISHED, RACE, SCREEN, STOPPED, Comparison, Run
 from bench.race.sizes import GIB, shown
@@ -117,11 +117,14 @@ def notes(comparison: Comparison) -> list[str]:
     if UNCAPPED in field:
         sizes += f", and {shown(field[UNCAPPED].runs[0].bytes_cached)} as Spark measures it"
     lines.append(f"{sizes}. DR2 was {shown(ours.dr2_bytes)}.")
-    if comparison.records and held > ours.dr2_bytes:
+    only_scans = comparison.workload.takes_level and not comparison.workload.shuffles
+    if only_scans and held > ours.dr2_bytes:
         read = median(run.bytes_read for run in field[OURS].runs) / ours.passes
         lines.append(f"A pass read {read / (held - ours.dr2_bytes):.2f} times what does not fit.")
     for reason, count in ours.report.get("blocks_refused", {}).items():
         lines.append(f"H2 left {count} blocks to Spark, as {reason}.")
+    if all(one.is_capped for one in contestants.of(comparison)):
+        lines.append("The machine has too little memory for the uncapped references.")
     failed = dict.fromkeys(it.contestant for it in comparison.runs_of(RACE) if it.outcome == FAILED)
     lines += [f"{name} failed in the race." for name in failed]
     if others := dissenters(comparison):
@@ -129,26 +132,31 @@ def notes(comparison: Comparison) -> list[str]:
     return [*lines, "All runs that finished gave the same answer."]
 
 
-def overall(comparisons: list[Comparison]) -> list[str]:
-    """Geometric means, if there are several workloads."""
+def _means(comparisons: list[Comparison]) -> list[str]:
     fields = [field for field in map(standings, comparisons) if field]
-    titles = {"the hybrid": [HYBRID], "the best rival": [HYBRID, RIVAL], "uncapped": [UNCAPPED]}
+    kinds = {
+        "the hybrid": [HYBRID],
+        "the best rival": [HYBRID, RIVAL],
+        "Spark with all the DRAM it wants": [UNCAPPED],
+    }
     lines = []
-    for title, roles in titles.items():
-        best = [
-            (
-                min((field[it] for it in roles if it in field), key=lambda it: it.seconds),
-                field[OURS],
-            )
+    for name, roles in kinds.items():
+        pairs = [
+            (min((field[it] for it in roles), key=lambda it: it.seconds), field[OURS])
             for field in fields
-            if field.keys() & roles
+            if field.keys() >= set(roles)
         ]
-        if len(best) > 1:
-            mean = geometric_mean(other.seconds / ours.seconds for other, ours in best)
-            bound = "over " if any(other.bound for other, _ in best) else ""
-            name = "Spark with all the DRAM it wants" if roles == [UNCAPPED] else title
+        if len(pairs) > 1:
+            mean = geometric_mean(other.seconds / ours.seconds for other, ours in pairs)
+            bound = "over " if any(other.bound for other, _ in pairs) else ""
             lines.append(
-                f"Over {len(best)} workloads, {name} takes {bound}{mean:.2f} times TeraCache's "
+                f"Over {len(pairs)} workloads, {name} takes {bound}{mean:.2f} times TeraCache's "
                 "time, as a geometric mean."
             )
     return lines
+
+
+def overall(comparisons: list[Comparison]) -> list[str]:
+    """Means over the workloads, if all ran under the same conditions."""
+    alike = all(it.conditions == comparisons[0].conditions for it in comparisons)
+    return _means(comparisons) if alike else []

@@ -2,17 +2,18 @@ package io.teracache.bench
 
 import java.util.SplittableRandom
 
-import org.apache.spark.SparkContext
+import org.apache.spark.{Partition, SparkContext, TaskContext}
 import org.apache.spark.ml.classification.LinearSVC
 import org.apache.spark.ml.recommendation.ALS
 import org.apache.spark.mllib.classification.SVMWithSGD
 import org.apache.spark.mllib.clustering.{KMeans => MllibKMeans, KMeansModel}
-import org.apache.spark.mllib.linalg.Vectors
+import org.apache.spark.mllib.linalg.{Vector, Vectors}
 import org.apache.spark.mllib.optimization._
 import org.apache.spark.mllib.regression.LabeledPoint
 import org.apache.spark.mllib.util.{KMeansDataGenerator, LogisticRegressionDataGenerator}
 import org.apache.spark.rdd.RDD
 import org.apache.spark.sql.SparkSession
+import org.apache.spark.storage.StorageLevel
 
 /** Training runs. The points come from MLlib's generators, and no run stops before its last pass. */
 object Learning {
@@ -29,6 +30,14 @@ object Learning {
     records
   }
 
+  /** k-means would cache an RDD that says it is not cached, and then nothing is recomputed. */
+  private final class SaysItIsCached(vectors: RDD[Vector]) extends RDD[Vector](vectors) {
+    override def getStorageLevel: StorageLevel = StorageLevel.MEMORY_ONLY
+    override def getPartitions: Array[Partition] = vectors.partitions
+    override def compute(part: Partition, task: TaskContext): Iterator[Vector] =
+      vectors.iterator(part, task)
+  }
+
   object KMeans extends Job {
     override def fill(sc: SparkContext, course: Course): () => Seq[Double] = {
       val count = Math.toIntExact(course.records)
@@ -38,7 +47,7 @@ object Learning {
       () => {
         val kMeans = new MllibKMeans().setK(Clusters).setMaxIterations(course.passes).setEpsilon(0)
         val first = new KMeansModel(vectors.take(Clusters).map(_.copy))
-        Seq(kMeans.setInitialModel(first).run(vectors).trainingCost)
+        Seq(kMeans.setInitialModel(first).run(new SaysItIsCached(vectors)).trainingCost)
       }
     }
   }
@@ -71,6 +80,8 @@ object Learning {
 
   /** It caches the points itself, as matrices, at `MEMORY_AND_DISK`. */
   object SparkMl extends Job {
+    override val jobsThatFill: Int = 2
+
     override def fill(sc: SparkContext, course: Course): () => Seq[Double] = {
       val rows = points(sc, course).map(point => (point.label, point.features.asML))
       val frame = SparkSession.builder().getOrCreate().createDataFrame(rows)
@@ -82,6 +93,7 @@ object Learning {
   /** It caches the ratings itself, twice, as arrays. */
   object Als extends Job {
     private val RatingsOfAUser = 100
+    override val jobsThatFill: Int = 3
 
     override def fill(sc: SparkContext, course: Course): () => Seq[Double] = {
       val items = (course.records / 2000).toInt.max(10)

@@ -11,8 +11,8 @@ import org.apache.spark.api.plugin.{DriverPlugin, ExecutorPlugin, PluginContext,
 import org.apache.spark.scheduler._
 import org.apache.spark.storage.RDDBlockId
 
-/** Measures any local-mode application from the start of its first job. After each job it writes
-  * the figures so far, as JSON, to the file in `spark.meter.file`.
+/** Measures any local-mode application from the start of its first job. As it goes, it
+  * writes the figures so far, as JSON, to the file in `spark.meter.file`.
   */
 final class Meter extends SparkPlugin {
   override def driverPlugin(): DriverPlugin = new DriverPlugin {
@@ -30,7 +30,7 @@ private final class Readings(file: Path) extends SparkListener {
 
   private var first = Option.empty[Counters]
   private val blocks = mutable.Map.empty[RDDBlockId, Long]
-  private var mostCached = 0L
+  private var mostCached, writtenAt = 0L
 
   private def counters(millis: Long): Counters = {
     val io = Files.readAllLines(Path.of("/proc/self/io")).asScala
@@ -48,6 +48,9 @@ private final class Readings(file: Path) extends SparkListener {
     write(job.time)
   }
 
+  override def onTaskEnd(task: SparkListenerTaskEnd): Unit =
+    if (task.taskInfo.finishTime > writtenAt + 1000) write(task.taskInfo.finishTime)
+
   override def onBlockUpdated(event: SparkListenerBlockUpdated): Unit = {
     val block = event.blockUpdatedInfo
     // A block that is in memory and on disk counts once.
@@ -59,6 +62,7 @@ private final class Readings(file: Path) extends SparkListener {
 
   private def write(millis: Long): Unit = for (start <- first) {
     val now = counters(millis)
+    writtenAt = millis
     val figures = Map[String, Any](
       "began" -> start.millis / 1e3,
       "start_up" -> (start.millis - ManagementFactory.getRuntimeMXBean.getStartTime) / 1e3,

@@ -2,6 +2,7 @@ package io.teracache.bench
 
 import org.apache.spark.{SparkConf, SparkContext}
 import org.apache.spark.graphx.GraphXUtils
+import org.apache.spark.scheduler.{SparkListener, SparkListenerJobEnd}
 import org.apache.spark.storage.StorageLevel
 
 /** The size of one run, and the level at which it caches. */
@@ -12,6 +13,9 @@ trait Job {
 
   /** Caches the data. What it returns makes the passes, and gives the answer. */
   def fill(sc: SparkContext, course: Course): () => Seq[Double]
+
+  /** Where a library caches the data itself: how many of its first Spark jobs do that. */
+  def jobsThatFill: Int = 0
 }
 
 /** Runs a [[Job]], and prints its answer with the time of its passes. Arguments: its name, records, partitions, passes and the storage level. */
@@ -37,9 +41,15 @@ object Race {
     GraphXUtils.registerKryoClasses(conf)
     val sc = new SparkContext(conf)
     try {
-      val passes = jobs(args(0)).fill(sc, course)
-      val watch = new Stopwatch
-      watch.result("answer" -> passes())
+      val job = jobs(args(0))
+      val passes = job.fill(sc, course)
+      @volatile var watch = new Stopwatch
+      sc.addSparkListener(new SparkListener {
+        override def onJobEnd(end: SparkListenerJobEnd): Unit =
+          if (end.jobId == job.jobsThatFill - 1) watch = new Stopwatch
+      })
+      val answer = passes()
+      watch.result("answer" -> answer)
     } finally sc.stop()
   }
 }
