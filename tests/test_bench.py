@@ -226,6 +226,7 @@ def test_results_of_version_1_open(work):
         (lambda saved: b'{"version": 1, "runs": []}', ["`format`"]),
         (lambda saved: saved.replace(b'"version": 1', b'"version": 2'), ["version 2", "later"]),
         (lambda saved: saved.replace(b'"passes": 3', b'"passes": "3"'), ["`passes`"]),
+        (lambda saved: saved.replace(b'"ratio": 0.3', b'"ratio": NaN'), ["`ratio`"]),
     ],
 )
 def test_a_damaged_result_is_named_and_kept(work, change, words):

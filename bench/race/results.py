@@ -1,6 +1,7 @@
 """One comparison, and its file. Within a version fields are only added, each with a default."""
 
 import json
+import math
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypeVar, get_origin
@@ -99,11 +100,17 @@ def save(comparison: Comparison, path: Path) -> None:
 Part = TypeVar("Part", Conditions, Probe, Run, Comparison)
 
 
+def _fits(value: Any, expected: Any) -> bool:
+    if expected is float:
+        return isinstance(value, int | float) and math.isfinite(value)
+    return isinstance(value, get_origin(expected) or expected)
+
+
 def _checked(kind: type[Part], values: dict[str, Any]) -> Part:
     """Leaves out the fields of later releases."""
-    known = {it.name: get_origin(it.type) or it.type for it in fields(kind) if it.name in values}
+    known = {it.name: it.type for it in fields(kind) if it.name in values}
     for name, expected in known.items():
-        if not isinstance(values[name], (int, float) if expected is float else expected):  # type: ignore[arg-type]
+        if not _fits(values[name], expected):
             raise TypeError(f"`{name}` is {values[name]!r}")
     return kind(**{name: values[name] for name in known})
 
