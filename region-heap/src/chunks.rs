@@ -46,7 +46,7 @@ impl Chunks<'_> {
     /// The part that readers see, which leaves out a carrier's first page.
     pub(crate) fn shown(self, chunk: u32) -> (H2Addr, usize) {
         let mut span = self.span(chunk);
-        if span.start.0 % self.mapping.carrier_bytes() == 0 {
+        if span.start.0.is_multiple_of(self.mapping.carrier_bytes()) {
             span.bump(page_size());
         }
         (self.mapping.address(span.start), span.len)
