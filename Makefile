@@ -97,7 +97,7 @@ bench: programs ## Compare with MEMORY_ONLY and DISK_ONLY (needs 12 GiB of free 
 bench-large: programs ## Cache 4 GiB beside a 512 MiB Java heap, and read it ten times
 	$(VENV)/bin/python -m bench.large
 
-MILLIONS ?= 240
+MILLIONS ?= 100
 bench-pauses: programs $(NEWEST_PYSPARK) ## Compare young pauses with MILLIONS of records cached and a tenth
 	$(VENV)/bin/python -m bench.pauses --jdk $(JDK) --millions $(MILLIONS)
 

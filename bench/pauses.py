@@ -30,7 +30,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jdk", type=int, choices=PACKAGES, default=17)
     parser.add_argument("--rounds", type=int, choices=range(1, 100), metavar="N", default=3)
-    parser.add_argument("--millions", type=int, default=240, help="records; 240 take 8 GiB")
+    parser.add_argument("--millions", type=int, default=100, help="records; 240 take 8 GiB")
     options = parser.parse_args()
     if options.millions < 100:
         parser.error("--millions must be at least 100")
