@@ -32,12 +32,14 @@ def _measure(directory: Path, size: int) -> Probe:
         for offset in offsets:
             os.pwrite(file, piece, offset)
         os.fsync(file)
-        # From the end, so that what is still in memory is read before anything pushes it out.
+        # Each piece is dropped once it is read, so that none pushes out another.
+        os.posix_fadvise(file, 0, 0, os.POSIX_FADV_RANDOM)
         before = _bytes_read()
-        for offset in reversed(offsets):
+        for offset in offsets:
             os.preadv(file, [piece], offset)
+            os.posix_fadvise(file, offset, PIECE, os.POSIX_FADV_DONTNEED)
         in_memory = len(offsets) * PIECE - (_bytes_read() - before)
-        os.posix_fadvise(file, 0, 0, os.POSIX_FADV_DONTNEED)
+        os.posix_fadvise(file, 0, 0, os.POSIX_FADV_NORMAL)
         began = time.monotonic()
         read = sum(os.preadv(file, [piece], offset) for offset in offsets[: 2 * GIB // PIECE])
         return Probe(max(0, in_memory), read / (time.monotonic() - began))
