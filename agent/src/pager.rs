@@ -58,7 +58,7 @@ pub fn start(cache: &'static H2, dr2: usize) -> Result<()> {
     let (jobs, queue) = unbounded();
     let pager = PAGER.get_or_init(|| Pager {
         cache,
-        residency: Mutex::new(Residency::new(limit)),
+        residency: Mutex::new(Residency::new(limit).preferring_every(chunks.in_a_carrier())),
         jobs,
         limit,
         held: AtomicUsize::new(0),

@@ -16,10 +16,8 @@ const WIDTHS_UNTIL_NARROWED: f64 = 4.0;
 /// The number of a chunk in the file. All have one size, which is the unit here.
 pub type Chunk = u32;
 
-/// Multiples of the golden ratio: the lowest of any run of chunks lie evenly within it.
-fn rank(chunk: Chunk) -> u32 {
-    chunk.wrapping_mul(0x9e37_79b9)
-}
+/// Whether a chunk is cheap to read again, and then its place among its like.
+type Rank = (bool, u32);
 
 #[derive(Clone, Copy)]
 struct Use {
@@ -33,13 +31,15 @@ struct Use {
 #[derive(Default)]
 pub struct Residency {
     limit: usize,
+    /// Each chunk with a multiple of this as its number is costly to read again; none if it is 0.
+    costly_every: u32,
     /// The room for chunks that stream through, and the traffic when it was last needed.
     stream: usize,
     stream_needed_at: f64,
     turns: u64,
     traffic: f64,
     uses: BTreeMap<Chunk, Use>,
-    kept_by_rank: BTreeSet<(u32, Chunk)>,
+    kept_by_rank: BTreeSet<(Rank, Chunk)>,
     kept_by_turn: BTreeMap<u64, Chunk>,
     streaming: BTreeMap<u64, Chunk>,
 }
@@ -48,6 +48,19 @@ impl Residency {
     /// Holds at most `limit` chunks.
     pub fn new(limit: usize) -> Residency {
         Residency { limit, ..Residency::default() }
+    }
+
+    /// Ranks the first of every `period` chunks below all others.
+    pub fn preferring_every(self, period: u32) -> Residency {
+        Residency { costly_every: period, ..self }
+    }
+
+    /// By multiples of the golden ratio: the lowest of any run of numbers lie evenly within it.
+    fn rank(&self, chunk: Chunk) -> Rank {
+        let is_cheap = chunk.checked_rem(self.costly_every) != Some(0);
+        let costly_before = chunk.checked_div(self.costly_every).unwrap_or(0);
+        let number = if is_cheap { chunk - costly_before } else { costly_before };
+        (is_cheap, number.wrapping_mul(0x9e37_79b9))
     }
 
     /// Leaves room for at least so many chunks to stream through, for a while and within the limit.
@@ -76,7 +89,7 @@ impl Residency {
         self.remove(chunk);
         self.turns += 1;
         self.uses.insert(chunk, Use { turn: self.turns, traffic: self.traffic });
-        self.kept_by_rank.insert((rank(chunk), chunk));
+        self.kept_by_rank.insert((self.rank(chunk), chunk));
         self.kept_by_turn.insert(self.turns, chunk);
         while self.kept_by_rank.len() > self.limit - self.stream {
             let is_cold =
@@ -84,7 +97,7 @@ impl Residency {
             let cold = self.kept_by_turn.values().next().filter(is_cold);
             let least = *cold.or(self.kept_by_rank.last().map(|it| &it.1)).expect("not empty");
             let turn = self.uses[&least].turn;
-            self.kept_by_rank.remove(&(rank(least), least));
+            self.kept_by_rank.remove(&(self.rank(least), least));
             self.kept_by_turn.remove(&turn);
             self.streaming.insert(turn, least);
         }
@@ -102,7 +115,7 @@ impl Residency {
 
     fn remove(&mut self, chunk: Chunk) {
         if let Some(Use { turn, .. }) = self.uses.remove(&chunk) {
-            self.kept_by_rank.remove(&(rank(chunk), chunk));
+            self.kept_by_rank.remove(&(self.rank(chunk), chunk));
             self.kept_by_turn.remove(&turn);
             self.streaming.remove(&turn);
         }

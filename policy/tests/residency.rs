@@ -41,6 +41,18 @@ fn a_cyclic_scan_reads_what_does_not_fit_and_at_an_even_pace() {
 }
 
 #[test]
+fn costly_chunks_stay_first_and_the_pace_is_still_even() {
+    for (period, costly_read) in [(1, 1000 - 380), (2, 500 - 380), (4, 0), (16, 0)] {
+        let residency = &mut residency().preferring_every(period);
+        scan(residency, 0..1000, 1000);
+        let read = scan(residency, 0..1000, 1000);
+        assert_eq!(read.len(), 1000 - 380);
+        assert_eq!(read.iter().filter(|&chunk| chunk % period == 0).count(), costly_read);
+        assert!(read.windows(2).all(|pair| pair[1] - pair[0] <= 4), "{period}");
+    }
+}
+
+#[test]
 fn what_is_no_longer_read_makes_way() {
     let residency = &mut residency();
     scan(residency, 0..1000, 1300);

@@ -34,6 +34,12 @@ impl Chunks<'_> {
         (self.mapping.file_bytes() / self.bytes()) as u32
     }
 
+    /// How many make a carrier. The first of them cannot be mapped as a huge page, so it takes
+    /// several times as long to load.
+    pub fn in_a_carrier(self) -> u32 {
+        (self.mapping.carrier_bytes() / self.bytes()) as u32
+    }
+
     pub(crate) fn covering(self, span: Span) -> Range<u32> {
         (span.start.0 / self.bytes()) as u32..span.end().0.div_ceil(self.bytes()) as u32
     }

@@ -3,10 +3,11 @@
 use crate::address::{FileOffset, Span, page_size};
 use crate::fault::fatal;
 use rustix::fs::{FallocateFlags, fallocate, fstatfs};
+use rustix::io::{pwritev, retry_on_intr};
 use std::fs::File;
-use std::io;
+use std::io::{self, IoSlice};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 /// File systems that cannot back the heap, by `statfs` magic number. The first two keep their data
@@ -103,13 +104,23 @@ impl CacheFile {
         self.fallocate(FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE, span)
     }
 
-    pub(crate) fn write(&self, at: FileOffset, bytes: &[u8]) -> io::Result<()> {
+    /// In one call where it can, so that the kernel may take one folio for both parts.
+    pub(crate) fn write(&self, mut at: FileOffset, parts: [&[u8]; 2]) -> io::Result<()> {
         injected("full-disk.write")?;
-        self.0.write_all_at(bytes, at.0 as u64)
+        let mut rest = &mut parts.map(IoSlice::new)[..];
+        while !rest.is_empty() {
+            let written = retry_on_intr(|| pwritev(&self.0, rest, at.0 as u64))?;
+            IoSlice::advance_slices(&mut rest, written);
+            if written == 0 && !rest.is_empty() {
+                return Err(io::ErrorKind::WriteZero.into());
+            }
+            at = at + written;
+        }
+        Ok(())
     }
 
     fn fallocate(&self, mode: FallocateFlags, span: Span) -> io::Result<()> {
         let call = || fallocate(&self.0, mode, span.start.0 as u64, span.len as u64);
-        Ok(rustix::io::retry_on_intr(call)?)
+        Ok(retry_on_intr(call)?)
     }
 }

@@ -204,7 +204,7 @@ impl<C: Contents> Heap<C> {
         }
         let least = least.max(1).next_multiple_of(page_size());
         let span = lock(&self.tables).bump(block, least).ok_or(AllocError::Full)?;
-        if let Err(error) = self.file.reserve(span) {
+        if let Err(error) = self.file.reserve(self.mapping.on_disk(span)) {
             self.give_back(block, span);
             return Err(AllocError::Disk(error));
         }
@@ -232,13 +232,14 @@ impl<C: Contents> Heap<C> {
 
     fn release_disk(&self, span: Span) {
         // If this fails, the span keeps its disk space until it is used and released again.
-        let _ = self.file.release(span);
+        let _ = self.file.release(self.mapping.on_disk(span));
     }
 
     /// Writes the bytes of a reservation, in one piece. Does I/O.
     pub fn write(&self, reservation: &Reservation, bytes: &[u8]) -> io::Result<()> {
         assert!(bytes.len() <= reservation.bytes(), "more bytes than were reserved");
-        self.file.write(reservation.span.start, bytes)
+        let start = self.mapping.on_disk(reservation.span).start;
+        self.file.write(start, [&vec![0; reservation.span.start - start], bytes])
     }
 
     /// Turns a written reservation into an extent that can be read.

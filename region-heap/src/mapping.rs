@@ -53,6 +53,13 @@ impl Mapping {
         Span { start, len: self.carrier_bytes - page_size() }
     }
 
+    /// What a span takes on the disk. At a carrier's start, that includes the page that no reader
+    /// sees: ext4 reads a huge page that begins with a hole one block at a time.
+    pub fn on_disk(&self, span: Span) -> Span {
+        let hidden = if span.start.0 % self.carrier_bytes == page_size() { page_size() } else { 0 };
+        Span { start: FileOffset(span.start.0 - hidden), len: span.len + hidden }
+    }
+
     pub fn carrier_bytes(&self) -> usize {
         self.carrier_bytes
     }

@@ -127,7 +127,7 @@ proptest! {
             }
             let (usage, bytes) = (heap.usage(), model.values().map(ModelBlock::bytes).sum());
             prop_assert_eq!(usage.live + usage.waiting + usage.pinned, bytes);
-            // The file system's own bookkeeping takes a few pages more.
+            // The file system's own bookkeeping and the carriers' first pages take a little more.
             let on_disk = heap.file().disk_bytes().unwrap() as usize;
             prop_assert!((bytes..bytes + (64 << 10)).contains(&on_disk), "{} on disk", on_disk);
         }

@@ -95,3 +95,12 @@ fn a_block_that_keeps_being_touched_counts_as_pinned_until_it_is_not() {
     assert_eq!(end_trial(heap), extent.bytes());
     assert_eq!(heap.file().disk_bytes().unwrap(), 0);
 }
+
+#[test]
+fn a_carriers_first_page_is_on_the_disk_with_the_extent_behind_it() {
+    let (heap, page) = (watched_heap(1), page_size());
+    let block = heap.open_block(RegionId(1));
+    let extent = append(heap, block, page, 7).unwrap();
+    assert_eq!((read(extent.start()), read(extent.start() + (page - 1))), (7, 7));
+    assert_eq!(heap.file().disk_bytes().unwrap() as usize, 2 * page);
+}
