@@ -33,6 +33,14 @@ class Contestant:
     def collectors(self) -> list[str]:
         return ["G1"] if self.teracache else COLLECTORS
 
+    def jvm_options(self, collector: str) -> str:
+        """For plain Spark."""
+        options = f"-Xms{option(self.heap)} -XX:+Use{collector}GC"
+        # In the regions that G1 picks for such a heap, Spark's 1 MiB buffers can take twice that.
+        if collector == "G1" and self.heap < 16 * GIB:
+            options += " -XX:G1HeapRegionSize=8m"
+        return options
+
 
 def sizing() -> Contestant:
     return Contestant("MEMORY_ONLY", UNCAPPED, "MEMORY_ONLY", GIB)

@@ -86,8 +86,7 @@ class Runner:
             settings["spark.teracache.required"] = "true"
             settings["spark.teracache.report"] = str(scratch / "report.json")
         else:
-            heap = option(contestant.heap)
-            options = f"-Xms{heap} -XX:+Use{slot.collector}GC"
+            heap, options = option(contestant.heap), contestant.jvm_options(slot.collector)
             if contestant.heap_is_on_device:
                 options += f' "-XX:AllocateHeapAt={scratch}"'
             command = [str(self.programs.spark_submit), "--driver-memory", heap]
