@@ -51,8 +51,8 @@ pub struct Usage {
 
 #[derive(Default)]
 struct Region {
-    /// What extents are bumped out of.
-    span: Span,
+    /// What closed blocks have left of their spans, for the next ones.
+    leftovers: Vec<Span>,
     bytes: usize,
     blocks: usize,
     writers: usize,
@@ -60,6 +60,8 @@ struct Region {
 
 pub(crate) struct Block<C> {
     region: RegionId,
+    /// What its extents are bumped out of. Writers that shared one would leave holes between them.
+    span: Span,
     pub extents: Vec<Arc<Extent<C>>>,
     /// Extents and reservations.
     pub bytes: usize,
@@ -96,6 +98,7 @@ impl<C: Contents> Tables<C> {
         let id = BlockId(self.blocks_made);
         let block = Block {
             region,
+            span: Span::default(),
             extents: vec![],
             bytes: 0,
             depends_on: FxHashMap::default(),
@@ -115,22 +118,32 @@ impl<C: Contents> Tables<C> {
         (block, region, &mut self.free)
     }
 
-    /// Bumps at least `least` bytes, a whole number of pages, out of the block's region.
+    /// Bumps at least `least` bytes, a whole number of pages, for an open block.
     pub fn bump(&mut self, id: BlockId, least: usize) -> Option<Span> {
+        self.try_bump(id, least).or_else(|| {
+            let spans = self.blocks.values_mut().map(|block| std::mem::take(&mut block.span));
+            let leftovers = self.regions.values_mut().flat_map(|it| it.leftovers.drain(..));
+            spans.chain(leftovers).for_each(|span| self.free.give(span));
+            self.try_bump(id, least)
+        })
+    }
+
+    fn try_bump(&mut self, id: BlockId, least: usize) -> Option<Span> {
         let (block, region, free) = self.writer(id);
         let wanted = match least {
             LARGE_REQUEST.. => least,
             _ => (block.bytes * 4).clamp(FIRST_EXTENT, HUGE_PAGE).max(least),
         };
-        if region.span.len < least {
+        while block.span.len < least {
+            free.give(std::mem::take(&mut block.span));
             // Spans grow with the region, so that a tiny region takes little and a large one
             // lies in long runs.
-            free.give(std::mem::take(&mut region.span));
-            region.span = free.take(least, region.bytes.max(wanted))?;
+            let fresh = || free.take(least, region.bytes.max(wanted));
+            block.span = region.leftovers.pop().or_else(fresh)?;
         }
-        let to_boundary = HUGE_PAGE - region.span.start.0 % HUGE_PAGE;
+        let to_boundary = HUGE_PAGE - block.span.start.0 % HUGE_PAGE;
         let len = if to_boundary >= least { wanted.min(to_boundary) } else { wanted };
-        let span = region.span.bump(len.min(region.span.len));
+        let span = block.span.bump(len.min(block.span.len));
         region.bytes += span.len;
         block.bytes += span.len;
         Some(span)
@@ -141,8 +154,8 @@ impl<C: Contents> Tables<C> {
         let (block, region, free) = self.writer(id);
         block.bytes -= span.len;
         region.bytes -= span.len;
-        if span.end() == region.span.start {
-            region.span = Span { start: span.start, len: span.len + region.span.len };
+        if span.end() == block.span.start {
+            block.span = Span { start: span.start, len: span.len + block.span.len };
         } else {
             free.give(span);
         }
@@ -153,8 +166,9 @@ impl<C: Contents> Tables<C> {
         let (block, region, free) = self.writer(id);
         block.open = false;
         region.writers -= 1;
+        region.leftovers.push(std::mem::take(&mut block.span));
         if region.writers == 0 {
-            free.give(std::mem::take(&mut region.span));
+            region.leftovers.drain(..).for_each(|span| free.give(span));
         }
         block.bytes
     }

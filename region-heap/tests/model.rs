@@ -186,3 +186,22 @@ fn nothing_larger_than_a_carrier_is_reserved() {
     let block = heap.open_block(RegionId(1));
     assert!(matches!(heap.reserve(block, heap.largest_extent() + 1), Err(AllocError::TooLarge)));
 }
+
+#[test]
+fn writers_that_take_turns_leave_no_holes_and_can_use_all_room() {
+    let (heap, page) = (watched_heap(4), region_heap::page_size());
+    let first = heap.open_block(RegionId(1));
+    append(heap, first, heap.largest_extent(), 0).unwrap();
+    let writers = [first, heap.open_block(RegionId(1))];
+    let mut ends = [None; 2];
+    for _ in 0..5 {
+        let reservations = writers.map(|block| heap.reserve(block, 1).unwrap());
+        for (mut reservation, end) in reservations.into_iter().zip(&mut ends) {
+            heap.trim(&mut reservation, page);
+            let start = heap.publish(reservation, Default::default()).start();
+            assert_eq!(end.replace(start + page).unwrap_or(start), start);
+        }
+    }
+    while append(heap, first, 100 * page, 0).or_else(|| append(heap, first, page, 0)).is_some() {}
+    assert_eq!(heap.usage().live, heap.capacity());
+}
