@@ -15,7 +15,7 @@ export NEWEST_SPARK_HOME := $(CURDIR)/$(NEWEST_PYSPARK)
 export PYSPARK_PYTHON := $(VENV)/bin/python
 
 .PHONY: help tools dist programs jdks suites demo test soak spark-suites lint format clean
-.PHONY: bench bench-large bench-micro bench-pauses
+.PHONY: bench bench-large bench-micro bench-pauses bench-scaling
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -100,6 +100,10 @@ bench-large: programs ## Cache 4 GiB beside a 512 MiB Java heap, and read it ten
 MILLIONS ?= 100
 bench-pauses: programs $(NEWEST_PYSPARK) ## Compare young pauses with MILLIONS of records cached and a tenth
 	$(VENV)/bin/python -m bench.pauses --jdk $(JDK) --millions $(MILLIONS)
+
+RATIOS ?= 2 5 10
+bench-scaling: programs $(NEWEST_PYSPARK) ## Read caches of RATIOS times the DRAM budget, on JDK 25
+	$(VENV)/bin/python -m bench.scaling $(RATIOS)
 
 bench-micro: tools ## Time the copier and the allocator
 	cargo bench --locked --package micro

@@ -43,6 +43,7 @@ object FillAndScan {
     val watch = new Stopwatch
     records.persist(level).count()
     val fill = watch.seconds
+    val readInFill = ThisProcess.bytesRead
     watch.progress("filled")
     val scans = for (pass <- 1 to passes) yield {
       val parts = records.mapPartitions { partition =>
@@ -56,6 +57,8 @@ object FillAndScan {
       "fill" -> fill,
       "answer" -> scans.map(_.map(_._1).sum),
       "allocated_per_read" -> scans.flatten.map(_._2).sum.toDouble / count / passes,
+      "bytes_read_in_passes" -> (ThisProcess.bytesRead - readInFill),
+      "own_bytes" -> ThisProcess.ownBytes,
       "partitions" -> partitions,
       "computed" -> computed.sum,
       "cached_bytes" -> sc.getRDDStorageInfo.map(info => info.memSize + info.diskSize).sum

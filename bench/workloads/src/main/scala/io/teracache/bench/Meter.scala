@@ -4,7 +4,6 @@ import java.lang.management.ManagementFactory
 import java.nio.file.{Files, Path, StandardCopyOption}
 
 import scala.collection.mutable
-import scala.jdk.CollectionConverters._
 
 import org.apache.spark.SparkContext
 import org.apache.spark.api.plugin.{DriverPlugin, ExecutorPlugin, PluginContext, SparkPlugin}
@@ -32,11 +31,8 @@ private final class Readings(file: Path) extends SparkListener {
   private val blocks = mutable.Map.empty[RDDBlockId, Long]
   private var mostCached, writtenAt = 0L
 
-  private def counters(millis: Long): Counters = {
-    val io = Files.readAllLines(Path.of("/proc/self/io")).asScala
-    val read = io.collectFirst { case s"read_bytes: $count" => count.toLong }
-    Counters(millis, Stopwatch.gcSeconds, read.getOrElse(0L))
-  }
+  private def counters(millis: Long): Counters =
+    Counters(millis, Stopwatch.gcSeconds, ThisProcess.bytesRead)
 
   override def onJobStart(job: SparkListenerJobStart): Unit = if (first.isEmpty) {
     first = Some(counters(job.time))

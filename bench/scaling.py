@@ -1,0 +1,69 @@
+"""Reads caches of several multiples of one DRAM budget, on JDK 25 without compressed oops."""
+
+import argparse
+import os
+import shutil
+import sys
+from statistics import linear_regression, median
+
+from bench import launch
+from bench.common import spread
+from bench.jdks import Jvm
+
+MIB, GIB = 1 << 20, 1 << 30
+DRAM = 1536 * MIB
+RECORD_BYTES = 240
+PASSES = 10
+ROUNDS = 3
+SPARE_DISK = 8 * GIB
+
+
+def capacity(ratio: int) -> int:
+    return ratio * DRAM * 21 // 20
+
+
+def measure(ratio: int) -> launch.Result:
+    launch.WORK.mkdir(exist_ok=True)
+    if shutil.disk_usage(launch.WORK).free < (needed := capacity(ratio) + SPARE_DISK):
+        sys.exit(f"A ratio of {ratio} needs {needed // GIB} GiB of free disk; give lower ones")
+    sizes = ["--dram", f"{DRAM}b", "--split", "512m", "--capacity", f"{capacity(ratio)}b"]
+    setup = launch.Setup("TeraCache", sizes, jvm_options="-XX:-UseCompressedOops")
+    records = ratio * DRAM // RECORD_BYTES
+    run = launch.run(setup, "FillAndScan", ["vectors", records, PASSES, setup.level])
+    if run["computed"] != run["partitions"]:
+        sys.exit("Partitions were computed again")
+    return {**run, "ratio": ratio}
+
+
+def seconds_per_gib(run: launch.Result) -> float:
+    return float((run["total"] - run["fill"]) * GIB / run["bytes_read_in_passes"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("ratios", type=int, choices=range(2, 21), metavar="RATIO", nargs="+")
+    ratios = sorted(set(parser.parse_args().ratios))
+    os.environ["JAVA_HOME"] = str(Jvm(25).home)
+    os.environ["SPARK_HOME"] = os.environ["NEWEST_SPARK_HOME"]
+    runs = []
+    for number in range(ROUNDS):
+        for ratio in ratios[:: -1 if number % 2 else 1]:
+            runs.append(run := measure(ratio))
+            print(f"Round {number + 1}, ratio {ratio}: {seconds_per_gib(run):.3f} s", flush=True)
+    for ratio in ratios:
+        own = [run for run in runs if run["ratio"] == ratio]
+        read = median(run["bytes_read_in_passes"] for run in own) / PASSES
+        print(
+            f"Ratio {ratio}: {own[0]['cached_bytes'] / GIB:.1f} GiB cached, "
+            f"{read / GIB:.1f} read in a pass, {spread(map(seconds_per_gib, own), 3)} s for each; "
+            f"the JVM itself takes {spread((run['own_bytes'] / MIB for run in own), 0)} MiB"
+        )
+    if len(ratios) > 1:
+        capacities = [capacity(run["ratio"]) / GIB for run in runs]
+        slope = linear_regression(capacities, [run["own_bytes"] / MIB for run in runs]).slope
+        print(f"Each GiB of capacity costs {slope:.0f} MiB of DRAM")
+    launch.save("scaling", runs)
+
+
+if __name__ == "__main__":
+    main()
