@@ -68,6 +68,12 @@ class Jvm:
     def tool(self, name: str) -> Path:
         return self.home / "bin" / name
 
+    def use_for_spark(self) -> None:
+        """Has this process launch Spark on this JDK, in a Spark line that starts on it."""
+        os.environ["JAVA_HOME"] = str(self.home)
+        if self.release >= 25:
+            os.environ["SPARK_HOME"] = os.environ["NEWEST_SPARK_HOME"]
+
 
 def layouts_of(release: int) -> list[Jvm]:
     return [Jvm(release, name) for name in LAYOUTS if release >= 25 or "compact" not in name]

@@ -1,7 +1,5 @@
 """Caches over 4 GiB of feature vectors beside a 512 MiB Java heap, and reads them ten times."""
 
-import sys
-
 from bench import launch
 from bench.common import spread
 
@@ -14,10 +12,7 @@ def main() -> None:
     runs = []
     for number in range(ROUNDS):
         print(f"Round {number + 1} of {ROUNDS}", flush=True)
-        run = launch.run(SETUP, "FillAndScan", ["vectors", RECORDS, 10, SETUP.level], progress=True)
-        if run["computed"] != run["partitions"]:
-            sys.exit("Partitions were computed again")
-        runs.append(run)
+        runs.append(launch.scan_vectors(SETUP, RECORDS, 10, progress=True))
     report = runs[0]["report"]
     print(f"{report['bytes_held'] >> 20} MiB cached, Java heap {report['dr1_bytes_max'] >> 20} MiB")
     print("Start-up, s:", spread(run["start_up"] for run in runs))

@@ -63,6 +63,14 @@ def run(setup: Setup, program: str, arguments: Sequence[object], progress: bool 
         return result
 
 
+def scan_vectors(setup: Setup, records: int, passes: int, progress: bool = False) -> Result:
+    """Caches feature vectors and scans them. All passes came from the cache."""
+    result = run(setup, "FillAndScan", ["vectors", records, passes, setup.level], progress)
+    if result["computed"] != result["partitions"]:
+        sys.exit("Partitions were computed again")
+    return result
+
+
 def _follow(command: list[str], name: str, progress: bool) -> Result:
     result: Result = {}
     log = WORK / "spark.log"

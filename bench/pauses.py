@@ -1,7 +1,6 @@
 """Young pauses with a large cache, beside those with a tenth of it."""
 
 import argparse
-import os
 import re
 from statistics import median
 
@@ -35,9 +34,7 @@ def main() -> None:
     if options.millions < 100:
         parser.error("--millions must be at least 100")
     sizes = {f"{n} million": n * 1_000_000 for n in (options.millions // 10, options.millions)}
-    os.environ["JAVA_HOME"] = str(Jvm(options.jdk).home)
-    if options.jdk >= 25:
-        os.environ["SPARK_HOME"] = os.environ["NEWEST_SPARK_HOME"]
+    Jvm(options.jdk).use_for_spark()
     runs: dict[str, list[launch.Result]] = {name: [] for name in sizes}
     for number in range(options.rounds):
         for name in list(sizes)[:: -1 if number % 2 else 1]:

@@ -1,7 +1,6 @@
 """Reads caches of several multiples of one DRAM budget, on JDK 25 without compressed oops."""
 
 import argparse
-import os
 import shutil
 import sys
 from statistics import linear_regression, median
@@ -9,8 +8,9 @@ from statistics import linear_regression, median
 from bench import launch
 from bench.common import spread
 from bench.jdks import Jvm
+from bench.race.sizes import GIB, MIB
 
-MIB, GIB = 1 << 20, 1 << 30
+JVM = Jvm(25, "wide")
 DRAM = 1536 * MIB
 RECORD_BYTES = 240
 PASSES = 10
@@ -27,12 +27,8 @@ def measure(ratio: int) -> launch.Result:
     if shutil.disk_usage(launch.WORK).free < (needed := capacity(ratio) + SPARE_DISK):
         sys.exit(f"A ratio of {ratio} needs {needed // GIB} GiB of free disk; give lower ones")
     sizes = ["--dram", f"{DRAM}b", "--split", "512m", "--capacity", f"{capacity(ratio)}b"]
-    setup = launch.Setup("TeraCache", sizes, jvm_options="-XX:-UseCompressedOops")
-    records = ratio * DRAM // RECORD_BYTES
-    run = launch.run(setup, "FillAndScan", ["vectors", records, PASSES, setup.level])
-    if run["computed"] != run["partitions"]:
-        sys.exit("Partitions were computed again")
-    return {**run, "ratio": ratio}
+    setup = launch.Setup("TeraCache", sizes, jvm_options=" ".join(JVM.options))
+    return {**launch.scan_vectors(setup, ratio * DRAM // RECORD_BYTES, PASSES), "ratio": ratio}
 
 
 def seconds_per_gib(run: launch.Result) -> float:
@@ -43,8 +39,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("ratios", type=int, choices=range(2, 21), metavar="RATIO", nargs="+")
     ratios = sorted(set(parser.parse_args().ratios))
-    os.environ["JAVA_HOME"] = str(Jvm(25).home)
-    os.environ["SPARK_HOME"] = os.environ["NEWEST_SPARK_HOME"]
+    JVM.use_for_spark()
     runs = []
     for number in range(ROUNDS):
         for ratio in ratios[:: -1 if number % 2 else 1]:
