@@ -88,6 +88,14 @@ def test_all_rivals_are_screened_and_the_best_is_raced(spark):
     assert [Path(log).read_text() for log in logs] == ["out of memory\n"] * 2
 
 
+def test_contestants_can_be_left_out(spark):
+    without = ["--without", "OFF_HEAP", "--without", "uncapped", "--without", "limit"]
+    output = succeeded(spark.strings("--quick", *without)).stdout
+    raced = [run["contestant"] for run in spark.runs("race")]
+    assert raced == ["TeraCache", "MEMORY_AND_DISK", "MEMORY_AND_DISK_SER"]
+    assert "Left out: OFF_HEAP, limit, uncapped." in output
+
+
 def test_a_slow_rival_is_stopped_and_shown_as_a_bound(spark):
     spark.script(OFF_HEAP={"fate": "hangs"})
     output = succeeded(spark.strings("--quick")).stdout

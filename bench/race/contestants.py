@@ -12,6 +12,14 @@ JVM_OWN = 512 * MIB
 SMALLEST_HEAP = 512 * MIB
 # Leaves the cache nearly all of a heap that is sized for it.
 ROOMY = {"spark.memory.fraction": "0.8"}
+ON_DEVICE, RECOMPUTING, LIMIT_NAME = "heap on the device", "recomputing", "TeraCache, uncapped"
+# What `--without` takes, and the names that it leaves out.
+OPTIONAL = {
+    **{name: [name] for name in ("OFF_HEAP", "MEMORY_AND_DISK_SER", "DISK_ONLY", RECOMPUTING)},
+    "device": [ON_DEVICE],
+    UNCAPPED: ["MEMORY_ONLY, uncapped", "Spark alone, uncapped"],
+    LIMIT: [LIMIT_NAME],
+}
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,10 @@ def disk_needed(comparison: Comparison) -> int:
     return comparison.conditions.data * (4 if comparison.workload.shuffles else 2) + 2 * GIB
 
 
+def _least_heap_for_all(comparison: Comparison) -> float:
+    return 1.6 * comparison.conditions.data + GIB
+
+
 def _teracache(comparison: Comparison, name: str, role: str) -> Contestant:
     conditions, shuffles = comparison.conditions, comparison.workload.shuffles
     heap = conditions.split or max(SMALLEST_HEAP, conditions.dram / (2 if shuffles else 4))
@@ -64,15 +76,15 @@ def _rivals(comparison: Comparison) -> list[Contestant]:
     dram, workload = comparison.conditions.dram, comparison.workload
     # These leave the rest to the page cache, or to memory off the heap.
     small = max(SMALLEST_HEAP, dram / (2 if workload.shuffles else 4))
-    most, large = dram * 2 / 3, 1.6 * comparison.conditions.data + GIB
-    on_device = Contestant("heap on the device", RIVAL, "MEMORY_ONLY", large, ROOMY, True)
+    most, large = dram * 2 / 3, _least_heap_for_all(comparison)
+    on_device = Contestant(ON_DEVICE, RIVAL, "MEMORY_ONLY", large, ROOMY, True)
     if not workload.takes_level:
         return [Contestant("Spark alone", HYBRID, "MEMORY_AND_DISK", most), on_device]
     off_heap = {
         "spark.memory.offHeap.enabled": "true",
         "spark.memory.offHeap.size": option(max(64 * MIB, dram - small - JVM_OWN)),
     }
-    recomputing = Contestant("recomputing", RIVAL, "NONE", dram / 2)
+    recomputing = Contestant(RECOMPUTING, RIVAL, "NONE", dram / 2)
     return [
         Contestant("MEMORY_AND_DISK", HYBRID, "MEMORY_AND_DISK", most),
         Contestant("OFF_HEAP", RIVAL, "OFF_HEAP", small, off_heap),
@@ -83,19 +95,21 @@ def _rivals(comparison: Comparison) -> list[Contestant]:
     ]
 
 
-def _references(comparison: Comparison) -> list[Contestant]:
+def references(comparison: Comparison) -> list[Contestant]:
     """None if the machine cannot hold the data."""
     data = comparison.conditions.data
     heap = min(2.5 * data + GIB, 0.7 * comparison.conditions.ram)
-    if heap < 1.6 * data + GIB:
+    if heap < _least_heap_for_all(comparison):
         return []
     name = "MEMORY_ONLY" if comparison.workload.takes_level else "Spark alone"
     return [
         Contestant(f"{name}, uncapped", UNCAPPED, "MEMORY_ONLY", heap, ROOMY),
-        _teracache(comparison, "TeraCache, uncapped", LIMIT),
+        _teracache(comparison, LIMIT_NAME, LIMIT),
     ]
 
 
 def of(comparison: Comparison) -> list[Contestant]:
     ours = _teracache(comparison, "TeraCache", OURS)
-    return [ours, *_rivals(comparison), *_references(comparison)]
+    left_out = [name for key in comparison.conditions.without for name in OPTIONAL.get(key, [])]
+    others = [*_rivals(comparison), *references(comparison)]
+    return [ours, *(one for one in others if one.name not in left_out)]

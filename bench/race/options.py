@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from bench.race import BenchError, machine, sizes, workloads
+from bench.race import BenchError, contestants, machine, sizes, workloads
 
 DRAM, PASSES, ROUNDS = 3 * sizes.GIB, 20, 3
 QUICK_WORKLOAD, QUICK_PASSES, QUICK_ROUNDS = "strings", 3, 1
@@ -52,6 +52,14 @@ def _parser() -> argparse.ArgumentParser:
         help="%(choices)s; may be repeated [default: all, which takes many hours]",
     )
     add("--quick", action="store_true", help="one short round of one workload, with no screening")
+    add(
+        "--without",
+        action="append",
+        choices=contestants.OPTIONAL,
+        default=[],
+        metavar="NAME",
+        help="leave out a contestant, to save time: %(choices)s; may be repeated",
+    )
     add("--dram", type=sizes.parse, metavar="SIZE", help="each contestant's memory [default: 3g]")
     add(
         "--ratio",

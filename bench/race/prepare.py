@@ -84,4 +84,5 @@ def conditions(options: argparse.Namespace, cap: Cap, programs: Programs) -> Con
         java=java,
         spark=spark,
         teracache=subprocess.check_output([programs.teracache, "--version"], text=True).strip(),
+        without=sorted(set(options.without)),
     )

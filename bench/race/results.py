@@ -35,6 +35,8 @@ class Conditions:
     java: str
     spark: str
     teracache: str
+    # Names from `contestants.OPTIONAL`.
+    without: list[str] = field(default_factory=list)
 
     @property
     def data(self) -> int:

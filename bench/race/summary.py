@@ -123,7 +123,9 @@ def notes(comparison: Comparison) -> list[str]:
         lines.append(f"A pass read {read / (held - ours.dr2_bytes):.2f} times what does not fit.")
     for reason, count in ours.report.get("blocks_refused", {}).items():
         lines.append(f"H2 left {count} blocks to Spark, as {reason}.")
-    if all(one.is_capped for one in contestants.of(comparison)):
+    if comparison.conditions.without:
+        lines.append(f"Left out: {', '.join(comparison.conditions.without)}.")
+    if not contestants.references(comparison):
         lines.append("The machine has too little memory for the uncapped references.")
     failed = dict.fromkeys(it.contestant for it in comparison.runs_of(RACE) if it.outcome == FAILED)
     lines += [f"{name} failed in the race." for name in failed]
