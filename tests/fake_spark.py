@@ -1,6 +1,6 @@
 """Stands in for spark-submit in the tests of `teracache bench`, and takes no time.
 
-`script.json` beside it may give a level `seconds` for each pass, an `answer`, a `fate`, or the
+`script.json` beside it may give a level or a split `seconds` for each pass, an `answer`, a `fate`, or the
 time that it `lingers`.
 """
 
@@ -22,7 +22,9 @@ def main(arguments):
     settings = dict(part.split("=", 1) for part in arguments if part.startswith("spark."))
     is_ours = "spark.teracache.report" in settings
     level = "ours" if is_ours else next((part for part in arguments if part in LEVELS), "own")
-    script = json.loads((here / "script.json").read_text()).get(level, {})
+    scripts = json.loads((here / "script.json").read_text())
+    split = settings.get("spark.teracache.split", "auto")
+    script, moves = scripts.get(split, scripts.get(level, {})), split == "auto"
     passes = int(arguments[-2]) if "io.teracache.bench.Race" in arguments else 1
     seconds = script.get("seconds", 0.01 if is_ours else 0.05) * passes
     seconds *= 1.5 if "ParallelGC" in " ".join(arguments) else 1
@@ -38,6 +40,9 @@ def main(arguments):
     time.sleep(script.get("lingers", 0))
     if is_ours:
         report = {"blocks_mapped": script.get("blocks", 4), "blocks_refused": {}}
+        sizes = {"dr1_bytes": 512 << 20, "dr2_bytes": 200 << 20}
+        move = {"moved_to": 256 << 20, "reason": "waits"} if moves else {}
+        report["history"] = {"driver": [{"seconds": 1, **sizes}, {"seconds": 2, **sizes, **move}]}
         Path(settings["spark.teracache.report"]).write_text(json.dumps(report))
     answer = {"answer": [script.get("answer", 7.0)]}
     print("RESULT", json.dumps(answer | {"total": seconds} if passes > 1 else answer))

@@ -15,7 +15,7 @@ from tests.processes import java
 LOADS = ["RandomGraphs", "Stress", "Memos"]
 SIZES = ["--dram", "1g", "--split", "320m", "--capacity", "224m"]
 # These leave the cache the least DR2 that the agent takes, so that it is paged.
-PAGED = ["--dram", "700m", *SIZES[2:]]
+PAGED = ["--dram", "330m", *SIZES[2:]]
 
 
 def main():

@@ -96,6 +96,23 @@ def test_contestants_can_be_left_out(spark):
     assert "Left out: OFF_HEAP, limit, uncapped." in output
 
 
+@pytest.mark.parametrize("job", [["--workload", "strings"], ["--", "job.py"]])
+def test_a_sweep_races_splits_beside_a_comparison(spark, job):
+    spark.script(**{"256m": {"fate": "fails"}, "352m": {"seconds": 0.008}})
+    succeeded(spark.bench(*SMALL, "--no-cap", "--quick", *job))
+    output = succeeded(spark.bench(*SMALL, "--no-cap", "--rounds", "2", "--sweep", *job)).stdout
+    raced = [
+        run["contestant"]
+        for run in spark.runs("race", "job-sweep" if "--" in job else "strings-sweep")
+    ]
+    assert raced[:7] == ["auto", "paper", "256m", "304m", "352m", "400m", "448m"] != raced[7:]
+    assert "The best fixed split, 352m, takes 0.80 times" in output
+    assert "256m failed in the race" in output
+    page = (spark.work / "teracache-bench/report.html").read_text()
+    assert page.count("<svg") == 5 and 'class="bar"' in page
+    assert "<td>waits for pages cost more</td><td>2.0</td><td>512 MiB</td><td>256 MiB" in page
+
+
 def test_a_slow_rival_is_stopped_and_shown_as_a_bound(spark):
     spark.script(OFF_HEAP={"fate": "hangs"})
     output = succeeded(spark.strings("--quick")).stdout
@@ -174,6 +191,7 @@ def test_a_job_that_chooses_its_own_level(spark):
         (["--dram", "1g", "--no-cap", "--dir", "no/such"], ["--dir", "no/such"]),
         (["--cgroup", "spark"], ["--cgroup", "memory.max"]),
         (["--report"], ["no results"]),
+        (["--sweep", "--split", "1g"], ["--sweep", "--split"]),
         (["--", "--master", "yarn", "job.py"], ["--master", "leave it out"]),
         (["--", "--conf=spark.plugins=x", "job.py"], ["spark.plugins"]),
         (["--", "--class", "Job"], ["no application"]),

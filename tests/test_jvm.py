@@ -82,7 +82,10 @@ def test_case_fails_without_its_safeguard(work, case):
     assert fails_without(CASES[case], work, "Cases", case)
 
 
-PAGED = {"sizes": ["--dram", "740m", "--split", "128m", "--capacity", "832m"]}
+PAGED = {
+    "sizes": ["--dram", "740m", "--split", "128m", "--capacity", "832m"],
+    "options": ["-Dteracache.dram=", f"-Dteracache.dr2={256 << 20}"],
+}
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,7 @@ def test_records_are_read_in_place(report):
     size = figures["bytes_mapped"]
     assert 40_000 * 1000 < size < 40_000 * 1100
     assert figures.pop("buckets")["default"]["bytes_held"] == size
+    assert list(figures.pop("history")) == ["driver"]
     assert figures == {
         "version": 1,
         "executors": 1,
@@ -52,6 +53,7 @@ def test_records_are_read_in_place(report):
         "bytes_waiting": 0,
         "dr1_bytes_min": 512 << 20,
         "dr1_bytes_max": 512 << 20,
+        "moves": 0,
     }
 
 

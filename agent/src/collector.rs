@@ -9,7 +9,7 @@ use jvm_bridge::hotspot::Marking;
 use policy::marking::{Situation, Tangles};
 use region_heap::lock;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 /// How often the thread looks at H1. H2's tables cost more to read, and get every tenth look.
@@ -33,15 +33,20 @@ struct Cycle {
     ended: Instant,
     took: Duration,
     pauses: u64,
-    least_old: usize,
 }
 
 /// Held throughout a cycle.
 static COLLECTOR: Mutex<Collector> =
     Mutex::new(Collector { marking: None, last: None, last_untangling: None });
 static CYCLES_BEGUN: AtomicU64 = AtomicU64::new(0);
+static CYCLES_ENDED: AtomicU64 = AtomicU64::new(0);
+static IS_ASKED: AtomicBool = AtomicBool::new(false);
+/// The least that H1's old objects have been since the last cycle.
+static LEAST_OLD: AtomicUsize = AtomicUsize::new(0);
 
-pub fn start(env: &JNIEnv) -> Result<()> {
+/// `live` is what a full collection has just left in H1.
+pub fn start(env: &JNIEnv, live: usize) -> Result<()> {
+    LEAST_OLD.store(live, Ordering::Relaxed);
     threads::spawn(env, "teracache-collector", |_| Ok(()), watch)
 }
 
@@ -52,6 +57,20 @@ pub fn prove_with(marking: Marking) {
 
 pub fn cycles() -> u64 {
     CYCLES_BEGUN.load(Ordering::Relaxed)
+}
+
+pub fn cycles_ended() -> u64 {
+    CYCLES_ENDED.load(Ordering::Relaxed)
+}
+
+/// The old objects in H1 that the last cycle and the collections after it have left.
+pub fn live_bytes() -> usize {
+    LEAST_OLD.load(Ordering::Relaxed)
+}
+
+/// Has the thread start a cycle. Any thread may call it.
+pub fn ask_for_a_cycle() {
+    IS_ASKED.store(true, Ordering::Relaxed);
 }
 
 /// Returns after a cycle that began after the call. Threads that ask together share one.
@@ -91,7 +110,8 @@ fn pauses() -> Option<u64> {
 impl Collector {
     fn look(&mut self, env: &mut JNIEnv, h1: &H1, cache: Option<&'static h2::H2>) -> Result<()> {
         let situation = self.situation(h1, cache);
-        if situation.calls_for_marking() {
+        let is_asked = IS_ASKED.swap(false, Ordering::Relaxed);
+        if is_asked || h1.is_moving() || situation.calls_for_marking() {
             self.cycle(env)?;
         }
         let Some(cache) = cache else { return Ok(()) };
@@ -125,16 +145,15 @@ impl Collector {
     }
 
     fn situation(&mut self, h1: &H1, cache: Option<&h2::H2>) -> Situation {
-        let old = h1.carriers.old_bytes_in_h1();
-        let first =
-            || Cycle { ended: Instant::now(), took: Duration::ZERO, pauses: 0, least_old: 0 };
+        let old = h1.sizer.old_bytes();
+        let first = || Cycle { ended: Instant::now(), took: Duration::ZERO, pauses: 0 };
         let last = self.last.get_or_insert_with(first);
-        last.least_old = last.least_old.min(old);
+        let least_old = LEAST_OLD.fetch_min(old, Ordering::Relaxed).min(old);
         let usage = cache.map(|cache| cache.heap().usage()).unwrap_or_default();
         Situation {
-            h1: h1.bytes as u64,
+            h1: h1.bytes() as u64,
             old: old as u64,
-            least_old: last.least_old as u64,
+            least_old: least_old as u64,
             capacity: h1.carriers.bytes() as u64,
             waiting: usage.waiting as u64,
             pinned: usage.pinned as u64,
@@ -165,8 +184,9 @@ impl Collector {
             ended: Instant::now(),
             took: began.elapsed(),
             pauses: pauses().unwrap_or(0),
-            least_old: H1::get().map_or(0, |h1| h1.carriers.old_bytes_in_h1()),
         });
+        LEAST_OLD.store(H1::get().map_or(0, |h1| h1.sizer.old_bytes()), Ordering::Relaxed);
+        CYCLES_ENDED.fetch_add(1, Ordering::Relaxed);
         Ok(outcome.map(drop)?)
     }
 }

@@ -29,6 +29,8 @@ pub enum Error {
     Thread(io::Error),
     #[error("cannot write the cache file: {0}; check the device and its free space")]
     Write(#[from] io::Error),
+    #[error("cannot read /proc/self: {0}; mount /proc")]
+    Proc(#[from] procfs::ProcError),
     #[error("a JNI call failed: {0}")]
     Jni(#[from] jni::errors::Error),
     #[error("H2 has not been started")]

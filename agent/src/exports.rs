@@ -3,10 +3,10 @@
 
 use crate::errors::{Error, throwing};
 use crate::h1::H1;
-use crate::{collector, h2, pager, pauses, referents, weak};
+use crate::{collector, h2, history, pager, pauses, referents, split, weak};
 use jni::JNIEnv;
-use jni::objects::{JByteArray, JClass, JLongArray, JObject, JObjectArray, JString};
-use jni::sys::{jboolean, jint, jlong};
+use jni::objects::{JByteArray, JClass, JDoubleArray, JLongArray, JObject, JObjectArray, JString};
+use jni::sys::{jboolean, jdouble, jint, jlong};
 use jvm_bridge::hotspot::{HotSpot, hand_out};
 use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Safeguard, Treatment};
 use region_heap::{BlockId, H2Addr, RegionId};
@@ -130,6 +130,27 @@ natives! {
         Ok(array)
     }
 
+    fn readings(env, after: jdouble) -> JDoubleArray<'local> {
+        let figures = history::after(after);
+        let array = env.new_double_array(figures.len() as jint)?;
+        env.set_double_array_region(&array, 0, &figures)?;
+        Ok(array)
+    }
+
+    fn h1Bytes(_) -> jlong {
+        Ok(H1::get().ok_or(Error::NotStarted)?.bytes() as jlong)
+    }
+
+    fn askForH1(_, bytes: jlong) {
+        split::ask_for(bytes as u64);
+        Ok(())
+    }
+
+    fn spilled(_, bytes: jlong) {
+        split::spilled(bytes as u64);
+        Ok(())
+    }
+
     fn keepInH1(env, value: JObject) {
         // SAFETY: only the collector deletes the handle, once the cache has let go of it.
         unsafe { h2::get()?.keep_value(weak::of(env, &value)?) };
@@ -224,7 +245,7 @@ fn read_counters() -> Result<[u64; 18], Error> {
     let (h1, heap) = (H1::get().ok_or(Error::NotStarted)?, h2::get()?.heap());
     let (usage, counts) = (heap.usage(), pauses::counts().unwrap_or_default());
     Ok([
-        h1.bytes as u64,
+        h1.bytes() as u64,
         heap.capacity() as u64,
         usage.live as u64,
         usage.waiting as u64,
@@ -238,7 +259,7 @@ fn read_counters() -> Result<[u64; 18], Error> {
         counts.pause.fields_rewritten,
         counts.pause.extents_made_stale,
         counts.monitors_restored,
-        h1.carriers.old_bytes_in_h1() as u64,
+        h1.sizer.old_bytes() as u64,
         counts.pause.fields_written,
         counts.pause.roots,
         counts.pause.most_dirty_bytes,

@@ -1,13 +1,14 @@
 //! Confines the ordinary Java heap to its size, by taking the rest as carriers. A JVM with our
-//! flags needs that even if it never gets an H2. Called by Java threads, one at a time.
+//! flags needs that even if it never gets an H2. Confined by Java threads, one at a time.
 
 use crate::collector;
 use crate::errors::{Error, Result, or_stop};
 use jni::JNIEnv;
 use jni::sys::{self, jint};
 use jvm_bridge::Safeguard;
-use jvm_bridge::hotspot::{Carriers, Jvmti, Tables, check_build, release};
-use policy::flags::{CAPACITY_PROPERTY, check_running};
+use jvm_bridge::hotspot::{Carriers, Jvmti, Sizer, Tables, check_build, release};
+use policy::Size;
+use policy::flags::{CAPACITY_PROPERTY, H1_PROPERTY, check_running, young_percent};
 use policy::jdk::{CarrierGuard, Jdk};
 use region_heap::lock;
 use std::ffi::{c_char, c_void};
@@ -17,7 +18,12 @@ pub struct H1 {
     pub tables: Tables,
     pub jvmti: Jvmti,
     pub carriers: Carriers,
-    pub bytes: usize,
+    pub sizer: Sizer,
+    /// Its size at the start, and the most that the JVM lets it take.
+    pub first: usize,
+    pub most: usize,
+    /// The size that it was last given, and how many cycles had begun by then.
+    aim: Mutex<(usize, Option<u64>)>,
     /// `None` for a release that cannot have an H2.
     pub jdk: Option<Jdk>,
 }
@@ -32,6 +38,10 @@ fn examine() -> Result<(Tables, Option<Jdk>)> {
     let jdk = Jdk::of(release(&tables)?);
     check_running(jdk, |name| tables.flag(name))?;
     Ok((tables, jdk))
+}
+
+fn young_part(h1: usize, carriers: &Carriers) -> u64 {
+    young_percent(Size(h1 as u64), Size(carriers.bytes() as u64))
 }
 
 impl H1 {
@@ -54,11 +64,37 @@ impl H1 {
             // SAFETY: on such a release it holds off no collection.
             unsafe { carriers.enter_critical(env.get_raw(), usize::MAX) };
         }
-        carriers.commit_the_rest(&tables, jvmti)?;
-        let bytes = tables.flag("MaxHeapSize").unwrap_or(0) as usize - carriers.bytes();
-        collector::start(env)?;
-        H1.get_or_init(|| H1 { tables, jvmti, carriers, bytes, jdk });
+        let sizer = Sizer::probe(&tables, &carriers)?;
+        let most = tables.flag("MaxHeapSize").unwrap_or(0) as usize - carriers.bytes();
+        let first = jvmti.property(H1_PROPERTY).map_or(most, |first| most.min(first));
+        // G1 would grow into H1 a region at a time, collecting all the way. This collection also
+        // makes the singletons old that exist so far, so that they rarely move.
+        sizer.aim_at(&tables, first, young_part(first, &carriers))?;
+        jvmti.collect_fully()?;
+        collector::start(env, sizer.old_bytes())?;
+        let aim = Mutex::new((first, None));
+        H1.get_or_init(|| H1 { tables, jvmti, carriers, sizer, first, most, aim, jdk });
         Ok(())
+    }
+
+    /// The size that it was last given. G1 exceeds that rather than run out of memory.
+    pub fn bytes(&self) -> usize {
+        lock(&self.aim).0
+    }
+
+    /// Gives it another size, which the collector thread carries out. Any thread may call it.
+    pub fn resize(&self, bytes: usize) -> Result<()> {
+        self.sizer.aim_at(&self.tables, bytes, young_part(bytes, &self.carriers))?;
+        *lock(&self.aim) = (bytes, Some(collector::cycles()));
+        Ok(())
+    }
+
+    /// Whether a new size is waiting for a marking cycle. One may not reach it, if H1 is too full.
+    pub fn is_moving(&self) -> bool {
+        let mut aim = lock(&self.aim);
+        let (bytes, begun) = *aim;
+        aim.1 = begun.filter(|&it| collector::cycles_ended() <= it && self.sizer.bytes() != bytes);
+        aim.1.is_some()
     }
 
     /// The release, if this JVM can have an H2.
@@ -101,7 +137,7 @@ fn reserve_early(env: &mut JNIEnv) -> Result<()> {
     // SAFETY: it is this thread's JVM.
     let jvmti = unsafe { Jvmti::new(env.get_java_vm()?.get_java_vm_pointer()) }?;
     let mut early = lock(&EARLY);
-    if let Some(capacity) = jvmti.number(CAPACITY_PROPERTY)
+    if let Some(capacity) = jvmti.property(CAPACITY_PROPERTY)
         && jdk.is_some_and(|jdk| jdk.guard == CarrierGuard::Lowest)
         && early.is_none()
     {

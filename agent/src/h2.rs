@@ -2,11 +2,10 @@
 
 use crate::errors::{Error, Result};
 use crate::h1::H1;
-use crate::{classes, collector, exit, pager, pauses, threads};
+use crate::{classes, collector, exit, pauses, split, threads};
 use jni::JNIEnv;
 use jvm_bridge::hotspot::{Callbacks, Cause, HandleBlocks, HotSpot, Marking, Monitors};
 use jvm_bridge::{Cache, Safeguard};
-use policy::flags::DR2_PROPERTY;
 use region_heap::{CacheFile, Heap};
 use std::path::Path;
 use std::sync::OnceLock;
@@ -55,5 +54,5 @@ pub fn start(env: &mut JNIEnv, dir: &Path) -> Result<()> {
     // This ends any cycle that has not seen the canaries.
     pauses::calibrate(h1.jvmti)?;
     collector::prove_with(marking);
-    h1.jvmti.number(DR2_PROPERTY).map_or(Ok(()), |dr2| pager::start(cache, dr2))
+    split::start(h1, cache)
 }

@@ -1,16 +1,16 @@
 //! Keeps the file's part of the page cache within DR2, and reads ahead of readers. Java threads call
 //! it without a pass. Its own threads are unknown to the JVM, and touch nothing in H1.
 
-use crate::errors::{Error, Result, or_stop};
+use crate::errors::Result;
 use crate::h2::H2;
+use crate::threads;
+use crate::users::Users;
 use crossbeam_channel::{Receiver, Sender, unbounded};
 use policy::residency::{Chunk, Residency};
 use region_heap::{BlockId, H2Addr, lock};
-use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock};
-use std::thread::ThreadId;
 use std::time::{Duration, Instant};
 
 /// How far ahead of a reader the file is read.
@@ -19,8 +19,7 @@ const AHEAD: usize = 16 << 20;
 const BEHIND: usize = 8 << 20;
 /// Reads that the device has at once.
 const THREADS: usize = 4;
-/// A thread keeps its room in DR2 for so long after its last use of it.
-const TASK_LASTS: Duration = Duration::from_secs(10);
+pub const THREAD_NAME: &str = "teracache-pager";
 const SURVEY_EVERY: Duration = Duration::from_millis(250);
 
 enum Job {
@@ -33,26 +32,30 @@ pub struct Pager {
     cache: &'static H2,
     residency: Mutex<Residency>,
     jobs: Sender<Job>,
-    /// DR2 and the cache's size, in chunks.
-    limit: usize,
+    /// The cache's size, in chunks.
     held: AtomicUsize,
-    /// When each thread last read or wrote.
-    tasks: Mutex<HashMap<ThreadId, Instant>>,
-    cores: usize,
+    pub users: Users,
+    bytes_read: AtomicUsize,
+    bytes_fetched: AtomicUsize,
+}
+
+/// In bytes.
+pub struct Traffic {
+    pub held: usize,
+    /// Totals: what readers have entered, and what was not in DR2 for them.
+    pub read: usize,
+    pub fetched: usize,
 }
 
 static PAGER: OnceLock<Pager> = OnceLock::new();
 
-/// `None` where DR2 has room for all of H2, or has no size.
+/// `None` where DR2 has no size.
 pub fn get() -> Option<&'static Pager> {
     PAGER.get()
 }
 
-pub fn start(cache: &'static H2, dr2: usize) -> Result<()> {
+pub fn start(cache: &'static H2, dr2: usize) -> Result<&'static Pager> {
     let chunks = cache.heap().chunks();
-    if dr2 >= cache.heap().capacity() {
-        return Ok(());
-    }
     chunks.read_only_on_demand();
     let limit = dr2.max(2 * (AHEAD + BEHIND)) / chunks.bytes();
     let (jobs, queue) = unbounded();
@@ -60,20 +63,17 @@ pub fn start(cache: &'static H2, dr2: usize) -> Result<()> {
         cache,
         residency: Mutex::new(Residency::new(limit).preferring_every(chunks.in_a_carrier())),
         jobs,
-        limit,
         held: AtomicUsize::new(0),
-        tasks: Mutex::default(),
-        cores: std::thread::available_parallelism().map_or(1, usize::from),
+        users: Users::default(),
+        bytes_read: AtomicUsize::new(0),
+        bytes_fetched: AtomicUsize::new(0),
     });
     cache.on_written(|chunks, block_bytes| get().expect("set above").written(chunks, block_bytes));
-    let spawn = |body: Box<dyn FnOnce() + Send>| {
-        let thread = std::thread::Builder::new().name("teracache-pager".into());
-        thread.spawn(|| or_stop(body)).map(drop).map_err(Error::Thread)
-    };
     for queue in vec![queue; THREADS] {
-        spawn(Box::new(move || pager.work(queue)))?;
+        threads::spawn_native(THREAD_NAME, || pager.work(queue))?;
     }
-    spawn(Box::new(|| pager.survey()))
+    threads::spawn_native(THREAD_NAME, || pager.survey())?;
+    Ok(pager)
 }
 
 impl Pager {
@@ -81,23 +81,34 @@ impl Pager {
         bytes / self.cache.heap().chunks().bytes()
     }
 
-    /// How many threads read or write at once, with this one.
-    fn tasks(&self) -> usize {
-        let (mut tasks, now) = (lock(&self.tasks), Instant::now());
-        tasks.insert(std::thread::current().id(), now);
-        tasks.retain(|_, last| now.saturating_duration_since(*last) < TASK_LASTS);
-        tasks.len().min(self.cores)
+    /// The size of DR2.
+    pub fn bytes(&self) -> usize {
+        lock(&self.residency).limit() * self.cache.heap().chunks().bytes()
+    }
+
+    pub fn resize(&self, dr2: usize) {
+        let leaving = lock(&self.residency).resize(self.in_chunks(dr2), self.held.load(Relaxed));
+        self.queue(leaving.into_iter().map(Job::Evict));
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        Traffic {
+            held: self.held.load(Relaxed) * self.cache.heap().chunks().bytes(),
+            read: self.bytes_read.load(Relaxed),
+            fetched: self.bytes_fetched.load(Relaxed),
+        }
     }
 
     /// A reader is about to read a batch, whose records lie between it and the one before.
     pub fn reading(&self, block: BlockId, previous: Option<H2Addr>, batch: H2Addr) {
         let Some(window) = self.cache.window(block, previous, batch, AHEAD) else { return };
-        let (tasks, mut residency) = (self.tasks(), lock(&self.residency));
+        let (tasks, mut residency) = (self.users.enter(), lock(&self.residency));
         let each = window.chunks.len().max(self.in_chunks(AHEAD)) + self.in_chunks(BEHIND);
         residency.need_stream(each * tasks);
         residency.travel(window.entered as f64 / self.cache.heap().chunks().bytes() as f64);
+        self.bytes_read.fetch_add(window.entered, Relaxed);
         // Of more than fits, the last would push out the first before they are read.
-        for &chunk in window.chunks.iter().take(self.limit.div_ceil(tasks)) {
+        for &chunk in window.chunks.iter().take(residency.limit().div_ceil(tasks)) {
             let missing = !residency.contains(chunk);
             let leaving = residency.admit(chunk, self.held.load(Relaxed));
             self.queue(
@@ -109,17 +120,18 @@ impl Pager {
     /// The writer itself evicts, so that it goes no faster than the disk.
     fn written(&self, chunks: Range<Chunk>, block_bytes: usize) {
         // Spark reads a block as soon as it has stored it.
-        let stream = (self.in_chunks(block_bytes + AHEAD) * self.tasks()).min(self.limit / 2);
+        let stream = self.in_chunks(block_bytes + AHEAD) * self.users.enter();
         for chunk in chunks {
             let mut residency = lock(&self.residency);
-            residency.need_stream(stream);
+            let half = residency.limit() / 2;
+            residency.need_stream(stream.min(half));
             let is_new = usize::from(!residency.contains(chunk));
             residency.travel(is_new as f64);
             let held = self.held.fetch_add(is_new, Relaxed);
             let leaving = residency.admit(chunk, held);
             drop(residency);
             // A small cache may be gone before the kernel would have written it.
-            self.queue((held > self.limit / 2).then_some(Job::Write(chunk)));
+            self.queue((held > half).then_some(Job::Write(chunk)));
             leaving.into_iter().for_each(|chunk| self.evict(chunk));
         }
     }
@@ -144,7 +156,10 @@ impl Pager {
         let is_wanted = |chunk| lock(&self.residency).contains(chunk);
         for job in queue {
             match job {
-                Job::Load(chunk) if is_wanted(chunk) => chunks.load(chunk),
+                Job::Load(chunk) if is_wanted(chunk) => {
+                    chunks.load(chunk);
+                    self.bytes_fetched.fetch_add(chunks.bytes(), Relaxed);
+                }
                 Job::Evict(chunk) if !is_wanted(chunk) => self.evict(chunk),
                 Job::Write(chunk) => chunks.start_writing(chunk),
                 Job::Load(_) | Job::Evict(_) => {}
@@ -169,7 +184,7 @@ impl Pager {
                 let leaving = lock(&self.residency).admit(chunk, held);
                 self.queue(leaving.into_iter().map(Job::Evict));
             }
-            if held > self.limit / 2 {
+            if held > lock(&self.residency).limit() / 2 {
                 suspects.extend((0..chunks.count()).filter(is_stray));
             }
             std::thread::sleep(SURVEY_EVERY.max(began.elapsed() * 100));

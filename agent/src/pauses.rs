@@ -8,7 +8,7 @@ use jvm_bridge::{Handle, Pause, PauseCounts};
 use region_heap::{fatal, lock};
 use std::ffi::c_void;
 use std::sync::Mutex;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const TRIES_TO_FORCE: u64 = 20;
 
@@ -22,6 +22,7 @@ struct State {
     /// For the next forced collection.
     weak: Vec<Handle>,
     verified: u64,
+    began: Instant,
 }
 
 /// Totals since the start.
@@ -33,6 +34,8 @@ pub struct Counts {
 }
 
 static STATE: Mutex<Option<State>> = Mutex::new(None);
+/// The number of pauses and their time. Unlike the state, it is never held for long.
+static ENDED: Mutex<(u64, Duration)> = Mutex::new((0, Duration::ZERO));
 
 pub fn prepare(
     cache: &'static H2,
@@ -43,8 +46,9 @@ pub fn prepare(
 ) {
     let pause = Pause::new(cache, slots);
     let (calibrating, weak, verified) = Default::default();
+    let began = Instant::now();
     *lock(&STATE) =
-        Some(State { cache, pause, monitors, carriers, cause, calibrating, weak, verified });
+        Some(State { cache, pause, monitors, carriers, cause, calibrating, weak, verified, began });
 }
 
 /// Forces a collection, and learns to tell such a one from the others.
@@ -74,10 +78,18 @@ pub fn counts() -> Option<Counts> {
     })
 }
 
+/// How many pauses have ended, and how long they took.
+pub fn ended() -> (u64, Duration) {
+    *lock(&ENDED)
+}
+
 /// The `GarbageCollectionStart` callback.
 pub unsafe extern "C" fn begins(_: *mut c_void) {
     or_stop(|| {
         let Some(state) = &mut *lock(&STATE) else { return };
+        if state.pause.depth() == 0 {
+            state.began = Instant::now();
+        }
         if state.calibrating {
             state.cause.calibrate();
         }
@@ -112,6 +124,10 @@ pub unsafe extern "C" fn ends(_: *mut c_void) {
                     state.verified += 1;
                 }
             });
+        }
+        if state.pause.depth() == 0 {
+            let ended = &mut *lock(&ENDED);
+            *ended = (ended.0 + 1, ended.1 + state.began.elapsed());
         }
     });
 }

@@ -32,6 +32,12 @@ pub fn spawn<T: Send + 'static>(
     receiver.recv().map_err(|_| Error::Panic(format!("{name} did not start")))?
 }
 
+/// Starts a thread that the JVM does not know, and that pauses do not stop.
+pub fn spawn_native(name: &str, body: impl FnOnce() + Send + 'static) -> Result<()> {
+    let thread = std::thread::Builder::new().name(name.into());
+    thread.spawn(|| or_stop(body)).map(drop).map_err(Error::Thread)
+}
+
 fn set_name(env: &mut JNIEnv, name: &str) -> jni::errors::Result<()> {
     let thread =
         env.call_static_method("java/lang/Thread", "currentThread", "()Ljava/lang/Thread;", &[])?;

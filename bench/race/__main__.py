@@ -38,8 +38,10 @@ def _compare(given: argparse.Namespace) -> None:
         raise BenchError(f"another benchmark is writing to {given.out}; wait for it") from None
     _write_report(given.out)
     conditions = prepare.conditions(given, cap, programs)
-    paths = [given.out / f"{workload.name}.json" for workload in given.workloads]
-    comparisons = [results.resume(Comparison(path.stem, conditions), path) for path in paths]
+    names = [workload.name for workload in given.workloads]
+    paths = [given.out / f"{name}{'-sweep' * given.sweep}.json" for name in names]
+    fresh = [Comparison(name, conditions) for name in names]
+    comparisons = list(map(results.resume, fresh, paths))
     prepare.ask(cap, given.yes)
     runner = Runner(programs, cap, given.dir, given.out / "spark.log")
     for done, (comparison, path) in enumerate(zip(comparisons, paths, strict=True), 1):

@@ -45,7 +45,7 @@ def carry_out(comparison: Comparison, runner: Runner, rounds: int, later: int, p
             progress.end(run)
             _check(run, runner.log)
             if run.outcome == FAILED:
-                kept = path.with_name(f"{comparison.name}-{len(comparison.runs) + 1}.log")
+                kept = path.with_name(f"{path.stem}-{len(comparison.runs) + 1}.log")
                 terminal.say(f"  its errors are in {runner.log.replace(kept)}")
             if run.stage == SIZING:
                 comparison.records = comparison.conditions.data * SIZING_RECORDS // run.bytes_cached

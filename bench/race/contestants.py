@@ -6,6 +6,9 @@ from bench.race.results import Comparison
 from bench.race.sizes import GIB, MIB, option
 
 OURS, HYBRID, RIVAL, UNCAPPED, LIMIT = "ours", "hybrid", "rival", "uncapped", "limit"
+# In a sweep, ours is `auto`, and each other split is a role of its own.
+PAPER = "paper"
+FIXED_SPLITS = 5
 COLLECTORS = ["Parallel", "G1"]
 # What a Spark JVM takes beside its heap.
 JVM_OWN = 512 * MIB
@@ -32,6 +35,8 @@ class Contestant:
     heap_is_on_device: bool = False
     # The options of `teracache submit`, if it is not plain Spark.
     teracache: list[str] = field(default_factory=list)
+    # In a sweep, the size of a fixed split.
+    split: int = 0
 
     @property
     def is_capped(self) -> bool:
@@ -63,13 +68,35 @@ def _least_heap_for_all(comparison: Comparison) -> float:
     return 1.6 * comparison.conditions.data + GIB
 
 
+def _capacity(comparison: Comparison) -> float:
+    return comparison.conditions.data * (1.5 if comparison.workload.shuffles else 1.2) + 128 * MIB
+
+
+def _sizes(comparison: Comparison, dram: float, split: str) -> list[str]:
+    return ["--dram", option(dram), "--split", split, "--capacity", option(_capacity(comparison))]
+
+
 def _teracache(comparison: Comparison, name: str, role: str) -> Contestant:
     conditions, shuffles = comparison.conditions, comparison.workload.shuffles
     heap = conditions.split or max(SMALLEST_HEAP, conditions.dram / (2 if shuffles else 4))
-    capacity = conditions.data * (1.5 if shuffles else 1.2) + 128 * MIB
-    dram = conditions.dram if role == OURS else heap + 1.1 * capacity + JVM_OWN
-    sizes = ["--dram", option(dram), "--split", option(heap), "--capacity", option(capacity)]
+    dram = conditions.dram if role == OURS else heap + 1.1 * _capacity(comparison) + JVM_OWN
+    sizes = _sizes(comparison, dram, option(heap))
     return Contestant(name, role, "MEMORY_AND_DISK", heap, teracache=sizes)
+
+
+def _splits(comparison: Comparison) -> list[Contestant]:
+    """The fixed ones run from a small heap to one that leaves the cache next to nothing."""
+    dram, unit = comparison.conditions.dram, 16 * MIB
+    least, most = max(SMALLEST_HEAP / 2, dram / 8), min(0.8 * dram, dram - JVM_OWN - 64 * MIB)
+    steps = [least + (most - least) * n / (FIXED_SPLITS - 1) for n in range(FIXED_SPLITS)]
+    fixed = [round(size / unit) * unit for size in steps]
+    splits = [("auto", OURS, 0), (PAPER, PAPER, 0), *((option(it), option(it), it) for it in fixed)]
+    return [
+        Contestant(
+            name, role, "MEMORY_AND_DISK", size, {}, False, _sizes(comparison, dram, name), size
+        )
+        for name, role, size in splits
+    ]
 
 
 def _rivals(comparison: Comparison) -> list[Contestant]:
@@ -109,6 +136,8 @@ def references(comparison: Comparison) -> list[Contestant]:
 
 
 def of(comparison: Comparison) -> list[Contestant]:
+    if comparison.conditions.sweep:
+        return _splits(comparison)
     ours = _teracache(comparison, "TeraCache", OURS)
     left_out = [name for key in comparison.conditions.without for name in OPTIONAL.get(key, [])]
     others = [*_rivals(comparison), *references(comparison)]

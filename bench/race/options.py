@@ -52,6 +52,7 @@ def _parser() -> argparse.ArgumentParser:
         help="%(choices)s; may be repeated [default: all, which takes many hours]",
     )
     add("--quick", action="store_true", help="one short round of one workload, with no screening")
+    add("--sweep", action="store_true", help="compare five fixed splits, auto and paper instead")
     add(
         "--without",
         action="append",
@@ -113,6 +114,8 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     """Fills in all defaults but that of `dram`. `workloads` are those to compare."""
     ours = arguments.index("--") if "--" in arguments else len(arguments)
     options, job = _parser().parse_args(arguments[:ours]), arguments[ours + 1 :]
+    if options.sweep and (options.split or options.without):
+        raise BenchError("--sweep chooses its own contestants; leave out --split and --without")
     if job:
         _check_job(job)
         if options.workload or options.passes:

@@ -1,12 +1,15 @@
 """The HTML report: one file, which loads nothing."""
 
+from collections.abc import Callable
 from html import escape
 from importlib.resources import files
+from statistics import median
 from string import Template
 
-from bench.race import summary
-from bench.race.results import Comparison
-from bench.race.sizes import shown
+from bench.race import charts, summary, sweep
+from bench.race.charts import Chart, Line
+from bench.race.results import Comparison, Run, readings
+from bench.race.sizes import MIB, shown
 
 
 def _table(columns: list[str], rows: list[list[str]]) -> str:
@@ -45,6 +48,55 @@ def _race(comparison: Comparison) -> str:
     return f'<p class="legend">{legend}</p>\n<div class="bars">{bars}</div>\n{table}'
 
 
+def _against_the_split(comparison: Comparison, figure: Callable[[Run], float]) -> list[Line]:
+    """A split that moves is a level line."""
+    points = [
+        (one.runs[0].split / MIB, median(map(figure, one.runs))) for one in sweep.fixed(comparison)
+    ]
+    ends = [size for size, _ in points[:1] + points[-1:]]
+    levels = [
+        Line(one.name, colour, [(size, median(map(figure, one.runs))) for size in ends])
+        for colour, one in enumerate(sweep.moving(comparison), 1)
+    ]
+    return [Line("fixed", 0, points, has_dots=True), *levels]
+
+
+def _course(standing: summary.Standing) -> str:
+    run = sweep.typical(standing)
+    history, moves = readings(run.report), sweep.move_rows(run)
+    lines = [
+        Line(name, colour, [(it["seconds"], it[f"{name.lower()}_bytes"] / MIB) for it in history])
+        for name, colour in (("DR1", 0), ("DR2", 3))
+    ]
+    title = f"{standing.name}: MiB in its median run"
+    events = [(float(at), reason) for _, reason, at, *_ in moves]
+    chart = charts.draw(Chart(title, "seconds from the start of H2", lines, 900, events))
+    told = _table(sweep.MOVE_COLUMNS, moves) if moves else "<p>It made no move.</p>"
+    return chart + charts.legend(lines) + told
+
+
+def _sweep(comparison: Comparison) -> str:
+    if not sweep.moving(comparison):
+        return ""
+    figures: dict[str, Callable[[Run], float]] = {
+        "Time, s": lambda run: run.total,
+        "GC, s": lambda run: run.gc,
+        "Major faults": lambda run: run.major_faults,
+    }
+    plots = [
+        Chart(title, "DR1, MiB", _against_the_split(comparison, figure))
+        for title, figure in figures.items()
+    ]
+    return "\n".join(
+        [
+            f'<div class="charts">{"".join(map(charts.draw, plots))}</div>',
+            charts.legend(plots[0].lines),
+            _table(sweep.COLUMNS, sweep.rows(comparison)),
+            *map(_course, sweep.moving(comparison)),
+        ]
+    )
+
+
 def _section(comparison: Comparison) -> str:
     it = comparison.conditions
     machine = (
@@ -61,10 +113,10 @@ def _section(comparison: Comparison) -> str:
         details = {"The screening": _table(summary.SCREEN_COLUMNS, screened), **details}
     return "\n".join(
         [
-            f"<section><h2>{escape(comparison.workload.title)}</h2>",
+            f"<section><h2>{escape(comparison.title)}</h2>",
             f"<p>{escape(summary.setting(comparison))}</p>",
-            _race(comparison),
-            _list(summary.notes(comparison)),
+            _sweep(comparison) if it.sweep else _race(comparison),
+            _list(sweep.notes(comparison) + summary.notes(comparison)),
             *(f"<details><summary>{k}</summary>{v}</details>" for k, v in details.items()),
             f'<p class="small">{escape(machine)}</p></section>',
         ]

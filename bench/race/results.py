@@ -37,6 +37,8 @@ class Conditions:
     teracache: str
     # Names from `contestants.OPTIONAL`.
     without: list[str] = field(default_factory=list)
+    # Then the contestants are TeraCache at several splits.
+    sweep: bool = False
 
     @property
     def data(self) -> int:
@@ -74,6 +76,16 @@ class Run:
     answer: list[float] = field(default_factory=list)
     output_hash: str = ""
     report: dict[str, Any] = field(default_factory=dict)
+    major_faults: int = 0
+    controller_cpu: float = 0
+    # In a sweep: the most anonymous memory and cached pages together, and a fixed split's size.
+    peak_bytes: int = 0
+    split: int = 0
+
+
+def readings(report: dict[str, Any]) -> list[dict[str, Any]]:
+    """What the sensors read during a run under TeraCache, which is in local mode."""
+    return list(report.get("history", {}).get("driver", []))
 
 
 @dataclass
@@ -87,6 +99,10 @@ class Comparison:
     @property
     def workload(self) -> workloads.Workload:
         return workloads.named(self.name, self.conditions.arguments)
+
+    @property
+    def title(self) -> str:
+        return self.workload.title + ", by the split" * self.conditions.sweep
 
     def runs_of(self, stage: str, role: str | None = None) -> list[Run]:
         return [run for run in self.runs if run.stage == stage and role in (None, run.role)]

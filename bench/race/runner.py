@@ -12,11 +12,12 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from bench.common import local_options
 from bench.race.caps import Cap
-from bench.race.results import FAILED, FINISHED, SIZING, STOPPED, Comparison, Run
+from bench.race.results import FAILED, FINISHED, SIZING, STOPPED, Comparison, Run, readings
 from bench.race.schedule import Slot, time_limit
 from bench.race.sizes import option
 from bench.race.workloads import LEVEL
@@ -54,6 +55,8 @@ class Runner:
             elif outcome == FINISHED:
                 output = (scratch / "output").read_bytes()
                 figures |= _answer(output, comparison, figures.get("total", 0))
+            report = _json(scratch / "report.json")
+            dr2 = [reading["dr2_bytes"] for reading in readings(report)]
             return Run(
                 slot.stage,
                 slot.contestant.name,
@@ -63,7 +66,9 @@ class Runner:
                 [self._without_paths(part, scratch) for part in command],
                 slot.passes,
                 time.monotonic() - began,
-                report=_json(scratch / "report.json"),
+                report=report,
+                dr2_bytes=int(median(dr2 or [0])),
+                split=slot.contestant.split,
                 **figures,
             )
 
@@ -85,6 +90,7 @@ class Runner:
             command += ["--dir", str(scratch), "--"]
             settings["spark.teracache.required"] = "true"
             settings["spark.teracache.report"] = str(scratch / "report.json")
+            settings["spark.meter.memory"] = str(comparison.conditions.sweep)
         else:
             heap, options = option(contestant.heap), contestant.jvm_options(slot.collector)
             if contestant.heap_is_on_device:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from bench.race import contestants
-from bench.race.contestants import HYBRID, OURS, RIVAL, Contestant
+from bench.race.contestants import OURS, Contestant
 from bench.race.results import FAILED, FINISHED, RACE, SCREEN, SIZING, Comparison, Run
 
 SCREEN_PASSES = 2
@@ -43,7 +43,7 @@ def _best(comparison: Comparison, among: list[Contestant]) -> Slot:
 def plan(comparison: Comparison, rounds: int) -> list[Slot]:
     conditions, everyone = comparison.conditions, contestants.of(comparison)
     slots = [] if conditions.arguments else [Slot(SIZING, contestants.sizing(), "G1", 2)]
-    if not conditions.quick:
+    if not conditions.quick and not conditions.sweep:
         passes = conditions.passes if conditions.arguments else SCREEN_PASSES
         screened = [one for one in everyone if one.role == OURS or not one.teracache]
         slots += [Slot(SCREEN, one, it, passes) for one in screened for it in one.collectors]
@@ -66,7 +66,8 @@ def time_limit(comparison: Comparison, slot: Slot) -> float:
         run.wall - run.start_up if comparison.workload.arguments else run.total
         for run in comparison.runs_of(slot.stage, OURS)
     ]
-    return PATIENCE * median(ours) if slot.contestant.role in (HYBRID, RIVAL) else math.inf
+    may_be_slow = slot.contestant.is_capped and slot.contestant.role != OURS
+    return PATIENCE * median(ours) if may_be_slow else math.inf
 
 
 def expected_seconds(comparison: Comparison, slot: Slot) -> float | None:

@@ -107,26 +107,33 @@ def setting(comparison: Comparison) -> str:
     )
 
 
-def notes(comparison: Comparison) -> list[str]:
-    field, lines = standings(comparison), []
-    if not field:
-        return ["The race has not begun."]
+def _cache_notes(comparison: Comparison, field: dict[str, Standing]) -> list[str]:
     ours = field[OURS].runs[0]
     held = ours.report.get("buckets", {}).get("default", {}).get("bytes_peak", 0)
     sizes = f"The cache took {shown(held)} in H2"
+    if comparison.conditions.sweep:
+        return [f"{sizes}."]
     if UNCAPPED in field:
         sizes += f", and {shown(field[UNCAPPED].runs[0].bytes_cached)} as Spark measures it"
-    lines.append(f"{sizes}. DR2 was {shown(ours.dr2_bytes)}.")
+    lines = [f"{sizes}. DR2 was {shown(ours.dr2_bytes)}."]
     only_scans = comparison.workload.takes_level and not comparison.workload.shuffles
     if only_scans and held > ours.dr2_bytes:
         read = median(run.bytes_read for run in field[OURS].runs) / ours.passes
         lines.append(f"A pass read {read / (held - ours.dr2_bytes):.2f} times what does not fit.")
-    for reason, count in ours.report.get("blocks_refused", {}).items():
-        lines.append(f"H2 left {count} blocks to Spark, as {reason}.")
     if comparison.conditions.without:
         lines.append(f"Left out: {', '.join(comparison.conditions.without)}.")
     if not contestants.references(comparison):
         lines.append("The machine has too little memory for the uncapped references.")
+    return lines
+
+
+def notes(comparison: Comparison) -> list[str]:
+    field = standings(comparison)
+    if not field:
+        return ["The race has not begun."]
+    lines = _cache_notes(comparison, field)
+    for reason, count in field[OURS].runs[0].report.get("blocks_refused", {}).items():
+        lines.append(f"H2 left {count} blocks to Spark, as {reason}.")
     failed = dict.fromkeys(it.contestant for it in comparison.runs_of(RACE) if it.outcome == FAILED)
     lines += [f"{name} failed in the race." for name in failed]
     if others := dissenters(comparison):
@@ -160,5 +167,6 @@ def _means(comparisons: list[Comparison]) -> list[str]:
 
 def overall(comparisons: list[Comparison]) -> list[str]:
     """Means over the workloads, if all ran under the same conditions."""
+    comparisons = [it for it in comparisons if not it.conditions.sweep]
     alike = all(it.conditions == comparisons[0].conditions for it in comparisons)
     return _means(comparisons) if alike else []

@@ -35,6 +35,7 @@ BUILT_IN = {
         Workload("pagerank", "GraphX PageRank", shuffles=True),
         Workload("components", "GraphX connected components", shuffles=True),
         Workload("als", "ALS", shuffles=True, recomputes=False, partition_bytes=16 * MIB),
+        Workload("phases", "Scans and shuffles in turn", shuffles=True),
     ]
 }
 

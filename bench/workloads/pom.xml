@@ -11,6 +11,11 @@
 
   <dependencies>
     <dependency>
+      <groupId>io.teracache</groupId>
+      <artifactId>teracache-api</artifactId>
+      <scope>provided</scope>
+    </dependency>
+    <dependency>
       <groupId>org.apache.spark</groupId>
       <artifactId>spark-mllib_2.13</artifactId>
     </dependency>

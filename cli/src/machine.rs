@@ -12,10 +12,18 @@ pub fn ram() -> Size {
     Size(system.totalram * u64::from(system.mem_unit))
 }
 
+/// The memory limit of the container that this command runs in.
+pub fn container() -> Option<Size> {
+    policy::container::limit(|path| std::fs::read_to_string(path).ok())
+}
+
 /// For a JVM that will run here. Creates the directory, if only its last part is missing.
 pub fn check(plan: &Plan) -> Result<()> {
     let (dram, ram) = (plan.budget.dram, Size::mib(ram().0 >> 20));
     ensure!(dram <= ram, "--dram {dram} is more than this machine has; give at most {ram}");
+    if let Some(limit) = container().filter(|&limit| limit < dram) {
+        eprintln!("teracache: --dram {dram} is more than this container's limit of {limit}");
+    }
     plan.dir.as_deref().map_or(Ok(()), |dir| check_dir(Path::new(dir), plan.budget.capacity))
 }
 

@@ -71,7 +71,7 @@ fn run(command: Command) -> Result<()> {
             let job = SparkJob::read(spark)?;
             // Without a master, spark-submit runs in local mode.
             let target = Target::of(&job).unwrap_or(Target::Driver);
-            let plan = request.resolve(&job)?;
+            let plan = request.resolve(&job, target)?;
             if target == Target::Driver {
                 machine::check(&plan)?;
             }
@@ -82,13 +82,13 @@ fn run(command: Command) -> Result<()> {
         Command::Conf { request, spark } => {
             let job = SparkJob::read(spark)?;
             let target = Target::of(&job).unwrap_or(Target::Both);
-            for (key, value) in settings::for_job(&request.resolve(&job)?, &job, target)? {
+            for (key, value) in settings::for_job(&request.resolve(&job, target)?, &job, target)? {
                 writeln!(out, "{key} {}", value.replace('\\', r"\\").replace('\n', r"\n"))?;
             }
             Ok(())
         }
         Command::JvmFlags { sizes } => {
-            let budget = sizes.resolve(&SparkJob::default())?.budget;
+            let budget = sizes.resolve(&SparkJob::default(), Target::Driver)?.budget;
             let mut options = policy::flags::for_budget(&budget);
             options.extend(java::agent_option()?.into_iter().chain(java::native_access_option()));
             Ok(writeln!(out, "{}", options.join(" "))?)

@@ -1,6 +1,7 @@
 //! What the user asks for: by our flags, else by `spark.teracache.*` settings, else by default.
 
 use crate::machine;
+use crate::settings::Target;
 use crate::spark_job::SparkJob;
 use anyhow::{Context, Result, ensure};
 use policy::{Budget, Size, Split};
@@ -11,13 +12,13 @@ use std::str::FromStr;
 #[derive(clap::Args)]
 pub struct Sizes {
     /// One JVM's whole memory: Java heap, page cache and the JVM's own needs
-    /// [default: 4g, or half the RAM if that is less]
+    /// [default: the container's limit; else 4g, or half the RAM if that is less]
     #[arg(long, value_name = "SIZE", allow_hyphen_values = true)]
     dram: Option<Size>,
     /// The most that one JVM's cache file holds [default: twice --dram]
     #[arg(long, value_name = "SIZE", allow_hyphen_values = true)]
     capacity: Option<Size>,
-    /// The Java heap's part of --dram, or `auto`, which is half [default: auto]
+    /// The Java heap's part of --dram, or `auto` or `paper` to have it move [default: auto]
     #[arg(long, value_name = "SIZE")]
     split: Option<Split>,
 }
@@ -34,7 +35,6 @@ pub struct Request {
 /// A request with nothing left open.
 pub struct Plan {
     pub budget: Budget,
-    pub split: Split,
     /// An absolute path.
     pub dir: Option<String>,
 }
@@ -56,11 +56,13 @@ where
 
 impl Sizes {
     /// A plan without a directory.
-    pub fn resolve(&self, job: &SparkJob) -> Result<Plan> {
+    pub fn resolve(&self, job: &SparkJob, target: Target) -> Result<Plan> {
+        // Executors run in containers of their own.
+        let container = || (target == Target::Driver).then(machine::container).flatten();
         let split = choose("split", self.split, job)?.unwrap_or_default();
         let dram = choose("dram", self.dram, job)?;
         let budget = Budget::new(
-            dram.unwrap_or_else(|| Budget::default_dram(machine::ram())),
+            dram.unwrap_or_else(|| Budget::default_dram(machine::ram(), container())),
             choose("capacity", self.capacity, job)?,
             split,
         )?;
@@ -72,18 +74,18 @@ impl Sizes {
                 budget.dr2()
             );
         }
-        Ok(Plan { budget, split, dir: None })
+        Ok(Plan { budget, dir: None })
     }
 }
 
 impl Request {
-    pub fn resolve(self, job: &SparkJob) -> Result<Plan> {
+    pub fn resolve(self, job: &SparkJob, target: Target) -> Result<Plan> {
         let absolute = |dir: PathBuf| {
             let text =
                 std::path::absolute(&dir).ok().and_then(|dir| dir.to_str().map(String::from));
             text.with_context(|| format!("--dir {dir:?} is empty or not UTF-8; name a directory"))
         };
         let dir = choose("dir", self.dir, job)?.map(absolute).transpose()?;
-        Ok(Plan { dir, ..self.sizes.resolve(job)? })
+        Ok(Plan { dir, ..self.sizes.resolve(job, target)? })
     }
 }

@@ -40,8 +40,8 @@ pub fn for_job(plan: &Plan, job: &SparkJob, target: Target) -> Result<Vec<(Strin
     settings.add_to_list("spark.plugins", ',', PLUGIN);
     settings.set("spark.teracache.dram", dram);
     settings.set("spark.teracache.capacity", capacity);
-    if plan.split != Split::Auto {
-        settings.set("spark.teracache.split", h1);
+    if plan.budget.split() != Split::default() {
+        settings.set("spark.teracache.split", plan.budget.split());
     }
     if let Some(dir) = &plan.dir {
         settings.set("spark.teracache.dir", dir);
@@ -114,7 +114,7 @@ impl Settings<'_> {
             self.check_jvm_options(&given.value, &defaults)?;
         }
         let key = format!("spark.{role}.extraJavaOptions");
-        let own = self.without_earlier_flags(self.job.get(&key).map_or("", |given| &given.value));
+        let own = Self::without_earlier_flags(self.job.get(&key).map_or("", |given| &given.value));
         let shorthand = if role == "driver" { " or --driver-java-options" } else { "" };
         self.check_jvm_options(&own, &format!("{key}{shorthand}"))?;
         let mut ours = flags::for_budget(&self.budget);
@@ -125,19 +125,13 @@ impl Settings<'_> {
     }
 
     /// The user's own part of options that `teracache conf` may have printed, for any budget.
-    fn without_earlier_flags(&self, options: &str) -> String {
+    fn without_earlier_flags(options: &str) -> String {
         if !options.contains(&format!("-D{}=", flags::CAPACITY_PROPERTY)) {
             return options.into();
         }
         let agent = options.split('"').find(|quoted| java::is_agent_option(quoted));
         let options = agent.map_or(options.into(), |it| options.replace(&format!(" \"{it}\""), ""));
-        let mut left = flags::for_budget(&self.budget).len();
-        let is_the_users = |option: &&str| {
-            let is_ours = left > 0 && flags::is_ours(option, &self.budget);
-            left -= usize::from(is_ours);
-            !is_ours
-        };
-        options.split(' ').filter(is_the_users).collect::<Vec<_>>().join(" ")
+        flags::without_ours(options.split(' ')).join(" ")
     }
 
     fn check_jvm_options(&self, options: &str, place: &str) -> Result<()> {

@@ -1,6 +1,8 @@
 //! How one JVM's DRAM and cache capacity are divided.
 
 use crate::size::{Size, SizeError};
+use crate::split::Rule;
+use std::fmt;
 use std::str::FromStr;
 
 const SMALLEST_H1: Size = Size::mib(32);
@@ -16,25 +18,54 @@ const JVM_OWN: Size = Size::mib(320);
 const SIDE_TABLES: u64 = 38;
 /// With less page cache than this, even streaming through a block stalls.
 const SMALLEST_DR2: Size = Size::mib(128);
+/// The pager needs this much, whatever the budget leaves.
+const LEAST_DR2: Size = Size::mib(48);
+/// For the page cache under the JVM's code, its jars and Spark's files, and for what the JVM takes
+/// between two looks.
+const OTHER_PAGES: Size = Size::mib(48);
+/// A larger Java heap may lose compressed oops.
+const LARGEST_COMPRESSED_HEAP: Size = Size::mib(32_256);
 
 /// How much of the DRAM lies under H1.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Split {
-    /// Half.
-    #[default]
-    Auto,
+    /// Half at first, and then what the rule says.
+    Moving(Rule),
     /// This much.
     Fixed(Size),
 }
 
-impl FromStr for Split {
-    type Err = SizeError;
+const NAMED_SPLITS: [(&str, Split); 2] =
+    [("auto", Split::Moving(Rule::LeastLoss)), ("paper", Split::Moving(Rule::Paper))];
 
-    fn from_str(text: &str) -> Result<Split, SizeError> {
-        if text.trim().eq_ignore_ascii_case("auto") {
-            return Ok(Split::Auto);
+impl Default for Split {
+    fn default() -> Split {
+        Split::Moving(Rule::default())
+    }
+}
+
+/// Why a text is no split.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}, or else auto or paper")]
+pub struct SplitError(SizeError);
+
+impl FromStr for Split {
+    type Err = SplitError;
+
+    fn from_str(text: &str) -> Result<Split, SplitError> {
+        match NAMED_SPLITS.iter().find(|(name, _)| text.trim().eq_ignore_ascii_case(name)) {
+            Some(&(_, split)) => Ok(split),
+            None => text.parse().map(Split::Fixed).map_err(SplitError),
         }
-        text.parse().map(Split::Fixed)
+    }
+}
+
+impl fmt::Display for Split {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        if let Split::Fixed(size) = self {
+            return size.fmt(out);
+        }
+        NAMED_SPLITS.iter().filter(|it| it.1 == *self).try_for_each(|it| out.write_str(it.0))
     }
 }
 
@@ -66,8 +97,12 @@ pub enum BudgetError {
 pub struct Budget {
     /// All DRAM: DR1, DR2 and the JVM's own needs.
     pub dram: Size,
-    /// The ordinary Java heap, and so DR1.
+    /// The ordinary Java heap, and so DR1, at the start.
     pub h1: Size,
+    /// The most that it may become.
+    pub largest_h1: Size,
+    /// What moves it, if anything does.
+    pub rule: Option<Rule>,
     /// The size of H2.
     pub capacity: Size,
     /// The size of a G1 region, and so of a carrier.
@@ -76,15 +111,18 @@ pub struct Budget {
 
 impl Budget {
     /// The DRAM to use on a machine that has `ram`, unless the user says otherwise.
-    pub fn default_dram(ram: Size) -> Size {
-        Size::gib(4).min(Size::mib(ram.0 >> 21))
+    pub fn default_dram(ram: Size, container: Option<Size>) -> Size {
+        match container.filter(|&limit| limit < ram) {
+            Some(limit) => Size::mib(limit.0 >> 20),
+            None => Size::gib(4).min(Size::mib(ram.0 >> 21)),
+        }
     }
 
     /// Divides `dram`. The capacity defaults to twice that. Sizes are rounded down to regions.
     pub fn new(dram: Size, capacity: Option<Size>, split: Split) -> Result<Budget, BudgetError> {
         let h1 = match split {
             _ if dram.0 < 2 * SMALLEST_H1.0 => return Err(BudgetError::DramTooSmall(dram)),
-            Split::Auto => Size(dram.0 / 2),
+            Split::Moving(_) => Size(dram.0 / 2),
             Split::Fixed(h1) if h1 < SMALLEST_H1 => return Err(BudgetError::SplitTooSmall(h1)),
             Split::Fixed(h1) if h1 >= dram => return Err(BudgetError::SplitTooLarge(h1, dram)),
             Split::Fixed(h1) => h1,
@@ -102,22 +140,49 @@ impl Budget {
         let needed = capacity.0.div_ceil(MOST_CARRIERS).next_power_of_two();
         let region = needed.max(1 << wanted.ilog2());
         let whole = |size: Size| Size(size.0 / region * region);
-        Ok(Budget { dram, h1: whole(h1), capacity: whole(capacity), region: Size(region) })
+        let (h1, capacity) = (whole(h1), whole(capacity));
+        let (largest_h1, rule) = match split {
+            Split::Moving(rule) => (whole(largest_h1(dram, h1, capacity)), Some(rule)),
+            Split::Fixed(_) => (h1, None),
+        };
+        Ok(Budget { dram, h1, largest_h1, rule, capacity, region: Size(region) })
     }
 
-    /// The Java heap as the JVM sees it: H1 and the carriers.
+    /// The split that gives this budget.
+    pub fn split(&self) -> Split {
+        self.rule.map_or(Split::Fixed(self.h1), Split::Moving)
+    }
+
+    /// The Java heap as the JVM sees it: the largest H1, and the carriers.
     pub fn java_heap(&self) -> Size {
-        Size(self.h1.0 + self.capacity.0)
+        Size(self.largest_h1.0 + self.capacity.0)
     }
 
-    /// What is left for the page cache, by an estimate of the JVM's own needs.
+    /// What is left for the page cache at the start, by an estimate of the JVM's own needs.
     pub fn dr2(&self) -> Size {
-        let own = JVM_OWN.0 + self.java_heap().0 / 1024 * SIDE_TABLES;
+        let own = own_needs(Size(self.h1.0 + self.capacity.0));
         Size::mib(self.dram.0.saturating_sub(self.h1.0 + own) >> 20)
+    }
+
+    /// What `dram` leaves for cached pages, beside so much anonymous memory as measured.
+    pub fn dr2_beside(dram: Size, anonymous: Size) -> Size {
+        Size(dram.0.saturating_sub(anonymous.0 + OTHER_PAGES.0)).max(LEAST_DR2)
     }
 
     /// Whether so little is left for the page cache that the user should be told.
     pub fn starves_dr2(&self) -> bool {
         self.dr2() < SMALLEST_DR2.min(self.capacity)
     }
+}
+
+/// An estimate, for before the JVM runs.
+fn own_needs(java_heap: Size) -> u64 {
+    JVM_OWN.0 + java_heap.0 / 1024 * SIDE_TABLES
+}
+
+fn largest_h1(dram: Size, first: Size, capacity: Size) -> Size {
+    let room = dram.0.saturating_sub(own_needs(Size(dram.0 + capacity.0)) + LEAST_DR2.0);
+    let compressed = LARGEST_COMPRESSED_HEAP.0.saturating_sub(capacity.0);
+    let has_compressed_oops = first.0 + capacity.0 < Size::gib(32).0;
+    Size(if has_compressed_oops { room.min(compressed) } else { room }).max(first)
 }

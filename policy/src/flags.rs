@@ -1,15 +1,25 @@
 //! The JVM flags for a budget, and the flags that cannot go with them. One source for the command
 //! and for the agent's check of the running JVM.
 
-use crate::budget::Budget;
+use crate::budget::{Budget, Split};
 use crate::jdk::{CarrierGuard, Jdk};
 use crate::size::Size;
+use std::collections::BTreeSet;
 
 /// The system property that tells the agent how much of the Java heap to take, in bytes.
 pub const CAPACITY_PROPERTY: &str = "teracache.capacity";
 
-/// The one that says how much of the cache file may be in memory. Without it the kernel decides.
+/// The one that gives the budget. DR2 is what the JVM's anonymous memory leaves of it.
+pub const DRAM_PROPERTY: &str = "teracache.dram";
+
+/// The one that fixes DR2 instead. With neither, the kernel decides how much of the file is in memory.
 pub const DR2_PROPERTY: &str = "teracache.dr2";
+
+/// The one that names the rule by which H1 moves, if it does.
+pub const SPLIT_PROPERTY: &str = "teracache.split";
+
+/// The one that gives the first size of such an H1.
+pub const H1_PROPERTY: &str = "teracache.h1";
 
 /// A flag that H2 cannot live with.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -56,17 +66,17 @@ const OTHER_SIZES: [&str; 6] =
     ["-Xmx", "-Xms", "-Xmn", "-XX:InitialHeapSize=", "-XX:MinHeapSize=", "-XX:NewRatio="];
 
 /// Flags that the user's own may override, by how they begin.
-const DEFAULTS: [&str; 1] = ["-XX:MaxDirectMemorySize="];
+const DEFAULTS: [&str; 2] = ["-XX:MaxDirectMemorySize=", "-XX:GCTimeRatio="];
 
 /// The options that a JVM needs to have an H2. They go before the user's own.
 pub fn for_budget(budget: &Budget) -> Vec<String> {
     let Budget { h1, capacity, region, .. } = *budget;
     // G1's percentages are of the whole heap. These are its defaults, taken of H1 alone.
-    let of_h1 = |percent: u64| percent * h1.0 / budget.java_heap().0;
+    let of_h1 = |percent: u64| percent * h1.0 / (h1.0 + capacity.0);
     let regions = |bytes: u64| Size((bytes / region.0).max(1) * region.0);
-    vec![
+    let mut flags = vec![
         format!("-D{CAPACITY_PROPERTY}={}", capacity.0),
-        format!("-D{DR2_PROPERTY}={}", budget.dr2().0),
+        format!("-D{DRAM_PROPERTY}={}", budget.dram.0),
         "-XX:+UseG1GC".into(),
         "-XX:+UnlockExperimentalVMOptions".into(),
         // Spark rejects -Xmx, and puts its own before this one.
@@ -74,7 +84,6 @@ pub fn for_budget(budget: &Budget) -> Vec<String> {
         format!("-Xms{h1}"),
         format!("-XX:G1HeapRegionSize={region}"),
         format!("-XX:NewSize={}", regions(h1.0 / 16)),
-        format!("-XX:MaxNewSize={}", regions(h1.0 / 2)),
         // G1 counts carriers as used. It must neither grow for their sake nor give back H1.
         "-XX:MinHeapFreeRatio=0".into(),
         "-XX:MaxHeapFreeRatio=100".into(),
@@ -87,7 +96,23 @@ pub fn for_budget(budget: &Budget) -> Vec<String> {
         format!("-XX:G1OldCSetRegionThresholdPercent={}", of_h1(10).max(1)),
         // Its default is the whole heap's size.
         format!("-XX:MaxDirectMemorySize={h1}"),
-    ]
+    ];
+    if budget.rule.is_some() {
+        flags.extend([
+            format!("-D{SPLIT_PROPERTY}={}", budget.split()),
+            format!("-D{H1_PROPERTY}={}", h1.0),
+            // G1 would grow the heap by itself once pauses take a few percent of the time.
+            "-XX:GCTimeRatio=1".into(),
+        ]);
+    } else {
+        flags.push(format!("-XX:MaxNewSize={}", regions(h1.0 / 2)));
+    }
+    flags
+}
+
+/// The limit of a moving H1's young generation: half of it, as a percentage of the whole heap.
+pub fn young_percent(h1: Size, capacity: Size) -> u64 {
+    (50 * h1.0).div_ceil(h1.0 + capacity.0)
 }
 
 /// Whether a JVM of this release needs the agent on its command line, by `-agentpath`.
@@ -104,9 +129,18 @@ fn stem(option: &str) -> &str {
     }
 }
 
-/// Whether [`for_budget`] gives this option, be it with another value.
-pub fn is_ours(option: &str, budget: &Budget) -> bool {
-    for_budget(budget).iter().any(|ours| stem(ours) == stem(option))
+/// The options, each up to its value, that [`for_budget`] gives or has given for some budget.
+fn our_stems() -> BTreeSet<String> {
+    let budget = |split| Budget::new(Size::gib(1), None, split).expect("a valid budget");
+    let all = [Split::default(), Split::Fixed(Size::mib(512))].map(|it| for_budget(&budget(it)));
+    let stems = all.iter().flatten().map(|option| stem(option).to_string());
+    stems.chain([format!("-D{DR2_PROPERTY}=")]).collect()
+}
+
+/// The user's own among options that began with those of [`for_budget`], for any budget.
+pub fn without_ours<'a>(options: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
+    let mut left = our_stems();
+    options.filter(|option| !left.remove(stem(option))).collect()
 }
 
 fn switch(name: &str, on: bool) -> String {
@@ -125,7 +159,7 @@ pub fn check_option(option: &str, budget: &Budget) -> Result<(), Conflict> {
         None if option == "-XX:+UseLargePages" => HUGE_PAGES,
         None if begins(&["-XX:AllocateHeapAt="]) => PLAIN_MEMORY,
         None if begins(&["-XX:InitiatingHeapOccupancyPercent="]) => STARTS_MARKING,
-        None if begins(&OTHER_SIZES) || is_ours(option, budget) => SIZES_HEAP,
+        None if begins(&OTHER_SIZES) || our_stems().contains(stem(option)) => SIZES_HEAP,
         None => return Ok(()),
     };
     Err(Conflict { option: option.into(), reason })

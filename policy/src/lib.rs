@@ -3,11 +3,13 @@
 #![forbid(unsafe_code)]
 
 mod budget;
+pub mod container;
 pub mod flags;
 pub mod jdk;
 pub mod marking;
 pub mod residency;
 mod size;
+pub mod split;
 
 pub use budget::{Budget, BudgetError, Split};
 pub use size::{Size, SizeError};

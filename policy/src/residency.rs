@@ -79,6 +79,17 @@ impl Residency {
         self.traffic += chunks;
     }
 
+    /// The most chunks that it holds.
+    pub fn limit(&self) -> usize {
+        self.limit
+    }
+
+    /// Holds at most `limit` chunks from now on. Returns those that have to go.
+    pub fn resize(&mut self, limit: usize, held: usize) -> Vec<Chunk> {
+        (self.limit, self.stream) = (limit, self.stream.min(limit));
+        self.make_room(held)
+    }
+
     /// Whether a chunk is resident.
     pub fn contains(&self, chunk: Chunk) -> bool {
         self.uses.contains_key(&chunk)
@@ -91,6 +102,10 @@ impl Residency {
         self.uses.insert(chunk, Use { turn: self.turns, traffic: self.traffic });
         self.kept_by_rank.insert((self.rank(chunk), chunk));
         self.kept_by_turn.insert(self.turns, chunk);
+        self.make_room(held)
+    }
+
+    fn make_room(&mut self, held: usize) -> Vec<Chunk> {
         while self.kept_by_rank.len() > self.limit - self.stream {
             let is_cold =
                 |it: &&Chunk| self.traffic - self.uses[it].traffic > SCANS_UNTIL_COLD * held as f64;

@@ -39,6 +39,26 @@ fn auto_gives_h1_half_and_a_fixed_split_is_honoured() {
 }
 
 #[test]
+fn a_moving_h1_may_take_what_the_jvm_leaves_but_keeps_compressed_oops() {
+    let largest = |capacity, split| budget("8g", capacity, split).unwrap().largest_h1;
+    assert!((Size::mib(6900)..Size::mib(7200)).contains(&largest("16g", "auto")));
+    assert_eq!(largest("16g", "paper"), largest("16g", "auto"));
+    assert_eq!(largest("16g", "2g"), Size::gib(2));
+    assert_eq!(largest("26g", "auto"), Size::mib(5632));
+    assert!(largest("28g", "auto") > Size::gib(6));
+}
+
+#[test]
+fn the_flags_of_any_budget_and_release_are_told_from_the_users() {
+    for split in ["auto", "1g"] {
+        let mut options = flags::for_budget(&budget("2g", "4g", split).unwrap());
+        let own = ["-Xss4m", "-XX:MaxDirectMemorySize=3g"];
+        options.extend(["-Dteracache.dr2=1"].iter().chain(&own).map(|it| it.to_string()));
+        assert_eq!(flags::without_ours(options.iter().map(String::as_str)), own);
+    }
+}
+
+#[test]
 fn impossible_budgets_name_the_option() {
     let message = |dram, capacity, split| budget(dram, capacity, split).unwrap_err().to_string();
     assert!(message("1m", "1g", "auto").starts_with("--dram 1m is too small"));
@@ -61,6 +81,7 @@ fn a_users_option_is_kept_or_refused_by_name() {
         "-Xmx8g",
         "-Xms8g",
         "-Xmn1g",
+        "-XX:MaxNewSize=1g",
         "-XX:MaxHeapSize=1g",
         "-XX:InitiatingHeapOccupancyPercent=35",
         "-XX:+AlwaysPreTouch",
@@ -106,7 +127,7 @@ proptest! {
         capacity in 4u64..=1 << 19,
     ) {
         let (dram, capacity) = (Size::mib(dram), Size::mib(capacity));
-        let budget = Budget::new(dram, Some(capacity), Split::Auto).unwrap();
+        let budget = Budget::new(dram, Some(capacity), Split::default()).unwrap();
         let region = budget.region.0;
         prop_assert!(region.is_power_of_two() && (1 << 20..=32 << 20).contains(&region));
         for (got, asked) in [(budget.h1.0, dram.0 / 2), (budget.capacity.0, capacity.0)] {

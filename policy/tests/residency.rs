@@ -30,6 +30,17 @@ fn a_cache_that_fits_is_read_once() {
 }
 
 #[test]
+fn it_shrinks_at_once_and_grows_as_it_is_read() {
+    let residency = &mut residency();
+    scan(residency, 0..1000, 1000);
+    assert_eq!(residency.resize(100, 1000).len(), 300);
+    assert_eq!(scan(residency, 0..1000, 1000).len(), 1000 - 80);
+    assert_eq!(residency.resize(1000, 1000), []);
+    scan(residency, 0..1000, 1000);
+    assert_eq!(scan(residency, 0..1000, 1000), []);
+}
+
+#[test]
 fn a_cyclic_scan_reads_what_does_not_fit_and_at_an_even_pace() {
     let residency = &mut residency();
     scan(residency, 0..1000, 1000);

@@ -1,10 +1,10 @@
 //! Carriers: `long[]`s that each fill one G1 region. G1 never looks inside a primitive array, and
 //! can be kept from moving a humongous one, so the file can be mapped over their bodies.
 //!
-//! Reserved by a Java thread at the start. The check and the sensor may be called by any thread.
+//! Reserved by a Java thread at the start. The check may be called by any thread.
 
 use super::tables::{Tables, peek};
-use super::{Jvmti, Unsupported, release};
+use super::{Unsupported, release};
 use crate::layout::{Handle, Object};
 use jni::JNIEnv;
 use jni::objects::GlobalRef;
@@ -21,8 +21,6 @@ pub struct Carriers {
     arrays: Vec<(GlobalRef, Object)>,
     bytes_each: usize,
     heap_start: usize,
-    /// The address of `G1MonitoringSupport::_old_gen_used`, which counts humongous objects too.
-    old_used: usize,
 }
 
 impl Carriers {
@@ -33,19 +31,16 @@ impl Carriers {
         env: &mut JNIEnv,
         capacity: usize,
     ) -> Result<Carriers, Unsupported> {
-        // SAFETY: a size, and pointers to the heap and from there to its monitoring support and to
-        // its first region.
-        let (bytes_each, monitoring, heap_start) = unsafe {
+        // SAFETY: a size, and pointers to the heap and from there to its first region.
+        let (bytes_each, heap_start) = unsafe {
             let heap: usize = tables.value("Universe::_collectedHeap")?;
             let reserved = heap + tables.get("CollectedHeap::_reserved")?;
             (
                 tables.value(release::REGION_BYTES)?,
-                peek::<usize>(heap + tables.get(release::MONITORING)?),
                 peek(reserved + tables.get("MemRegion::_start")?),
             )
         };
-        let old_used = monitoring + tables.get("G1MonitoringSupport::_old_gen_used")?;
-        let mut carriers = Carriers { arrays: vec![], bytes_each, heap_start, old_used };
+        let mut carriers = Carriers { arrays: vec![], bytes_each, heap_start };
         carriers.add(env, capacity.div_ceil(bytes_each))?;
         Ok(carriers)
     }
@@ -102,15 +97,6 @@ impl Carriers {
         }
     }
 
-    /// Has the JVM commit all that is left, which is H1.
-    pub fn commit_the_rest(&self, tables: &Tables, jvmti: Jvmti) -> Result<(), Unsupported> {
-        // G1 would grow into H1 a region at a time, collecting all the way. Asked to keep nearly
-        // all of the heap free, it grows to the limit after a full collection. That collection also
-        // makes the singletons old that exist so far, so that they rarely move.
-        tables.set_flag("MinHeapFreeRatio", 99)?;
-        jvmti.collect_fully()
-    }
-
     /// Where the carriers begin.
     pub fn addresses(&self) -> Vec<H2Addr> {
         self.arrays.iter().map(|(_, array)| array.as_h2()).collect()
@@ -131,12 +117,6 @@ impl Carriers {
         let place = self.arrays[0].1.as_h2() + (index + 1) * 256;
         assert!((index + 2) * 256 <= page_size(), "no more spare places");
         place.into()
-    }
-
-    /// The bytes of old objects in H1, as of the last pause or humongous allocation.
-    pub fn old_bytes_in_h1(&self) -> usize {
-        // SAFETY: the field is a size that lives as long as the JVM.
-        unsafe { (self.old_used as *const usize).read_volatile() }.saturating_sub(self.bytes())
     }
 
     /// Whether every carrier is still where the file was mapped over it.

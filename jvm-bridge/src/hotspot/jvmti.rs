@@ -141,9 +141,9 @@ impl Jvmti {
         }
     }
 
-    /// A number that the JVM's command line gives as a property.
-    pub fn number(self, property: &str) -> Option<usize> {
-        let name = CString::new(property).ok()?;
+    /// A value that the JVM's command line gives as a property.
+    pub fn property<T: std::str::FromStr>(self, name: &str) -> Option<T> {
+        let name = CString::new(name).ok()?;
         let mut value: *mut c_char = null_mut();
         // SAFETY: the first call stores a C string, and the second frees it.
         unsafe {

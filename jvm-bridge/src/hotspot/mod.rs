@@ -9,6 +9,7 @@ mod layout;
 mod marking;
 mod monitors;
 mod release;
+mod sizer;
 mod tables;
 
 pub use carriers::Carriers;
@@ -19,6 +20,7 @@ pub use layout::HotSpot;
 pub use marking::Marking;
 pub use monitors::Monitors;
 pub use release::{check_build, release};
+pub use sizer::Sizer;
 pub use tables::Tables;
 
 use crate::{Cache, Handle, Layout};

@@ -128,12 +128,12 @@ impl Tables {
     }
 
     /// Changes an integer flag that HotSpot reads anew at each use, to a value in its range.
-    pub(super) fn set_flag(&self, name: &str, value: u32) -> Result<(), Unsupported> {
+    pub(super) fn set_flag(&self, name: &str, value: u64) -> Result<(), Unsupported> {
         // SAFETY: the types are as in `flag`, and the JVM has derived nothing from the flag.
         unsafe {
             match self.flags.get(name) {
-                Some(&(address, 1 | 2)) => (address as *mut u32).write_volatile(value),
-                Some(&(address, 3..=6)) => (address as *mut u64).write_volatile(value.into()),
+                Some(&(address, 1 | 2)) => (address as *mut u32).write_volatile(value as u32),
+                Some(&(address, 3..=6)) => (address as *mut u64).write_volatile(value),
                 _ => return Err(Unsupported::Missing(name.into())),
             }
         }

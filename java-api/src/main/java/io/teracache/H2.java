@@ -1,6 +1,7 @@
 package io.teracache;
 
 import java.nio.file.Path;
+import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
 
 /**
@@ -10,6 +11,9 @@ import java.util.concurrent.atomic.AtomicLong;
 public final class H2 {
   /** The system property by which those options give the capacity, in bytes. */
   public static final String CAPACITY_PROPERTY = "teracache.capacity";
+
+  /** The one that gives the first size of a Java heap that shrinks and grows. */
+  private static final String H1_PROPERTY = "teracache.h1";
 
   private static H2 started;
 
@@ -27,9 +31,19 @@ public final class H2 {
     return Math.max(0, Long.getLong(CAPACITY_PROPERTY, 0));
   }
 
-  /** The size of the ordinary Java heap. {@link Runtime#maxMemory} includes the capacity. */
+  /** The most that the ordinary Java heap may take. {@link Runtime#maxMemory} adds the capacity. */
   public static long h1Bytes() {
     return Runtime.getRuntime().maxMemory() - configuredCapacity();
+  }
+
+  /** Its size at the start. */
+  public static long firstH1Bytes() {
+    return Math.min(h1Bytes(), Long.getLong(H1_PROPERTY, Long.MAX_VALUE));
+  }
+
+  /** Whether it shrinks and grows while the program runs. */
+  public static boolean h1Moves() {
+    return Long.getLong(H1_PROPERTY) != null;
   }
 
   /**
@@ -120,6 +134,26 @@ public final class H2 {
   /** How much of the file is in memory now. It takes a look at every page. */
   public long residentBytes() {
     return Native.residentBytes();
+  }
+
+  /** The size that the ordinary Java heap was last given. It exceeds that rather than fail. */
+  public long currentH1Bytes() {
+    return Native.h1Bytes();
+  }
+
+  /** Has a Java heap that moves grow to this size at once, or as far as it may. */
+  public void askForH1(long bytes) {
+    Native.askForH1(Math.max(0, bytes));
+  }
+
+  /** Counts objects that went to the disk for want of room as a reason for a larger Java heap. */
+  public void countSpill(long bytes) {
+    Native.spilled(Math.max(0, bytes));
+  }
+
+  /** The readings after a time. There are two a second, and they are kept for about two minutes. */
+  public List<Reading> readingsAfter(double seconds) {
+    return Reading.decode(Native.readings(seconds));
   }
 
   /** How H2 is used now, and totals since it started. */

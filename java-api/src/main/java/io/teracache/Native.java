@@ -52,6 +52,15 @@ final class Native {
   /** In the order of the methods of {@link Statistics}. */
   static native long[] counters();
 
+  /** What {@link Reading} decodes, for the latest readings after a time. */
+  static native double[] readings(double afterSeconds);
+
+  static native long h1Bytes();
+
+  static native void askForH1(long bytes);
+
+  static native void spilled(long bytes);
+
   static native void keepInH1(Object value);
 
   static native boolean contains(Object object);

@@ -17,7 +17,7 @@ public final class Statistics {
     return new Statistics(later);
   }
 
-  /** The size of the ordinary Java heap. */
+  /** The size that the ordinary Java heap was last given. */
   public long h1Bytes() {
     return counters[0];
   }

@@ -3,8 +3,6 @@ package io.teracache.spark
 import java.io.IOException
 import java.nio.file.Path
 
-import scala.collection.concurrent.TrieMap
-
 import io.teracache.{H2, UnavailableException}
 import org.apache.spark.{SparkConf, SparkContext, SparkException}
 import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}
@@ -14,7 +12,7 @@ import org.slf4j.LoggerFactory
 /** Sizes Spark's memory from H1, answers the executors, and gathers their figures. */
 private final class DriverSide extends DriverPlugin {
   private val log = LoggerFactory.getLogger(classOf[TeraCachePlugin])
-  private val figures = TrieMap.empty[String, Figures]
+  private var executors = Map.empty[String, (Figures, History)]
   @volatile private var spark = Option.empty[SparkContext]
   private var report = Option.empty[Path]
 
@@ -50,7 +48,7 @@ private final class DriverSide extends DriverPlugin {
     )(conf.getSizeAsMb("spark.executor.memory", "1g") << 20)
     if (H2.configuredCapacity > 0) {
       // A setting reaches the driver and the executors alike.
-      conf.set(memory, executorH1.foldLeft(H2.h1Bytes)(_.min(_)).toString)
+      conf.set(memory, executorH1.foldLeft(H2.firstH1Bytes)(_.min(_)).toString)
     } else {
       // Without the quotes, Spark would refuse to start a later context from this configuration.
       for (h1 <- executorH1) conf.set(options, s"${conf.get(options)} -D'$memory'=$h1")
@@ -60,8 +58,8 @@ private final class DriverSide extends DriverPlugin {
   override def receive(message: Any): AnyRef = message match {
     case NameOfRdd(id) =>
       spark.flatMap(_.getPersistentRDDs.get(id)).flatMap(rdd => Option(rdd.name))
-    case FiguresOf(executorId, latest) =>
-      figures(executorId) = latest
+    case latest: FiguresOf =>
+      note(latest)
       null
     case CannotRun(reason) =>
       log.error(reason)
@@ -70,9 +68,18 @@ private final class DriverSide extends DriverPlugin {
     case _ => null
   }
 
+  /** Returns all that is known then. */
+  private def note(latest: FiguresOf): Map[String, (Figures, History)] = synchronized {
+    val history = executors.get(latest.executorId).fold(History().including(latest.firstDr1))(_._2)
+    executors += latest.executorId -> (latest.figures -> (history ++ latest.readings))
+    executors
+  }
+
   override def shutdown(): Unit = report.foreach { path =>
-    val all = figures.values ++ ExecutorSide.takeLocalLedger().map(_.finalFigures())
-    try Report.write(path, all.foldLeft(Figures())(_ + _))
+    val local = ExecutorSide.takeLocalLedger().map(it => note(it.lastMessage("driver")))
+    val all = local.getOrElse(synchronized(executors))
+    val histories = all.map { case (id, (_, history)) => id -> history }
+    try Report.write(path, all.values.map(_._1).foldLeft(Figures())(_ + _), histories)
     catch { case e: IOException => log.error(s"Cannot write ${Settings.Report.key}=$path: $e") }
   }
 }

@@ -44,8 +44,10 @@ final class Evictor(
     */
   def makeRoomInH1(): Unit = synchronized {
     val now = h2.statistics()
-    val limit = now.h1Bytes * 2 / 5
-    val mayExceed = now.oldBytesInH1 > now.h1Bytes / 2 || now.writtenFields * FieldBytes > limit
+    // An H1 that has shrunk grows again for what it has to hold.
+    val h1 = now.h1Bytes.max(H2.firstH1Bytes)
+    val limit = h1 * 2 / 5
+    val mayExceed = now.oldBytesInH1 > h1 / 2 || now.writtenFields * FieldBytes > limit
     if (now.pauses > pausesAtLastLook && mayExceed) {
       pausesAtLastLook = now.pauses
       val sizes = table.oldestFirst.map { case (id, block) =>
@@ -53,7 +55,7 @@ final class Evictor(
       }
       val total = sizes.map(_._2).sum
       var evicted = false
-      if (total > limit) shed(total - now.h1Bytes / 4, sizes.sortBy(-_._2)) { id =>
+      if (total > limit) shed(total - h1 / 4, sizes.sortBy(-_._2)) { id =>
         val kept = handBack(id)
         val left = kept || evict(id)
         if (left) ledger.refused(id, "written_too_much", WrittenTooMuch)

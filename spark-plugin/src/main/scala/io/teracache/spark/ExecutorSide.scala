@@ -6,6 +6,7 @@ import java.util.concurrent.atomic.AtomicReference
 import io.teracache.{H2, UnavailableException}
 import org.apache.spark.{SparkConf, SparkEnv, SparkException, TaskFailedReason}
 import org.apache.spark.api.plugin.{ExecutorPlugin, PluginContext}
+import org.apache.spark.memory.FollowingPool
 import org.apache.spark.storage.memory.{SparkInternals, TeraCacheStore}
 import org.slf4j.LoggerFactory
 
@@ -13,6 +14,7 @@ import org.slf4j.LoggerFactory
 private final class ExecutorSide extends ExecutorPlugin {
   private val log = LoggerFactory.getLogger(classOf[TeraCachePlugin])
   @volatile private var evictor = Option.empty[Evictor]
+  @volatile private var pool = Option.empty[FollowingPool]
   @volatile private var sender = Option.empty[FiguresSender]
 
   override def init(context: PluginContext, extra: java.util.Map[String, String]): Unit = {
@@ -23,11 +25,12 @@ private final class ExecutorSide extends ExecutorPlugin {
       val store = new TeraCacheStore(SparkEnv.get, h2, ledger, new Exclusions(context))
       SparkInternals.replaceMemoryStore(SparkEnv.get, store)
       evictor = Some(store.evictor)
+      pool = FollowingPool.install(SparkEnv.get, h2)
       if (Settings.Report.get(conf).isDefined) {
         if (context.executorID == "driver") ExecutorSide.localLedger.set(ledger)
-        else sender = Some(new FiguresSender(context, ledger))
+        sender = Some(new FiguresSender(context, ledger))
       }
-      val (capacity, h1) = (H2.configuredCapacity >> 20, H2.h1Bytes >> 20)
+      val (capacity, h1) = (H2.configuredCapacity >> 20, h2.currentH1Bytes >> 20)
       log.info(s"TeraCache has a capacity of $capacity MiB, beside a Java heap of $h1 MiB")
     } catch {
       case e: UnavailableException if Settings.isOn(Settings.Required, conf) =>
@@ -62,7 +65,10 @@ private final class ExecutorSide extends ExecutorPlugin {
     }
   }
 
-  override def onTaskStart(): Unit = evictor.foreach(_.makeRoomInH1())
+  override def onTaskStart(): Unit = {
+    pool.foreach(_.follow())
+    evictor.foreach(_.makeRoomInH1())
+  }
 
   override def onTaskSucceeded(): Unit = sender.foreach(_.send())
 

@@ -1,5 +1,7 @@
 package io.teracache.spark
 
+import io.teracache.Reading
+
 /** What the report says of one executor, or of several together. */
 private[spark] final case class Figures(
     executors: Long = 0,
@@ -10,8 +12,7 @@ private[spark] final case class Figures(
     bytesFreed: Long = 0,
     bytesHeld: Long = 0,
     bytesWaiting: Long = 0,
-    bytesPeak: Long = 0,
-    dr1Bytes: Long = 0
+    bytesPeak: Long = 0
 ) {
   def +(other: Figures): Figures = Figures(
     executors + other.executors,
@@ -22,10 +23,16 @@ private[spark] final case class Figures(
     bytesFreed + other.bytesFreed,
     bytesHeld + other.bytesHeld,
     bytesWaiting + other.bytesWaiting,
-    bytesPeak + other.bytesPeak,
-    dr1Bytes + other.dr1Bytes
+    bytesPeak + other.bytesPeak
   )
 }
 
-/** An executor's message to the driver. It replaces that executor's earlier ones. */
-private[spark] final case class FiguresOf(executorId: String, figures: Figures)
+/** An executor's message to the driver. Its figures replace that executor's earlier ones, and its
+  * readings follow them. `firstDr1` is the size that H1 had when the application began.
+  */
+private[spark] final case class FiguresOf(
+    executorId: String,
+    figures: Figures,
+    firstDr1: Long,
+    readings: Seq[Reading]
+)

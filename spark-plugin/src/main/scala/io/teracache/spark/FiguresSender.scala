@@ -13,18 +13,20 @@ import org.slf4j.LoggerFactory
 private final class FiguresSender(context: PluginContext, ledger: Ledger) {
   private val log = LoggerFactory.getLogger(classOf[TeraCachePlugin])
   private var sent = Figures()
+  private var readUntil = 0.0
 
   // Blocks are also freed between tasks.
   private val timer = new Timer("teracache-report", true)
   timer.schedule(new TimerTask { override def run(): Unit = send() }, 0L, 250L)
 
-  /** Sends the figures if they have changed. */
+  /** Sends what is new. */
   def send(): Unit = synchronized {
-    val figures = ledger.figures
-    if (figures != sent) {
+    val message = ledger.message(context.executorID, readUntil)
+    if (message.figures != sent || message.readings.nonEmpty) {
       try {
-        context.send(FiguresOf(context.executorID, figures))
-        sent = figures
+        context.send(message)
+        sent = message.figures
+        readUntil = message.readings.lastOption.fold(readUntil)(_.seconds)
       } catch { case NonFatal(e) => log.debug("TeraCache cannot reach the driver", e) }
     }
   }

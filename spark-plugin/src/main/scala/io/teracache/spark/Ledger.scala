@@ -1,5 +1,7 @@
 package io.teracache.spark
 
+import scala.jdk.CollectionConverters._
+
 import io.teracache.H2
 import org.apache.spark.storage.BlockId
 import org.slf4j.LoggerFactory
@@ -11,6 +13,8 @@ final class Ledger(h2: H2) {
   // An earlier application in this JVM may have left blocks to be reclaimed.
   h2.reclaim()
   private val reclaimedBefore = h2.statistics().reclaimedBytes
+  private val readBefore = h2.readingsAfter(0).asScala.lastOption.fold(0.0)(_.seconds)
+  private val firstDr1 = h2.currentH1Bytes
   private var counted = Figures(executors = 1)
 
   def mapped(bytes: Long): Unit = synchronized {
@@ -34,20 +38,23 @@ final class Ledger(h2: H2) {
 
   def evicted(): Unit = synchronized(counted += Figures(blocksEvicted = 1))
 
-  private[spark] def figures: Figures = synchronized {
+  private def figures: Figures = synchronized {
     val now = h2.statistics()
     counted.copy(
       bytesFreed = now.reclaimedBytes - reclaimedBefore,
       bytesHeld = now.heldBytes,
       bytesWaiting = now.waitingBytes + now.pinnedBytes,
-      bytesPeak = counted.bytesPeak.max(now.heldBytes),
-      dr1Bytes = now.h1Bytes
+      bytesPeak = counted.bytesPeak.max(now.heldBytes)
     )
   }
 
-  /** The figures, once what can be reclaimed has been. */
-  private[spark] def finalFigures(): Figures = {
+  /** For the driver, with the readings after a time. */
+  private[spark] def message(executorId: String, after: Double): FiguresOf =
+    FiguresOf(executorId, figures, firstDr1, h2.readingsAfter(after.max(readBefore)).asScala.toList)
+
+  /** The same, once what can be reclaimed has been. */
+  private[spark] def lastMessage(executorId: String): FiguresOf = {
     h2.reclaim()
-    figures
+    message(executorId, 0)
   }
 }

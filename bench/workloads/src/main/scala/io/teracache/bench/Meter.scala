@@ -16,7 +16,8 @@ import org.apache.spark.storage.RDDBlockId
 final class Meter extends SparkPlugin {
   override def driverPlugin(): DriverPlugin = new DriverPlugin {
     override def init(sc: SparkContext, context: PluginContext): java.util.Map[String, String] = {
-      sc.addSparkListener(new Readings(Path.of(context.conf.get("spark.meter.file"))))
+      val file = Path.of(context.conf.get("spark.meter.file"))
+      sc.addSparkListener(new Readings(file, context.conf.getBoolean("spark.meter.memory", false)))
       java.util.Map.of()
     }
   }
@@ -24,15 +25,27 @@ final class Meter extends SparkPlugin {
   override def executorPlugin(): ExecutorPlugin = Sampler
 }
 
-private final class Readings(file: Path) extends SparkListener {
-  private case class Counters(millis: Long, gcSeconds: Double, bytesRead: Long)
+private final class Readings(file: Path, watchesMemory: Boolean) extends SparkListener {
+  private case class Counters(
+      millis: Long,
+      gcSeconds: Double,
+      bytesRead: Long,
+      faults: Long,
+      controller: Double
+  )
 
   private var first = Option.empty[Counters]
   private val blocks = mutable.Map.empty[RDDBlockId, Long]
   private var mostCached, writtenAt = 0L
 
   private def counters(millis: Long): Counters =
-    Counters(millis, Stopwatch.gcSeconds, ThisProcess.bytesRead)
+    Counters(
+      millis,
+      Stopwatch.gcSeconds,
+      ThisProcess.bytesRead,
+      ThisProcess.majorFaults,
+      ThisProcess.controllerSeconds
+    )
 
   override def onJobStart(job: SparkListenerJobStart): Unit = if (first.isEmpty) {
     first = Some(counters(job.time))
@@ -66,7 +79,9 @@ private final class Readings(file: Path) extends SparkListener {
       "gc" -> (now.gcSeconds - start.gcSeconds),
       "bytes_read" -> (now.bytesRead - start.bytesRead),
       "bytes_cached" -> mostCached,
-      "dr2_bytes" -> sys.props.get("teracache.dr2").fold(0L)(_.toLong),
+      "major_faults" -> (now.faults - start.faults),
+      "controller_cpu" -> (now.controller - start.controller),
+      "peak_bytes" -> (if (watchesMemory) Footprint.peakBytes else 0L),
       "samples" -> Sampler.counts
     )
     val draft = Files.writeString(Path.of(s"$file.new"), Stopwatch.json(figures))

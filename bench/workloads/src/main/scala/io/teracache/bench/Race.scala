@@ -30,7 +30,8 @@ object Race {
     "pagerank" -> Graphs.PageRank,
     "components" -> Graphs.Components,
     "strings" -> Queries.Strings,
-    "dataframe" -> Queries.Table
+    "dataframe" -> Queries.Table,
+    "phases" -> Phases
   )
 
   def main(args: Array[String]): Unit = {

@@ -26,7 +26,7 @@ object SparkCases {
     val conf = new SparkConf().setAppName(name).set("spark.teracache.report", s"$name.json")
     val sc = new SparkContext(conf.set("spark.sql.shuffle.partitions", "2"))
     try {
-      (Reading.cases ++ Freeing.cases ++ Mishaps.cases ++ Large.cases)(name)(sc)
+      (Reading.cases ++ Freeing.cases ++ Mishaps.cases ++ Large.cases ++ Following.cases)(name)(sc)
       println(s"CASE $name ok")
     } catch {
       case NonFatal(e) =>

@@ -1,0 +1,122 @@
+//! Divides the DRAM budget while the program runs: H1 as the controller says, and DR2 as what the
+//! JVM's anonymous memory leaves. Its thread is unknown to the JVM. Any thread may call the rest.
+
+use crate::errors::Result;
+use crate::h1::H1;
+use crate::h2::H2;
+use crate::pager::{self, Pager};
+use crate::sensors::Sensors;
+use crate::{collector, exit, history, threads};
+use policy::flags::{DR2_PROPERTY, DRAM_PROPERTY, SPLIT_PROPERTY};
+use policy::split::{Bounds, Controller, Signals, Step};
+use policy::{Budget, Size, Split, container};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+const LOOK_EVERY: Duration = Duration::from_millis(25);
+const CONSIDER_EVERY: Duration = Duration::from_millis(500);
+/// DR2 makes way for a larger H1 for so long, whether or not H1 has touched its new pages.
+const PROMISE_LASTS: Duration = Duration::from_secs(2);
+
+static SPILLED: AtomicU64 = AtomicU64::new(0);
+static ASKED: AtomicU64 = AtomicU64::new(0);
+
+/// The program has written so many bytes of objects to the disk, for want of room in H1.
+pub fn spilled(bytes: u64) {
+    SPILLED.fetch_add(bytes, Relaxed);
+}
+
+/// The program cannot do without an H1 of this size.
+pub fn ask_for(bytes: u64) {
+    ASKED.fetch_max(bytes, Relaxed);
+}
+
+/// Starts the pager and the thread, as far as the JVM's options call for them.
+pub fn start(h1: &'static H1, cache: &'static H2) -> Result<()> {
+    let Some(dram) = h1.jvmti.property(DRAM_PROPERTY).map(Size) else {
+        let dr2 = h1.jvmti.property(DR2_PROPERTY).filter(|&dr2| dr2 < cache.heap().capacity());
+        return dr2.map_or(Ok(()), |dr2| pager::start(cache, dr2).map(drop));
+    };
+    let limit = container::limit(|path| std::fs::read_to_string(path).ok());
+    let (dram, sensors) = (limit.map_or(dram, |limit| limit.min(dram)), Sensors::new()?);
+    let dr2 = Budget::dr2_beside(dram, Size(sensors.anonymous_bytes()?));
+    let [first, most, region] = [h1.first, h1.most, h1.carriers.bytes_each()].map(|it| it as f64);
+    let controller = match h1.jvmti.property(SPLIT_PROPERTY) {
+        Some(Split::Moving(rule)) => Some(Controller::new(rule, Bounds { first, most, region })),
+        _ => None,
+    };
+    let pager = pager::start(cache, dr2.0 as usize)?;
+    let (size, promise, considered) = (h1.first, None, None);
+    let divider = Divider { h1, pager, dram, sensors, controller, size, promise, considered };
+    threads::spawn_native("teracache-split", || divider.run())
+}
+
+struct Divider {
+    h1: &'static H1,
+    pager: &'static Pager,
+    dram: Size,
+    sensors: Sensors,
+    controller: Option<Controller>,
+    /// The real size of H1 at the last look.
+    size: usize,
+    /// The anonymous memory that a move will come to, and when it was made.
+    promise: Option<(u64, Instant)>,
+    considered: Option<Instant>,
+}
+
+impl Divider {
+    fn run(mut self) {
+        while !exit::has_begun() {
+            // A look fails while the process has no file descriptor to spare. The next may not.
+            let _ = self.look();
+            std::thread::sleep(LOOK_EVERY);
+        }
+    }
+
+    fn look(&mut self) -> Result<()> {
+        self.fit_dr2()?;
+        self.sensors.look_at_readers(self.pager);
+        // Until it has shrunk, H1 is larger than its new size without being short.
+        let is_moving = self.h1.is_moving();
+        let size = if is_moving { 0 } else { self.h1.sizer.bytes() };
+        // One reading may be torn.
+        let size = std::mem::replace(&mut self.size, size).min(size) as f64;
+        let (live, asked) = (collector::live_bytes() as f64, ASKED.swap(0, Relaxed) as f64);
+        if let Some(step) = self.controller.as_mut().and_then(|it| it.relieve(size, live, asked)) {
+            return self.take(step);
+        }
+        if self.considered.is_some_and(|at| at.elapsed() < CONSIDER_EVERY) {
+            return Ok(());
+        }
+        self.considered = Some(Instant::now());
+        let signals = self.signals()?;
+        history::note(signals, None);
+        let controller = self.controller.as_mut().filter(|_| !is_moving);
+        controller.and_then(|it| it.consider(&signals)).map_or(Ok(()), |step| self.take(step))
+    }
+
+    fn signals(&mut self) -> Result<Signals> {
+        let signals = self.sensors.read(self.h1, self.pager)?;
+        Ok(Signals { spilled: SPILLED.load(Relaxed) as f64, ..signals })
+    }
+
+    fn fit_dr2(&mut self) -> Result<()> {
+        self.promise = self.promise.filter(|(_, made)| made.elapsed() < PROMISE_LASTS);
+        let anonymous = self.sensors.anonymous_bytes()?.max(self.promise.map_or(0, |it| it.0));
+        self.pager.resize(Budget::dr2_beside(self.dram, Size(anonymous)).0 as usize);
+        Ok(())
+    }
+
+    fn take(&mut self, step: Step) -> Result<()> {
+        let Step::Move(size, reason) = step else {
+            collector::ask_for_a_cycle();
+            return Ok(());
+        };
+        self.h1.resize(size as usize)?;
+        let signals = self.signals()?;
+        history::note(signals, Some((size, reason)));
+        let (growth, anonymous) = (size - signals.h1, self.sensors.anonymous_bytes()?);
+        self.promise = (growth > 0.0).then(|| (anonymous + growth as u64, Instant::now()));
+        self.fit_dr2()
+    }
+}

@@ -1,0 +1,47 @@
+//! The threads that read or write the cache, which in Spark are tasks. Any thread may call it.
+
+use region_heap::lock;
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+/// A thread counts for so long after its last use of the cache.
+const TASK_LASTS: Duration = Duration::from_secs(10);
+
+pub struct Users {
+    /// By the kernel's thread id.
+    last_use: Mutex<BTreeMap<i32, Instant>>,
+    most: AtomicUsize,
+    pub cores: usize,
+}
+
+impl Default for Users {
+    fn default() -> Users {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        Users { last_use: Mutex::default(), most: AtomicUsize::new(1), cores }
+    }
+}
+
+impl Users {
+    /// Counts this thread in, and returns how many are at work.
+    pub fn enter(&self) -> usize {
+        let (mut last_use, now) = (lock(&self.last_use), Instant::now());
+        last_use.insert(rustix::thread::gettid().as_raw_nonzero().get(), now);
+        last_use.retain(|_, last| now.saturating_duration_since(*last) < TASK_LASTS);
+        let count = last_use.len().min(self.cores);
+        self.most.fetch_max(count, Relaxed);
+        count
+    }
+
+    /// The most that have been at work at once.
+    pub fn most(&self) -> usize {
+        self.most.load(Relaxed)
+    }
+
+    /// The ids of those that have used the cache lately.
+    pub fn within(&self, time: Duration) -> Vec<i32> {
+        let last_use = lock(&self.last_use);
+        last_use.iter().filter(|(_, last)| last.elapsed() < time).map(|(&id, _)| id).collect()
+    }
+}

@@ -1,0 +1,71 @@
+//! Measures H1, and changes its size. Any thread may call it.
+//!
+//! After each marking cycle and each full collection, G1 commits or gives back free regions until
+//! `MinHeapFreeRatio` and `MaxHeapFreeRatio` hold, within `MinHeapSize` and `MaxHeapSize`, and it
+//! reads those flags anew each time (`G1HeapSizingPolicy::full_collection_resize_amount`, checked on
+//! 17, 21 and 25). Asked to keep nearly all of the heap free, it goes to exactly `MaxHeapSize`. Its
+//! reservation stays as it was at the start, so an allocation that finds no room still grows the heap.
+
+use super::tables::{Tables, peek};
+use super::{Carriers, Unsupported, release};
+
+/// The part of the Java heap beside the carriers.
+pub struct Sizer {
+    carriers: usize,
+    /// Addresses in `G1MonitoringSupport`, which counts humongous objects as old.
+    old_used: usize,
+    committed: [usize; 3],
+}
+
+fn read(address: usize) -> usize {
+    // SAFETY: each address here is that of a size which lives as long as the JVM.
+    unsafe { (address as *const usize).read_volatile() }
+}
+
+impl Sizer {
+    /// Finds the collector's counters.
+    pub fn probe(tables: &Tables, carriers: &Carriers) -> Result<Sizer, Unsupported> {
+        // SAFETY: pointers to the heap, and from there to its monitoring support.
+        let monitoring: usize = unsafe {
+            let heap: usize = tables.value("Universe::_collectedHeap")?;
+            peek(heap + tables.get(release::MONITORING)?)
+        };
+        let field = |name: &str| {
+            tables.get(&format!("G1MonitoringSupport::{name}")).map(|offset| monitoring + offset)
+        };
+        Ok(Sizer {
+            carriers: carriers.bytes(),
+            old_used: field("_old_gen_used")?,
+            committed: [
+                field("_eden_space_committed")?,
+                field("_survivor_space_committed")?,
+                field("_old_gen_committed")?,
+            ],
+        })
+    }
+
+    /// The bytes of old objects in H1, as of the last pause or humongous allocation.
+    pub fn old_bytes(&self) -> usize {
+        read(self.old_used).saturating_sub(self.carriers)
+    }
+
+    /// The size of H1, as of the same moment. It may be wrong while a pause is updating it.
+    pub fn bytes(&self) -> usize {
+        self.committed.map(read).iter().sum::<usize>().saturating_sub(self.carriers)
+    }
+
+    /// Has the next marking cycle or full collection give H1 this size, and all later ones too.
+    /// G1 heeds `young_percent`, which is of the whole heap, unless it was given a `MaxNewSize`
+    /// (`G1YoungGenSizer`, checked on 17, 21 and 25).
+    pub fn aim_at(
+        &self,
+        tables: &Tables,
+        bytes: usize,
+        young_percent: u64,
+    ) -> Result<(), Unsupported> {
+        tables.set_flag("G1MaxNewSizePercent", young_percent)?;
+        tables.set_flag("MinHeapSize", 0)?;
+        tables.set_flag("MaxHeapSize", (self.carriers + bytes) as u64)?;
+        tables.set_flag("MinHeapFreeRatio", 99)
+    }
+}

@@ -1,0 +1,85 @@
+//! The time that a job loses to its collector and to the disk, and would lose with another H1.
+
+use super::Signals;
+use crate::size::Size;
+
+/// Readings fade by a factor of e in so many seconds.
+const MEMORY_SECONDS: f64 = 1.5;
+/// A spill serializes its objects, and reads them back.
+const SPILLED_PER_SECOND: f64 = Size::mib(400).0 as f64;
+/// What a fetched byte is taken to cost a task, until enough have been fetched to tell.
+const FIRST_SECONDS_PER_BYTE: f64 = 0.5 / Size::gib(1).0 as f64;
+const ENOUGH_BYTES: f64 = Size::mib(64).0 as f64;
+const PAGE: f64 = 4096.0;
+
+/// Recent rates, for each second. A loss is the share of that second that the job loses.
+#[derive(Debug)]
+pub(super) struct Losses {
+    pub collections: f64,
+    /// With the pages that were fetched before they could fault.
+    pub faults: f64,
+    to_h1: f64,
+    read: f64,
+    fetched: f64,
+    seconds_per_byte: f64,
+}
+
+impl Default for Losses {
+    fn default() -> Losses {
+        let (collections, faults, to_h1, read, fetched) = Default::default();
+        let seconds_per_byte = FIRST_SECONDS_PER_BYTE;
+        Losses { collections, faults, to_h1, read, fetched, seconds_per_byte }
+    }
+}
+
+impl Losses {
+    pub fn observe(&mut self, before: &Signals, now: &Signals) {
+        let gain = |total: fn(&Signals) -> f64| (total(now) - total(before)).max(0.0);
+        let seconds = gain(|it| it.seconds);
+        let weight = 1.0 - (-seconds / MEMORY_SECONDS).exp();
+        let blend = |rate: &mut f64, gain: f64| *rate += weight * (gain / seconds - *rate);
+        // A pause stops all tasks, a wait stops one, and other threads' work takes a core.
+        let (tasks, cores) = (now.tasks.max(1.0), now.cores.max(1.0));
+        let spilling = gain(|it| it.spilled) / SPILLED_PER_SECOND / tasks;
+        let fetched = gain(|it| it.prefetched);
+        blend(&mut self.to_h1, gain(|it| it.pause) + gain(|it| it.concurrent) / cores + spilling);
+        blend(&mut self.collections, gain(|it| it.collections));
+        blend(&mut self.faults, gain(|it| it.major_faults) + fetched / PAGE);
+        blend(&mut self.read, gain(|it| it.read));
+        blend(&mut self.fetched, fetched);
+        let lost = gain(|it| it.stall) / tasks + gain(|it| it.paging) / cores;
+        let evidence = weight * fetched / (fetched + ENOUGH_BYTES);
+        self.seconds_per_byte += evidence * (lost / fetched.max(1.0) - self.seconds_per_byte);
+    }
+
+    /// Collections and spills come as often as the room beside the live objects fills.
+    fn scale(now: &Signals, h1: f64) -> f64 {
+        let live = now.live.min(0.9 * now.h1);
+        (now.h1 - live) / (h1 - live).max(0.01 * now.h1)
+    }
+
+    /// A cyclic scan fetches what does not fit. How much it scans shows in the share that it fetches.
+    fn fetched_at(&self, now: &Signals, h1: f64) -> f64 {
+        let hits = 1.0 - self.fetched / self.read.max(1.0);
+        let scanned = (now.dr2 / hits.max(1e-3)).min(now.held).max(1.0);
+        self.read * (1.0 - (now.dr2 + now.h1 - h1) / scanned).clamp(0.0, 1.0)
+    }
+
+    /// How much less is lost with an H1 of size `to` than with one of size `from`.
+    pub fn saving(&self, now: &Signals, from: f64, to: f64) -> f64 {
+        let loss = |h1| {
+            self.to_h1 * Losses::scale(now, h1) + self.seconds_per_byte * self.fetched_at(now, h1)
+        };
+        loss(from) - loss(to)
+    }
+
+    /// What was seen at the old size must not count against the new one.
+    pub fn rescale(&mut self, now: &Signals, h1: f64) {
+        if now.h1 > 0.0 {
+            self.fetched = self.fetched_at(now, h1);
+            self.faults = self.fetched / PAGE;
+            self.to_h1 *= Losses::scale(now, h1);
+            self.collections *= Losses::scale(now, h1);
+        }
+    }
+}

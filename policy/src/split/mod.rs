@@ -1,0 +1,192 @@
+//! Divides DRAM between H1 and DR2 while a job runs. A [`Rule`] says where H1 should go, and the
+//! [`Controller`] says when that is worth a move.
+
+mod losses;
+mod rules;
+mod signals;
+
+pub use rules::Rule;
+pub use signals::Signals;
+
+use crate::size::Size;
+use losses::Losses;
+use std::ops::RangeInclusive;
+
+/// H1 never shrinks below this many regions, nor below this size, unless it began so.
+const LEAST_REGIONS: f64 = 16.0;
+const LEAST_H1: f64 = Size::mib(128).0 as f64;
+/// What growth by choice leaves of DR2.
+const LEAST_DR2: f64 = Size::mib(96).0 as f64;
+/// The live part of H1 after it has shrunk, which is below where marking starts; and the part at
+/// which it is short.
+const ROOMY: f64 = 0.4;
+const SHORT: f64 = 0.75;
+/// A move takes a marking cycle, and the kernel has to clear or to read the pages that change sides.
+const CYCLE_SECONDS: f64 = 0.15;
+const SECONDS_PER_BYTE: f64 = 0.5 / Size::gib(1).0 as f64;
+const MOST_PATIENCE: f64 = 64.0;
+/// How long after a cycle `live` is believed: at first, and once cycles have shown it to be true.
+const LIVE_HOLDS_SECONDS: f64 = 1.5;
+const LIVE_HOLDS_AT_MOST: f64 = 60.0;
+
+/// The sizes that H1 may have, in bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Bounds {
+    /// Where it begins.
+    pub first: f64,
+    /// What the JVM lets it take.
+    pub most: f64,
+    /// Each size is a multiple of this.
+    pub region: f64,
+}
+
+/// Why H1 changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reason {
+    /// Its live objects leave too little room, or the program has asked for more.
+    Short,
+    /// Collections and spills cost more than the cache would lose.
+    Collections,
+    /// Waits for pages cost more than the collector would lose.
+    Waits,
+}
+
+/// What to do now.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Step {
+    /// Give H1 this many bytes.
+    Move(f64, Reason),
+    /// Run a marking cycle: H1 would shrink if its old objects were dead.
+    Mark,
+}
+
+/// The last move.
+struct Trial {
+    from: f64,
+    /// The seconds that it has saved so far, less its price.
+    balance: f64,
+}
+
+/// It moves once staying has lost as much time as the move costs. So it follows a new phase at once,
+/// and a small gain only if that lasts. Undoing a move that never paid doubles the wait.
+pub struct Controller {
+    rule: Rule,
+    bounds: Bounds,
+    /// The size that was last chosen.
+    h1: f64,
+    previous: Signals,
+    losses: Losses,
+    /// The part of a move's price that staying has lost. It is negative for shrinking.
+    regret: f64,
+    patience: f64,
+    trial: Option<Trial>,
+    marked_at: f64,
+    live_holds: f64,
+}
+
+impl Controller {
+    /// For an H1 of its first size.
+    pub fn new(rule: Rule, bounds: Bounds) -> Controller {
+        Controller {
+            rule,
+            bounds,
+            h1: bounds.first,
+            previous: Signals::default(),
+            losses: Losses::default(),
+            regret: 0.0,
+            patience: 1.0,
+            trial: None,
+            marked_at: 0.0,
+            live_holds: LIVE_HOLDS_SECONDS,
+        }
+    }
+
+    /// To be asked often. `h1` is the real size, which G1 raises by itself rather than fail, and
+    /// `asked` is what the program cannot do without.
+    pub fn relieve(&mut self, h1: f64, live: f64, asked: f64) -> Option<Step> {
+        let overgrown = h1 > self.h1 + (self.h1 / 8.0).max(2.0 * self.bounds.region);
+        let is_short = overgrown || live > SHORT * self.h1;
+        let needed = if is_short { 1.25 * h1.max(self.h1) } else { 0.0 }.max(asked);
+        let size = self.whole(needed.min(self.bounds.most));
+        (size > self.h1).then(|| self.move_to(size, Reason::Short))
+    }
+
+    /// To be asked about twice a second, but not while a move is under way.
+    pub fn consider(&mut self, now: &Signals) -> Option<Step> {
+        let before = std::mem::replace(&mut self.previous, *now);
+        let seconds = now.seconds - before.seconds;
+        if seconds <= 0.0 {
+            return None;
+        }
+        if now.cycles > before.cycles {
+            self.marked_at = now.seconds;
+        }
+        self.losses.observe(&before, now);
+        if let Some(trial) = &mut self.trial {
+            trial.balance += seconds * self.losses.saving(now, trial.from, now.h1).max(0.0);
+        }
+        let Some((size, pace)) = self.wish(now) else {
+            self.regret = 0.0;
+            return self.doubts_live(now).then_some(Step::Mark);
+        };
+        let direction = (size - self.h1).signum();
+        self.regret = direction * ((direction * self.regret).max(0.0) + seconds * pace);
+        let reason = if size > self.h1 { Reason::Collections } else { Reason::Waits };
+        (self.regret.abs() >= self.patience).then(|| self.move_to(size, reason))
+    }
+
+    /// Where the rule wants H1, and the part of that move's price which each second loses.
+    fn wish(&self, now: &Signals) -> Option<(f64, f64)> {
+        let (least, most) = self.choices(now).into_inner();
+        let sizes = (0..).map(|count| least + f64::from(count) * self.bounds.region);
+        self.rule.wish(&self.losses, now, self.h1, sizes.take_while(|&size| size <= most))
+    }
+
+    fn choices(&self, now: &Signals) -> RangeInclusive<f64> {
+        let Bounds { first, most, region } = self.bounds;
+        let least = (first / 4.0).max(LEAST_REGIONS * region).max(LEAST_H1).min(first);
+        let room = now.h1 + now.dr2;
+        let (floor, ceiling) = if now.held <= room - first {
+            // The cache fits beside the first size, so there is nothing to divide.
+            (first, first)
+        } else {
+            (least, most.min(room - LEAST_DR2.min(now.held)))
+        };
+        // The losses are known only near the present size.
+        let floor = floor.max(now.live / ROOMY).max(self.h1 / 3.0);
+        self.whole(floor).min(self.h1)..=ceiling.min(3.0 * self.h1).max(self.h1)
+    }
+
+    /// Without allocation no cycle comes, and the garbage of an earlier phase would count for ever.
+    fn doubts_live(&mut self, now: &Signals) -> bool {
+        let is_due = now.seconds - self.marked_at >= self.live_holds;
+        let hoped = Signals { live: 0.0, ..*now };
+        let doubts = is_due && self.wish(&hoped).is_some_and(|(size, _)| size < self.h1);
+        if doubts {
+            (self.marked_at, self.live_holds) = (now.seconds, LIVE_HOLDS_AT_MOST.min(2.0 * self.live_holds));
+        }
+        doubts
+    }
+
+    fn move_to(&mut self, size: f64, reason: Reason) -> Step {
+        let from = std::mem::replace(&mut self.h1, size);
+        let undone = self.trial.take().filter(|last| (last.from > from) == (size > from));
+        if let Some(Trial { balance, .. }) = undone {
+            self.patience =
+                if balance < 0.0 { MOST_PATIENCE.min(2.0 * self.patience) } else { 1.0 };
+        }
+        self.trial = Some(Trial { from, balance: -price(from, size) });
+        (self.regret, self.live_holds) = (0.0, LIVE_HOLDS_SECONDS);
+        self.losses.rescale(&self.previous, size);
+        Step::Move(size, reason)
+    }
+
+    fn whole(&self, bytes: f64) -> f64 {
+        (bytes / self.bounds.region).ceil() * self.bounds.region
+    }
+}
+
+/// What a move costs, in seconds.
+fn price(from: f64, to: f64) -> f64 {
+    CYCLE_SECONDS + (from - to).abs() * SECONDS_PER_BYTE
+}

@@ -1,0 +1,98 @@
+//! The controller, on simulated and on recorded signals.
+
+mod simulation;
+
+use policy::split::{Controller, Reason, Rule, Step};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use simulation::{BOUNDS, Job, MIB, Phase, ROOM, SCAN, SHUFFLE};
+
+const RULES: [Rule; 2] = [Rule::LeastLoss, Rule::Paper];
+
+fn job(held_mib: f64, phases: &[Phase]) -> Job<'_> {
+    Job { held: held_mib * MIB, phases, seed: 1 }
+}
+
+#[test]
+fn both_rules_shrink_h1_for_scans_and_grow_it_for_shuffles() {
+    let busy = Phase { allocates: 6000.0 * MIB, pause: 0.05, ..SHUFFLE };
+    for rule in RULES {
+        let sizes = |phase| job(8000.0, &[phase]).moving(rule).moves.into_iter().map(|it| it.1);
+        assert!(sizes(SCAN).next_back().is_some_and(|size| size < BOUNDS.first / 2.0), "{rule:?}");
+        assert!(sizes(busy).next_back().is_some_and(|size| size > BOUNDS.first), "{rule:?}");
+    }
+}
+
+#[test]
+fn nothing_moves_while_the_cache_fits() {
+    for rule in RULES {
+        assert_eq!(job(1000.0, &[SCAN, SHUFFLE, SCAN]).moving(rule).moves, []);
+    }
+}
+
+#[test]
+fn alternating_phases_beat_every_fixed_split_and_the_papers_rule() {
+    let phases = [SCAN, SHUFFLE].repeat(4);
+    let job = job(2800.0, &phases);
+    let ours = job.moving(Rule::default());
+    assert!(job.best_fixed() > 1.15 * ours.seconds, "{} {}", job.best_fixed(), ours.seconds);
+    assert!(job.moving(Rule::Paper).seconds > ours.seconds);
+    assert!(ours.moves.len() <= 3 * phases.len(), "{:?}", ours.moves);
+}
+
+#[test]
+fn phases_too_short_to_pay_for_a_move_are_not_followed() {
+    let phases = [SCAN, SHUFFLE].map(|phase| Phase { work: 1.0, ..phase }).repeat(200);
+    let job = job(2800.0, &phases);
+    let ours = job.moving(Rule::default());
+    assert!(ours.moves.len() < 20 && ours.seconds < 1.05 * job.best_fixed(), "{:?}", ours.moves);
+}
+
+#[test]
+fn a_short_h1_grows_at_once_and_no_further_than_it_may() {
+    let first = BOUNDS.first;
+    let relieve =
+        |h1, live, asked| Controller::new(Rule::default(), BOUNDS).relieve(h1, live, asked);
+    let grows_to = |size| Some(Step::Move(size, Reason::Short));
+    assert_eq!(relieve(first + BOUNDS.region, 0.7 * first, first), None);
+    assert_eq!(relieve(first, 0.8 * first, 0.0), grows_to(1.25 * first));
+    assert_eq!(relieve(1.25 * first, 0.0, 0.0), grows_to(1.25 * 1.25 * first));
+    assert_eq!(relieve(first, 0.0, 1.5 * first), grows_to(1.5 * first));
+    assert_eq!(relieve(first, 0.0, f64::MAX), grows_to(BOUNDS.most));
+}
+
+fn steady_phase() -> impl Strategy<Value = Phase> {
+    (0.0..4000.0, 0.0..600.0, 0.002..0.1, 0.0..8000.0).prop_map(
+        |(allocates, live, pause, scans)| {
+            let [allocates, live, scans] = [allocates, live, scans].map(|it: f64| it * MIB);
+            Phase { work: 300.0, allocates, live, pause, scans }
+        },
+    )
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn a_steady_job_settles_near_the_best_fixed_split(
+        phase in steady_phase(),
+        held in ROOM - BOUNDS.first..4.0 * ROOM,
+        seed: u64,
+    ) {
+        let job = Job { held, phases: &[phase], seed };
+        let ours = job.moving(Rule::default());
+        prop_assert!(ours.seconds < 1.05 * job.best_fixed(), "{:?}", ours.moves);
+        for moves in [ours.moves, job.moving(Rule::Paper).moves] {
+            let reversals = moves.windows(3).filter(|it| (it[0].1 < it[1].1) != (it[1].1 < it[2].1));
+            prop_assert!(reversals.count() <= 4, "{moves:?}");
+            for (_, size) in moves {
+                prop_assert!((512.0 * MIB..=BOUNDS.most).contains(&size));
+                prop_assert_eq!(size % BOUNDS.region, 0.0);
+            }
+        }
+    }
+}

@@ -1,0 +1,92 @@
+package org.apache.spark.memory
+
+import java.lang.reflect.Field
+
+import io.teracache.H2
+import org.apache.spark.SparkEnv
+import org.apache.spark.internal.config.{MEMORY_FRACTION, MEMORY_STORAGE_FRACTION}
+import org.apache.spark.util.collection.Spillable
+
+/** Spark's pool of execution memory, which keeps all of Spark's memory in step with a moving H1.
+  * Called by tasks. The manager's lock guards it.
+  */
+final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager, h2: H2)
+    extends ExecutionMemoryPool(manager, MemoryMode.ON_HEAP) {
+  import FollowingPool._
+
+  private val (firstH1, firstSize) = (H2.firstH1Bytes, manager.maxHeapMemory)
+  private val storage = StoragePool.get(manager).asInstanceOf[MemoryPool]
+
+  /** Spark's own formula, which would leave a small heap nothing. */
+  private def sizeFor(h1: Long): Long = {
+    val change = ((h1 - firstH1) * env.conf.get(MEMORY_FRACTION)).toLong
+    (firstSize + change).max((firstSize * (h1.min(firstH1) / 2.0 / firstH1)).toLong)
+  }
+
+  /** What is in use is given up by a later call. */
+  private def resize(wanted: Long): Unit = if (wanted != manager.maxHeapMemory) {
+    for (pool <- Seq(this, storage)) {
+      val excess = poolSize + storage.poolSize - wanted
+      if (excess < 0) pool.incrementPoolSize(-excess)
+      else pool.decrementPoolSize(excess.min(pool.memoryFree))
+    }
+    val size = poolSize + storage.poolSize
+    Size.setLong(manager, size)
+    StorageRegion.setLong(manager, (size * env.conf.get(MEMORY_STORAGE_FRACTION)).toLong)
+  }
+
+  def follow(): Unit = manager.synchronized(resize(sizeFor(h2.currentH1Bytes)))
+
+  override private[memory] def acquireMemory(
+      bytes: Long,
+      task: Long,
+      maybeGrowPool: Long => Unit,
+      computeMaxPoolSize: () => Long
+  ): Long = manager.synchronized {
+    // The manager has read its size already.
+    val before = manager.maxHeapMemory
+    val most = () => (computeMaxPoolSize() + manager.maxHeapMemory - before).max(0)
+    follow()
+    var granted = super.acquireMemory(bytes, task, maybeGrowPool, most)
+    // Others may fail for it. They get what they would have got had H1 never shrunk.
+    if (granted < bytes && manager.maxHeapMemory < firstSize && !callerAlwaysSpills) {
+      h2.askForH1(firstH1)
+      resize(firstSize)
+      granted += super.acquireMemory(bytes - granted, task, maybeGrowPool, most)
+    }
+    if (granted < bytes) {
+      h2.countSpill((getMemoryUsageForTask(task) * (1 - granted.toDouble / bytes)).toLong)
+    }
+    granted
+  }
+}
+
+object FollowingPool {
+  private def field(owner: Class[_], name: String): Field = {
+    val field = owner.getDeclaredField(name)
+    field.setAccessible(true)
+    field
+  }
+
+  private val ExecutionPool = field(classOf[MemoryManager], "onHeapExecutionMemoryPool")
+  private val StoragePool = field(classOf[MemoryManager], "onHeapStorageMemoryPool")
+  private val Size = field(classOf[UnifiedMemoryManager], "maxHeapMemory")
+  private val StorageRegion = field(classOf[UnifiedMemoryManager], "onHeapStorageRegionSize")
+
+  /** The sorters and maps of RDD shuffles do. */
+  private def callerAlwaysSpills: Boolean = StackWalker.getInstance.walk[Boolean](
+    _.anyMatch(it => it.getClassName == classOf[Spillable[_]].getName)
+  )
+
+  /** Puts one in the place of Spark's own pool, before any task runs. */
+  def install(env: SparkEnv, h2: H2): Option[FollowingPool] = env.memoryManager match {
+    case manager: UnifiedMemoryManager if H2.h1Moves =>
+      manager.synchronized {
+        val pool = new FollowingPool(env, manager, h2)
+        pool.incrementPoolSize(ExecutionPool.get(manager).asInstanceOf[MemoryPool].poolSize)
+        ExecutionPool.set(manager, pool)
+        Some(pool)
+      }
+    case _ => None
+  }
+}

@@ -1,0 +1,125 @@
+package io.teracache.tests;
+
+import static io.teracache.tests.Jvm.CACHE;
+import static io.teracache.tests.Jvm.check;
+
+import io.teracache.Block;
+import io.teracache.H2;
+import io.teracache.Reading;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.lang.management.ManagementFactory;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.BooleanSupplier;
+
+/** H1 and DR2 change places, by the kernel's figures. */
+final class Splits {
+  private static final long DRAM = Long.getLong("teracache.dram");
+  private static final long FIRST = H2.firstH1Bytes();
+  private static final List<Block<long[]>> BLOCKS = new ArrayList<>();
+
+  private Splits() {}
+
+  private static long anonymousBytes() {
+    try {
+      String status = Files.readString(Path.of("/proc/self/status"));
+      return Long.parseLong(status.replaceAll("(?s).*RssAnon:\\s+(\\d+).*", "$1")) << 10;
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+  }
+
+  private static long youngBytes() {
+    return ManagementFactory.getMemoryPoolMXBeans().stream()
+        .filter(pool -> pool.getName().contains("Eden"))
+        .mapToLong(pool -> pool.getUsage().getCommitted())
+        .sum();
+  }
+
+  private static boolean isWithinBudget() {
+    return anonymousBytes() + CACHE.residentBytes() < 1.05 * DRAM;
+  }
+
+  private static void fill(long bytes) {
+    while (CACHE.statistics().liveBytes() < bytes) {
+      BLOCKS.add(Jvm.store(5000, i -> new long[1000]));
+      check(isWithinBudget(), "the fill exceeds the budget");
+    }
+  }
+
+  private static void scan() {
+    for (Block<long[]> block : BLOCKS) {
+      block.forEach(record -> check(record[999] == 0, "a record changed"));
+    }
+  }
+
+  private static void scanUntil(String what, BooleanSupplier done) {
+    Jvm.await(
+        what,
+        () -> {
+          scan();
+          return done.getAsBoolean();
+        });
+  }
+
+  private static List<Reading.Reason> reasons() {
+    return CACHE.readingsAfter(0).stream().flatMap(it -> it.reason().stream()).toList();
+  }
+
+  private static List<byte[]> hoard(long bytes) {
+    List<byte[]> hoard = new ArrayList<>();
+    while (hoard.size() < bytes / 10_000) {
+      hoard.add(new byte[10_000]);
+    }
+    return hoard;
+  }
+
+  static void bothWays() {
+    // These objects touch H1, and are old and dead by the time of the scans.
+    Jvm.sink = hoard(FIRST * 2 / 5);
+    fill(H2.configuredCapacity() * 9 / 10);
+    Jvm.sink = null;
+    Jvm.collectYoung();
+    long anonymous = anonymousBytes();
+    long young = youngBytes();
+    long resident = CACHE.residentBytes();
+    long moved = FIRST / 4;
+    scanUntil("H1 gives back memory", () -> anonymousBytes() < anonymous - moved);
+    scanUntil("DR2 takes it", () -> CACHE.residentBytes() > resident + moved);
+    Jvm.collectYoung();
+    check(youngBytes() < young * 3 / 4, "the young generation has not shrunk");
+    check(reasons().contains(Reading.Reason.WAITS), "the reasons are " + reasons());
+    long small = CACHE.currentH1Bytes();
+    long large = CACHE.residentBytes();
+
+    // One array larger than all of H1, and then more.
+    Jvm.sink = List.of(new byte[(int) small], hoard(H2.h1Bytes() * 3 / 4 - small));
+    Jvm.await("H1 has grown", () -> CACHE.currentH1Bytes() >= FIRST);
+    Jvm.await("DR2 gives way", () -> CACHE.residentBytes() < large - moved && isWithinBudget());
+    check(reasons().contains(Reading.Reason.SHORT), "the reasons are " + reasons());
+    scan();
+  }
+
+  static void aCacheThatFitsMovesNothing() {
+    fill(FIRST / 4);
+    while (CACHE.readingsAfter(0).size() < 6) {
+      scan();
+      Jvm.sink = hoard(FIRST / 8);
+    }
+    check(reasons().isEmpty(), "H1 moved for " + reasons());
+    long size = Runtime.getRuntime().totalMemory() - H2.configuredCapacity();
+    check(size == FIRST, "H1 has " + size + " bytes");
+  }
+
+  /** What the JVM takes beside its heap comes out of DR2 too. */
+  static void nativeMemory() {
+    fill(H2.configuredCapacity() * 9 / 10);
+    scan();
+    Jvm.sink = ByteBuffer.allocateDirect((int) FIRST);
+    Jvm.await("DR2 gives way", Splits::isWithinBudget);
+  }
+}
