@@ -4,12 +4,19 @@ use super::Signals;
 use crate::size::Size;
 
 /// Readings fade by a factor of e in so many seconds.
-const MEMORY_SECONDS: f64 = 1.5;
+const MEMORY_SECONDS: f64 = 1.0;
+/// Those of the collector fade only after so many collections, or such a loss, or at last so much
+/// time. Otherwise it would seem to cost nothing between two rare collections.
+const MEMORY_COLLECTIONS: f64 = 4.0;
+const MEMORY_LOST_SECONDS: f64 = 0.4;
+const LONGEST_MEMORY_SECONDS: f64 = 15.0;
 /// A spill serializes its objects, and reads them back.
 const SPILLED_PER_SECOND: f64 = Size::mib(400).0 as f64;
 /// What a fetched byte is taken to cost a task, until enough have been fetched to tell.
 const FIRST_SECONDS_PER_BYTE: f64 = 0.5 / Size::gib(1).0 as f64;
 const ENOUGH_BYTES: f64 = Size::mib(64).0 as f64;
+/// Up to this share of misses, what is scanned is taken to fit.
+const STRAY_MISSES: f64 = 0.01;
 const PAGE: f64 = 4096.0;
 
 /// Recent rates, for each second. A loss is the share of that second that the job loses.
@@ -19,6 +26,8 @@ pub(super) struct Losses {
     /// With the pages that were fetched before they could fault.
     pub faults: f64,
     to_h1: f64,
+    /// The seconds that `to_h1` and `collections` stand for.
+    span: f64,
     read: f64,
     fetched: f64,
     seconds_per_byte: f64,
@@ -26,9 +35,9 @@ pub(super) struct Losses {
 
 impl Default for Losses {
     fn default() -> Losses {
-        let (collections, faults, to_h1, read, fetched) = Default::default();
+        let (collections, faults, to_h1, span, read, fetched) = Default::default();
         let seconds_per_byte = FIRST_SECONDS_PER_BYTE;
-        Losses { collections, faults, to_h1, read, fetched, seconds_per_byte }
+        Losses { collections, faults, to_h1, span, read, fetched, seconds_per_byte }
     }
 }
 
@@ -42,14 +51,26 @@ impl Losses {
         let (tasks, cores) = (now.tasks.max(1.0), now.cores.max(1.0));
         let spilling = gain(|it| it.spilled) / SPILLED_PER_SECOND / tasks;
         let fetched = gain(|it| it.prefetched);
-        blend(&mut self.to_h1, gain(|it| it.pause) + gain(|it| it.concurrent) / cores + spilling);
-        blend(&mut self.collections, gain(|it| it.collections));
+        let to_h1 = gain(|it| it.pause) + gain(|it| it.concurrent) / cores + spilling;
+        self.observe_collector(seconds, gain(|it| it.collections), to_h1);
         blend(&mut self.faults, gain(|it| it.major_faults) + fetched / PAGE);
         blend(&mut self.read, gain(|it| it.read));
         blend(&mut self.fetched, fetched);
         let lost = gain(|it| it.stall) / tasks + gain(|it| it.paging) / cores;
-        let evidence = weight * fetched / (fetched + ENOUGH_BYTES);
+        // Prefetching hides a few misses, so they say little of what many would cost.
+        let misses = (fetched / gain(|it| it.read).max(1.0)).min(1.0);
+        let evidence = weight * misses * fetched / (fetched + ENOUGH_BYTES);
         self.seconds_per_byte += evidence * (lost / fetched.max(1.0) - self.seconds_per_byte);
+    }
+
+    fn observe_collector(&mut self, seconds: f64, collections: f64, lost: f64) {
+        // Collections that were due and did not come are news too.
+        let news = collections.max(self.collections * seconds) / MEMORY_COLLECTIONS;
+        let news = news.max(lost / MEMORY_LOST_SECONDS);
+        let fading = news.clamp(seconds / LONGEST_MEMORY_SECONDS, seconds / MEMORY_SECONDS);
+        self.span = self.span * (-fading).exp() + seconds;
+        self.to_h1 += (lost - self.to_h1 * seconds) / self.span;
+        self.collections += (collections - self.collections * seconds) / self.span;
     }
 
     /// Collections and spills come as often as the room beside the live objects fills.
@@ -60,9 +81,10 @@ impl Losses {
 
     /// A cyclic scan fetches what does not fit. How much it scans shows in the share that it fetches.
     fn fetched_at(&self, now: &Signals, h1: f64) -> f64 {
-        let hits = 1.0 - self.fetched / self.read.max(1.0);
-        let scanned = (now.dr2 / hits.max(1e-3)).min(now.held).max(1.0);
-        self.read * (1.0 - (now.dr2 + now.h1 - h1) / scanned).clamp(0.0, 1.0)
+        let misses = (self.fetched / self.read.max(1.0)).min(0.999);
+        let scanned = (now.dr2 / (1.0 - misses)).min(now.held).max(1.0);
+        let missing = if misses > STRAY_MISSES { misses * scanned } else { scanned - now.dr2 };
+        self.read * ((missing + h1 - now.h1) / scanned).clamp(0.0, 1.0)
     }
 
     /// How much less is lost with an H1 of size `to` than with one of size `from`.

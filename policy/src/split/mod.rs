@@ -24,6 +24,8 @@ const SHORT: f64 = 0.75;
 /// A move takes a marking cycle, and the kernel has to clear or to read the pages that change sides.
 const CYCLE_SECONDS: f64 = 0.15;
 const SECONDS_PER_BYTE: f64 = 0.5 / Size::gib(1).0 as f64;
+/// Collections come one by one, so a wish may pause for a while without having ended.
+const REGRET_LASTS_SECONDS: f64 = 10.0;
 const MOST_PATIENCE: f64 = 64.0;
 /// How long after a cycle `live` is believed: at first, and once cycles have shown it to be true.
 const LIVE_HOLDS_SECONDS: f64 = 1.5;
@@ -67,8 +69,9 @@ struct Trial {
     balance: f64,
 }
 
-/// It moves once staying has lost as much time as the move costs. So it follows a new phase at once,
-/// and a small gain only if that lasts. Undoing a move that never paid doubles the wait.
+/// It moves once staying has lost as much time as the move costs. So it follows a new phase soon,
+/// and a small gain only if that lasts. Undoing a move that never paid doubles the wait
+/// for its like.
 pub struct Controller {
     rule: Rule,
     bounds: Bounds,
@@ -78,7 +81,8 @@ pub struct Controller {
     losses: Losses,
     /// The part of a move's price that staying has lost. It is negative for shrinking.
     regret: f64,
-    patience: f64,
+    /// How many times its price a move waits for: one down, and one up.
+    patience: [f64; 2],
     trial: Option<Trial>,
     marked_at: f64,
     live_holds: f64,
@@ -94,7 +98,7 @@ impl Controller {
             previous: Signals::default(),
             losses: Losses::default(),
             regret: 0.0,
-            patience: 1.0,
+            patience: [1.0; 2],
             trial: None,
             marked_at: 0.0,
             live_holds: LIVE_HOLDS_SECONDS,
@@ -123,16 +127,17 @@ impl Controller {
         }
         self.losses.observe(&before, now);
         if let Some(trial) = &mut self.trial {
-            trial.balance += seconds * self.losses.saving(now, trial.from, now.h1).max(0.0);
+            trial.balance += seconds * self.losses.saving(now, trial.from, now.h1);
         }
         let Some((size, pace)) = self.wish(now) else {
-            self.regret = 0.0;
+            self.regret *= (-seconds / REGRET_LASTS_SECONDS).exp();
             return self.doubts_live(now).then_some(Step::Mark);
         };
         let direction = (size - self.h1).signum();
-        self.regret = direction * ((direction * self.regret).max(0.0) + seconds * pace);
+        self.regret += direction * seconds * pace;
         let reason = if size > self.h1 { Reason::Collections } else { Reason::Waits };
-        (self.regret.abs() >= self.patience).then(|| self.move_to(size, reason))
+        let patience = self.patience[usize::from(size > self.h1)];
+        (direction * self.regret >= patience).then(|| self.move_to(size, reason))
     }
 
     /// Where the rule wants H1, and the part of that move's price which each second loses.
@@ -163,7 +168,8 @@ impl Controller {
         let hoped = Signals { live: 0.0, ..*now };
         let doubts = is_due && self.wish(&hoped).is_some_and(|(size, _)| size < self.h1);
         if doubts {
-            (self.marked_at, self.live_holds) = (now.seconds, LIVE_HOLDS_AT_MOST.min(2.0 * self.live_holds));
+            (self.marked_at, self.live_holds) =
+                (now.seconds, LIVE_HOLDS_AT_MOST.min(2.0 * self.live_holds));
         }
         doubts
     }
@@ -172,8 +178,8 @@ impl Controller {
         let from = std::mem::replace(&mut self.h1, size);
         let undone = self.trial.take().filter(|last| (last.from > from) == (size > from));
         if let Some(Trial { balance, .. }) = undone {
-            self.patience =
-                if balance < 0.0 { MOST_PATIENCE.min(2.0 * self.patience) } else { 1.0 };
+            let patience = &mut self.patience[usize::from(size < from)];
+            *patience = if balance < 0.0 { MOST_PATIENCE.min(2.0 * *patience) } else { 1.0 };
         }
         self.trial = Some(Trial { from, balance: -price(from, size) });
         (self.regret, self.live_holds) = (0.0, LIVE_HOLDS_SECONDS);

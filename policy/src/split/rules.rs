@@ -7,7 +7,7 @@ use super::{Signals, price};
 const LEAST_SAVING: f64 = 0.01;
 
 // The paper gives no thresholds. Collections are for each second, and faults are 4 KiB pages.
-const FEW_COLLECTIONS: f64 = 2.0;
+const FEW_COLLECTIONS: f64 = 1.0;
 const MANY_COLLECTIONS: f64 = 4.0;
 const FEW_FAULTS: f64 = 1_000.0;
 const MANY_FAULTS: f64 = 10_000.0;

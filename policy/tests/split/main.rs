@@ -1,5 +1,6 @@
 //! The controller, on simulated and on recorded signals.
 
+mod recorded;
 mod simulation;
 
 use policy::split::{Controller, Reason, Rule, Step};

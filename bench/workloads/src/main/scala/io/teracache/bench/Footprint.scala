@@ -17,7 +17,11 @@ private object Footprint {
     // The plugin has started it, so the directory is not used.
     val h2 = H2.start(Path.of(""))
     val look = new TimerTask {
-      override def run(): Unit = peak = peak.max(h2.residentBytes + ThisProcess.ownBytes)
+      override def run(): Unit = {
+        // A pause may come between two readings, and memory may change sides in it.
+        val (before, resident) = (ThisProcess.ownBytes, h2.residentBytes)
+        peak = peak.max(resident + before.min(ThisProcess.ownBytes))
+      }
     }
     new Timer("footprint", true).schedule(look, 0, MillisBetweenLooks)
   }
