@@ -1,7 +1,7 @@
 """Stands in for spark-submit in the tests of `teracache bench`, and takes no time.
 
-`script.json` beside it may give a level or a split `seconds` for each pass, an `answer`, a `fate`, or the
-time that it `lingers`.
+`script.json` beside it may give a level or a split `seconds` for each pass, an `answer`, a `fate`,
+or the time that it `lingers`.
 """
 
 import json

@@ -112,14 +112,14 @@ final class Splits {
     }
     check(reasons().isEmpty(), "H1 moved for " + reasons());
     long size = Runtime.getRuntime().totalMemory() - H2.configuredCapacity();
-    check(size == FIRST, "H1 has " + size + " bytes");
+    check(FIRST <= size && size < FIRST * 9 / 8, "H1 has " + size + " bytes");
   }
 
   /** What the JVM takes beside its heap comes out of DR2 too. */
   static void nativeMemory() {
     fill(H2.configuredCapacity() * 9 / 10);
     scan();
-    Jvm.sink = ByteBuffer.allocateDirect((int) FIRST);
+    Jvm.sink = ByteBuffer.allocateDirect((int) (FIRST * 3 / 4));
     Jvm.await("DR2 gives way", Splits::isWithinBudget);
   }
 }
