@@ -1,12 +1,14 @@
 """Short runs of the loads that `make soak` runs for an hour."""
 
 import json
+import re
 import resource
+from itertools import pairwise
 
 import pytest
 
 from bench.jdks import PACKAGES, layouts_of
-from tests.processes import VERIFY, fails_without, java, succeeded
+from tests.processes import EACH_JDK, VERIFY, fails_without, java, succeeded
 from tests.soak import LOADS, PAGED, SIZES
 
 ALL = [jvm for release in PACKAGES for jvm in layouts_of(release)]
@@ -21,6 +23,17 @@ def test_stress(work, jvm):
     log = (work / "gc.log").read_text()
     for pause in ["Young (Normal)", "Remark", "Full (G1 Compaction Pause)"]:
         assert f"Pause {pause}" in log
+
+
+@EACH_JDK
+def test_stress_while_h1_shrinks_and_grows(work, jvm, monkeypatch):
+    """A stale address in H1 then leads to memory that is gone."""
+    monkeypatch.setenv("TERACACHE_RESTLESS", "1")
+    how = {"jvm": jvm, "options": [VERIFY, "-Xlog:gc:file=gc.log"], "without": "nothing"}
+    sizes = ["--dram", "800m", "--capacity", "224m"]
+    succeeded(java(work, "Turmoil", 8, 1, *LOADS, sizes=sizes, **how))
+    heaps = re.findall(r"Pause Remark.*\((\d+)M\)", (work / "gc.log").read_text())
+    assert sum(int(one) > int(next_one) + 64 for one, next_one in pairwise(heaps)) >= 2, heaps
 
 
 def test_stress_while_the_cache_is_paged(work):

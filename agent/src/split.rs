@@ -78,6 +78,10 @@ impl Divider {
         self.sensors.look_at_readers(self.pager);
         // Until it has shrunk, H1 is larger than its new size without being short.
         let is_moving = self.h1.is_moving();
+        #[cfg(feature = "controls")]
+        if std::env::var_os("TERACACHE_RESTLESS").is_some() {
+            return if is_moving { Ok(()) } else { self.go_to_the_other_end() };
+        }
         let size = if is_moving { 0 } else { self.h1.sizer.bytes() };
         // One reading may be torn.
         let size = std::mem::replace(&mut self.size, size).min(size) as f64;
@@ -93,6 +97,13 @@ impl Divider {
         history::note(signals, None);
         let controller = self.controller.as_mut().filter(|_| !is_moving);
         controller.and_then(|it| it.consider(&signals)).map_or(Ok(()), |step| self.take(step))
+    }
+
+    /// For stress tests.
+    #[cfg(feature = "controls")]
+    fn go_to_the_other_end(&self) -> Result<()> {
+        let (most, least) = (self.h1.most, 8 * self.h1.carriers.bytes_each());
+        self.h1.resize(if self.h1.bytes() == most { least } else { most })
     }
 
     fn signals(&mut self) -> Result<Signals> {

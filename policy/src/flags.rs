@@ -66,7 +66,7 @@ const OTHER_SIZES: [&str; 6] =
     ["-Xmx", "-Xms", "-Xmn", "-XX:InitialHeapSize=", "-XX:MinHeapSize=", "-XX:NewRatio="];
 
 /// Flags that the user's own may override, by how they begin.
-const DEFAULTS: [&str; 2] = ["-XX:MaxDirectMemorySize=", "-XX:GCTimeRatio="];
+const DEFAULTS: [&str; 1] = ["-XX:MaxDirectMemorySize="];
 
 /// The options that a JVM needs to have an H2. They go before the user's own.
 pub fn for_budget(budget: &Budget) -> Vec<String> {
@@ -101,8 +101,6 @@ pub fn for_budget(budget: &Budget) -> Vec<String> {
         flags.extend([
             format!("-D{SPLIT_PROPERTY}={}", budget.split()),
             format!("-D{H1_PROPERTY}={}", h1.0),
-            // G1 would grow the heap by itself once pauses take a few percent of the time.
-            "-XX:GCTimeRatio=1".into(),
         ]);
     } else {
         flags.push(format!("-XX:MaxNewSize={}", regions(h1.0 / 2)));

@@ -64,6 +64,8 @@ impl Sizer {
         young_percent: u64,
     ) -> Result<(), Unsupported> {
         tables.set_flag("G1MaxNewSizePercent", young_percent)?;
+        // Or G1 would grow the heap by itself once pauses take a few percent of the time.
+        tables.set_flag("GCTimeRatio", 1)?;
         tables.set_flag("MinHeapSize", 0)?;
         tables.set_flag("MaxHeapSize", (self.carriers + bytes) as u64)?;
         tables.set_flag("MinHeapFreeRatio", 99)

@@ -95,8 +95,10 @@ object Mishaps {
   /** It leaves its RDD cached. Each earlier context has done the same. */
   private def oneOfMany(sc: SparkContext): Unit = {
     assert(h2.statistics().heldBytes == 0, "an earlier context still has space")
-    val threads = Thread.getAllStackTraces.keySet.asScala.toSeq.map(_.getName)
-    assert(threads.count(_.startsWith("teracache")) == 2, threads)
+    // The agent's two, and the one that sends this context's figures.
+    await("the threads of earlier contexts to end") {
+      Thread.getAllStackTraces.keySet.asScala.count(_.getName.startsWith("teracache")) == 3
+    }
     val mappings = Files.readAllLines(Path.of("/proc/self/maps")).asScala
     val files = mappings.filter(_.matches(".* r..s .*\\(deleted\\)")).map(_.split(" +")(4)).toSet
     assert(files.size == 1, s"the cache files are $files")
