@@ -1,7 +1,10 @@
 """DRAM moves between H1 and DR2, on real JVMs and in real Spark."""
 
+import os
+
 import pytest
 
+from bench.jdks import Jvm
 from bench.launch import TERACACHE
 from tests.processes import EACH_JDK, java, report_of, spark_cases, succeeded
 
@@ -18,9 +21,13 @@ def test_case(work, case):
     succeeded(java(work, "Cases", f"Splits.{case}", sizes=SIZES))
 
 
-def test_spark_spills_in_a_smaller_h1_and_gets_what_it_cannot_do_without(work):
+@pytest.mark.parametrize(
+    ("jvm", "home"), [(Jvm(17), "SPARK_HOME"), (Jvm(25), "NEWEST_SPARK_HOME")], ids=str
+)
+def test_spark_spills_in_a_smaller_h1_and_gets_what_it_cannot_do_without(work, jvm, home):
+    variables = {"JAVA_HOME": jvm.home, "SPARK_HOME": os.environ[home]}
     launcher = [TERACACHE, "submit", "--dram", "1280m", "--capacity", "1g", "--"]
-    figures = report_of(work, spark_cases(work, launcher, "shrunk_h1"), "shrunk_h1")
+    figures = report_of(work, spark_cases(work, launcher, "shrunk_h1", **variables), "shrunk_h1")
     assert (figures["blocks_mapped"], figures["blocks_refused"]) == (16, {})
     assert figures["dr1_bytes_min"] < 480 << 20 < 640 << 20 <= figures["dr1_bytes_max"]
     history = figures["history"]["driver"]

@@ -13,7 +13,7 @@ object Following {
     target.getClass.getMethod(method).invoke(target)
 
   private def sparksMemory: Long =
-    call(call(SparkEnv.get, "memoryManager"), "maxHeapMemory").asInstanceOf[Long]
+    call(SparkEnv.get.memoryManager, "maxHeapMemory").asInstanceOf[Long]
 
   /** As the table of a hash join is. */
   private final class CannotSpill(tasks: TaskMemoryManager)
