@@ -1,10 +1,9 @@
 package io.teracache.bench
 
-import java.nio.file.{Files, Path}
+import java.nio.file.Path
 import java.util.concurrent.{Executors, TimeUnit}
 
 import scala.collection.concurrent.TrieMap
-import scala.util.Try
 
 import org.apache.spark.TaskFailedReason
 import org.apache.spark.api.plugin.ExecutorPlugin
@@ -24,7 +23,7 @@ private object Sampler extends ExecutorPlugin {
     "io.teracache.Native"
   )
 
-  /** With the file in which the kernel shows its state. */
+  /** With the directory in which the kernel shows its state. */
   private val tasks = TrieMap.empty[Thread, Path]
   @volatile var counts: Map[String, Long] = Map("compute" -> 0, "serialization" -> 0, "io" -> 0)
 
@@ -37,7 +36,7 @@ private object Sampler extends ExecutorPlugin {
     .scheduleAtFixedRate(() => sample(), 0, 100, TimeUnit.MILLISECONDS)
 
   override def onTaskStart(): Unit = {
-    tasks(Thread.currentThread) = Path.of("/proc/thread-self/stat").toRealPath()
+    tasks(Thread.currentThread) = Path.of("/proc/thread-self").toRealPath()
     require(!timer.isDone, "the sampler has failed")
   }
 
@@ -45,15 +44,12 @@ private object Sampler extends ExecutorPlugin {
 
   override def onTaskFailed(reason: TaskFailedReason): Unit = tasks -= Thread.currentThread
 
-  private def waitsForDisk(stat: Path): Boolean =
-    Try(Files.readString(stat)).toOption.exists(text => text(text.lastIndexOf(')') + 2) == 'D')
-
   private def converts(thread: Thread): Boolean =
     thread.getStackTrace.exists(frame => Converters.exists(frame.getClassName.startsWith))
 
   private def sample(): Unit = {
     // States come first: taking a stack waits for every page fault to end.
-    val (waiting, running) = tasks.toSeq.partition { case (_, stat) => waitsForDisk(stat) }
+    val (waiting, running) = tasks.toSeq.partition { case (_, it) => ThisProcess.waitsForDisk(it) }
     val converting = running.count { case (thread, _) => converts(thread) }
     val seen = Map(
       "compute" -> (running.size - converting),

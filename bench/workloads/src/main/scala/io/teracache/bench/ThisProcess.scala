@@ -21,6 +21,9 @@ private object ThisProcess {
     text.substring(text.lastIndexOf(')') + 2).split(' ')
   }
 
+  /** False for a thread that has ended. */
+  def waitsForDisk(thread: Path): Boolean = Try(stat(thread)(0)).toOption.contains("D")
+
   def majorFaults: Long = stat(Path.of("/proc/self"))(9).toLong
 
   /** The thread that divides the DRAM, if there is one. */
