@@ -1,9 +1,10 @@
 //! Sizes, budgets and their flags.
 
+mod common;
+
 use policy::jdk::Jdk;
 use policy::{Budget, BudgetError, Size, SizeError, Split, flags};
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 fn budget(dram: &str, capacity: &str, split: &str) -> Result<Budget, BudgetError> {
     Budget::new(dram.parse().unwrap(), capacity.parse().ok(), split.parse().unwrap())
@@ -109,11 +110,7 @@ fn a_running_jvm_is_refused_for_its_first_wrong_flag() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(common::seeded())]
 
     #[test]
     fn a_printed_size_reads_back(count in 0u64..1 << 13, power in 0u32..=40) {

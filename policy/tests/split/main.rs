@@ -1,11 +1,12 @@
 //! The controller, on simulated and on recorded signals.
 
+#[path = "../common/mod.rs"]
+mod common;
 mod recorded;
 mod simulation;
 
 use policy::split::{Controller, Reason, Rule, Step};
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 use simulation::{BOUNDS, Job, MIB, Phase, ROOM, SCAN, SHUFFLE};
 
 const RULES: [Rule; 2] = [Rule::LeastLoss, Rule::Paper];
@@ -72,11 +73,7 @@ fn steady_phase() -> impl Strategy<Value = Phase> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(common::seeded())]
 
     #[test]
     fn a_steady_job_settles_near_the_best_fixed_split(
