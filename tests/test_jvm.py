@@ -82,6 +82,13 @@ def test_case_fails_without_its_safeguard(work, case):
     assert fails_without(CASES[case], work, "Cases", case)
 
 
+def test_the_verifier_notices_back_references_that_are_not_rooted(work):
+    case = ["Cases", "Collector.movedTargetOfAWrittenField"]
+    succeeded(java(work, *case, options=[VERIFY], without="nothing"))
+    process = java(work, *case, options=[VERIFY], without="Roots,SelfTest")
+    assert "the H2 verifier failed" in process.stderr
+
+
 PAGED = {
     "sizes": ["--dram", "740m", "--split", "128m", "--capacity", "832m"],
     "options": ["-Dteracache.dram=", f"-Dteracache.dr2={256 << 20}"],

@@ -53,8 +53,3 @@ def test_stress_with_mixed_collections(work):
 )
 def test_a_load_fails_without_a_safeguard(work, load, safeguard):
     assert fails_without(safeguard, work, "Turmoil", 15, 1, load)
-
-
-def test_the_verifier_notices_back_references_that_are_not_rooted(work):
-    process = java(work, "Turmoil", 15, 1, "Stress", options=[VERIFY], without="Roots,SelfTest")
-    assert "the H2 verifier failed" in process.stderr

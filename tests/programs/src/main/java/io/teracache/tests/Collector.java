@@ -121,6 +121,14 @@ final class Collector {
     check(0 < mapped && mapped < block.bytes() / 4, mapped + " bytes were read");
   }
 
+  /** The target moves, and the field is not read again. */
+  static void movedTargetOfAWrittenField() {
+    Object[] record = Jvm.store(1, i -> new Object[1]).iterator().next();
+    held = new long[1];
+    record[0] = held;
+    Jvm.collectYoung();
+  }
+
   static void coreDumpsLeaveOutTheFile() throws IOException {
     Space.numbers(7).iterator().next()[0]++;
     List<String> flags = ofMappings("VmFlags:");
