@@ -58,16 +58,29 @@ public final class Block<T> implements Iterable<T> {
     }
   }
 
+  /**
+   * A reader's place in one batch. Each batch gets a new one, because G1's marking traces whatever
+   * an overwritten field held, unless that was allocated since marking began. A field that held the
+   * batch itself would have marking read all that is scanned meanwhile.
+   */
+  private static final class Place {
+    final Object[] batch;
+    final int length;
+    int index;
+
+    Place(Object[] batch) {
+      this.batch = batch;
+      this.length = batch == null ? 0 : batch.length;
+    }
+  }
+
   private static final class Reader<T> implements Iterator<T> {
     private final long block;
     private long[] batches;
     private int nextBatch;
 
     /** From the first batch to the last, this is what keeps a freed block in H2. */
-    private Object[] batch;
-
-    private int index;
-    private int length;
+    private Place place;
 
     Reader(long block, long[] batches) {
       this.block = block;
@@ -78,17 +91,16 @@ public final class Block<T> implements Iterable<T> {
     private boolean advance(Object keepAlive) {
       long previous = nextBatch == 0 ? 0 : batches[nextBatch - 1];
       boolean more = nextBatch < batches.length;
-      batch = more ? Native.batchAt(block, previous, batches[nextBatch], keepAlive) : null;
+      Object[] batch = more ? Native.batchAt(block, previous, batches[nextBatch], keepAlive) : null;
+      place = new Place(batch);
       nextBatch++;
-      index = 0;
-      length = batch == null ? 0 : batch.length;
       batches = batch == null ? null : batches;
       return batch != null;
     }
 
     @Override
     public boolean hasNext() {
-      return index < length || (batch != null && advance(batch));
+      return place.index < place.length || (place.batch != null && advance(place.batch));
     }
 
     @Override
@@ -97,7 +109,7 @@ public final class Block<T> implements Iterable<T> {
       if (!hasNext()) {
         throw new NoSuchElementException();
       }
-      return (T) batch[index++];
+      return (T) place.batch[place.index++];
     }
   }
 }
