@@ -1,20 +1,28 @@
 # `make help` lists the targets. Tools that make installs go to .tools/, and scratch files to .work/.
 
 PYSPARK_VERSION := 4.0.1
+OLDEST_PYSPARK := .tools/spark-3.5.10/pyspark
 NEWEST_PYSPARK := .tools/spark-4.3.0/pyspark
+OTHER_PYSPARKS := .tools/spark-4.1.4/pyspark .tools/spark-4.2.1/pyspark
+JARS := $(foreach line,3.5 4.0 4.1 4.2 4.3,dist/teracache-spark-$(line).jar)
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+PACKAGE := teracache-$(VERSION)
 PYTHON ?= python3
+JAVA_BIN := $(if $(JAVA_HOME),$(JAVA_HOME)/bin/)
 VENV := $(CURDIR)/.tools/venv
-MVN := MAVEN_OPTS="$$MAVEN_OPTS -Djansi.noreset=true" mvn --batch-mode --quiet
+MVN := MAVEN_OPTS="$$MAVEN_OPTS -Djansi.noreset=true -XX:TieredStopAtLevel=1" mvn --batch-mode --quiet
 SUITES_MVN := $(MVN) --file tests/suites/pom.xml
 
 ifeq ($(SPARK_HOME),)
 export SPARK_HOME := $(CURDIR)/.tools/spark-$(PYSPARK_VERSION)/pyspark
 SPARK := .tools/spark-$(PYSPARK_VERSION)/pyspark
 endif
+export OLDEST_SPARK_HOME := $(CURDIR)/$(OLDEST_PYSPARK)
 export NEWEST_SPARK_HOME := $(CURDIR)/$(NEWEST_PYSPARK)
 export PYSPARK_PYTHON := $(VENV)/bin/python
 
-.PHONY: help tools dist programs jdks suites demo test soak spark-suites lint format clean
+.PHONY: help tools native files dist programs jdks suites demo example
+.PHONY: test test-slow soak spark-suites lint format clean
 .PHONY: bench bench-large bench-micro bench-pauses bench-scaling
 .NOTPARALLEL:
 
@@ -25,23 +33,44 @@ need = command -v $(1) >/dev/null || { echo "$(1) is missing; install $(2)" >&2;
 tools:
 	@$(call need,cargo,Rust 1.88 or later)
 	@$(call need,cc,a C compiler: Rust links with it)
-	@$(call need,$(if $(JAVA_HOME),$(JAVA_HOME)/bin/)javac,JDK 17)
+	@$(call need,$(JAVA_BIN)javac,JDK 17)
 	@$(call need,mvn,Maven 3.8 or later)
 	@$(call need,$(PYTHON),Python 3.11 or later)
 
-dist: tools ## Build dist/: the command, its library and benchmark, and a jar for each Spark line
-	cargo build --release --locked --package agent --package cli
-	$(MVN) package --projects spark-plugin,bench/workloads --also-make
-	$(MVN) package --projects spark-plugin --also-make --activate-profiles spark-4.3
-	rm -rf dist
-	install -D --target-directory dist/bin target/release/teracache
-	install -D --target-directory dist/lib target/release/libteracache_agent.so
-	cp spark-plugin/target/spark-*/teracache-spark-?.?.jar LICENSE NOTICE dist/
-	cp bench/workloads/target/teracache-workloads.jar dist/lib/
+dist: files $(VENV)/installed ## Build dist/: the command, its library, the jars, a tarball and a wheel
+	rm -f dist/*.tar.gz dist/*.whl
+	tar --create --gzip --file target/package.tar.gz --transform 's/^dist/$(PACKAGE)/' dist
+	mv target/package.tar.gz dist/$(PACKAGE)-linux-$$(uname -m).tar.gz
+	TERACACHE_FILES_ARE_BUILT=1 $(VENV)/bin/python -m hatchling build --target wheel
+
+files: native $(JARS) dist/teracache-api.jar dist/lib/teracache-workloads.jar
+	cp LICENSE NOTICE dist/
 	rm -rf target/harness
 	install -D --mode 644 --target-directory target/harness/bench bench/__init__.py bench/common.py
 	install -D --mode 644 --target-directory target/harness/bench/race bench/race/*.*
 	$(PYTHON) -m zipapp target/harness --main bench.race.__main__:main --output dist/lib/teracache-bench.pyz
+
+native: tools
+	cargo build --release --locked --package agent --package cli
+	install -D --compare --target-directory dist/bin target/release/teracache
+	install -D --compare --target-directory dist/lib target/release/libteracache_agent.so
+
+dist/lib/libteracache_agent.so: native ;
+
+sources = pom.xml $(1)/pom.xml $(shell find $(1)/src)
+API := dist/lib/libteracache_agent.so $(call sources,java-api)
+
+dist/teracache-api.jar: $(API)
+	$(MVN) package --projects java-api --activate-profiles standalone
+	cp java-api/target/teracache-api.jar $@
+
+dist/teracache-spark-%.jar: $(API) $(call sources,spark-plugin)
+	$(MVN) package --projects spark-plugin --also-make --activate-profiles spark-$*
+	cp spark-plugin/target/spark-$*/$(@F) $@
+
+dist/lib/teracache-workloads.jar: $(call sources,bench/workloads)
+	$(MVN) package --projects bench/workloads --also-make
+	cp bench/workloads/target/$(@F) $@
 
 $(VENV)/installed: requirements.txt
 	$(PYTHON) -m venv $(VENV)
@@ -51,10 +80,10 @@ $(VENV)/installed: requirements.txt
 .tools/spark-%/pyspark: | $(VENV)/installed
 	$(VENV)/bin/pip install --quiet --no-deps --target $(@D) pyspark==$*
 
-programs: dist $(VENV)/installed $(SPARK)
+programs: files $(VENV)/installed $(SPARK)
 	$(MVN) package --projects tests/programs --also-make
 
-suites: dist $(VENV)/installed $(SPARK)
+suites: files $(VENV)/installed $(SPARK)
 	$(SUITES_MVN) package
 
 jdks: $(VENV)/installed ## Install those of JDK 17, 21 and 25 that are missing, with micromamba
@@ -63,10 +92,19 @@ jdks: $(VENV)/installed ## Install those of JDK 17, 21 and 25 that are missing, 
 demo: programs ## Train a model on real flights, with and without TeraCache
 	$(VENV)/bin/python -m bench.demo
 
-test: programs suites $(NEWEST_PYSPARK) ## Run all tests, on each of the three JDKs that is installed
+example: native dist/teracache-api.jar ## Cache objects in a plain Java program
+	mkdir -p .work/example
+	$(JAVA_BIN)javac -cp dist/teracache-api.jar -d .work/example java-api/example/WordIndex.java
+	$(JAVA_BIN)java $$(dist/bin/teracache jvm-flags --dram 768m --split 128m --dir .work/example) \
+	  -javaagent:dist/teracache-api.jar -cp .work/example WordIndex
+
+test: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) ## Run the tests, on each of the three JDKs that is installed
 	cargo test --workspace --locked
 	cargo build --locked --profile test --package agent --features controls
 	$(VENV)/bin/python -m pytest
+
+test-slow: dist programs $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) $(OTHER_PYSPARKS) ## Run every Spark line's shells, and install from git
+	$(VENV)/bin/python -m pytest -m slow
 
 JDK ?= 17
 MINUTES ?= 60
@@ -85,7 +123,8 @@ lint: tools $(VENV)/installed ## Check formats, lints and types
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/mypy
 
-format: tools $(VENV)/installed ## Format all code
+format: tools $(VENV)/installed ## Format all code, and write docs/settings.md
+	cargo run --quiet --locked --package cli -- settings > docs/settings.md
 	cargo fmt --all
 	$(MVN) spotless:apply
 	$(SUITES_MVN) spotless:apply

@@ -22,16 +22,49 @@
     <maven.compiler.release>17</maven.compiler.release>
     <spark.line>4.0</spark.line>
     <spark.version>4.0.1</spark.version>
+    <!-- The folder with the plugin's shims is named after the first line that they fit. -->
+    <spark.shims>4.0</spark.shims>
+    <scala.line>2.13</scala.line>
     <scala.version>2.13.16</scala.version>
   </properties>
 
+  <!-- For the plugin alone. Everything else is built against Spark 4.0. -->
   <profiles>
-    <!-- For the plugin alone. Everything else is built against the oldest line. -->
+    <profile>
+      <id>spark-3.5</id>
+      <properties>
+        <spark.line>3.5</spark.line>
+        <spark.version>3.5.10</spark.version>
+        <spark.shims>3.5</spark.shims>
+        <scala.line>2.12</scala.line>
+        <scala.version>2.12.18</scala.version>
+      </properties>
+    </profile>
+    <profile>
+      <id>spark-4.0</id>
+    </profile>
+    <profile>
+      <id>spark-4.1</id>
+      <properties>
+        <spark.line>4.1</spark.line>
+        <spark.version>4.1.4</spark.version>
+        <scala.version>2.13.17</scala.version>
+      </properties>
+    </profile>
+    <profile>
+      <id>spark-4.2</id>
+      <properties>
+        <spark.line>4.2</spark.line>
+        <spark.version>4.2.1</spark.version>
+        <scala.version>2.13.18</scala.version>
+      </properties>
+    </profile>
     <profile>
       <id>spark-4.3</id>
       <properties>
         <spark.line>4.3</spark.line>
         <spark.version>4.3.0</spark.version>
+        <spark.shims>4.3</spark.shims>
         <scala.version>2.13.18</scala.version>
       </properties>
     </profile>
@@ -46,7 +79,7 @@
       </dependency>
       <dependency>
         <groupId>org.apache.spark</groupId>
-        <artifactId>spark-core_2.13</artifactId>
+        <artifactId>spark-core_${scala.line}</artifactId>
         <version>${spark.version}</version>
         <scope>provided</scope>
       </dependency>
@@ -71,8 +104,8 @@
           <version>3.14.0</version>
           <configuration>
             <compilerArgs>
-              <!-- Spark's jars name paths that do not exist. -->
-              <arg>-Xlint:all,-path</arg>
+              <!-- Spark's jars name paths, and Byte Buddy annotations, that do not exist. -->
+              <arg>-Xlint:all,-path,-classfile</arg>
               <arg>-Werror</arg>
               <arg>-proc:none</arg>
             </compilerArgs>
@@ -89,6 +122,35 @@
         <plugin>
           <artifactId>maven-shade-plugin</artifactId>
           <version>3.6.0</version>
+          <executions>
+            <execution>
+              <goals><goal>shade</goal></goals>
+            </execution>
+          </executions>
+          <configuration>
+            <createDependencyReducedPom>false</createDependencyReducedPom>
+            <relocations>
+              <relocation>
+                <pattern>org.objectweb.asm</pattern>
+                <shadedPattern>io.teracache.shaded.asm</shadedPattern>
+              </relocation>
+              <relocation>
+                <pattern>net.bytebuddy</pattern>
+                <shadedPattern>io.teracache.shaded.bytebuddy</shadedPattern>
+              </relocation>
+            </relocations>
+            <filters>
+              <filter>
+                <artifact>*:*</artifact>
+                <excludes>
+                  <exclude>META-INF/MANIFEST.MF</exclude>
+                  <exclude>META-INF/maven/**</exclude>
+                  <exclude>META-INF/versions/**</exclude>
+                  <exclude>module-info.class</exclude>
+                </excludes>
+              </filter>
+            </filters>
+          </configuration>
         </plugin>
         <plugin>
           <groupId>net.alchim31.maven</groupId>
@@ -115,6 +177,10 @@
           <version>2.44.5</version>
           <configuration>
             <java>
+              <includes>
+                <include>src/main/java/**/*.java</include>
+                <include>example/*.java</include>
+              </includes>
               <googleJavaFormat><version>1.24.0</version></googleJavaFormat>
             </java>
             <scala>

@@ -15,6 +15,13 @@
       <artifactId>asm</artifactId>
       <version>9.8</version>
     </dependency>
+    <dependency>
+      <groupId>net.bytebuddy</groupId>
+      <artifactId>byte-buddy</artifactId>
+      <version>1.18.17</version>
+      <!-- For the annotations, so only teracache-api.jar has it. -->
+      <optional>true</optional>
+    </dependency>
   </dependencies>
 
   <build>
@@ -27,4 +34,25 @@
       </resource>
     </resources>
   </build>
+
+  <profiles>
+    <profile>
+      <id>standalone</id>
+      <build>
+        <plugins>
+          <plugin>
+            <artifactId>maven-shade-plugin</artifactId>
+            <configuration>
+              <outputFile>${project.build.directory}/teracache-api.jar</outputFile>
+              <transformers>
+                <transformer implementation="org.apache.maven.plugins.shade.resource.ManifestResourceTransformer">
+                  <manifestEntries><Premain-Class>io.teracache.Weaver</Premain-Class></manifestEntries>
+                </transformer>
+              </transformers>
+            </configuration>
+          </plugin>
+        </plugins>
+      </build>
+    </profile>
+  </profiles>
 </project>

@@ -16,14 +16,20 @@
     </dependency>
     <dependency>
       <groupId>org.apache.spark</groupId>
-      <artifactId>spark-core_2.13</artifactId>
+      <artifactId>spark-core_${scala.line}</artifactId>
     </dependency>
   </dependencies>
 
   <build>
     <directory>target/spark-${spark.line}</directory>
     <!-- The Scala plugin adds src/main/scala. -->
-    <sourceDirectory>src/main/spark-${spark.line}</sourceDirectory>
+    <sourceDirectory>src/main/spark-${spark.shims}</sourceDirectory>
+    <resources>
+      <resource>
+        <directory>src/main/resources</directory>
+        <filtering>true</filtering>
+      </resource>
+    </resources>
     <plugins>
       <plugin>
         <groupId>net.alchim31.maven</groupId>
@@ -31,34 +37,9 @@
       </plugin>
       <plugin>
         <artifactId>maven-shade-plugin</artifactId>
-        <executions>
-          <execution>
-            <goals><goal>shade</goal></goals>
-            <configuration>
-              <outputFile>${project.build.directory}/teracache-spark-${spark.line}.jar</outputFile>
-              <createDependencyReducedPom>false</createDependencyReducedPom>
-              <relocations>
-                <relocation>
-                  <pattern>org.objectweb.asm</pattern>
-                  <shadedPattern>io.teracache.shaded.asm</shadedPattern>
-                </relocation>
-              </relocations>
-              <filters>
-                <filter>
-                  <artifact>org.ow2.asm:asm</artifact>
-                  <excludes>
-                    <exclude>META-INF/**</exclude>
-                    <exclude>module-info.class</exclude>
-                  </excludes>
-                </filter>
-                <filter>
-                  <artifact>io.teracache:teracache-api</artifact>
-                  <excludes><exclude>META-INF/**</exclude></excludes>
-                </filter>
-              </filters>
-            </configuration>
-          </execution>
-        </executions>
+        <configuration>
+          <outputFile>${project.build.directory}/teracache-spark-${spark.line}.jar</outputFile>
+        </configuration>
       </plugin>
     </plugins>
   </build>

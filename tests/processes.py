@@ -1,8 +1,11 @@
 """Starts JVMs and Spark for the tests."""
 
+import contextlib
 import json
 import os
+import re
 import subprocess
+import time
 
 import pytest
 
@@ -11,6 +14,7 @@ from bench.jdks import PACKAGES, Jvm, default_jvm
 from bench.launch import ROOT, TERACACHE, spark_submit
 
 PLUGIN = ROOT / "dist/teracache-spark-4.0.jar"
+API = ROOT / "dist/teracache-api.jar"
 PROGRAMS = ROOT / "tests/programs/target/teracache-test-programs.jar"
 AGENT = ROOT / "dist/lib/libteracache_agent.so"
 AGENT_WITH_CONTROLS = ROOT / "target/debug/libteracache_agent.so"
@@ -21,17 +25,49 @@ EACH_JDK = pytest.mark.parametrize("jvm", [Jvm(release) for release in PACKAGES]
 SMALL = ["--dram", "1g", "--split", "128m", "--capacity", "64m"]
 
 
-def run(command, cwd=None, timeout=600, **variables):
-    environment = {**os.environ, "SPARK_LOCAL_IP": "127.0.0.1", **variables}
+def environment(variables):
+    """A variable that is `None` is left out."""
+    merged = {**os.environ, "SPARK_LOCAL_IP": "127.0.0.1", **variables}
+    return {name: str(value) for name, value in merged.items() if value is not None}
+
+
+def run(command, cwd=None, timeout=600, typed="", **variables):
     return subprocess.run(
         list(map(str, command)),
         cwd=cwd,
-        env={name: str(value) for name, value in environment.items() if value is not None},
+        env=environment(variables),
         timeout=timeout,
-        stdin=subprocess.DEVNULL,
+        input=typed,
         capture_output=True,
         text=True,
     )
+
+
+@contextlib.contextmanager
+def background(command, log, **variables):
+    """Runs a program in the folder of its log, until the block ends."""
+    with log.open("w") as out:
+        streams = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": out}
+        command = list(map(str, command))
+        process = subprocess.Popen(command, cwd=log.parent, env=environment(variables), **streams)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait()
+
+
+def awaited(pattern, file, process):
+    """The first match in a file that a process is writing."""
+    for _ in range(1800):
+        has_ended = process.poll() is not None
+        text = file.read_text() if file.exists() else ""
+        if found := re.search(pattern, text):
+            return found[0]
+        if has_ended:
+            break
+        time.sleep(0.1)
+    raise AssertionError(f"no {pattern} in {file}: {text[-3000:]}")
 
 
 def succeeded(process):
@@ -39,7 +75,9 @@ def succeeded(process):
     return process
 
 
-def java_command(jvm, program, *arguments, options=(), sizes=SMALL, controls=False, early=None):
+def java_command(
+    jvm, program, *arguments, options=(), sizes=SMALL, controls=False, early=None, jar=PLUGIN
+):
     """With `controls`, the agent is the one whose safeguards can be switched off. `early` overrules
     the command on whether the JVM loads it by -agentpath."""
     given = succeeded(run([TERACACHE, "jvm-flags", *sizes], JAVA_HOME=jvm.home)).stdout.split()
@@ -48,7 +86,7 @@ def java_command(jvm, program, *arguments, options=(), sizes=SMALL, controls=Fal
         flags += [f"-agentpath:{AGENT_WITH_CONTROLS if controls else AGENT}"]
     if controls:
         flags += [f"-Dteracache.library={AGENT_WITH_CONTROLS}"]
-    flags += ["-XX:-CreateCoredumpOnCrash", *jvm.options, *options, "-cp", f"{PLUGIN}:{PROGRAMS}"]
+    flags += ["-XX:-CreateCoredumpOnCrash", *jvm.options, *options, "-cp", f"{jar}:{PROGRAMS}"]
     return [jvm.tool("java"), *flags, f"io.teracache.tests.{program}", *arguments]
 
 
@@ -58,25 +96,29 @@ def java(work, *program, jvm: Jvm | None = None, without=None, timeout=180, **ho
     return run(command, work, timeout=timeout, TERACACHE_WITHOUT=without)
 
 
-def fails_without(safeguard, work, *program, **how):
+def fails_without(safeguard, work, *program, timeout=20, **how):
     """A corrupted JVM may give a wrong value, crash or hang."""
     try:
         without = f"{safeguard},SelfTest"
-        return java(work, *program, without=without, timeout=45, **how).returncode != 0
+        return java(work, *program, without=without, timeout=timeout, **how).returncode != 0
     except subprocess.TimeoutExpired:
         return True
 
 
-def spark_cases(work, launcher, *names, master="local[2]", settings=(), **variables):
-    """Runs cases of `SparkCases`. `launcher` is the command up to spark-submit's arguments."""
+def cases_command(work, launcher, *names, master="local[2]", settings=()):
+    """For cases of `SparkCases`. `launcher` is the command up to spark-submit's arguments."""
     command = [*launcher, "--master", master, *local_options(work)]
     command += [part for setting in settings for part in ("--conf", setting)]
-    command += ["--class", "io.teracache.tests.SparkCases", PROGRAMS, *names]
+    return [*command, "--class", "io.teracache.tests.SparkCases", PROGRAMS, *names]
+
+
+def spark_cases(work, launcher, *names, master="local[2]", settings=(), **variables):
+    command = cases_command(work, launcher, *names, master=master, settings=settings)
     return run(command, work, **{"JAVA_HOME": default_jvm().home, **variables})
 
 
 def cluster_home(work):
-    """The variables for `local-cluster`, whose workers write into Spark's folder."""
+    """The variables for workers, which write into Spark's folder."""
     home = work / "spark"
     home.mkdir()
     for part in ["bin", "jars"]:

@@ -83,6 +83,7 @@ def test_the_users_own_options_are_kept(teracache, work):
         (["--conf", "spark.teracache.dram=3g"], "spark.teracache.dram"),
         (["--conf", "spark.teracache.split=2g"], "spark.teracache.split"),
         (["--conf", "spark.teracache.split=half"], "spark.teracache.split"),
+        (["--conf", "spark.teracache.verify=yes"], "verify=yes is not valid; give true or false"),
         (["--properties-file", "missing.conf"], "missing.conf"),
     ],
 )
@@ -101,7 +102,10 @@ def test_a_split_is_honoured_with_a_warning_if_it_starves_the_cache(teracache):
     assert "lower spark.teracache.split" in process.stderr
 
 
-def test_submit_overrides_what_conf_wrote_for_another_budget(teracache, work):
+@pytest.mark.parametrize("core", ["2.12-3.5.6", "2.13-4.0.1"])
+def test_submit_overrides_what_conf_wrote_for_another_budget(teracache, work, core):
+    (work / "jars").mkdir()
+    (work / f"jars/spark-core_{core}.jar").touch()
     fresh = teracache("submit", *SIZES, "--", "job.jar")
     (work / "conf/spark-defaults.conf").write_text(teracache("conf", "--dram", "8g").stdout)
     again = teracache("submit", *SIZES, "--", "job.jar")
@@ -109,7 +113,8 @@ def test_submit_overrides_what_conf_wrote_for_another_budget(teracache, work):
 
 
 @pytest.mark.parametrize(
-    ("core", "line"), [("2.13-4.0.5", "4.0"), ("2.13-4.3.0", "4.3"), ("2.13-4.10.1", "4.3")]
+    ("core", "line"),
+    [("2.12-3.5.6", "3.5"), ("2.13-4.0.5", "4.0"), ("2.13-4.2.0", "4.2"), ("2.13-4.10.1", "4.3")],
 )
 def test_the_jar_fits_spark_home(teracache, work, core, line):
     (work / "jars").mkdir()
@@ -118,10 +123,30 @@ def test_the_jar_fits_spark_home(teracache, work, core, line):
     assert settings(teracache("conf"))["spark.driver.extraClassPath"] == str(jar)
 
 
-def test_a_spark_that_could_not_load_the_jar_is_refused(teracache, work):
+@pytest.mark.parametrize(
+    ("core", "named"), [("2.12-3.4.4", "Spark 3.4"), ("2.13-3.5.6", "Scala 2.13")]
+)
+def test_a_spark_that_could_not_load_the_jar_is_refused(teracache, work, core, named):
     (work / "jars").mkdir()
-    (work / "jars/spark-core_2.12-3.5.6.jar").touch()
-    refused(teracache("submit", "--", "job.jar"), "Spark 3.5", "SPARK_HOME")
+    (work / f"jars/spark-core_{core}.jar").touch()
+    refused(teracache("submit", "--", "job.jar"), named, "SPARK_HOME")
+
+
+def test_a_misspelt_key_is_reported_with_the_nearest(teracache):
+    process = succeeded(teracache("conf", "--", "--conf", "spark.teracache.capcity=1g"))
+    assert "did you mean spark.teracache.capacity?" in process.stderr
+
+
+def test_the_page_of_settings_is_the_generated_one(teracache):
+    assert teracache("settings").stdout == (ROOT / "docs/settings.md").read_text(), "make format"
+
+
+@pytest.mark.parametrize("shell", ["spark-shell", "pyspark", "spark-sql"])
+def test_the_shells_get_the_same_settings(teracache, work, shell):
+    refused(teracache(shell), f"has no bin/{shell}")
+    (work / "bin" / shell).symlink_to("spark-submit")
+    submitted = teracache("submit", *SIZES, "--", "-S").stdout
+    assert succeeded(teracache(shell, *SIZES, "--", "-S")).stdout == submitted
 
 
 @pytest.mark.parametrize("has_release_file", [True, False])

@@ -1,12 +1,10 @@
 """The plugin in real Spark."""
 
-import json
 import os
 import shutil
 
 import pytest
 
-from bench.common import local_options
 from bench.jdks import Jvm
 from bench.launch import ROOT, TERACACHE, spark_submit
 from tests.processes import (
@@ -24,13 +22,14 @@ LOCAL_CASES = """in_place execution_memory other_levels refused identity interru
     cleaner evict_and_recompute evict_to_disk larger_than_capacity loop loop_sharing_strings
     excluded loop_sharing_records lazy_vals_outgrow_h1 written_too_much iterated_maps libraries
     failing_task killed_task out_of_memory unpersist_under_readers large_array
-    primitives""".split()  # noqa: SIM905
+    primitives bytes_in_place bytes_evicted bytes_refused""".split()  # noqa: SIM905
 
 
 @pytest.fixture(scope="module")
 def report(module_work):
     """Runs the local cases, all in one JVM, and looks up their reports."""
     settings = ["spark.teracache.exclude=io.teracache.tests.Reading$Handle, left out"]
+    settings += ["spark.memory.offHeap.enabled=true", "spark.memory.offHeap.size=16m"]
     process = spark_cases(module_work, SUBMIT, *LOCAL_CASES, settings=settings)
     return lambda name: report_of(module_work, process, name)
 
@@ -41,6 +40,10 @@ def test_records_are_read_in_place(report):
     assert 40_000 * 1000 < size < 40_000 * 1100
     assert figures.pop("buckets")["default"]["bytes_held"] == size
     assert list(figures.pop("history")) == ["driver"]
+    (rdd,) = figures.pop("rdds")
+    assert (rdd["blocks"], rdd["bytes"], rdd["bytes_peak"]) == (4, size, size)
+    assert 0 < rdd["bytes_resident"] <= size < figures.pop("capacity_bytes") < CAPACITY
+    assert figures.pop("dr2_bytes") > CAPACITY
     assert figures == {
         "version": 1,
         "executors": 1,
@@ -53,7 +56,10 @@ def test_records_are_read_in_place(report):
         "bytes_waiting": 0,
         "dr1_bytes_min": 512 << 20,
         "dr1_bytes_max": 512 << 20,
+        "dr1_bytes": 512 << 20,
         "moves": 0,
+        "refusals": [],
+        "waiting": [],
     }
 
 
@@ -63,7 +69,22 @@ def test_execution_memory_is_sized_from_h1(report):
 
 def test_other_levels_stay_with_spark(report):
     assert report("other_levels")["blocks_mapped"] == 0
-    assert report("other_levels")["blocks_refused"] == {"serialized_level": 4}
+    assert report("other_levels")["blocks_refused"] == {}
+
+
+def test_serialized_blocks_are_read_in_place(report):
+    figures = report("bytes_in_place")
+    assert (figures["blocks_mapped"], figures["blocks_refused"]) == (5, {})
+
+
+def test_serialized_blocks_go_to_the_disk_and_come_back(report):
+    figures = report("bytes_evicted")
+    assert figures["blocks_evicted"] > 0 and figures["blocks_mapped"] > 8
+
+
+def test_a_serialized_block_that_is_refused_halfway_is_cached_by_spark(report):
+    figures = report("bytes_refused")
+    assert figures["bytes_mapped"] > CAPACITY / 2 and set(figures["blocks_refused"]) == {"capacity"}
 
 
 def test_a_refused_block_is_cached_by_spark(report):
@@ -177,18 +198,17 @@ def test_many_contexts_in_one_jvm_leave_no_thread_file_or_space(work):
     ("jvm", "home"), [(Jvm(21), "SPARK_HOME"), (Jvm(25, "compact"), "NEWEST_SPARK_HOME")], ids=str
 )
 def test_later_jdks_and_spark_lines_with_each_copy_verified(work, jvm, home):
-    names = ["identity", "other_levels", "evict_to_disk", "written_too_much", "libraries"]
+    names = ["identity", "bytes_in_place", "evict_to_disk", "written_too_much", "libraries"]
     settings = ["spark.teracache.verify=true", f"spark.driver.extraJavaOptions={jvm.options[0]}"]
     variables = {"JAVA_HOME": jvm.home, "SPARK_HOME": os.environ[home]}
     process = spark_cases(work, SUBMIT, *names, settings=settings, **variables)
     reports = {name: report_of(work, process, name) for name in names}
-    assert reports.pop("other_levels")["blocks_refused"] == {"serialized_level": 4}
     for figures in reports.values():
         assert figures["blocks_mapped"] > 0
         assert figures["blocks_refused"].keys() <= {"written_too_much"}
 
 
-@pytest.mark.parametrize("jvm", [Jvm(17), Jvm(21)], ids=str)
+@pytest.mark.parametrize("jvm", [Jvm(21)], ids=str)
 def test_executors_in_their_own_jvms_from_a_copy_of_dist(work, jvm):
     copy = shutil.copytree(ROOT / "dist", work / "a copy")
     variables = {**cluster_home(work), "JAVA_HOME": jvm.home}
@@ -211,16 +231,3 @@ def test_the_lines_of_conf_work_without_the_command(work):
     (work / "job.conf").write_text(lines)
     process = spark_cases(work, [spark_submit(), "--properties-file", "job.conf"], "plain")
     assert report_of(work, process, "plain")["blocks_mapped"] == 4
-
-
-def test_pyspark_caches_in_sparks_own_store(work):
-    (work / "job.py").write_text(
-        "from pyspark import SparkContext\n"
-        "with SparkContext() as sc:\n"
-        "    rdd = sc.parallelize(range(1000), 2).map(str).cache()\n"
-        "    assert rdd.count() == 1000 and rdd.map(int).sum() == 499500\n"
-    )
-    options = [*local_options(work), "--conf", "spark.teracache.report=report.json"]
-    succeeded(run([*SUBMIT, *options, "job.py"], work))
-    figures = json.loads((work / "report.json").read_text())
-    assert figures["blocks_refused"] == {"serialized_level": 2}

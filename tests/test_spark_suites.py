@@ -35,7 +35,7 @@ def test_all_cases_pass_with_blocks_in_h2(results, suite):
     assert [case for case, outcome in result.outcomes.items() if outcome != "passed"] == []
     assert result.passed == CASES[suite]
     assert result.blocks_mapped > 0
-    assert set(result.blocks_refused) <= {"serialized_level"}
+    assert not result.blocks_refused
 
 
 def test_a_run_that_puts_no_block_in_h2_is_a_problem(work):

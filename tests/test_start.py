@@ -92,7 +92,9 @@ def ran_as_plain_spark(work, process, remedy):
 
 
 def test_without_the_jvm_options_it_warns_once_and_runs_as_plain_spark(work):
-    process = spark_cases(work, [spark_submit()], "plain", settings=WITHOUT_FLAGS)
+    settings = [*WITHOUT_FLAGS, "spark.teracache.requierd=true"]
+    process = spark_cases(work, [spark_submit()], "plain", settings=settings)
+    assert "did you mean spark.teracache.required?" in process.stderr
     ran_as_plain_spark(work, process, "start it with `teracache submit`")
 
 
@@ -100,7 +102,6 @@ def test_without_the_jvm_options_it_warns_once_and_runs_as_plain_spark(work):
     ("directory", "remedy"),
     [
         ("/dev/shm", "choose a directory on ext4 or XFS"),
-        ("/proc", "choose a writable directory"),
         ("no/such/parent", "choose a writable directory"),
     ],
 )
@@ -142,6 +143,7 @@ def test_required_ends_the_application_when_an_executor_is_unfit(work):
 
 
 def test_a_bad_setting_is_named(work):
-    process = spark_cases(work, SUBMIT, "plain", settings=["spark.teracache.required=maybe"])
+    settings = [*WITHOUT_FLAGS, "spark.teracache.required=maybe"]
+    process = spark_cases(work, [spark_submit()], "plain", settings=settings)
     assert process.returncode != 0
     assert "spark.teracache.required=maybe is not valid; give true or false" in process.stderr

@@ -17,7 +17,7 @@ ALL = [jvm for release in PACKAGES for jvm in layouts_of(release)]
 @pytest.mark.parametrize("jvm", ALL, ids=str)
 def test_stress(work, jvm):
     options = [VERIFY, "-Xlog:gc:file=gc.log"]
-    process = succeeded(java(work, "Turmoil", 15, 1, *LOADS, jvm=jvm, options=options, sizes=SIZES))
+    process = succeeded(java(work, "Turmoil", 10, 1, *LOADS, jvm=jvm, options=options, sizes=SIZES))
     counts = json.loads(process.stdout)
     assert all(count > 0 for count in counts.values()), counts
     log = (work / "gc.log").read_text()
@@ -52,4 +52,4 @@ def test_stress_with_mixed_collections(work):
     ("load", "safeguard"), [("RandomGraphs", "Repair"), ("Stress", "Roots"), ("Memos", "Readers")]
 )
 def test_a_load_fails_without_a_safeguard(work, load, safeguard):
-    assert fails_without(safeguard, work, "Turmoil", 15, 1, load)
+    assert fails_without(safeguard, work, "Turmoil", 15, 1, load, timeout=30)

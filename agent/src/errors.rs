@@ -18,7 +18,8 @@ pub enum Error {
     Release(u32),
     #[error(
         "JDK {0} needs -agentpath with TeraCache's library, before any other agent; take the \
-         options from `teracache submit` or `teracache conf`, run with the same JAVA_HOME"
+         options from `teracache submit` or `teracache conf`, run with the same JAVA_HOME, or \
+         set spark.teracache.agentPath"
     )]
     NeedsAgentPath(u32),
     #[error(transparent)]
@@ -33,6 +34,8 @@ pub enum Error {
     Proc(#[from] procfs::ProcError),
     #[error("a JNI call failed: {0}")]
     Jni(#[from] jni::errors::Error),
+    #[error("{0}")]
+    BadQuestion(String),
     #[error("H2 has not been started")]
     NotStarted,
     #[error("a bug in TeraCache: {0}; please report it")]
@@ -57,6 +60,7 @@ pub fn throwing<'local, T: Default>(
             Error::Jni(_) | Error::NotStarted | Error::Panic(_) => {
                 "java/lang/IllegalStateException"
             }
+            Error::BadQuestion(_) => "java/lang/IllegalArgumentException",
             Error::Write(_) => "java/io/IOException",
             _ => "io/teracache/UnavailableException",
         };

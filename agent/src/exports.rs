@@ -3,13 +3,13 @@
 
 use crate::errors::{Error, throwing};
 use crate::h1::H1;
-use crate::{collector, h2, history, pager, pauses, referents, split, weak};
+use crate::{collector, h2, history, pager, pauses, questions, referents, split, weak};
 use jni::JNIEnv;
 use jni::objects::{JByteArray, JClass, JDoubleArray, JLongArray, JObject, JObjectArray, JString};
 use jni::sys::{jboolean, jdouble, jint, jlong};
 use jvm_bridge::hotspot::{HotSpot, hand_out};
 use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Safeguard, Treatment};
-use region_heap::{BlockId, H2Addr, RegionId};
+use region_heap::{BlockId, H2Addr, Hold, RegionId, Retired};
 use std::path::PathBuf;
 
 /// In the order of the enum `io.teracache.Treatment`.
@@ -75,6 +75,11 @@ natives! {
         Ok(env.new_string(env!("CARGO_PKG_VERSION"))?)
     }
 
+    fn ask(env, question: JString) -> JString<'local> {
+        let answer = questions::answer(&String::from(env.get_string(&question)?))?;
+        Ok(env.new_string(answer)?)
+    }
+
     fn confine(env, capacity: jlong) {
         H1::confine(env, capacity as usize)
     }
@@ -124,10 +129,11 @@ natives! {
     }
 
     fn counters(env) -> JLongArray<'local> {
-        let counters = read_counters()?.map(|counter| counter as jlong);
-        let array = env.new_long_array(counters.len() as jint)?;
-        env.set_long_array_region(&array, 0, &counters)?;
-        Ok(array)
+        longs(env, &read_counters()?)
+    }
+
+    fn waiting(env) -> JLongArray<'local> {
+        longs(env, &read_waiting()?)
     }
 
     fn readings(env, after: jdouble) -> JDoubleArray<'local> {
@@ -217,6 +223,10 @@ natives! {
         Ok(h2::get()?.heap().chunks().resident_bytes() as jlong)
     }
 
+    fn residentBytesOf(_, block: jlong) -> jlong {
+        Ok(h2::get()?.heap().resident_bytes_of(BlockId(block as u64)) as jlong)
+    }
+
     fn heldInH1(_, block: jlong) -> jlong {
         Ok(h2::get()?.h1_bytes_held_by(BlockId(block as u64)) as jlong)
     }
@@ -238,6 +248,27 @@ natives! {
     fn collect(env) {
         collector::collect(env)
     }
+}
+
+fn longs<'local>(env: &JNIEnv<'local>, numbers: &[u64]) -> Result<JLongArray<'local>, Error> {
+    let numbers: Vec<jlong> = numbers.iter().map(|&number| number as jlong).collect();
+    let array = env.new_long_array(numbers.len() as jint)?;
+    env.set_long_array_region(&array, 0, &numbers)?;
+    Ok(array)
+}
+
+/// For each retired block, its region, its size, and the ordinal of an `io.teracache.Waiting.Reason`.
+fn read_waiting() -> Result<Vec<u64>, Error> {
+    let cache = h2::get()?;
+    let describe = |Retired { block, region, bytes, hold }| {
+        let reason = match hold {
+            Hold::Trial => 0,
+            Hold::Needed => 1,
+            Hold::Touched => 2 + u64::from(cache.fields_written_in(block) > 0),
+        };
+        [region.0, bytes as u64, reason]
+    };
+    Ok(cache.heap().retired().into_iter().flat_map(describe).collect())
 }
 
 /// In the order of the methods of `io.teracache.Statistics`.

@@ -11,6 +11,7 @@ mod h2;
 mod history;
 mod pager;
 mod pauses;
+mod questions;
 mod referents;
 mod sensors;
 mod split;

@@ -57,7 +57,7 @@ pub fn get() -> Option<&'static Pager> {
 pub fn start(cache: &'static H2, dr2: usize) -> Result<&'static Pager> {
     let chunks = cache.heap().chunks();
     chunks.read_only_on_demand();
-    let limit = dr2.max(2 * (AHEAD + BEHIND)) / chunks.bytes();
+    let limit = dr2.max(policy::LEAST_DR2.0 as usize) / chunks.bytes();
     let (jobs, queue) = unbounded();
     let pager = PAGER.get_or_init(|| Pager {
         cache,

@@ -5,8 +5,15 @@ use std::env;
 use std::path::PathBuf;
 use std::process::Command;
 
-/// The Spark lines that have a jar, from the oldest.
-const LINES: [(u32, u32); 2] = [(4, 0), (4, 3)];
+/// A major and a minor version of Spark.
+pub type Line = (u32, u32);
+
+/// The lines that have a jar, from the oldest, and the newest of our JDKs that each starts on.
+pub const LINES: [(Line, u32); 5] =
+    [((3, 5), 17), ((4, 0), 21), ((4, 1), 21), ((4, 2), 25), ((4, 3), 25)];
+/// For settings that are printed where there is no Spark.
+const ASSUMED_LINE: Line = (4, 0);
+pub const LINE_NAMES: &str = "3.5 with Scala 2.12, or 4.0 to 4.3";
 pub const LIBRARY: &str = "lib/libteracache_agent.so";
 
 /// An environment variable, unless it is empty.
@@ -14,19 +21,20 @@ pub fn variable(name: &str) -> Option<String> {
     env::var(name).ok().filter(|value| !value.is_empty())
 }
 
-/// The one in `SPARK_HOME`, else the one on the `PATH`.
-pub fn spark_submit() -> Result<PathBuf> {
+/// One of Spark's programs: the one in `SPARK_HOME`, else the one on the `PATH`.
+pub fn spark_program(name: &str) -> Result<PathBuf> {
     let Some(home) = variable("SPARK_HOME") else {
-        return which::which("spark-submit")
-            .ok()
-            .context("spark-submit is not on the PATH; set SPARK_HOME, or `pip install pyspark`");
+        let missing =
+            || format!("{name} is not on the PATH; set SPARK_HOME, or `pip install pyspark`");
+        return which::which(name).ok().with_context(missing);
     };
-    let program = PathBuf::from(&home).join("bin/spark-submit");
-    ensure!(
-        program.is_file(),
-        "SPARK_HOME={home} has no bin/spark-submit; set it to Spark's folder"
-    );
+    let program = PathBuf::from(&home).join("bin").join(name);
+    ensure!(program.is_file(), "SPARK_HOME={home} has no bin/{name}; set it to Spark's folder");
     Ok(program)
+}
+
+pub fn spark_submit() -> Result<PathBuf> {
+    spark_program("spark-submit")
 }
 
 /// Where that Spark would look for `spark-defaults.conf`.
@@ -46,22 +54,37 @@ fn spark_home() -> Option<PathBuf> {
     }
 }
 
-/// The major and minor version of that Spark, by the name of its main jar.
-fn spark_line() -> Option<(u32, u32)> {
+/// The Scala version and the line of that Spark, by the name of its main jar.
+pub fn spark_build() -> Option<(String, Line)> {
     spark_home()?.join("jars").read_dir().ok()?.find_map(|entry| {
         let name = entry.ok()?.file_name().into_string().ok()?;
-        let mut numbers = name.strip_prefix("spark-core_")?.split_once('-')?.1.split('.');
-        Some((numbers.next()?.parse().ok()?, numbers.next()?.parse().ok()?))
+        let (scala, version) = name.strip_prefix("spark-core_")?.split_once('-')?;
+        let mut numbers = version.split('.');
+        Some((scala.into(), (numbers.next()?.parse().ok()?, numbers.next()?.parse().ok()?)))
     })
 }
 
-/// The plugin's jar for that Spark: of its own line, or else of the nearest before it.
-pub fn jar() -> Result<String> {
-    let line @ (major, minor) = spark_line().unwrap_or(LINES[0]);
-    let Some((major, minor)) = LINES.into_iter().rfind(|&ours| ours <= line) else {
-        bail!("Spark {major}.{minor} is not supported; set SPARK_HOME to Spark 4.0 or 4.3");
-    };
+/// The line whose jar that Spark can load: its own, or else the nearest before it.
+pub fn line() -> Result<Line> {
+    let Some((scala, line @ (major, minor))) = spark_build() else { return Ok(ASSUMED_LINE) };
+    let has_our_scala = scala == if major < 4 { "2.12" } else { "2.13" };
+    match LINES.into_iter().rfind(|&(ours, _)| ours <= line && has_our_scala) {
+        Some((ours, _)) => Ok(ours),
+        None => bail!(
+            "Spark {major}.{minor} with Scala {scala} is not supported; set SPARK_HOME to Spark \
+             {LINE_NAMES}"
+        ),
+    }
+}
+
+/// The plugin's jar for a line.
+pub fn jar((major, minor): Line) -> Result<String> {
     own_file(&format!("teracache-spark-{major}.{minor}.jar"), [':', ','])
+}
+
+/// The jar for programs without Spark.
+pub fn api_jar() -> Result<String> {
+    own_file("teracache-api.jar", [':', '='])
 }
 
 /// The agent, for `-agentpath`.

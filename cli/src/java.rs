@@ -2,7 +2,7 @@
 
 use crate::install::{self, variable};
 use anyhow::Result;
-use policy::flags;
+use policy::{Budget, flags};
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -10,7 +10,7 @@ const AGENT_PATH: &str = "-agentpath:";
 /// From this release on, the JVM warns of a native library that its options do not allow.
 const WARNS_OF_LIBRARIES: u32 = 24;
 
-fn program() -> Option<PathBuf> {
+pub fn program() -> Option<PathBuf> {
     match variable("JAVA_HOME") {
         Some(home) => Some(PathBuf::from(home).join("bin/java")),
         None => which::which("java").ok(),
@@ -24,7 +24,7 @@ fn release_after(key: &str, text: &str) -> Option<u32> {
 }
 
 /// The feature release, if there is a JDK. The agent has the last word on whether it is fit.
-fn release() -> Option<u32> {
+pub fn release() -> Option<u32> {
     let program = program()?.canonicalize().ok()?;
     let file = std::fs::read_to_string(program.ancestors().nth(2)?.join("release"));
     file.ok().and_then(|text| release_after("JAVA_VERSION=", &text)).or_else(|| {
@@ -45,7 +45,11 @@ pub fn is_agent_option(option: &str) -> bool {
     option.starts_with(AGENT_PATH) && option.ends_with(install::LIBRARY)
 }
 
-/// The option that allows the library, if this JDK needs that. Spark passes it itself.
-pub fn native_access_option() -> Option<String> {
-    (release()? >= WARNS_OF_LIBRARIES).then(|| "--enable-native-access=ALL-UNNAMED".into())
+/// All options for a JVM without Spark, which would allow the library itself.
+pub fn options_without_spark(budget: &Budget) -> Result<Vec<String>> {
+    let warns = release().is_some_and(|release| release >= WARNS_OF_LIBRARIES);
+    let mut options = flags::for_budget(budget);
+    options.extend(agent_option()?);
+    options.extend(warns.then(|| "--enable-native-access=ALL-UNNAMED".into()));
+    Ok(options)
 }

@@ -17,6 +17,12 @@ pub fn container() -> Option<Size> {
     policy::container::limit(|path| std::fs::read_to_string(path).ok())
 }
 
+/// On the file system of a directory.
+pub fn free_space(dir: &Path) -> std::io::Result<Size> {
+    let disk = statvfs(dir)?;
+    Ok(Size::mib((disk.f_bavail * disk.f_frsize) >> 20))
+}
+
 /// For a JVM that will run here. Creates the directory, if only its last part is missing.
 pub fn check(plan: &Plan) -> Result<()> {
     let (dram, ram) = (plan.budget.dram, Size::mib(ram().0 >> 20));
@@ -35,8 +41,7 @@ fn check_dir(dir: &Path, capacity: Size) -> Result<()> {
     }
     ensure!(dir.is_dir(), "{}, and is a file", unusable());
     access(dir, Access::WRITE_OK | Access::EXEC_OK).with_context(unusable)?;
-    let disk = statvfs(dir).with_context(unusable)?;
-    let free = Size::mib((disk.f_bavail * disk.f_frsize) >> 20);
+    let free = free_space(dir).with_context(unusable)?;
     if free < capacity {
         eprintln!(
             "teracache: --dir {shown} has {free} free, which is less than --capacity {capacity}"

@@ -2,6 +2,7 @@
 //! tested from outside, in `tests/`.
 
 mod bench;
+mod doctor;
 mod install;
 mod java;
 mod machine;
@@ -24,13 +25,14 @@ use std::process::ExitCode;
 #[command(name = "teracache", version)]
 enum Command {
     /// Run spark-submit with TeraCache
-    Submit {
-        #[command(flatten)]
-        request: Request,
-        /// The arguments for spark-submit
-        #[arg(last = true, required = true, value_name = "SPARK_SUBMIT_ARGUMENTS")]
-        spark: Vec<OsString>,
-    },
+    #[command(mut_arg("spark", |it| it.required(true)))]
+    Submit(Launch),
+    /// Run spark-shell with TeraCache
+    SparkShell(Launch),
+    /// Run pyspark with TeraCache
+    Pyspark(Launch),
+    /// Run spark-sql with TeraCache
+    SparkSql(Launch),
     /// Print the lines for spark-defaults.conf
     Conf {
         #[command(flatten)]
@@ -39,11 +41,12 @@ enum Command {
         #[arg(last = true, value_name = "SPARK_SUBMIT_OPTIONS")]
         spark: Vec<OsString>,
     },
-    /// Print the JVM options for a program that uses io.teracache.H2 without Spark
-    JvmFlags {
-        #[command(flatten)]
-        sizes: request::Sizes,
-    },
+    /// Print the JVM options for a program that uses TeraCache without Spark
+    JvmFlags(Request),
+    /// Check the JVM, Spark, the kernel and the disk, and exit with 1 if they are unfit
+    Doctor(Request),
+    /// Print the reference of the spark.teracache.* settings
+    Settings,
     /// Compare with Spark's own caches at equal DRAM, on this machine
     #[command(disable_help_flag = true)]
     Bench {
@@ -51,6 +54,32 @@ enum Command {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         options: Vec<OsString>,
     },
+}
+
+#[derive(clap::Args)]
+struct Launch {
+    #[command(flatten)]
+    request: Request,
+    /// The arguments for Spark's program
+    #[arg(last = true, value_name = "SPARK_ARGUMENTS")]
+    spark: Vec<OsString>,
+}
+
+impl Launch {
+    /// Becomes one of Spark's programs. Returns only if that fails.
+    fn exec(self, name: &str) -> Result<()> {
+        let program = install::spark_program(name)?;
+        let job = SparkJob::read(self.spark)?;
+        // Without a master, Spark runs in local mode.
+        let target = Target::of(&job).unwrap_or(Target::Driver);
+        let plan = self.request.resolve(&job, target)?;
+        if target == Target::Driver {
+            machine::check(&plan)?;
+        }
+        let arguments = job.arguments_with(&settings::for_job(&plan, &job, target)?);
+        let error = std::process::Command::new(&program).args(arguments).exec();
+        Err(error).with_context(|| format!("cannot run {}", program.display()))
+    }
 }
 
 fn main() -> ExitCode {
@@ -66,19 +95,10 @@ fn main() -> ExitCode {
 fn run(command: Command) -> Result<()> {
     let mut out = std::io::stdout();
     match command {
-        Command::Submit { request, spark } => {
-            let program = install::spark_submit()?;
-            let job = SparkJob::read(spark)?;
-            // Without a master, spark-submit runs in local mode.
-            let target = Target::of(&job).unwrap_or(Target::Driver);
-            let plan = request.resolve(&job, target)?;
-            if target == Target::Driver {
-                machine::check(&plan)?;
-            }
-            let arguments = job.arguments_with(&settings::for_job(&plan, &job, target)?);
-            let error = std::process::Command::new(&program).args(arguments).exec();
-            Err(error).with_context(|| format!("cannot run {}", program.display()))
-        }
+        Command::Submit(launch) => launch.exec("spark-submit"),
+        Command::SparkShell(launch) => launch.exec("spark-shell"),
+        Command::Pyspark(launch) => launch.exec("pyspark"),
+        Command::SparkSql(launch) => launch.exec("spark-sql"),
         Command::Conf { request, spark } => {
             let job = SparkJob::read(spark)?;
             let target = Target::of(&job).unwrap_or(Target::Both);
@@ -87,12 +107,17 @@ fn run(command: Command) -> Result<()> {
             }
             Ok(())
         }
-        Command::JvmFlags { sizes } => {
-            let budget = sizes.resolve(&SparkJob::default(), Target::Driver)?.budget;
-            let mut options = policy::flags::for_budget(&budget);
-            options.extend(java::agent_option()?.into_iter().chain(java::native_access_option()));
+        Command::JvmFlags(request) => {
+            let plan = request.resolve(&SparkJob::default(), Target::Driver)?;
+            let mut options = java::options_without_spark(&plan.budget)?;
+            options.extend(plan.dir.map(|dir| format!("-Dteracache.dir={dir}")));
             Ok(writeln!(out, "{}", options.join(" "))?)
         }
+        Command::Doctor(request) => {
+            let job = SparkJob::read(vec![])?;
+            doctor::run(&request.resolve(&job, Target::Driver)?, &job, &mut out)
+        }
+        Command::Settings => Ok(write!(out, "{}", policy::settings::reference())?),
         // Parsing drops a `--` that comes first.
         Command::Bench { .. } => bench::exec(std::env::args_os().skip(2).collect()),
     }

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 #[derive(clap::Args)]
-pub struct Sizes {
+pub struct Request {
     /// One JVM's whole memory: Java heap, page cache and the JVM's own needs
     /// [default: the container's limit; else 4g, or half the RAM if that is less]
     #[arg(long, value_name = "SIZE", allow_hyphen_values = true)]
@@ -21,12 +21,6 @@ pub struct Sizes {
     /// The Java heap's part of --dram, or `auto` or `paper` to have it move [default: auto]
     #[arg(long, value_name = "SIZE")]
     split: Option<Split>,
-}
-
-#[derive(clap::Args)]
-pub struct Request {
-    #[command(flatten)]
-    sizes: Sizes,
     /// The directory for the cache file, on a fast local disk [default: Spark's local directories]
     #[arg(long)]
     dir: Option<PathBuf>,
@@ -54,9 +48,8 @@ where
     Ok(Some(value))
 }
 
-impl Sizes {
-    /// A plan without a directory.
-    pub fn resolve(&self, job: &SparkJob, target: Target) -> Result<Plan> {
+impl Request {
+    fn budget(&self, job: &SparkJob, target: Target) -> Result<Budget> {
         // Executors run in containers of their own.
         let container = || (target == Target::Driver).then(machine::container).flatten();
         let split = choose("split", self.split, job)?.unwrap_or_default();
@@ -74,18 +67,16 @@ impl Sizes {
                 budget.dr2()
             );
         }
-        Ok(Plan { budget, dir: None })
+        Ok(budget)
     }
-}
 
-impl Request {
     pub fn resolve(self, job: &SparkJob, target: Target) -> Result<Plan> {
         let absolute = |dir: PathBuf| {
             let text =
                 std::path::absolute(&dir).ok().and_then(|dir| dir.to_str().map(String::from));
             text.with_context(|| format!("--dir {dir:?} is empty or not UTF-8; name a directory"))
         };
-        let dir = choose("dir", self.dir, job)?.map(absolute).transpose()?;
-        Ok(Plan { dir, ..self.sizes.resolve(job, target)? })
+        let budget = self.budget(job, target)?;
+        Ok(Plan { budget, dir: choose("dir", self.dir, job)?.map(absolute).transpose()? })
     }
 }

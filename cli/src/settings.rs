@@ -10,6 +10,7 @@ use policy::{Budget, Size, Split, flags};
 const PLUGIN: &str = "io.teracache.spark.TeraCachePlugin";
 /// Spark keeps 300 MiB of the heap for itself, and will not start with less than this.
 const SPARKS_SMALLEST_HEAP: Size = Size::mib(450);
+const SPARKS_HEAP_OPTION: &str = "-Dspark.testing.memory=";
 /// Variables from which a driver's JVM takes options.
 const OPTION_VARIABLES: [&str; 4] =
     ["SPARK_SUBMIT_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"];
@@ -35,12 +36,13 @@ impl Target {
 /// Keys and values. Fails on an option of the user's that conflicts with the plan.
 pub fn for_job(plan: &Plan, job: &SparkJob, target: Target) -> Result<Vec<(String, String)>> {
     let Budget { dram, h1, capacity, .. } = plan.budget;
-    let jar = install::jar()?;
-    let mut settings = Settings { budget: plan.budget, job, all: vec![] };
+    let line = install::line()?;
+    let jar = install::jar(line)?;
+    let mut settings = Settings { budget: plan.budget, job, line, all: vec![] };
     settings.add_to_list("spark.plugins", ',', PLUGIN);
     settings.set("spark.teracache.dram", dram);
     settings.set("spark.teracache.capacity", capacity);
-    if plan.budget.split() != Split::default() {
+    if plan.budget.split() != Split::default() || job.get("spark.teracache.split").is_some() {
         settings.set("spark.teracache.split", plan.budget.split());
     }
     if let Some(dir) = &plan.dir {
@@ -65,12 +67,15 @@ pub fn for_job(plan: &Plan, job: &SparkJob, target: Target) -> Result<Vec<(Strin
         settings.add_to_list("spark.executor.extraClassPath", ':', &jar);
         settings.add_to_list("spark.jars", ',', &jar);
     }
+    let kept = job.settings().filter(|(key, _)| settings.all.iter().all(|ours| ours.0 != *key));
+    policy::settings::check(kept)?.iter().for_each(|warning| eprintln!("teracache: {warning}"));
     Ok(settings.all)
 }
 
 struct Settings<'a> {
     budget: Budget,
     job: &'a SparkJob,
+    line: install::Line,
     all: Vec<(String, String)>,
 }
 
@@ -118,6 +123,10 @@ impl Settings<'_> {
         let shorthand = if role == "driver" { " or --driver-java-options" } else { "" };
         self.check_jvm_options(&own, &format!("{key}{shorthand}"))?;
         let mut ours = flags::for_budget(&self.budget);
+        // Before 4.0, a driver has sized its memory by the time that the plugin starts.
+        if role == "driver" && self.line < (4, 0) {
+            ours.push(format!("{SPARKS_HEAP_OPTION}{}", self.budget.h1.0));
+        }
         // Spark splits at spaces outside quotes.
         ours.extend(java::agent_option()?.map(|option| format!("\"{option}\"")));
         self.set(&key, format!("{} {own}", ours.join(" ")).trim_end());
@@ -131,7 +140,8 @@ impl Settings<'_> {
         }
         let agent = options.split('"').find(|quoted| java::is_agent_option(quoted));
         let options = agent.map_or(options.into(), |it| options.replace(&format!(" \"{it}\""), ""));
-        flags::without_ours(options.split(' ')).join(" ")
+        flags::without_ours(options.split(' ').filter(|it| !it.starts_with(SPARKS_HEAP_OPTION)))
+            .join(" ")
     }
 
     fn check_jvm_options(&self, options: &str, place: &str) -> Result<()> {

@@ -9,7 +9,7 @@ use std::ffi::OsString;
 use std::path::Path;
 
 /// The options that take no value. All others do.
-const SWITCHES: [&str; 8] = [
+const SWITCHES: [&str; 11] = [
     "--help",
     "-h",
     "--supervise",
@@ -18,6 +18,10 @@ const SWITCHES: [&str; 8] = [
     "-v",
     "--version",
     "--load-spark-defaults",
+    // Those of spark-sql.
+    "--silent",
+    "-S",
+    "-H",
 ];
 
 /// Options that stand for a setting, and win over `--conf`.
@@ -99,6 +103,11 @@ impl SparkJob {
 
     pub fn get(&self, key: &str) -> Option<&Given> {
         self.settings.get(key)
+    }
+
+    /// All keys, with their values.
+    pub fn settings(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.settings.iter().map(|(key, given)| (key.as_str(), given.value.as_str()))
     }
 
     /// The user's arguments, unchanged, with options added that make `settings` win.

@@ -19,7 +19,7 @@ const SIDE_TABLES: u64 = 38;
 /// With less page cache than this, even streaming through a block stalls.
 const SMALLEST_DR2: Size = Size::mib(128);
 /// The pager needs this much, whatever the budget leaves.
-const LEAST_DR2: Size = Size::mib(48);
+pub const LEAST_DR2: Size = Size::mib(48);
 /// For the page cache under the JVM's code, its jars and Spark's files, and for what the JVM takes
 /// between two looks.
 const OTHER_PAGES: Size = Size::mib(48);

@@ -8,8 +8,9 @@ pub mod flags;
 pub mod jdk;
 pub mod marking;
 pub mod residency;
+pub mod settings;
 mod size;
 pub mod split;
 
-pub use budget::{Budget, BudgetError, Split};
+pub use budget::{Budget, BudgetError, LEAST_DR2, Split};
 pub use size::{Size, SizeError};

@@ -97,9 +97,11 @@ impl Chunks<'_> {
 
     /// Whether a chunk is in memory, by one of its pages.
     pub fn seems_resident(self, chunk: u32) -> bool {
-        let mut span = self.span(chunk);
-        span.bump(span.len / 2);
-        self.resident_pages(span.bump(page_size())) > 0
+        self.has_page(self.span(chunk).start + self.bytes() / 2)
+    }
+
+    pub(crate) fn has_page(self, start: FileOffset) -> bool {
+        self.resident_pages(Span { start, len: page_size() }) > 0
     }
 
     /// How much of the file is in memory. It takes a look at every page.

@@ -11,7 +11,7 @@ use crate::file::CacheFile;
 use crate::lock;
 use crate::mapping::Mapping;
 use crate::pages::DirtyFlag;
-use crate::tables::{BlockId, Need, RegionId, Tables, Usage};
+use crate::tables::{BlockId, Need, RegionId, Retired, Tables, Usage};
 use memmap2::{MmapMut, MmapRaw};
 use rustc_hash::FxHashSet;
 use std::io;
@@ -146,6 +146,22 @@ impl<C: Contents> Heap<C> {
     /// How the bytes are used now.
     pub fn usage(&self) -> Usage {
         lock(&self.tables).usage()
+    }
+
+    /// The blocks that wait to be freed.
+    pub fn retired(&self) -> Vec<Retired> {
+        lock(&self.tables).retired()
+    }
+
+    /// How much of a block is in memory, by one page of each chunk.
+    pub fn resident_bytes_of(&self, block: BlockId) -> usize {
+        let of_extent = |extent: &Arc<Extent<C>>| {
+            let pieces = extent.bytes().div_ceil(self.chunks().bytes());
+            let page = |piece| extent.span.start + piece * self.chunks().bytes();
+            let resident = (0..pieces).filter(|&piece| self.chunks().has_page(page(piece)));
+            extent.bytes() * resident.count() / pieces.max(1)
+        };
+        self.extents_of(block).iter().map(of_extent).sum()
     }
 
     /// Whether `address` lies in the heap, be it in use or free.

@@ -27,7 +27,7 @@ pub use extent::{Contents, Extent, View};
 pub use fault::{EXIT_CODE, fatal};
 pub use file::{CacheFile, OpenError};
 pub use heap::{AllocError, Heap, Reservation};
-pub use tables::{BlockId, Need, RegionId, Usage};
+pub use tables::{BlockId, Hold, Need, RegionId, Retired, Usage};
 
 /// Locks a mutex whether or not it is poisoned. A panic is reported where it happens, and the
 /// collector's pause and the fault handler cannot fail in turn.

@@ -49,6 +49,30 @@ pub struct Usage {
     pub freed: usize,
 }
 
+/// What keeps a retired block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hold {
+    /// Nothing, as far as is known, but the next trial has to show that.
+    Trial,
+    /// A block that is not retired.
+    Needed,
+    /// Trials have found it, or a retired block that needs it, in use.
+    Touched,
+}
+
+/// A block that is retired, and not free yet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Retired {
+    /// Which one.
+    pub block: BlockId,
+    /// Where it lies.
+    pub region: RegionId,
+    /// Its size.
+    pub bytes: usize,
+    /// Why it stays.
+    pub hold: Hold,
+}
+
 #[derive(Default)]
 struct Region {
     /// What closed blocks have left of their spans, for the next ones.
@@ -230,6 +254,21 @@ impl<C: Contents> Tables<C> {
         self.free.give(span);
         self.releasing -= span.len;
         self.freed += span.len;
+    }
+
+    pub fn retired(&self) -> Vec<Retired> {
+        let mut needed = None;
+        let retired = self.blocks.iter().filter(|(_, block)| block.retired);
+        let describe = |(&block, &Block { region, bytes, failed_trials, .. })| {
+            let needed = needed.get_or_insert_with(|| self.kept(|_, it| !it.retired));
+            let hold = match failed_trials {
+                _ if needed.contains_key(&block) => Hold::Needed,
+                TRIALS_UNTIL_PINNED.. => Hold::Touched,
+                _ => Hold::Trial,
+            };
+            Retired { block, region, bytes, hold }
+        };
+        retired.map(describe).collect()
     }
 
     pub fn usage(&self) -> Usage {

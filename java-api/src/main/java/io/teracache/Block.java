@@ -25,6 +25,11 @@ public final class Block<T> implements Iterable<T> {
     return bytes;
   }
 
+  /** About how much of that is in memory now. */
+  public long residentBytes() {
+    return Native.residentBytesOf(id);
+  }
+
   /**
    * An estimate, by sampling, of what it keeps alive in H1: objects that were written into its
    * records, or that could not be copied.

@@ -89,7 +89,17 @@ public final class H2 {
 
   /** A place for blocks that belong together. It takes no space of its own. */
   public Region newRegion() {
-    return new Region(this, regions.incrementAndGet());
+    return newRegion(0);
+  }
+
+  /** The same, with a number by which {@link #waiting} names it. */
+  public Region newRegion(int label) {
+    return new Region(this, regions.incrementAndGet() << 32 | Integer.toUnsignedLong(label));
+  }
+
+  /** The freed blocks whose space has not come back yet. */
+  public List<Waiting> waiting() {
+    return Waiting.decode(Native.waiting());
   }
 
   /** Whether an object lies in H2. */

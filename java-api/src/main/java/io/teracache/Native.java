@@ -25,6 +25,9 @@ final class Native {
   /** The version of the library. */
   static native String version();
 
+  /** See {@link Policies#ask}. */
+  static native String ask(String question);
+
   /** Checks the JVM and takes the carriers, unless that has been done. One thread at a time. */
   static native void confine(long capacity) throws UnavailableException;
 
@@ -51,6 +54,9 @@ final class Native {
 
   /** In the order of the methods of {@link Statistics}. */
   static native long[] counters();
+
+  /** What {@link Waiting} decodes. */
+  static native long[] waiting();
 
   /** What {@link Reading} decodes, for the latest readings after a time. */
   static native double[] readings(double afterSeconds);
@@ -98,6 +104,8 @@ final class Native {
   static native Object[] batchAt(long block, long previous, long address, Object keepAlive);
 
   static native long residentBytes();
+
+  static native long residentBytesOf(long block);
 
   /** An estimate of the bytes in H1 that a block keeps alive. */
   static native long heldInH1(long block);

@@ -7,7 +7,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Locale;
 
-/** Loads the agent, which rides in this jar. Called by one thread at a time. */
+/** Loads the agent, which rides in this jar. Any thread may call it. */
 final class NativeLibrary {
   /** That of the Cargo workspace. */
   private static final String VERSION = "0.1.0";
@@ -22,7 +22,7 @@ final class NativeLibrary {
 
   private NativeLibrary() {}
 
-  static void load() throws UnavailableException {
+  static synchronized void load() throws UnavailableException {
     if (loaded) {
       return;
     }

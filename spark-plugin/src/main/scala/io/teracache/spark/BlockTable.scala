@@ -9,24 +9,36 @@ import org.apache.spark.storage.{BlockId, RDDBlockId}
 final class BlockTable(h2: H2) {
   private val blocks = mutable.LinkedHashMap.empty[RDDBlockId, Stored]
 
-  /** Each with the number of its blocks and writers. */
-  private val regions = mutable.HashMap.empty[Int, (Region, Int)]
+  private val rdds = mutable.HashMap.empty[Int, Rdd]
   private var isClosed = false
 
-  private def countUser(rddId: Int, change: Int): Region = synchronized {
-    val (region, users) = regions.getOrElse(rddId, (h2.newRegion(), 0))
-    if (users + change == 0) regions -= rddId else regions(rddId) = (region, users + change)
-    region
+  private final class Rdd(val region: Region) {
+    var writers, blocks, bytes = 0L
+
+    /** As of the last survey. A new block is in memory. */
+    var residentShare = 1.0
+  }
+
+  private def change(rddId: Int)(edit: Rdd => Unit): Region = synchronized {
+    val rdd = rdds.getOrElseUpdate(rddId, new Rdd(h2.newRegion(rddId)))
+    edit(rdd)
+    if (rdd.writers + rdd.blocks == 0) rdds -= rddId
+    rdd.region
+  }
+
+  private def count(id: RDDBlockId, stored: Stored, sign: Int): Unit = change(id.rddId) { rdd =>
+    rdd.blocks += sign
+    rdd.bytes += sign * stored.block.bytes
   }
 
   def withRegion[R](rddId: Int)(write: Region => R): R = {
-    val region = countUser(rddId, 1)
+    val region = change(rddId)(_.writers += 1)
     try write(region)
-    finally countUser(rddId, -1)
+    finally change(rddId)(_.writers -= 1)
   }
 
   def add(id: RDDBlockId, block: Stored): Unit = synchronized {
-    countUser(id.rddId, 1)
+    count(id, block, 1)
     blocks(id) = block
     // A task can outlast its SparkContext, and H2 outlasts both.
     if (isClosed) remove(id)
@@ -44,11 +56,22 @@ final class BlockTable(h2: H2) {
     synchronized(blockId.asRDDId.flatMap(blocks.get).map(_.block.bytes))
 
   def oldestFirst: Seq[(RDDBlockId, Block[_])] =
-    synchronized(blocks.view.mapValues[Block[_]](_.block).toVector)
+    synchronized(blocks.toVector).map { case (id, stored) => (id, stored.block) }
+
+  /** Asks the kernel how much of each RDD is in memory. It takes a call for every 2 MiB. */
+  def survey(): Unit = for ((rddId, all) <- oldestFirst.groupBy(_._1.rddId)) {
+    val share = all.map(_._2.residentBytes).sum.toDouble / all.map(_._2.bytes).sum.max(1)
+    synchronized(rdds.get(rddId).foreach(_.residentShare = share))
+  }
+
+  private[spark] def figures: Map[Int, RddFigures] = synchronized {
+    for ((id, rdd) <- rdds.toMap if rdd.blocks > 0)
+      yield id -> RddFigures(rdd.blocks, rdd.bytes, (rdd.bytes * rdd.residentShare).toLong)
+  }
 
   private def take(blockId: BlockId): Option[Stored] = synchronized {
     for (id <- blockId.asRDDId; block <- blocks.remove(id)) yield {
-      countUser(id.rddId, -1)
+      count(id, block, -1)
       block
     }
   }

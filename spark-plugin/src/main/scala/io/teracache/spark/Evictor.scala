@@ -58,7 +58,7 @@ final class Evictor(
       if (total > limit) shed(total - h1 / 4, sizes.sortBy(-_._2)) { id =>
         val kept = handBack(id)
         val left = kept || evict(id)
-        if (left) ledger.refused(id, "written_too_much", WrittenTooMuch)
+        if (left) ledger.refused(id, Reasons.WrittenTooMuch)
         evicted ||= left && !kept
         left
       }
@@ -71,8 +71,4 @@ private object Evictor {
 
   /** What it takes to keep track of a written field. So their number is bounded by H1 too. */
   private val FieldBytes = 24L
-
-  private val WrittenTooMuch =
-    "what was written into the cached records, such as lazy vals, fills the Java heap; " +
-      "compute it before caching, or raise spark.teracache.split"
 }

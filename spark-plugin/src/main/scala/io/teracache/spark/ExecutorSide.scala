@@ -4,53 +4,56 @@ import java.nio.file.Path
 import java.util.concurrent.atomic.AtomicReference
 
 import io.teracache.{H2, UnavailableException}
+import io.teracache.spark.TeraCachePlugin.log
 import org.apache.spark.{SparkConf, SparkEnv, SparkException, TaskFailedReason}
 import org.apache.spark.api.plugin.{ExecutorPlugin, PluginContext}
 import org.apache.spark.memory.FollowingPool
 import org.apache.spark.storage.memory.{SparkInternals, TeraCacheStore}
-import org.slf4j.LoggerFactory
+import org.apache.spark.storage.memory.SparkInternals.shown
 
 /** Starts H2 and puts the store in place, or says why it cannot. */
 private final class ExecutorSide extends ExecutorPlugin {
-  private val log = LoggerFactory.getLogger(classOf[TeraCachePlugin])
   @volatile private var evictor = Option.empty[Evictor]
   @volatile private var pool = Option.empty[FollowingPool]
   @volatile private var sender = Option.empty[FiguresSender]
 
-  override def init(context: PluginContext, extra: java.util.Map[String, String]): Unit = {
+  override def init(context: PluginContext, extra: java.util.Map[String, String]): Unit =
+    if (extra.get(ExecutorSide.IsOff) != "true") start(context)
+
+  private def start(context: PluginContext): Unit = {
     val conf = context.conf
     try {
-      val h2 = startH2(conf)
-      val ledger = new Ledger(h2)
-      val store = new TeraCacheStore(SparkEnv.get, h2, ledger, new Exclusions(context))
+      val h2 = startH2(conf, context.executorID)
+      val table = new BlockTable(h2)
+      val ledger = new Ledger(h2, table)
+      val store = new TeraCacheStore(SparkEnv.get, h2, table, ledger, new Exclusions(context))
       SparkInternals.replaceMemoryStore(SparkEnv.get, store)
       evictor = Some(store.evictor)
       pool = FollowingPool.install(SparkEnv.get, h2)
-      if (Settings.Report.get(conf).isDefined) {
-        if (context.executorID == "driver") ExecutorSide.localLedger.set(ledger)
-        sender = Some(new FiguresSender(context, ledger))
-      }
-      val (capacity, h1) = (H2.configuredCapacity >> 20, h2.currentH1Bytes >> 20)
-      log.info(s"TeraCache has a capacity of $capacity MiB, beside a Java heap of $h1 MiB")
+      if (context.executorID == "driver") ExecutorSide.localLedger.set(ledger)
+      sender = Some(new FiguresSender(context, ledger, table))
+      val (capacity, h1) = (shown(H2.configuredCapacity), shown(h2.currentH1Bytes))
+      log.info(s"TeraCache has a capacity of $capacity, beside a Java heap of $h1")
     } catch {
       case e: UnavailableException if Settings.isOn(Settings.Required, conf) =>
         // The cluster would start one executor after another.
         if (context.executorID != "driver") context.ask(CannotRun(Fitness.requiredAndUnfit(e)))
         throw new SparkException(Fitness.requiredAndUnfit(e))
-      case e: UnavailableException =>
-        log.warn(s"TeraCache is off, and Spark caches as it does without it: ${e.getMessage}")
+      case e: UnavailableException => log.warn(Fitness.off(e))
     }
   }
 
-  private def startH2(conf: SparkConf): H2 = {
+  private def startH2(conf: SparkConf, executorId: String): H2 = {
     // Even without an H2, the heap must not grow into the capacity.
     H2.confine()
     Fitness.check(conf)
     val chosen = Settings.Dir.get(conf).map(Seq(_))
     // Only its last part, so that a volume that is not mounted is noticed. H2 reports a failure.
     chosen.foreach(_.foreach(_.toFile.mkdir()))
-    val h2 =
-      startInFirstFit(chosen.getOrElse(SparkInternals.localDirectories(conf).map(Path.of(_))))
+    val all = chosen.getOrElse(SparkInternals.localDirectories(conf).map(Path.of(_)))
+    // The executors of one machine take its disks in turn.
+    val (before, from) = all.splitAt(Math.floorMod(executorId.hashCode, all.size.max(1)))
+    val h2 = startInFirstFit(from ++ before)
     h2.setVerify(Settings.isOn(Settings.Verify, conf))
     h2
   }
@@ -78,6 +81,9 @@ private final class ExecutorSide extends ExecutorPlugin {
 }
 
 private object ExecutorSide {
+
+  /** The driver's word that it could not give executors their options, and has said why. */
+  val IsOff: String = "off"
 
   /** In local mode the driver reads the figures itself, at the very end. */
   private val localLedger = new AtomicReference[Ledger]

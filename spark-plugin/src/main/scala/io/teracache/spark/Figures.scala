@@ -1,30 +1,90 @@
 package io.teracache.spark
 
-import io.teracache.Reading
+import java.util.Locale
 
-/** What the report says of one executor, or of several together. */
-private[spark] final case class Figures(
+import io.teracache.{Reading, Waiting}
+import org.apache.spark.storage.BlockManagerId
+
+/** What H2 holds of one RDD. */
+private[spark] final case class RddFigures(blocks: Long = 0, bytes: Long = 0, resident: Long = 0) {
+  def +(other: RddFigures): RddFigures =
+    RddFigures(blocks + other.blocks, bytes + other.bytes, resident + other.resident)
+
+  def named: Seq[(String, Long)] =
+    Seq("blocks" -> blocks, "bytes" -> bytes, "bytes_resident" -> resident)
+}
+
+/** The blocks that were refused for one reason, and the name of one of them. */
+private[spark] final case class Refused(blocks: Long, example: String) {
+  def +(other: Refused): Refused = Refused(blocks + other.blocks, other.example)
+}
+
+/** What has happened to H2 on one executor, or on several together. */
+private[spark] final case class Totals(
     executors: Long = 0,
     blocksMapped: Long = 0,
-    blocksRefused: Map[String, Long] = Map.empty,
+    refused: Map[String, Refused] = Map.empty,
     blocksEvicted: Long = 0,
     bytesMapped: Long = 0,
     bytesFreed: Long = 0,
-    bytesHeld: Long = 0,
-    bytesWaiting: Long = 0,
     bytesPeak: Long = 0
 ) {
-  def +(other: Figures): Figures = Figures(
+  def +(other: Totals): Totals = Totals(
     executors + other.executors,
     blocksMapped + other.blocksMapped,
-    (blocksRefused.toSeq ++ other.blocksRefused).groupMapReduce(_._1)(_._2)(_ + _),
+    Figures.merge(refused, other.refused)(_ + _),
     blocksEvicted + other.blocksEvicted,
     bytesMapped + other.bytesMapped,
     bytesFreed + other.bytesFreed,
-    bytesHeld + other.bytesHeld,
-    bytesWaiting + other.bytesWaiting,
     bytesPeak + other.bytesPeak
   )
+}
+
+/** What it holds now, in bytes. `waiting` is by RDD and reason. */
+private[spark] final case class Holdings(
+    capacity: Long = 0,
+    held: Long = 0,
+    dr1: Long = 0,
+    dr2: Long = 0,
+    rdds: Map[Int, RddFigures] = Map.empty,
+    waiting: Map[(Int, Waiting.Reason), Long] = Map.empty
+) {
+  def +(other: Holdings): Holdings = Holdings(
+    capacity + other.capacity,
+    held + other.held,
+    dr1 + other.dr1,
+    dr2 + other.dr2,
+    Figures.merge(rdds, other.rdds)(_ + _),
+    Figures.merge(waiting, other.waiting)(_ + _)
+  )
+}
+
+private[spark] final case class Figures(totals: Totals = Totals(), now: Holdings = Holdings()) {
+  def +(other: Figures): Figures = Figures(totals + other.totals, now + other.now)
+
+  /** The plain numbers, by their names in the report and in the metrics. */
+  def named: Seq[(String, Long)] = Seq(
+    "executors" -> totals.executors,
+    "blocks_mapped" -> totals.blocksMapped,
+    "blocks_evicted" -> totals.blocksEvicted,
+    "bytes_mapped" -> totals.bytesMapped,
+    "bytes_freed" -> totals.bytesFreed,
+    "bytes_held" -> now.held,
+    "bytes_waiting" -> now.waiting.values.sum,
+    "capacity_bytes" -> now.capacity,
+    "dr1_bytes" -> now.dr1,
+    "dr2_bytes" -> now.dr2
+  )
+}
+
+private[spark] object Figures {
+  def merge[K, V](one: Map[K, V], other: Iterable[(K, V)])(add: (V, V) => V): Map[K, V] =
+    other.foldLeft(one) { case (all, (key, value)) =>
+      all.updated(key, all.get(key).fold(value)(add(_, value)))
+    }
+
+  /** The name of a reason in the report. */
+  def key(reason: Enum[_]): String = reason.name.toLowerCase(Locale.ROOT)
 }
 
 /** An executor's message to the driver. Its figures replace that executor's earlier ones, and its
@@ -36,3 +96,6 @@ private[spark] final case class FiguresOf(
     firstDr1: Long,
     readings: Seq[Reading]
 )
+
+/** An executor's message of its room for blocks, with H2. Spark registered it without. */
+private[spark] final case class StorageOf(id: BlockManagerId, onHeap: Long, offHeap: Long)

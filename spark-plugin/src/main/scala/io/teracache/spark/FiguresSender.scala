@@ -4,31 +4,53 @@ import java.util.{Timer, TimerTask}
 
 import scala.util.control.NonFatal
 
+import org.apache.spark.SparkEnv
 import org.apache.spark.api.plugin.PluginContext
-import org.slf4j.LoggerFactory
+import org.apache.spark.storage.memory.SparkInternals
 
-/** Keeps the driver's copy of an executor's figures up to date. The driver cannot ask for them, and
-  * writes its report before executors hear of the end. Any thread may call it.
+/** Keeps the driver's copy of an executor's figures, and its own gauges, up to date. The driver
+  * cannot ask for them, and writes its report before executors hear of the end. Any thread may call
+  * it.
   */
-private final class FiguresSender(context: PluginContext, ledger: Ledger) {
-  private val log = LoggerFactory.getLogger(classOf[TeraCachePlugin])
+private final class FiguresSender(context: PluginContext, ledger: Ledger, table: BlockTable) {
+  private val env = SparkEnv.get
   private var sent = Figures()
   private var readUntil = 0.0
+  private var hasSentStorage = false
+  private var surveyAt = System.nanoTime()
+
+  /** In local mode they would be the driver's once more. */
+  private val gauges =
+    if (context.executorID == "driver") None else Some(new Gauges(context.metricRegistry))
 
   // Blocks are also freed between tasks.
-  private val timer = new Timer("teracache-report", true)
-  timer.schedule(new TimerTask { override def run(): Unit = send() }, 0L, 250L)
+  private val timer = new Timer("teracache-figures", true)
+  timer.schedule(new TimerTask { override def run(): Unit = { survey(); send() } }, 0L, 250L)
+
+  /** Each second, or so rarely that it takes a hundredth of the time. */
+  private def survey(): Unit = {
+    val began = System.nanoTime()
+    if (began - surveyAt >= 0) {
+      table.survey()
+      surveyAt = began + (100 * (System.nanoTime() - began)).max(1000000000L)
+    }
+  }
 
   /** Sends what is new. */
   def send(): Unit = synchronized {
     val message = ledger.message(context.executorID, readUntil)
-    if (message.figures != sent || message.readings.nonEmpty) {
-      try {
+    try {
+      for ((id, onHeap, offHeap) <- SparkInternals.registration(env) if !hasSentStorage) {
+        context.send(StorageOf(id, onHeap + message.figures.now.capacity, offHeap))
+        hasSentStorage = true
+      }
+      if (message.figures != sent || message.readings.nonEmpty) {
+        gauges.foreach(_.show(message.figures))
         context.send(message)
         sent = message.figures
         readUntil = message.readings.lastOption.fold(readUntil)(_.seconds)
-      } catch { case NonFatal(e) => log.debug("TeraCache cannot reach the driver", e) }
-    }
+      }
+    } catch { case NonFatal(e) => TeraCachePlugin.log.debug("Cannot reach the driver", e) }
   }
 
   def stop(): Unit = timer.cancel()

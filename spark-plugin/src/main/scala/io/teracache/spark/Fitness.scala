@@ -1,8 +1,9 @@
 package io.teracache.spark
 
+import scala.io.Source
+
 import io.teracache.UnavailableException
 import org.apache.spark.{SPARK_VERSION, SparkConf}
-import org.apache.spark.storage.memory.StoreOfThisLine
 
 /** An executor's message to the driver, when TeraCache is required and cannot run there. */
 private[spark] final case class CannotRun(message: String)
@@ -10,12 +11,16 @@ private[spark] final case class CannotRun(message: String)
 /** What an application needs for an H2, whichever machine its executors get. */
 private[spark] object Fitness {
 
+  /** The Spark line that this jar was built for. */
+  private val Line =
+    Source.fromResource("io/teracache/spark/line", getClass.getClassLoader).mkString
+
   /** Throws `UnavailableException` for the first need that is not met. */
   def check(conf: SparkConf): Unit = {
-    if (!SPARK_VERSION.startsWith(s"${StoreOfThisLine.Line}.")) {
+    if (!SPARK_VERSION.startsWith(s"$Line.")) {
       throw new UnavailableException(
-        s"its jar is for Spark ${StoreOfThisLine.Line}, and this is $SPARK_VERSION; " +
-          "run Spark 4.0 or 4.3, with the jar of that name"
+        s"its jar is for Spark $Line, and this is $SPARK_VERSION; " +
+          "use the jar that is named after Spark's version, from 3.5 to 4.3"
       )
     }
     val encrypts = conf.getBoolean("spark.io.encryption.enabled", false)
@@ -26,6 +31,9 @@ private[spark] object Fitness {
       )
     }
   }
+
+  def off(cause: UnavailableException): String =
+    s"TeraCache is off, and Spark caches as it does without it: ${cause.getMessage}"
 
   def requiredAndUnfit(cause: UnavailableException): String =
     s"TeraCache is required and cannot run: ${cause.getMessage}"

@@ -30,7 +30,7 @@ private[spark] final case class History(
 
   private def thinned: History = {
     val wider = (readings.last.seconds - readings.head.seconds) / (MostReadings / 3)
-    val kept = readings.distinctBy(it => (it.seconds / wider).floor)
+    val kept = readings.groupBy(it => (it.seconds / wider).floor).values.map(_.head).toVector
     val latestMoves = readings.filter(isMove).takeRight(MostReadings / 3)
     copy(readings = (kept ++ latestMoves :+ readings.last).distinct.sortBy(_.seconds))
   }

@@ -1,24 +1,21 @@
 package io.teracache.spark
 
-import scala.jdk.CollectionConverters._
-
 import io.teracache.H2
+import io.teracache.spark.ThisLine.Converters._
 import org.apache.spark.storage.BlockId
-import org.slf4j.LoggerFactory
 
 /** Counts what one executor does with H2 during one application. Any thread may call it. */
-final class Ledger(h2: H2) {
-  private val log = LoggerFactory.getLogger(classOf[TeraCachePlugin])
-
+final class Ledger(h2: H2, table: BlockTable) {
   // An earlier application in this JVM may have left blocks to be reclaimed.
   h2.reclaim()
   private val reclaimedBefore = h2.statistics().reclaimedBytes
-  private val readBefore = h2.readingsAfter(0).asScala.lastOption.fold(0.0)(_.seconds)
+  private var latest = h2.readingsAfter(0).asScala.lastOption
+  private val readBefore = latest.fold(0.0)(_.seconds)
   private val firstDr1 = h2.currentH1Bytes
-  private var counted = Figures(executors = 1)
+  private var counted = Totals(executors = 1)
 
   def mapped(bytes: Long): Unit = synchronized {
-    counted = counted.copy(blocksMapped = counted.blocksMapped + 1)
+    counted += Totals(blocksMapped = 1)
     wrote(bytes)
   }
 
@@ -28,33 +25,41 @@ final class Ledger(h2: H2) {
     counted = counted.copy(bytesMapped = counted.bytesMapped + bytes, bytesPeak = peak)
   }
 
-  /** Warns of the first refusal for each reason. */
-  def refused(blockId: BlockId, reason: String, explanation: String): Unit = synchronized {
-    if (!counted.blocksRefused.contains(reason)) {
-      log.warn(s"TeraCache leaves block $blockId to Spark ($reason): $explanation")
+  /** Warns of the first refusal for each of the [[Reasons]]. */
+  def refused(blockId: BlockId, reason: String): Unit = synchronized {
+    if (!counted.refused.contains(reason)) {
+      val explanation = Reasons.explanation(reason)
+      TeraCachePlugin.log.warn(s"TeraCache leaves block $blockId to Spark ($reason): $explanation")
     }
-    counted += Figures(blocksRefused = Map(reason -> 1L))
+    counted += Totals(refused = Map(reason -> Refused(1, blockId.name)))
   }
 
-  def evicted(): Unit = synchronized(counted += Figures(blocksEvicted = 1))
-
-  private def figures: Figures = synchronized {
-    val now = h2.statistics()
-    counted.copy(
-      bytesFreed = now.reclaimedBytes - reclaimedBefore,
-      bytesHeld = now.heldBytes,
-      bytesWaiting = now.waitingBytes + now.pinnedBytes,
-      bytesPeak = counted.bytesPeak.max(now.heldBytes)
-    )
-  }
+  def evicted(): Unit = synchronized(counted += Totals(blocksEvicted = 1))
 
   /** For the driver, with the readings after a time. */
-  private[spark] def message(executorId: String, after: Double): FiguresOf =
-    FiguresOf(executorId, figures, firstDr1, h2.readingsAfter(after.max(readBefore)).asScala.toList)
+  private[spark] def message(executorId: String, after: Double): FiguresOf = synchronized {
+    val (now, readings) = (h2.statistics(), h2.readingsAfter(after.max(readBefore)).asScala.toList)
+    latest = readings.lastOption.orElse(latest)
+    val totals = counted.copy(
+      bytesFreed = now.reclaimedBytes - reclaimedBefore,
+      bytesPeak = counted.bytesPeak.max(now.heldBytes)
+    )
+    val retired = h2.waiting().asScala.map(it => ((it.label, it.reason), it.bytes))
+    val holdings = Holdings(
+      now.capacityBytes,
+      now.heldBytes,
+      now.h1Bytes,
+      latest.fold(0L)(_.dr2Bytes),
+      table.figures,
+      Figures.merge(Holdings().waiting, retired)(_ + _)
+    )
+    FiguresOf(executorId, Figures(totals, holdings), firstDr1, readings)
+  }
 
-  /** The same, once what can be reclaimed has been. */
-  private[spark] def lastMessage(executorId: String): FiguresOf = {
-    h2.reclaim()
+  /** The same at the end. If it has to be `exact`, what can be reclaimed is first. */
+  private[spark] def lastMessage(executorId: String, exact: Boolean): FiguresOf = {
+    if (exact) h2.reclaim()
+    table.survey()
     message(executorId, 0)
   }
 }

@@ -2,15 +2,16 @@ package io.teracache.spark
 
 import java.io.IOException
 import java.nio.file.{Files, Path}
-import java.util.Locale
 
-import com.fasterxml.jackson.databind.ObjectMapper
 import com.fasterxml.jackson.databind.node.ObjectNode
 import io.teracache.Reading
 
-/** The JSON report. Within a version, fields are only added. Used by the driver. */
+/** The JSON report, in its file, in the event log and behind the UI's tab. Within a version, fields
+  * are only added. Used by the driver.
+  */
 private[spark] object Report {
   private val Version = 1
+  private val Charts = 8
 
   /** Fails now, and not when the application has ended, if the report cannot be written. */
   def checkWritable(path: Path): Unit = {
@@ -24,35 +25,51 @@ private[spark] object Report {
     if (!Files.isWritable(if (Files.exists(file)) file else file.getParent)) fail("no permission")
   }
 
-  def write(path: Path, figures: Figures, histories: Map[String, History]): Unit = {
-    val json = new ObjectMapper().createObjectNode()
-    json.put("version", Version)
-    json.put("executors", figures.executors)
-    json.put("blocks_mapped", figures.blocksMapped)
-    val refused = json.putObject("blocks_refused")
-    for ((reason, count) <- figures.blocksRefused.toSeq.sorted) refused.put(reason, count)
-    json.put("blocks_evicted", figures.blocksEvicted)
-    json.put("bytes_mapped", figures.bytesMapped)
-    json.put("bytes_freed", figures.bytesFreed)
-    json.put("bytes_held", figures.bytesHeld)
-    json.put("bytes_waiting", figures.bytesWaiting)
+  def of(snapshot: Snapshot): ObjectNode = {
+    val Snapshot(figures @ Figures(totals, now), rdds, histories) = snapshot
+    val json = Policy.json.createObjectNode().put("version", Version)
+    for ((name, value) <- figures.named) json.put(name, value)
     json.put("dr1_bytes_min", histories.values.map(_.leastDr1).sum)
     json.put("dr1_bytes_max", histories.values.map(_.mostDr1).sum)
     json.put("moves", histories.values.map(_.moves).sum)
+    val (counts, refusals) = (json.putObject("blocks_refused"), json.putArray("refusals"))
+    for ((reason, Refused(blocks, example)) <- totals.refused.toSeq.sortBy(_._1)) {
+      counts.put(reason, blocks)
+      val entry = refusals.addObject().put("reason", reason).put("blocks", blocks)
+      entry.put("example", example).put("explanation", Reasons.explanation(reason))
+    }
+    val cached = json.putArray("rdds")
+    for (KnownRdd(id, name, peak) <- rdds) {
+      val entry = cached.addObject().put("id", id).put("name", name).put("bytes_peak", peak)
+      for ((name, value) <- now.rdds.getOrElse(id, RddFigures()).named) entry.put(name, value)
+    }
+    val waiting = json.putArray("waiting")
+    for (((rdd, reason), bytes) <- now.waiting.toSeq.sortBy(-_._2)) {
+      val entry = waiting.addObject().put("rdd", rdd).put("bytes", bytes)
+      entry.put("reason", Figures.key(reason)).put("explanation", reason.explanation)
+    }
     val bucket = json.putObject("buckets").putObject("default")
-    bucket.put("bytes_held", figures.bytesHeld).put("bytes_peak", figures.bytesPeak)
+    bucket.put("bytes_held", now.held).put("bytes_peak", totals.bytesPeak)
     val executors = json.putObject("history")
     for ((id, history) <- histories.toSeq.sortBy(_._1)) {
       val readings = executors.putArray(id)
       history.readings.foreach(describe(_, readings.addObject()))
     }
-    Files.writeString(path, json.toPrettyString + "\n")
+    json
+  }
+
+  /** With the history of the executors that started last, so that its size is bounded. */
+  def forPage(snapshot: Snapshot): String = {
+    val latest = snapshot.histories.keys.toSeq.sortBy(id => (id.length, id)).takeRight(Charts)
+    val json = of(snapshot)
+    json.get("history").asInstanceOf[ObjectNode].retain(latest: _*)
+    json.toString
   }
 
   private def describe(reading: Reading, json: ObjectNode): Unit = {
     reading.figures.forEach((name, value) => json.putPOJO(name, value))
     reading.reason.ifPresent { reason =>
-      json.put("moved_to", reading.movedTo).put("reason", reason.name.toLowerCase(Locale.ROOT))
+      json.put("moved_to", reading.movedTo).put("reason", Figures.key(reason))
     }
   }
 }

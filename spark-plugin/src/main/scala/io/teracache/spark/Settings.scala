@@ -2,25 +2,26 @@ package io.teracache.spark
 
 import java.nio.file.Path
 
+import io.teracache.UnavailableException
+import io.teracache.spark.ThisLine.Converters._
 import org.apache.spark.SparkConf
 
-/** The settings that the plugin reads. `teracache` itself turns the sizes into JVM options. */
+/** Reads the settings that `policy/src/settings.rs` declares and checks. */
 private[spark] object Settings {
-  final class Setting[T](name: String, accepts: String, parse: String => Option[T]) {
+  final class Setting[T](name: String, parse: String => T) {
     val key: String = s"spark.teracache.$name"
 
-    def get(conf: SparkConf): Option[T] = conf.getOption(key).map { text =>
-      parse(text.trim).getOrElse(
-        throw new IllegalArgumentException(s"$key=$text is not valid; give $accepts")
-      )
-    }
+    def get(conf: SparkConf): Option[T] = conf.getOption(key).map(text => parse(text.trim))
   }
 
-  private def switch(name: String) = new Setting(name, "true or false", _.toBooleanOption)
+  private def text(name: String) = new Setting[String](name, identity)
+  private def switch(name: String) = new Setting[Boolean](name, _.equalsIgnoreCase("true"))
+  private def path(name: String) = new Setting[Path](name, Path.of(_))
 
-  private def path(name: String) =
-    new Setting(name, "a path", text => Option.when(text.nonEmpty)(Path.of(text)))
-
+  val Dram: Setting[String] = text("dram")
+  val Capacity: Setting[String] = text("capacity")
+  val Split: Setting[String] = text("split")
+  val AgentPath: Setting[String] = text("agentPath")
   val Dir: Setting[Path] = path("dir")
   val Report: Setting[Path] = path("report")
   val Required: Setting[Boolean] = switch("required")
@@ -28,11 +29,14 @@ private[spark] object Settings {
   val DirIsEncrypted: Setting[Boolean] = switch("dirIsEncrypted")
 
   val Exclude: Setting[Set[String]] =
-    new Setting("exclude", "names", text => Some(text.split(',').map(_.trim).toSet - ""))
+    new Setting("exclude", _.split(',').map(_.trim).toSet - "")
 
-  /** Fails on the first setting whose value is not valid. */
+  /** Warns of each misspelt key, and fails on a value that is not valid. */
   def check(conf: SparkConf): Unit =
-    Seq(Dir, Report, Required, Verify, DirIsEncrypted).foreach(_.get(conf))
+    try {
+      val warnings = Policy.ask("settings", "settings" -> conf.getAll.toMap)
+      warnings.asScala.foreach(it => TeraCachePlugin.log.warn(it.asText))
+    } catch { case _: UnavailableException => () } // Whatever needs the library says so.
 
   def isOn(setting: Setting[Boolean], conf: SparkConf): Boolean = setting.get(conf).contains(true)
 }

@@ -4,18 +4,30 @@ import scala.collection.AbstractIterator
 
 import io.teracache.Block
 
-/** A partition in H2. If it `isPacked`, the block's records are arrays of [[Primitives]]. */
-final class Stored(val block: Block[_], isPacked: Boolean) {
+/** A partition in H2. */
+final class Stored(val block: Block[_], val form: Stored.Form) {
   def records[T]: Iterator[T] = {
-    val all = new Stored.Records(block.iterator)
-    if (isPacked) Primitives.unpack(all) else all.asInstanceOf[Iterator[T]]
+    val all = new Stored.Reader(block.iterator)
+    if (form == Stored.Packed) Primitives.unpack(all) else all.asInstanceOf[Iterator[T]]
   }
 }
 
-private object Stored {
+object Stored {
+
+  /** What the block's records are. */
+  sealed trait Form
+
+  /** The partition's own. */
+  case object Objects extends Form
+
+  /** Arrays of [[Primitives]]. */
+  case object Packed extends Form
+
+  /** Byte arrays, of this length together. */
+  final case class Serialized(length: Long) extends Form
 
   /** Scala's own wrapper serves every Java iterator in the JVM, so its calls are not inlined. */
-  private final class Records(reader: java.util.Iterator[_]) extends AbstractIterator[Any] {
+  private final class Reader(reader: java.util.Iterator[_]) extends AbstractIterator[Any] {
     override def hasNext: Boolean = reader.hasNext
     override def next(): Any = reader.next()
   }

@@ -52,14 +52,15 @@ object Reading {
 
   private def executionMemory(sc: SparkContext): Unit = {
     val sizes = sc.parallelize(1 to 4, 4).map { _ =>
-      val storage = SparkEnv.get.blockManager.master.getMemoryStatus
-      (H2.h1Bytes, storage(SparkEnv.get.blockManager.blockManagerId)._1)
+      val env = SparkEnv.get
+      val storage = env.blockManager.master.getMemoryStatus(env.blockManager.blockManagerId)._1
+      (H2.h1Bytes, storage - env.conf.getSizeAsBytes("spark.memory.offHeap.size", "0"))
     }
     for ((h1, managed) <- sizes.collect()) assert(managed == ((h1 - (300 << 20)) * 0.6).toLong)
   }
 
   private def otherLevels(sc: SparkContext): Unit =
-    for (level <- Seq(StorageLevel.DISK_ONLY, StorageLevel.MEMORY_ONLY_SER)) {
+    for (level <- Seq(StorageLevel.DISK_ONLY, StorageLevel.OFF_HEAP)) {
       val (rdd, computed) = cached(sc.parallelize(1 to 1000, 4).map(_.toString), level)
       assert(rdd.map(_.toInt).sum() == 500500 && computed.sum == 4)
     }

@@ -22,11 +22,14 @@ final class Item(val id: Int, val name: String, val values: Array[Long]) {
 object SparkCases {
   type Case = SparkContext => Unit
 
+  private def all = Reading.cases ++ Freeing.cases ++ Mishaps.cases ++ Large.cases ++
+    Following.cases ++ Serialized.cases ++ Cluster.cases ++ Shown.cases
+
   def main(names: Array[String]): Unit = for (name <- names) {
     val conf = new SparkConf().setAppName(name).set("spark.teracache.report", s"$name.json")
     val sc = new SparkContext(conf.set("spark.sql.shuffle.partitions", "2"))
     try {
-      (Reading.cases ++ Freeing.cases ++ Mishaps.cases ++ Large.cases ++ Following.cases)(name)(sc)
+      all(name)(sc)
       println(s"CASE $name ok")
     } catch {
       case NonFatal(e) =>

@@ -1,5 +1,7 @@
 package org.apache.spark.storage.memory
 
+import scala.reflect.ClassTag
+
 import org.apache.spark.SparkEnv
 import org.apache.spark.memory.MemoryMode
 import org.apache.spark.storage.BlockId
@@ -14,6 +16,11 @@ abstract class StoreBase(env: SparkEnv)
       env.blockManager
     ) {
 
-  /** Spark is about to store a block as bytes. */
-  protected def beforeSerializing(blockId: BlockId, memoryMode: MemoryMode): Unit
+  /** Stores a block as bytes in H2. Returns its size, or its records if Spark has to store them. */
+  protected def putSerialized[T](
+      blockId: BlockId,
+      values: Iterator[T],
+      classTag: ClassTag[T],
+      memoryMode: MemoryMode
+  ): Either[Iterator[T], Long]
 }

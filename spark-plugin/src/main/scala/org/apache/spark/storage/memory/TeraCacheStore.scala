@@ -1,31 +1,35 @@
 package org.apache.spark.storage.memory
 
 import scala.collection.concurrent.TrieMap
-import scala.jdk.CollectionConverters._
 import scala.reflect.ClassTag
 
 import io.teracache.{BlockRefusedException, H2, Owner}
-import io.teracache.spark.{BlockTable, Evictor, Exclusions, Ledger, Primitives, Stored}
+import io.teracache.spark.{BlockTable, Evictor, Exclusions, Ledger, Primitives, Reasons, Stored}
+import io.teracache.spark.ThisLine.Converters._
 import org.apache.spark.{SparkEnv, TaskContext}
 import org.apache.spark.memory.MemoryMode
 import org.apache.spark.memory.MemoryMode.ON_HEAP
 import org.apache.spark.storage.{BlockId, RDDBlockId}
+import org.apache.spark.util.io.ChunkedByteBuffer
 
-/** Spark's memory store, with the deserialized blocks of RDDs in H2. All other blocks, and those
+/** Spark's memory store, with the blocks of RDDs in H2. Other blocks, those off the heap, and those
   * that H2 refuses, go to Spark's own code. Called by any thread, under Spark's lock on the block.
   */
-final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Exclusions)
-    extends StoreOfThisLine(env) {
+final class TeraCacheStore(
+    env: SparkEnv,
+    h2: H2,
+    table: BlockTable,
+    ledger: Ledger,
+    exclusions: Exclusions
+) extends StoreOfThisLine(env) {
   import TeraCacheStore._
-
-  private val table = new BlockTable(h2)
 
   /** While a freed block has a reader, H2 spends no full collection on taking its space back. */
   private val handedBack = TrieMap.empty[BlockId, java.util.Iterator[_]]
 
   val evictor: Evictor = new Evictor(h2, table, ledger, drop, handBack)
 
-  private def drop(id: RDDBlockId): Boolean = SparkInternals.drop(env, id, () => valuesInH2(id))
+  private def drop(id: RDDBlockId): Boolean = SparkInternals.drop(env, id, () => contents(id))
 
   /** Gives Spark's own store the very objects of a block, so that no write is lost. */
   private def handBack(id: RDDBlockId): Boolean = SparkInternals.restore(env, id) { tag =>
@@ -43,27 +47,60 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Ex
       memoryMode: MemoryMode,
       classTag: ClassTag[T]
   ): Either[PartiallyUnrolledIterator[T], Long] = {
-    val outcome = blockId match {
-      case id: RDDBlockId if memoryMode == ON_HEAP =>
-        if (exclusions.hasRdd(id.rddId)) {
-          ledger.refused(id, "excluded", "spark.teracache.exclude names its RDD")
-          Left(values)
-        } else if (Primitives.are(classTag)) {
-          val arrays = Primitives.pack(values)(classTag)
-          putInH2(id, arrays, isPacked = true).left.map(Primitives.unpack[T])
-        } else putInH2(id, values, isPacked = false)
+    val outcome = forH2(blockId, memoryMode) match {
+      case Some(id) if Primitives.are(classTag) =>
+        val arrays = Primitives.pack(values)(classTag)
+        putInH2(id, arrays, Stored.Packed).left.map(Primitives.unpack[T](_))
+      case Some(id) => putInH2(id, values, Stored.Objects)
       // Records that point at a broadcast value go on sharing it.
-      case _ if blockId.isBroadcast => Left(values.tapEach(h2.keepInH1))
-      case _                        => Left(values)
+      case None if blockId.isBroadcast => Left(values.map { value => h2.keepInH1(value); value })
+      case None                        => Left(values)
     }
     outcome.left.flatMap(super.putIteratorAsValues(blockId, _, memoryMode, classTag))
   }
 
-  /** The block's size, or all its records if Spark has to store them. */
+  override protected def putSerialized[T](
+      blockId: BlockId,
+      values: Iterator[T],
+      classTag: ClassTag[T],
+      memoryMode: MemoryMode
+  ): Either[Iterator[T], Long] = forH2(blockId, memoryMode).toRight(values).flatMap { id =>
+    val pieces = new Pieces.Writer(env.serializerManager, id, values)(classTag)
+    putInH2(id, pieces, Stored.Serialized(pieces.written)).left.map { all =>
+      env.serializerManager.dataDeserializeStream(id, Pieces.join(all))(classTag)
+    }
+  }
+
+  override def putBytes[T: ClassTag](
+      blockId: BlockId,
+      size: Long,
+      memoryMode: MemoryMode,
+      read: () => ChunkedByteBuffer
+  ): Boolean = {
+    lazy val bytes = read()
+    // They pass through H1 as a whole.
+    val isInH2 = forH2(blockId, memoryMode).exists { id =>
+      reserveUnrollMemoryForThisTask(id, size, ON_HEAP) && {
+        try putInH2(id, Pieces.of(bytes), Stored.Serialized(size)).isRight
+        finally releaseUnrollMemoryForThisTask(ON_HEAP, size)
+      }
+    }
+    isInH2 || super.putBytes[T](blockId, size, memoryMode, () => bytes)
+  }
+
+  /** The block, if H2 is to be offered it. */
+  private def forH2(blockId: BlockId, memoryMode: MemoryMode): Option[RDDBlockId] =
+    blockId.asRDDId.filter(_ => memoryMode == ON_HEAP).filter { id =>
+      val isExcluded = exclusions.hasRdd(id.rddId)
+      if (isExcluded) ledger.refused(id, Reasons.Excluded)
+      !isExcluded
+    }
+
+  /** The block's size, or all its records if Spark has to store them. `form` is read last. */
   private def putInH2[T](
       id: RDDBlockId,
       values: Iterator[T],
-      isPacked: Boolean
+      form: => Stored.Form
   ): Either[Iterator[T], Long] = {
     require(!contains(id), s"Block $id is already present in the MemoryStore")
     val account = new UnrollAccount(this, id)
@@ -80,29 +117,31 @@ final class TeraCacheStore(env: SparkEnv, h2: H2, ledger: Ledger, exclusions: Ex
         try Left(block.iterator.asScala ++ values)
         finally block.free()
       } else {
-        table.add(id, new Stored(block, isPacked))
+        table.add(id, new Stored(block, form))
         ledger.mapped(block.bytes)
         Right(block.bytes)
       }
     } catch {
       case refused: BlockRefusedException =>
         ledger.wrote(refused.bytesInH2)
-        ledger.refused(id, refused.reason.key, refused.reason.explanation)
+        ledger.refused(id, refused.reason.key)
         Left(refused.records[T].asScala ++ values)
     } finally account.release()
   }
 
-  override protected def beforeSerializing(blockId: BlockId, memoryMode: MemoryMode): Unit =
-    if (blockId.isRDD && memoryMode == ON_HEAP) {
-      val why = "its storage level is a serialized one; use MEMORY_ONLY or MEMORY_AND_DISK in Scala"
-      ledger.refused(blockId, "serialized_level", why)
+  private def contents(blockId: BlockId): Option[Either[Iterator[Any], ChunkedByteBuffer]] =
+    table.use(blockId).map { stored =>
+      stored.form match {
+        case Stored.Serialized(length) => Right(new Pieces.InH2(stored, length))
+        case _                         => Left(stored.records[Any])
+      }
     }
 
-  private def valuesInH2(blockId: BlockId): Option[Iterator[_]] =
-    table.use(blockId).map(_.records[Any])
+  override def getValues(blockId: BlockId): Option[Iterator[Any]] =
+    contents(blockId).flatMap(_.left.toOption).orElse(super.getValues(blockId))
 
-  override def getValues(blockId: BlockId): Option[Iterator[_]] =
-    valuesInH2(blockId).orElse(super.getValues(blockId))
+  override def getBytes(blockId: BlockId): Option[ChunkedByteBuffer] =
+    contents(blockId).flatMap(_.toOption).orElse(super.getBytes(blockId))
 
   override def contains(blockId: BlockId): Boolean =
     table.size(blockId).isDefined || super.contains(blockId)

@@ -13,12 +13,7 @@ abstract class StoreOfThisLine(env: SparkEnv) extends StoreBase(env) {
       values: Iterator[T],
       classTag: ClassTag[T],
       memoryMode: MemoryMode
-  ): Either[PartiallySerializedBlock[T], Long] = {
-    beforeSerializing(blockId, memoryMode)
-    super.putIteratorAsBytes(blockId, values, classTag, memoryMode)
-  }
-}
-
-object StoreOfThisLine {
-  val Line: String = "4.0"
+  ): Either[PartiallySerializedBlock[T], Long] =
+    putSerialized(blockId, values, classTag, memoryMode).left
+      .flatMap(super.putIteratorAsBytes(blockId, _, classTag, memoryMode))
 }

@@ -16,12 +16,11 @@ abstract class StoreOfThisLine(env: SparkEnv) extends StoreBase(env) {
       classTag: ClassTag[T],
       memoryMode: MemoryMode,
       checksum: Option[Checksum]
-  ): Either[PartiallySerializedBlock[T], Long] = {
-    beforeSerializing(blockId, memoryMode)
-    super.putIteratorAsBytes(blockId, values, classTag, memoryMode, checksum)
-  }
-}
-
-object StoreOfThisLine {
-  val Line: String = "4.3"
+  ): Either[PartiallySerializedBlock[T], Long] =
+    putSerialized(blockId, values, classTag, memoryMode) match {
+      case Left(all) => super.putIteratorAsBytes(blockId, all, classTag, memoryMode, checksum)
+      case Right(size) =>
+        for (sum <- checksum; bytes <- getBytes(blockId)) bytes.getChunks().foreach(sum.update)
+        Right(size)
+    }
 }

@@ -1,0 +1,107 @@
+//! The kernel's version and limits.
+
+use super::Finding::{self, Fit, Unfit, Warning};
+use crate::machine;
+use policy::{Budget, Size};
+use rustix::process::{Resource, getrlimit};
+
+/// The first with `MADV_POPULATE_READ`.
+const FAST_READ_AHEAD: (u32, u32) = (5, 14);
+/// Besides two for each carrier: for written pages, and for the JVM's threads and libraries.
+const OTHER_MAPPINGS: u64 = 24_000;
+/// What a JVM reserves besides its heap.
+const OTHER_ADDRESSES: Size = Size::gib(8);
+const STRICT_OVERCOMMIT: u64 = 2;
+
+/// `None` where there is no limit, or none can be read.
+#[derive(Default)]
+pub struct Limits {
+    version: Option<(u32, u32)>,
+    memory: Option<u64>,
+    mappings: Option<u64>,
+    overcommit: Option<u64>,
+    file_size: Option<u64>,
+    addresses: Option<u64>,
+}
+
+impl Limits {
+    pub fn read() -> Limits {
+        let number = |name| {
+            std::fs::read_to_string(format!("/proc/sys/vm/{name}")).ok()?.trim().parse().ok()
+        };
+        let release = rustix::system::uname().release().to_string_lossy().into_owned();
+        let mut numbers = release.split(|c: char| !c.is_ascii_digit()).flat_map(str::parse);
+        Limits {
+            version: numbers.next().zip(numbers.next()),
+            memory: Some(
+                machine::container().map_or(machine::ram(), |it| it.min(machine::ram())).0,
+            ),
+            mappings: number("max_map_count"),
+            overcommit: number("overcommit_memory"),
+            file_size: getrlimit(Resource::Fsize).current,
+            addresses: getrlimit(Resource::As).current,
+        }
+    }
+}
+
+pub fn findings(limits: &Limits, budget: &Budget) -> Vec<Finding> {
+    let Budget { dram, capacity, region, .. } = *budget;
+    let mappings = 2 * capacity.0 / region.0 + OTHER_MAPPINGS;
+    let addresses = Size(budget.java_heap().0 + capacity.0 + OTHER_ADDRESSES.0);
+    let is_below = |limit: Option<u64>, needed| limit.is_some_and(|limit| limit < needed);
+    let checks = [
+        (
+            is_below(limits.memory, dram.0),
+            Unfit(format!("there is less memory than --dram {dram}; lower that")),
+        ),
+        (
+            is_below(limits.mappings, mappings),
+            Unfit(format!("vm.max_map_count is too low; raise it to {mappings}")),
+        ),
+        (
+            is_below(limits.file_size, capacity.0),
+            Unfit(format!("files may not reach --capacity {capacity}; raise `ulimit -f`")),
+        ),
+        (
+            is_below(limits.addresses, addresses.0),
+            Unfit(format!("the JVM needs {addresses} of address space; raise `ulimit -v`")),
+        ),
+        (
+            limits.overcommit == Some(STRICT_OVERCOMMIT),
+            Warning("the capacity counts as committed memory at the start; set vm.overcommit_memory to 0".into()),
+        ),
+        (
+            limits.version.is_some_and(|version| version < FAST_READ_AHEAD),
+            Warning("reading ahead is slower before Linux 5.14; upgrade the kernel".into()),
+        ),
+    ];
+    let mut found: Vec<Finding> = checks.into_iter().filter(|it| it.0).map(|it| it.1).collect();
+    if found.is_empty() {
+        found.push(Fit(format!("its limits allow --dram {dram} and --capacity {capacity}")));
+    }
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use policy::Split;
+
+    #[test]
+    fn each_limit_has_its_remedy() {
+        let budget = Budget::new(Size::gib(4), Some(Size::gib(512)), Split::default()).unwrap();
+        let none = Limits::default;
+        for (limits, expected) in [
+            (Limits { mappings: Some(65_530), version: Some((6, 1)), ..none() }, "Fit"),
+            (Limits { mappings: Some(30_000), ..none() }, "raise it to 56768"),
+            (Limits { memory: Some(1 << 30), ..none() }, "less memory than --dram 4g"),
+            (Limits { file_size: Some(1 << 30), ..none() }, "ulimit -f"),
+            (Limits { addresses: Some(600 << 30), ..none() }, "ulimit -v"),
+            (Limits { overcommit: Some(2), ..none() }, "vm.overcommit_memory"),
+            (Limits { version: Some((4, 18)), ..none() }, "upgrade the kernel"),
+        ] {
+            let found = findings(&limits, &budget);
+            assert!(found.len() == 1 && format!("{found:?}").contains(expected), "{found:?}");
+        }
+    }
+}

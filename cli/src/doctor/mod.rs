@@ -1,0 +1,68 @@
+//! `teracache doctor`: whether this machine is fit for a plan.
+
+mod disk;
+mod kernel;
+mod software;
+
+use crate::install::variable;
+use crate::request::Plan;
+use crate::spark_job::SparkJob;
+use anyhow::{Result, ensure};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+/// What a check has found. The last two say the remedy too.
+#[derive(Debug, PartialEq)]
+enum Finding {
+    Fit(String),
+    Warning(String),
+    Unfit(String),
+}
+
+/// Prints each finding as it is made. Fails if any is that the machine is unfit.
+pub fn run(plan: &Plan, job: &SparkJob, out: &mut impl Write) -> Result<()> {
+    let mut unfit = 0;
+    let mut say = |subject: &str, finding: Finding| {
+        unfit += usize::from(matches!(finding, Finding::Unfit(_)));
+        let (verdict, text) = match finding {
+            Finding::Fit(text) => ("ok", text),
+            Finding::Warning(text) => ("warning", text),
+            Finding::Unfit(text) => ("UNFIT", text),
+        };
+        writeln!(out, "{verdict:8}{subject:13}{text}")
+    };
+    let (jvm, budget) = (software::jvm(), &plan.budget);
+    let has_jvm = matches!(jvm, Finding::Fit(_));
+    say("JVM", jvm)?;
+    say("Spark", software::spark())?;
+    kernel::findings(&kernel::Limits::read(), budget)
+        .into_iter()
+        .try_for_each(|it| say("kernel", it))?;
+    for dir in directories(plan, job) {
+        // The last part of a directory that was asked for is created when it is needed.
+        let dir =
+            if dir.exists() { &dir } else { dir.parent().filter(|it| it.is_dir()).unwrap_or(&dir) };
+        let file_system = disk::file_system(dir);
+        let takes_a_file = matches!(file_system, Finding::Fit(_));
+        say("file system", file_system)?;
+        if takes_a_file {
+            say("free space", disk::free_space(dir, budget.capacity))?;
+            say("device", disk::speed(dir))?;
+        }
+        if takes_a_file && has_jvm {
+            say("self-test", software::self_test(dir))?;
+        }
+    }
+    ensure!(unfit == 0, "this machine is unfit as it is; see the remedies above");
+    Ok(())
+}
+
+/// Where the cache file may be.
+fn directories(plan: &Plan, job: &SparkJob) -> Vec<PathBuf> {
+    if let Some(dir) = &plan.dir {
+        return vec![dir.into()];
+    }
+    let local =
+        variable("SPARK_LOCAL_DIRS").or(job.get("spark.local.dir").map(|it| it.value.clone()));
+    local.as_deref().unwrap_or("/tmp").split(',').map(|it| Path::new(it.trim()).into()).collect()
+}

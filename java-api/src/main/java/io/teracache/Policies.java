@@ -1,0 +1,19 @@
+package io.teracache;
+
+/**
+ * The library's decisions, for TeraCache's own plugin. The questions are no part of the API, and
+ * change between releases. Any thread may ask, in a JVM with or without an H2.
+ */
+public final class Policies {
+  private Policies() {}
+
+  /**
+   * Answers a question of {@code agent/src/questions.rs}. Both are JSON.
+   *
+   * @throws IllegalArgumentException with the cause and the remedy, if it has no answer
+   */
+  public static String ask(String question) throws UnavailableException {
+    NativeLibrary.load();
+    return Native.ask(question);
+  }
+}

@@ -1,0 +1,171 @@
+//! Each `spark.teracache.*` setting, declared once: for the command, the plugin and the manual.
+
+use crate::{Size, Split};
+use std::fmt::Write;
+
+/// How each key begins.
+pub const PREFIX: &str = "spark.teracache.";
+/// A key whose beginning is within so many typing errors of [`PREFIX`] was meant for us.
+const TYPOS_IN_THE_PREFIX: usize = 2;
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Switch,
+    Size,
+    Split,
+    Path,
+    Names,
+}
+
+impl Kind {
+    fn accepts(self) -> String {
+        match self {
+            Kind::Switch => "true or false".into(),
+            Kind::Size => "a size with its unit, such as 4g or 512m".into(),
+            Kind::Split => "auto, paper, or a size such as 1g".into(),
+            Kind::Path => "a path".into(),
+            Kind::Names => "names, separated by commas".into(),
+        }
+    }
+
+    fn takes(self, value: &str) -> bool {
+        let is_one_of = |words: &[&str]| words.iter().any(|it| it.eq_ignore_ascii_case(value));
+        match self {
+            Kind::Switch => is_one_of(&["true", "false"]),
+            Kind::Size => value.parse::<Size>().is_ok(),
+            Kind::Split => value.parse::<Split>().is_ok(),
+            Kind::Path => !value.is_empty(),
+            Kind::Names => true,
+        }
+    }
+}
+
+struct Setting {
+    name: &'static str,
+    kind: Kind,
+    default: &'static str,
+    help: &'static str,
+}
+
+const ALL: &[Setting] = &[
+    Setting {
+        name: "dram",
+        kind: Kind::Size,
+        default: "see [`--dram`](configuration.md#commands), or [the container](clusters.md)",
+        help: "One executor's whole memory: the Java heap, the cached pages and the JVM's own needs.",
+    },
+    Setting {
+        name: "capacity",
+        kind: Kind::Size,
+        default: "twice `dram`",
+        help: "The most that one executor caches, from `4m` to `512g`.",
+    },
+    Setting {
+        name: "split",
+        kind: Kind::Split,
+        default: "`auto`",
+        help: "The Java heap's part of `dram`, or the rule by which it [moves](split.md).",
+    },
+    Setting {
+        name: "dir",
+        kind: Kind::Path,
+        default: "one of Spark's local directories",
+        help: "The directory for the cache file. Its last part is created if it is missing.",
+    },
+    Setting {
+        name: "required",
+        kind: Kind::Switch,
+        default: "`false`",
+        help: "Where H2 cannot run, end the application instead of warning once and running as \
+               plain Spark.",
+    },
+    Setting {
+        name: "report",
+        kind: Kind::Path,
+        default: "none",
+        help: "The file to which the driver writes [the report](monitoring.md#the-report) when \
+               the application ends.",
+    },
+    Setting {
+        name: "exclude",
+        kind: Kind::Names,
+        default: "none",
+        help: "The instances of a class named here, and of its subclasses, stay in the Java heap. \
+               An RDD named here, by `setName`, is cached by Spark.",
+    },
+    Setting {
+        name: "verify",
+        kind: Kind::Switch,
+        default: "`false`",
+        help: "Compare each copy with its original, and check all of H2 after each collector \
+               pause. Slow.",
+    },
+    Setting {
+        name: "dirIsEncrypted",
+        kind: Kind::Switch,
+        default: "`false`",
+        help: "The file holds records in the clear, so H2 stays off under \
+               `spark.io.encryption.enabled` unless this is set.",
+    },
+    Setting {
+        name: "agentPath",
+        kind: Kind::Path,
+        default: "none",
+        help: "Where executors on JDK 21 find `libteracache_agent.so`, if the driver [gives them \
+               their options](clusters.md#jdk-21).",
+    },
+];
+
+/// A value that its setting does not take.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{key}={value} is not valid; give {accepts}")]
+pub struct BadValue {
+    key: String,
+    value: String,
+    accepts: String,
+}
+
+/// Checks those of Spark's settings that are ours, and returns a warning for each key that is
+/// nearly so.
+pub fn check<'a>(
+    settings: impl IntoIterator<Item = (&'a str, &'a str)>,
+) -> Result<Vec<String>, BadValue> {
+    let mut warnings = vec![];
+    for (key, value) in settings {
+        match ALL.iter().find(|it| key.strip_prefix(PREFIX) == Some(it.name)) {
+            Some(Setting { kind, .. }) if !kind.takes(value.trim()) => {
+                let (key, value, accepts) = (key.into(), value.into(), kind.accepts());
+                return Err(BadValue { key, value, accepts });
+            }
+            Some(_) => {}
+            None => warnings.extend(nearest(key).map(|name| {
+                format!("{key} is not a setting, and is ignored; did you mean {PREFIX}{name}?")
+            })),
+        }
+    }
+    warnings.sort();
+    Ok(warnings)
+}
+
+fn nearest(key: &str) -> Option<&'static str> {
+    let key = key.to_lowercase();
+    let (prefix, name) = key.split_at(key.match_indices('.').nth(1)?.0 + 1);
+    let likeness = |real: &str| strsim::jaro_winkler(name, &real.to_lowercase());
+    let names = ALL.iter().map(|it| it.name);
+    let is_ours = strsim::osa_distance(prefix, PREFIX) <= TYPOS_IN_THE_PREFIX;
+    names.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).filter(|_| is_ours)
+}
+
+/// The manual's page, in Markdown.
+pub fn reference() -> String {
+    let mut page = format!(
+        "# Settings\n\n\
+         `teracache settings` prints this page. A value that a setting does not take is an error, \
+         and a key\nthat is not listed is reported with the nearest that is.\n\n\
+         | `{PREFIX}` | Meaning | Takes | Default |\n|---|---|---|---|\n"
+    );
+    for Setting { name, kind, default, help } in ALL {
+        let _ = writeln!(page, "| `{name}` | {help} | {} | {default} |", kind.accepts());
+    }
+    page
+}

@@ -1,0 +1,17 @@
+package io.teracache.spark
+
+import io.teracache.Refusal
+
+/** Why a block is left to Spark, by the names in the report. */
+object Reasons {
+  val Excluded: String = "excluded"
+  val WrittenTooMuch: String = "written_too_much"
+
+  /** The cause, and the remedy if there is one. */
+  val explanation: Map[String, String] = Refusal.values.map(it => it.key -> it.explanation).toMap ++
+    Map(
+      Excluded -> "spark.teracache.exclude names its RDD",
+      WrittenTooMuch -> ("what was written into the cached records, such as lazy vals, fills " +
+        "the Java heap; compute it before caching, or raise spark.teracache.split")
+    )
+}

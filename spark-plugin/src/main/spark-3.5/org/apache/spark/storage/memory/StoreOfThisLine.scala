@@ -1,0 +1,19 @@
+package org.apache.spark.storage.memory
+
+import scala.reflect.ClassTag
+
+import org.apache.spark.SparkEnv
+import org.apache.spark.memory.MemoryMode
+import org.apache.spark.storage.BlockId
+
+/** The methods of the store whose signatures are those of Spark 3.5. */
+abstract class StoreOfThisLine(env: SparkEnv) extends StoreBase(env) {
+  override private[storage] def putIteratorAsBytes[T](
+      blockId: BlockId,
+      values: Iterator[T],
+      classTag: ClassTag[T],
+      memoryMode: MemoryMode
+  ): Either[PartiallySerializedBlock[T], Long] =
+    putSerialized(blockId, values, classTag, memoryMode).left
+      .flatMap(super.putIteratorAsBytes(blockId, _, classTag, memoryMode))
+}

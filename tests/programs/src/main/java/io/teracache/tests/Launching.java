@@ -1,0 +1,24 @@
+package io.teracache.tests;
+
+import java.lang.reflect.InvocationTargetException;
+import java.util.List;
+import org.apache.spark.SparkConf;
+
+/** Prints the settings as the driver's plugin leaves them. It begins with the system properties. */
+final class Launching {
+  private Launching() {}
+
+  public static void main(String[] args) throws ReflectiveOperationException {
+    SparkConf conf = new SparkConf();
+    Class<?> type = Class.forName("io.teracache.spark.ExecutorSettings");
+    Object settings = type.getConstructor(SparkConf.class).newInstance(conf);
+    try {
+      for (String step : List.of("addOptions", "fitToManager", "sizeMemoryFromH1")) {
+        type.getMethod(step).invoke(settings);
+      }
+    } catch (InvocationTargetException e) {
+      System.out.println("refused=" + e.getCause().getMessage());
+    }
+    System.out.println(conf.toDebugString());
+  }
+}

@@ -1,0 +1,147 @@
+"""Clusters, with only the jar and `spark.plugins`: a standalone one, and the settings for others."""
+
+import contextlib
+import shlex
+
+import pytest
+
+from bench.jdks import Jvm, default_jvm
+from bench.launch import spark_submit
+from tests.processes import (
+    AGENT,
+    PLUGIN,
+    PROGRAMS,
+    awaited,
+    background,
+    cluster_home,
+    report_of,
+    run,
+    spark_cases,
+    succeeded,
+)
+
+QUICK_START = "-XX:TieredStopAtLevel=1"
+ONLY_THE_JAR = [
+    "spark.plugins=io.teracache.spark.TeraCachePlugin",
+    f"spark.jars={PLUGIN}",
+    "spark.teracache.capacity=64m",
+    "spark.executor.cores=1",
+    "spark.locality.wait=1h",
+    f"spark.executor.extraJavaOptions={QUICK_START}",
+]
+OPTIONS = "spark.executor.extraJavaOptions"
+
+
+@pytest.fixture(scope="module")
+def master(module_work):
+    """A master, and two workers that share two disks."""
+    variables = cluster_home(module_work)
+    variables["JAVA_HOME"] = default_jvm().home
+    variables["SPARK_DAEMON_JAVA_OPTS"] = f"{QUICK_START} -Dspark.master.rest.enabled=false"
+    variables["SPARK_LOCAL_DIRS"] = f"{module_work}/disk1,{module_work}/disk2"
+    with contextlib.ExitStack() as daemons:
+
+        def start(name, kind, *arguments):
+            command = [
+                variables["SPARK_HOME"] / "bin/spark-class",
+                f"org.apache.spark.deploy.{kind}",
+            ]
+            command += ["--host", "127.0.0.1", "--port", "0", "--webui-port", "0", *arguments]
+            log = module_work / f"{name}.log"
+            return log, daemons.enter_context(background(command, log, **variables))
+
+        url = awaited(r"spark://127\.0\.0\.1:[1-9]\d*", *start("master", "master.Master"))
+        sizes = ["--cores", "1", "--memory", "1g"]
+        workers = [start(it, "worker.Worker", *sizes, "--work-dir", it, url) for it in "ab"]
+        for worker in workers:
+            awaited("Successfully registered", *worker)
+        yield url
+
+
+def test_remote_reads_replicas_a_killed_executor_and_decommissioning(work, master):
+    switches = ["decommission", "storage.decommission", "storage.decommission.rddBlocks"]
+    settings = [*ONLY_THE_JAR, *(f"spark.{switch}.enabled=true" for switch in switches)]
+    settings += ["spark.storage.cachedPeersTtl=0"]
+    case = "comings_and_goings"
+    process = spark_cases(work, [spark_submit()], case, master=master, settings=settings)
+    figures = report_of(work, process, case)
+    assert figures["executors"] >= 3 and figures["blocks_refused"] == {}
+    assert figures["blocks_mapped"] > 24 and figures["bytes_held"] < figures["bytes_mapped"]
+    said = [line for line in process.stderr.splitlines() if "TeraCachePlugin: " in line]
+    assert len(said) == 2 and "gives each executor" in said[0] and "TeraCache stored" in said[1]
+
+
+def test_dynamic_allocation(work, master):
+    own = [
+        "enabled=true",
+        "executorIdleTimeout=1s",
+        "maxExecutors=1",
+        "shuffleTracking.enabled=true",
+    ]
+    settings = [*ONLY_THE_JAR, *(f"spark.dynamicAllocation.{it}" for it in own)]
+    process = spark_cases(work, [spark_submit()], "dynamic", master=master, settings=settings)
+    figures = report_of(work, process, "dynamic")
+    assert (figures["executors"], figures["blocks_mapped"]) == (2, 8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("jvm", [Jvm(21)], ids=str)
+def test_executors_on_jdk_21_load_the_library_that_the_operator_names(work, jvm):
+    settings = [*ONLY_THE_JAR, f"spark.teracache.agentPath={AGENT}"]
+    how = {"master": "local-cluster[1,1,1024]", "JAVA_HOME": jvm.home, **cluster_home(work)}
+    process = spark_cases(work, [spark_submit()], "plain", settings=settings, **how)
+    assert report_of(work, process, "plain")["blocks_mapped"] == 4
+
+
+def launched(master, *settings, jvm=None):
+    """The settings with which executors would be launched."""
+    class_path = f"{PLUGIN}:{PROGRAMS}:{spark_submit().parent.parent}/jars/*"
+    command = [(jvm or default_jvm()).tool("java"), QUICK_START, "-cp", class_path]
+    command += [f"-Dspark.{setting}" for setting in [f"master={master}", *settings]]
+    lines = succeeded(run([*command, "io.teracache.tests.Launching"])).stdout.splitlines()
+    return dict(line.split("=", 1) for line in lines)
+
+
+def dram_in_mib(settings):
+    return int(settings[OPTIONS].rpartition("-Dteracache.dram=")[2].split()[0]) >> 20
+
+
+def start_executor(work, *options, **variables):
+    command = [default_jvm().tool("java"), *options, "-cp", f"{PLUGIN}:{PROGRAMS}"]
+    return run([*command, "io.teracache.tests.Cases", "Identity.singletons"], work, **variables)
+
+
+def test_on_yarn_a_tenth_of_the_container_is_left_free(work):
+    sizes = ["executor.memory=1g", "executor.memoryOverhead=976", "teracache.capacity=64m"]
+    settings = launched("yarn", *sizes, "executor.extraJavaOptions=-Dx='a b'")
+    assert dram_in_mib(settings) == 1800 and "-Dx=a b" in shlex.split(settings[OPTIONS])
+    succeeded(start_executor(work, "-Xmx1g", *shlex.split(settings[OPTIONS])))
+    assert dram_in_mib(launched("yarn", *sizes, "teracache.dram=2000m")) == 1800
+
+
+def test_on_kubernetes_the_heap_outlasts_the_entry_point(work):
+    settings = launched("k8s://cluster", "executor.memory=600m", "teracache.capacity=768m")
+    assert dram_in_mib(settings) == 600 + 384
+    options = [*shlex.split(settings[OPTIONS]), "-Xms600m", "-Xmx600m"]
+    late = settings["spark.executorEnv._JAVA_OPTIONS"]
+    succeeded(start_executor(work, *options, _JAVA_OPTIONS=late))
+    assert start_executor(work, *options).returncode != 0
+
+
+@pytest.mark.parametrize(
+    ("setting", "remedy"),
+    [
+        ("teracache.dram=4g", "raise spark.executor.memoryOverhead"),
+        ("executor.defaultJavaOptions=-XX:+UseParallelGC", "-XX:+UseParallelGC conflicts"),
+    ],
+)
+def test_executors_that_could_have_no_h2_keep_their_options(setting, remedy):
+    settings = launched("yarn", setting)
+    assert remedy in settings["refused"] and OPTIONS not in settings
+
+
+@pytest.mark.parametrize("jvm", [Jvm(21)], ids=str)
+def test_jdk_21_needs_the_operator_to_name_the_library(jvm):
+    assert "spark.teracache.agentPath" in launched("yarn", jvm=jvm)["refused"]
+    settings = launched("yarn", "teracache.agentPath=/a b/agent.so", jvm=jvm)
+    assert "-agentpath:/a b/agent.so" in shlex.split(settings[OPTIONS])

@@ -1,0 +1,61 @@
+"""Each Spark line, through each of its shells."""
+
+import json
+
+import pytest
+
+from bench.common import local_options
+from bench.launch import ROOT, TERACACHE
+from tests.processes import SPARK_SIZES, run, succeeded
+
+LINES = ["3.5", "4.0", "4.1", "4.2", "4.3"]
+TABLE = "CACHE TABLE numbers AS SELECT id, id % 7 AS rest FROM range(0, 1000, 1, 2)"
+QUERY = "SELECT concat('sum', '=', sum(id)) FROM numbers"
+# What is typed, and the blocks that it caches.
+SHELLS = {
+    "spark-shell": (
+        f"""
+val pairs = sc.parallelize(1 to 1000, 2).map(id => (id, s"pair $id")).cache()
+assert(pairs.filter(io.teracache.TeraCache.contains(_)).count() == 1000)
+val bytes = pairs.keys.persist(org.apache.spark.storage.StorageLevel.MEMORY_ONLY_SER)
+assert(bytes.count() == 1000 && bytes.sum() == 500500)
+assert(sc.getExecutorMemoryStatus.values.map(_._1).sum == (((512 - 300) << 20) * 0.6).toLong)
+assert(spark.range(0, 1000, 1, 2).toDF.cache().count() == 1000)
+spark.sql("{TABLE}")
+println(spark.sql("{QUERY}").first)
+""",
+        8,
+    ),
+    "pyspark": (
+        f"""
+words = sc.parallelize(range(1000), 2).map(str).cache()
+assert words.count() == 1000 and words.map(int).sum() == 499500
+spark.sql("{TABLE}")
+print(spark.sql("{QUERY}").first())
+""",
+        4,
+    ),
+    "spark-sql": (f"{TABLE};\n{QUERY};\n", 2),
+}
+# The tarball and the wheel are tested with PySpark.
+QUICK = [("3.5", "spark-shell"), ("4.3", "spark-sql")]
+
+
+@pytest.mark.parametrize(
+    ("line", "shell"),
+    [
+        pytest.param(line, shell, marks=[] if (line, shell) in QUICK else pytest.mark.slow)
+        for line in LINES
+        for shell in SHELLS
+    ],
+)
+def test_what_is_typed_is_cached_in_h2(work, line, shell):
+    home = max(ROOT.glob(f".tools/spark-{line}.*/pyspark"))
+    typed, blocks = SHELLS[shell]
+    options = [*local_options(work), "--conf", "spark.teracache.report=report.json"]
+    command = [TERACACHE, shell, *SPARK_SIZES, "--", "--master", "local[2]", *options]
+    process = succeeded(run(command, work, typed=typed, SPARK_HOME=home))
+    output = process.stdout + process.stderr
+    assert "sum=499500" in output and "AssertionError" not in output, output
+    figures = json.loads((work / "report.json").read_text())
+    assert (figures["blocks_mapped"], figures["blocks_refused"]) == (blocks, {})
