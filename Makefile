@@ -144,7 +144,7 @@ RATIOS ?= 2 5 10
 bench-scaling: programs $(NEWEST_PYSPARK) ## Read caches of RATIOS times the DRAM budget, on JDK 25
 	$(VENV)/bin/python -m bench.scaling $(RATIOS)
 
-bench-micro: tools ## Time the copier and the allocator
+bench-micro: tools ## Time the copier, the allocator and the planner
 	cargo bench --locked --package micro
 
 clean: ## Remove all that was built or installed

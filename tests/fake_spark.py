@@ -24,7 +24,8 @@ def main(arguments):
     level = "ours" if is_ours else next((part for part in arguments if part in LEVELS), "own")
     scripts = json.loads((here / "script.json").read_text())
     split = settings.get("spark.teracache.split", "auto")
-    script, moves = scripts.get(split, scripts.get(level, {})), split == "auto"
+    name = settings.get("spark.teracache.eviction", split)
+    script, moves = scripts.get(name, scripts.get(level, {})), split == "auto"
     passes = int(arguments[-2]) if "io.teracache.bench.Race" in arguments else 1
     seconds = script.get("seconds", 0.01 if is_ours else 0.05) * passes
     seconds *= 1.5 if "ParallelGC" in " ".join(arguments) else 1
@@ -43,6 +44,8 @@ def main(arguments):
         sizes = {"dr1_bytes": 512 << 20, "dr2_bytes": 200 << 20}
         move = {"moved_to": 256 << 20, "reason": "waits"} if moves else {}
         report["history"] = {"driver": [{"seconds": 1, **sizes}, {"seconds": 2, **sizes, **move}]}
+        if "spark.teracache.profile.use" in settings:
+            report["plan"] = {"persists_ignored": 1, "rdds_persisted": 3, "rdds_in_h2": 2}
         Path(settings["spark.teracache.report"]).write_text(json.dumps(report))
     answer = {"answer": [script.get("answer", 7.0)]}
     print("RESULT", json.dumps(answer | {"total": seconds} if passes > 1 else answer))

@@ -113,6 +113,19 @@ def test_a_sweep_races_splits_beside_a_comparison(spark, job):
     assert "<td>waits for pages cost more</td><td>2.0</td><td>512 MiB</td><td>256 MiB" in page
 
 
+def test_the_policies_race_at_half_the_capacity_with_the_profile_of_the_sizing_run(spark):
+    spark.script(lru={"seconds": 0.02})
+    options = ["--dram", "1g", "--ratio", "0.25", "--no-cap", "--quick", "--without", "lineage"]
+    output = succeeded(spark.bench(*options, "--policies")).stdout
+    raced = [run["contestant"] for run in spark.runs("race", "linear-policies")]
+    assert raced == ["cost", "lru", "frequency", "automatic"]
+    assert "lru takes 2.00 times the time of cost" in output and "of which 2 reached H2" in output
+    first, *_, last = (call["arguments"] for call in spark.calls())
+    profile = spark.work / "teracache-bench/linear.profile"
+    assert f"spark.teracache.profile.record={profile}" in first
+    assert {f"spark.teracache.profile.use={profile}", "spark.teracache.capacity=128m"} <= set(last)
+
+
 def test_a_slow_rival_is_stopped_and_shown_as_a_bound(spark):
     spark.script(OFF_HEAP={"fate": "hangs"})
     output = succeeded(spark.strings("--quick")).stdout
@@ -191,6 +204,7 @@ def test_a_job_that_chooses_its_own_level(spark):
         (["--dram", "1g", "--no-cap", "--dir", "no/such"], ["--dir", "no/such"]),
         (["--cgroup", "spark"], ["--cgroup", "memory.max"]),
         (["--report"], ["no results"]),
+        (["--policies", "--", "job.py"], ["--policies", "simulate"]),
         (["--sweep", "--split", "1g"], ["--sweep", "--split"]),
         (["--", "--master", "yarn", "job.py"], ["--master", "leave it out"]),
         (["--", "--conf=spark.plugins=x", "job.py"], ["spark.plugins"]),

@@ -5,7 +5,7 @@ use crate::errors::{Error, throwing};
 use crate::h1::H1;
 use crate::{collector, h2, history, pager, pauses, questions, referents, split, weak};
 use jni::JNIEnv;
-use jni::objects::{JByteArray, JClass, JDoubleArray, JLongArray, JObject, JObjectArray, JString};
+use jni::objects::{JByteArray, JClass, JDoubleArray, JIntArray, JLongArray, JObject, JObjectArray, JString};
 use jni::sys::{jboolean, jdouble, jint, jlong};
 use jvm_bridge::hotspot::{HotSpot, hand_out};
 use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Safeguard, Treatment};
@@ -130,6 +130,18 @@ natives! {
 
     fn counters(env) -> JLongArray<'local> {
         longs(env, &read_counters()?)
+    }
+
+    fn shared(env) -> JLongArray<'local> {
+        longs(env, &h2::get()?.heap().needed().iter().map(|block| block.0).collect::<Vec<_>>())
+    }
+
+    fn rankRegions(env, pairs: JIntArray) {
+        let mut numbers = vec![0; env.get_array_length(&pairs)? as usize];
+        env.get_int_array_region(&pairs, 0, &mut numbers)?;
+        let values = numbers.chunks_exact(2).map(|pair| (pair[0] as u32, pair[1] as u32));
+        pager::get().inspect(|pager| pager.rank(values.collect()));
+        Ok(())
     }
 
     fn waiting(env) -> JLongArray<'local> {

@@ -6,8 +6,9 @@ use crate::h2::H2;
 use crate::threads;
 use crate::users::Users;
 use crossbeam_channel::{Receiver, Sender, unbounded};
-use policy::residency::{Chunk, Residency};
+use policy::residency::{Chunk, Owner, Residency};
 use region_heap::{BlockId, H2Addr, lock};
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock};
@@ -68,7 +69,7 @@ pub fn start(cache: &'static H2, dr2: usize) -> Result<&'static Pager> {
         bytes_read: AtomicUsize::new(0),
         bytes_fetched: AtomicUsize::new(0),
     });
-    cache.on_written(|chunks, block_bytes| get().expect("set above").written(chunks, block_bytes));
+    cache.on_written(|block, chunks, bytes| get().expect("set above").written(block, chunks, bytes));
     for queue in vec![queue; THREADS] {
         threads::spawn_native(THREAD_NAME, || pager.work(queue))?;
     }
@@ -91,6 +92,16 @@ impl Pager {
         self.queue(leaving.into_iter().map(Job::Evict));
     }
 
+    /// By the labels of regions.
+    pub fn rank(&self, values: BTreeMap<Owner, u32>) {
+        lock(&self.residency).set_values(values);
+    }
+
+    /// `io.teracache.H2` puts a region's label into the low half of its number.
+    fn owner(&self, block: BlockId) -> Option<Owner> {
+        self.cache.heap().region_of(block).map(|region| region.0 as Owner)
+    }
+
     pub fn traffic(&self) -> Traffic {
         Traffic {
             held: self.held.load(Relaxed) * self.cache.heap().chunks().bytes(),
@@ -102,6 +113,7 @@ impl Pager {
     /// A reader is about to read a batch, whose records lie between it and the one before.
     pub fn reading(&self, block: BlockId, previous: Option<H2Addr>, batch: H2Addr) {
         let Some(window) = self.cache.window(block, previous, batch, AHEAD) else { return };
+        let owner = self.owner(block);
         let (tasks, mut residency) = (self.users.enter(), lock(&self.residency));
         let each = window.chunks.len().max(self.in_chunks(AHEAD)) + self.in_chunks(BEHIND);
         residency.need_stream(each * tasks);
@@ -110,7 +122,7 @@ impl Pager {
         // Of more than fits, the last would push out the first before they are read.
         for &chunk in window.chunks.iter().take(residency.limit().div_ceil(tasks)) {
             let missing = !residency.contains(chunk);
-            let leaving = residency.admit(chunk, self.held.load(Relaxed));
+            let leaving = residency.admit(chunk, owner, self.held.load(Relaxed));
             self.queue(
                 leaving.into_iter().map(Job::Evict).chain(missing.then_some(Job::Load(chunk))),
             );
@@ -118,9 +130,10 @@ impl Pager {
     }
 
     /// The writer itself evicts, so that it goes no faster than the disk.
-    fn written(&self, chunks: Range<Chunk>, block_bytes: usize) {
+    fn written(&self, block: BlockId, chunks: Range<Chunk>, block_bytes: usize) {
         // Spark reads a block as soon as it has stored it.
         let stream = self.in_chunks(block_bytes + AHEAD) * self.users.enter();
+        let owner = self.owner(block);
         for chunk in chunks {
             let mut residency = lock(&self.residency);
             let half = residency.limit() / 2;
@@ -128,7 +141,7 @@ impl Pager {
             let is_new = usize::from(!residency.contains(chunk));
             residency.travel(is_new as f64);
             let held = self.held.fetch_add(is_new, Relaxed);
-            let leaving = residency.admit(chunk, held);
+            let leaving = residency.admit(chunk, owner, held);
             drop(residency);
             // A small cache may be gone before the kernel would have written it.
             self.queue((held > half).then_some(Job::Write(chunk)));
@@ -181,7 +194,7 @@ impl Pager {
             };
             // One that was seen only once may have been on its way out.
             for chunk in std::mem::take(&mut suspects).into_iter().filter(is_stray) {
-                let leaving = lock(&self.residency).admit(chunk, held);
+                let leaving = lock(&self.residency).admit(chunk, None, held);
                 self.queue(leaving.into_iter().map(Job::Evict));
             }
             if held > lock(&self.residency).limit() / 2 {

@@ -39,7 +39,8 @@ def _compare(given: argparse.Namespace) -> None:
     _write_report(given.out)
     conditions = prepare.conditions(given, cap, programs)
     names = [workload.name for workload in given.workloads]
-    paths = [given.out / f"{name}{'-sweep' * given.sweep}.json" for name in names]
+    suffix = "-sweep" * given.sweep + "-policies" * given.policies
+    paths = [given.out / f"{name}{suffix}.json" for name in names]
     fresh = [Comparison(name, conditions) for name in names]
     comparisons = list(map(results.resume, fresh, paths))
     prepare.ask(cap, given.yes)

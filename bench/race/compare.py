@@ -28,7 +28,7 @@ def _check(run: Run, log: Path) -> None:
         refused = run.report.get("blocks_refused") or "none"
         raise BenchError(
             f"no block went to H2 (refused: {refused}); "
-            "compare a job that persists an RDD or a DataFrame at a deserialized level"
+            "compare a job that persists an RDD or a DataFrame in memory"
         )
 
 

@@ -9,6 +9,9 @@ OURS, HYBRID, RIVAL, UNCAPPED, LIMIT = "ours", "hybrid", "rival", "uncapped", "l
 # In a sweep, ours is `auto`, and each other split is a role of its own.
 PAPER = "paper"
 FIXED_SPLITS = 5
+# Among the policies, ours is `cost`. In a setting, `PROFILE` stands for the file of the sizing run.
+LRU, AUTOMATIC, PROFILE = "lru", "automatic", "{profile}"
+OPTIONAL_POLICIES = ["frequency", "lineage"]
 COLLECTORS = ["Parallel", "G1"]
 # What a Spark JVM takes beside its heap.
 JVM_OWN = 512 * MIB
@@ -55,8 +58,11 @@ class Contestant:
         return options
 
 
-def sizing() -> Contestant:
-    return Contestant("MEMORY_ONLY", UNCAPPED, "MEMORY_ONLY", GIB)
+def sizing(comparison: Comparison) -> Contestant:
+    if not comparison.conditions.policies:
+        return Contestant("MEMORY_ONLY", UNCAPPED, "MEMORY_ONLY", GIB)
+    settings, sizes = {"spark.teracache.profile.record": PROFILE}, ["--dram", "2g", "--capacity", "1g"]
+    return Contestant("recording", UNCAPPED, "MEMORY_ONLY", GIB, settings, teracache=sizes)
 
 
 def disk_needed(comparison: Comparison) -> int:
@@ -99,6 +105,21 @@ def _splits(comparison: Comparison) -> list[Contestant]:
     ]
 
 
+def _policies(comparison: Comparison) -> list[Contestant]:
+    """What leaves H2 is computed again, unless Spark's own small store takes it."""
+    conditions, key = comparison.conditions, "spark.teracache.eviction"
+    heap = conditions.split or max(SMALLEST_HEAP, conditions.dram / 4)
+    sizes = ["--dram", option(conditions.dram), "--split", option(heap)]
+    sizes += ["--capacity", option(conditions.data / 2)]
+    automatic = {"spark.teracache.profile.use": PROFILE, "spark.teracache.profile.ignorePersist": "true"}
+    others = [LRU, *(name for name in OPTIONAL_POLICIES if name not in conditions.without)]
+    field = [("cost", OURS, {key: "cost"}), *((name, name, {key: name}) for name in others)]
+    return [
+        Contestant(name, role, "MEMORY_ONLY", heap, settings, teracache=sizes)
+        for name, role, settings in [*field, (AUTOMATIC, AUTOMATIC, {key: "cost", **automatic})]
+    ]
+
+
 def _rivals(comparison: Comparison) -> list[Contestant]:
     dram, workload = comparison.conditions.dram, comparison.workload
     # These leave the rest to the page cache, or to memory off the heap.
@@ -138,6 +159,8 @@ def references(comparison: Comparison) -> list[Contestant]:
 def of(comparison: Comparison) -> list[Contestant]:
     if comparison.conditions.sweep:
         return _splits(comparison)
+    if comparison.conditions.policies:
+        return _policies(comparison)
     ours = _teracache(comparison, "TeraCache", OURS)
     left_out = [name for key in comparison.conditions.without for name in OPTIONAL.get(key, [])]
     others = [*_rivals(comparison), *references(comparison)]

@@ -9,6 +9,7 @@ from bench.race import BenchError, contestants, machine, sizes, workloads
 
 DRAM, PASSES, ROUNDS = 3 * sizes.GIB, 20, 3
 QUICK_WORKLOAD, QUICK_PASSES, QUICK_ROUNDS = "strings", 3, 1
+POLICY_WORKLOADS = ["linear", "kmeans", "als", "pagerank"]
 # The options of spark-submit that take no value.
 SWITCHES = {"--verbose", "-v", "--supervise", "--load-spark-defaults"}
 # Those that the benchmark sets for each contestant, and their settings.
@@ -52,11 +53,17 @@ def _parser() -> argparse.ArgumentParser:
         help="%(choices)s; may be repeated [default: all, which takes many hours]",
     )
     add("--quick", action="store_true", help="one short round of one workload, with no screening")
-    add("--sweep", action="store_true", help="compare five fixed splits, auto and paper instead")
+    kinds = parser.add_mutually_exclusive_group().add_argument
+    kinds("--sweep", action="store_true", help="compare five fixed splits, auto and paper instead")
+    kinds(
+        "--policies",
+        action="store_true",
+        help="compare the eviction policies and automatic persist instead, at half the capacity",
+    )
     add(
         "--without",
         action="append",
-        choices=contestants.OPTIONAL,
+        choices=[*contestants.OPTIONAL, *contestants.OPTIONAL_POLICIES],
         default=[],
         metavar="NAME",
         help="leave out a contestant, to save time: %(choices)s; may be repeated",
@@ -116,13 +123,17 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     options, job = _parser().parse_args(arguments[:ours]), arguments[ours + 1 :]
     if options.sweep and (options.split or options.without):
         raise BenchError("--sweep chooses its own contestants; leave out --split and --without")
+    if options.policies and job:
+        raise BenchError("--policies needs a --workload; for your own job, use teracache simulate")
     if job:
         _check_job(job)
         if options.workload or options.passes:
             raise BenchError("--workload and --passes do not apply to your own job; leave them out")
         options.workloads = [workloads.own_job(job)]
     else:
-        names = options.workload or ([QUICK_WORKLOAD] if options.quick else workloads.BUILT_IN)
+        usual = POLICY_WORKLOADS if options.policies else list(workloads.BUILT_IN)
+        first = usual[0] if options.policies else QUICK_WORKLOAD
+        names = options.workload or ([first] if options.quick else usual)
         options.workloads = [workloads.BUILT_IN[name] for name in dict.fromkeys(names)]
     options.passes = options.passes or (QUICK_PASSES if options.quick else PASSES)
     options.rounds = options.rounds or (QUICK_ROUNDS if options.quick else ROUNDS)

@@ -86,4 +86,5 @@ def conditions(options: argparse.Namespace, cap: Cap, programs: Programs) -> Con
         teracache=subprocess.check_output([programs.teracache, "--version"], text=True).strip(),
         without=sorted(set(options.without)),
         sweep=options.sweep,
+        policies=options.policies,
     )

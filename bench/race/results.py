@@ -39,6 +39,12 @@ class Conditions:
     without: list[str] = field(default_factory=list)
     # Then the contestants are TeraCache at several splits.
     sweep: bool = False
+    # Then they are its eviction policies, and `data` is what the workload holds at most.
+    policies: bool = False
+
+    @property
+    def is_against_spark(self) -> bool:
+        return not (self.sweep or self.policies)
 
     @property
     def data(self) -> int:
@@ -102,7 +108,8 @@ class Comparison:
 
     @property
     def title(self) -> str:
-        return self.workload.title + ", by the split" * self.conditions.sweep
+        by = ", by the split" * self.conditions.sweep + ", by the policy" * self.conditions.policies
+        return self.workload.title + by
 
     def runs_of(self, stage: str, role: str | None = None) -> list[Run]:
         return [run for run in self.runs if run.stage == stage and role in (None, run.role)]

@@ -17,6 +17,7 @@ from typing import Any
 
 from bench.common import local_options
 from bench.race.caps import Cap
+from bench.race.contestants import PROFILE
 from bench.race.results import FAILED, FINISHED, SIZING, STOPPED, Comparison, Run, readings
 from bench.race.schedule import Slot, time_limit
 from bench.race.sizes import option
@@ -75,15 +76,15 @@ class Runner:
     def _without_paths(self, argument: str, scratch: Path) -> str:
         for path in vars(self.programs).values():
             argument = argument.replace(str(path), path.name)
-        return argument.replace(str(scratch), "DIR")
+        return argument.replace(str(scratch), "DIR").replace(f"{self.log.parent}/", "OUT/")
 
     def _launcher(self, comparison: Comparison, slot: Slot, scratch: Path) -> list[str]:
-        contestant = slot.contestant
+        contestant, profile = slot.contestant, str(self.log.with_name(f"{comparison.name}.profile"))
         settings = {
             "spark.serializer": "org.apache.spark.serializer.KryoSerializer",
             "spark.plugins": "io.teracache.bench.Meter",
             "spark.meter.file": str(scratch / "meter.json"),
-            **contestant.settings,
+            **{key: it.replace(PROFILE, profile) for key, it in contestant.settings.items()},
         }
         if contestant.teracache:
             command = [str(self.programs.teracache), "submit", *contestant.teracache]

@@ -42,8 +42,9 @@ def _best(comparison: Comparison, among: list[Contestant]) -> Slot:
 
 def plan(comparison: Comparison, rounds: int) -> list[Slot]:
     conditions, everyone = comparison.conditions, contestants.of(comparison)
-    slots = [] if conditions.arguments else [Slot(SIZING, contestants.sizing(), "G1", 2)]
-    if not conditions.quick and not conditions.sweep:
+    sizing = Slot(SIZING, contestants.sizing(comparison), "G1", 3 if conditions.policies else 2)
+    slots = [] if conditions.arguments else [sizing]
+    if not conditions.quick and conditions.is_against_spark:
         passes = conditions.passes if conditions.arguments else SCREEN_PASSES
         screened = [one for one in everyone if one.role == OURS or not one.teracache]
         slots += [Slot(SCREEN, one, it, passes) for one in screened for it in one.collectors]

@@ -5,7 +5,7 @@ from statistics import geometric_mean, median
 
 from bench.common import answers_agree, spread
 from bench.race import contestants, schedule
-from bench.race.contestants import HYBRID, OURS, RIVAL, UNCAPPED
+from bench.race.contestants import AUTOMATIC, HYBRID, LRU, OURS, RIVAL, UNCAPPED
 from bench.race.results import FAILED, FINISHED, RACE, SCREEN, STOPPED, Comparison, Run
 from bench.race.sizes import GIB, shown
 
@@ -107,7 +107,23 @@ def setting(comparison: Comparison) -> str:
     )
 
 
+def _policy_notes(comparison: Comparison, field: dict[str, Standing]) -> list[str]:
+    data = comparison.conditions.data
+    lines = [f"The workload holds about {shown(data)}, and the capacity is {shown(data / 2)}."]
+    for one in (field[role] for role in (OURS, AUTOMATIC) if {role, LRU} <= field.keys()):
+        ratio = f"{field[LRU].bound}{field[LRU].seconds / one.seconds:.2f}"
+        lines.append(f"lru takes {ratio} times the time of {one.name}.")
+    if AUTOMATIC in field and (plan := field[AUTOMATIC].runs[0].report.get("plan")):
+        lines.append(
+            f"{AUTOMATIC} ignored {plan['persists_ignored']} persists, and made "
+            f"{plan['rdds_persisted']} of its own, of which {plan['rdds_in_h2']} reached H2."
+        )
+    return lines
+
+
 def _cache_notes(comparison: Comparison, field: dict[str, Standing]) -> list[str]:
+    if comparison.conditions.policies:
+        return _policy_notes(comparison, field)
     ours = field[OURS].runs[0]
     held = ours.report.get("buckets", {}).get("default", {}).get("bytes_peak", 0)
     sizes = f"The cache took {shown(held)} in H2"
@@ -167,6 +183,6 @@ def _means(comparisons: list[Comparison]) -> list[str]:
 
 def overall(comparisons: list[Comparison]) -> list[str]:
     """Means over the workloads, if all ran under the same conditions."""
-    comparisons = [it for it in comparisons if not it.conditions.sweep]
+    comparisons = [it for it in comparisons if it.conditions.is_against_spark]
     alike = all(it.conditions == comparisons[0].conditions for it in comparisons)
     return _means(comparisons) if alike else []

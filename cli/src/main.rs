@@ -6,6 +6,7 @@ mod doctor;
 mod install;
 mod java;
 mod machine;
+mod plan;
 mod request;
 mod settings;
 mod spark_job;
@@ -45,6 +46,10 @@ enum Command {
     JvmFlags(Request),
     /// Check the JVM, Spark, the kernel and the disk, and exit with 1 if they are unfit
     Doctor(Request),
+    /// Print what to persist, and the order of eviction, for a profile
+    Plan(plan::Planning),
+    /// Replay a profile under each eviction policy, at several capacities
+    Simulate(plan::Simulating),
     /// Print the reference of the spark.teracache.* settings
     Settings,
     /// Compare with Spark's own caches at equal DRAM, on this machine
@@ -85,11 +90,17 @@ impl Launch {
 fn main() -> ExitCode {
     match run(Command::parse()) {
         Ok(()) => ExitCode::SUCCESS,
+        // As under `| head`.
+        Err(error) if error.downcast_ref().is_some_and(is_broken_pipe) => ExitCode::FAILURE,
         Err(error) => {
             eprintln!("teracache: {error:#}");
             ExitCode::FAILURE
         }
     }
+}
+
+fn is_broken_pipe(error: &std::io::Error) -> bool {
+    error.kind() == std::io::ErrorKind::BrokenPipe
 }
 
 fn run(command: Command) -> Result<()> {
@@ -117,6 +128,8 @@ fn run(command: Command) -> Result<()> {
             let job = SparkJob::read(vec![])?;
             doctor::run(&request.resolve(&job, Target::Driver)?, &job, &mut out)
         }
+        Command::Plan(planning) => planning.run(&mut out),
+        Command::Simulate(simulating) => simulating.run(&mut out),
         Command::Settings => Ok(write!(out, "{}", policy::settings::reference())?),
         // Parsing drops a `--` that comes first.
         Command::Bench { .. } => bench::exec(std::env::args_os().skip(2).collect()),

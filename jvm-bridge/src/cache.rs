@@ -31,7 +31,7 @@ pub struct Cache<L: 'static> {
     /// For a retired block, a weak handle that is not cleared while the block has readers.
     pub(crate) readers: Mutex<FxHashMap<BlockId, Handle>>,
     verifies: AtomicBool,
-    pub(crate) on_written: OnceLock<fn(Range<u32>, usize)>,
+    pub(crate) on_written: OnceLock<fn(BlockId, Range<u32>, usize)>,
 }
 
 impl<L: Layout> Cache<L> {
@@ -60,9 +60,9 @@ impl<L: Layout> Cache<L> {
         &self.heap
     }
 
-    /// Has copiers call `observer`, without a pass, with the chunks that they have written to and
-    /// the size of their block so far.
-    pub fn on_written(&self, observer: fn(Range<u32>, usize)) {
+    /// Has copiers call `observer`, without a pass, with their block, the chunks that they have
+    /// written to, and the block's size so far.
+    pub fn on_written(&self, observer: fn(BlockId, Range<u32>, usize)) {
         self.on_written.get_or_init(|| observer);
     }
 

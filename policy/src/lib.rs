@@ -6,6 +6,7 @@ mod budget;
 pub mod container;
 pub mod flags;
 pub mod jdk;
+pub mod jobs;
 pub mod marking;
 pub mod residency;
 pub mod settings;

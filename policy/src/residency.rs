@@ -1,9 +1,10 @@
 //! Which chunks of the cache file are in DR2.
 //!
 //! A job scans its cache in a cycle, where LRU hits nothing. So most of DR2 holds a stable part: the
-//! chunks of the lowest rank. Ranks are spread evenly over the file, so that the device has work
-//! throughout a scan. The other chunks stream through the rest of DR2, in the order of their use.
+//! chunks of the lowest rank. Those of the most valuable owners come first, and among equals they are
+//! spread evenly over the file, so that the device has work throughout a scan. The other chunks stream through the rest of DR2, in the order of their use.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A kept chunk gives up its place when the whole cache could have been read this often since its
@@ -16,8 +17,11 @@ const WIDTHS_UNTIL_NARROWED: f64 = 4.0;
 /// The number of a chunk in the file. All have one size, which is the unit here.
 pub type Chunk = u32;
 
-/// Whether a chunk is cheap to read again, and then its place among its like.
-type Rank = (bool, u32);
+/// On whose behalf a chunk is used, such as an RDD.
+pub type Owner = u32;
+
+/// The value of a chunk's owner, whether it is cheap to read again, and its place among its like.
+type Rank = (Reverse<u32>, bool, u32);
 
 #[derive(Clone, Copy)]
 struct Use {
@@ -25,6 +29,7 @@ struct Use {
     turn: u64,
     /// [`Residency::travel`] at that time.
     traffic: f64,
+    owner: Option<Owner>,
 }
 
 /// The chunks that are resident, or are about to be.
@@ -33,6 +38,8 @@ pub struct Residency {
     limit: usize,
     /// Each chunk with a multiple of this as its number is costly to read again; none if it is 0.
     costly_every: u32,
+    /// An owner that is not listed has 0.
+    values: BTreeMap<Owner, u32>,
     /// The room for chunks that stream through, and the traffic when it was last needed.
     stream: usize,
     stream_needed_at: f64,
@@ -55,12 +62,21 @@ impl Residency {
         Residency { costly_every: period, ..self }
     }
 
+    /// Keeps the chunks of the owners with the highest values first, from now on.
+    pub fn set_values(&mut self, values: BTreeMap<Owner, u32>) {
+        if values != self.values {
+            self.values = values;
+            self.kept_by_rank = self.kept_by_turn.values().map(|&it| (self.rank(it), it)).collect();
+        }
+    }
+
     /// By multiples of the golden ratio: the lowest of any run of numbers lie evenly within it.
     fn rank(&self, chunk: Chunk) -> Rank {
         let is_cheap = chunk.checked_rem(self.costly_every) != Some(0);
         let costly_before = chunk.checked_div(self.costly_every).unwrap_or(0);
         let number = if is_cheap { chunk - costly_before } else { costly_before };
-        (is_cheap, number.wrapping_mul(0x9e37_79b9))
+        let value = self.uses[&chunk].owner.and_then(|owner| self.values.get(&owner).copied());
+        (Reverse(value.unwrap_or(0)), is_cheap, number.wrapping_mul(0x9e37_79b9))
     }
 
     /// Leaves room for at least so many chunks to stream through, for a while and within the limit.
@@ -96,10 +112,10 @@ impl Residency {
     }
 
     /// Makes a chunk resident, in a cache that holds `held` chunks. Returns those that have to go.
-    pub fn admit(&mut self, chunk: Chunk, held: usize) -> Vec<Chunk> {
+    pub fn admit(&mut self, chunk: Chunk, owner: Option<Owner>, held: usize) -> Vec<Chunk> {
         self.remove(chunk);
         self.turns += 1;
-        self.uses.insert(chunk, Use { turn: self.turns, traffic: self.traffic });
+        self.uses.insert(chunk, Use { turn: self.turns, traffic: self.traffic, owner });
         self.kept_by_rank.insert((self.rank(chunk), chunk));
         self.kept_by_turn.insert(self.turns, chunk);
         self.make_room(held)
@@ -129,8 +145,9 @@ impl Residency {
     }
 
     fn remove(&mut self, chunk: Chunk) {
-        if let Some(Use { turn, .. }) = self.uses.remove(&chunk) {
+        if let Some(Use { turn, .. }) = self.uses.get(&chunk).copied() {
             self.kept_by_rank.remove(&(self.rank(chunk), chunk));
+            self.uses.remove(&chunk);
             self.kept_by_turn.remove(&turn);
             self.streaming.remove(&turn);
         }

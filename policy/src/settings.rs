@@ -1,6 +1,6 @@
 //! Each `spark.teracache.*` setting, declared once: for the command, the plugin and the manual.
 
-use crate::{Size, Split};
+use crate::{Size, Split, jobs};
 use std::fmt::Write;
 
 /// How each key begins.
@@ -15,6 +15,7 @@ enum Kind {
     Split,
     Path,
     Names,
+    Eviction,
 }
 
 impl Kind {
@@ -24,6 +25,7 @@ impl Kind {
             Kind::Size => "a size with its unit, such as 4g or 512m".into(),
             Kind::Split => "auto, paper, or a size such as 1g".into(),
             Kind::Path => "a path".into(),
+            Kind::Eviction => format!("one of {}", jobs::POLICIES.map(|it| it.0).join(", ")),
             Kind::Names => "names, separated by commas".into(),
         }
     }
@@ -36,6 +38,7 @@ impl Kind {
             Kind::Split => value.parse::<Split>().is_ok(),
             Kind::Path => !value.is_empty(),
             Kind::Names => true,
+            Kind::Eviction => jobs::named(value).is_some(),
         }
     }
 }
@@ -71,6 +74,31 @@ const ALL: &[Setting] = &[
         kind: Kind::Path,
         default: "one of Spark's local directories",
         help: "The directory for the cache file. Its last part is created if it is missing.",
+    },
+    Setting {
+        name: "eviction",
+        kind: Kind::Eviction,
+        default: "`cost`",
+        help: "[Which blocks leave](eviction.md) a full cache first, and which stay in memory.",
+    },
+    Setting {
+        name: "profile.record",
+        kind: Kind::Path,
+        default: "none",
+        help: "The file to which the driver writes this run's [profile](profiles.md).",
+    },
+    Setting {
+        name: "profile.use",
+        kind: Kind::Path,
+        default: "none",
+        help: "The profile by which RDDs are persisted, ranked and released. A run that records \
+               does not use one.",
+    },
+    Setting {
+        name: "profile.ignorePersist",
+        kind: Kind::Switch,
+        default: "`false`",
+        help: "With a profile, ignore each `persist` of the program and its libraries.",
     },
     Setting {
         name: "required",
@@ -150,7 +178,10 @@ pub fn check<'a>(
 fn nearest(key: &str) -> Option<&'static str> {
     let key = key.to_lowercase();
     let (prefix, name) = key.split_at(key.match_indices('.').nth(1)?.0 + 1);
-    let likeness = |real: &str| strsim::jaro_winkler(name, &real.to_lowercase());
+    let likeness = |real: &str| {
+        let spelt_out = if name.starts_with(real) { 0.1 } else { 0.0 };
+        strsim::jaro_winkler(name, &real.to_lowercase()) + spelt_out
+    };
     let names = ALL.iter().map(|it| it.name);
     let is_ours = strsim::osa_distance(prefix, PREFIX) <= TYPOS_IN_THE_PREFIX;
     names.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).filter(|_| is_ours)

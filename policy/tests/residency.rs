@@ -6,6 +6,8 @@ use proptest::test_runner::RngSeed;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+const NONE: [Chunk; 0] = [];
+
 fn residency() -> Residency {
     Residency::new(400)
 }
@@ -16,7 +18,7 @@ fn scan(residency: &mut Residency, chunks: Range<Chunk>, held: usize) -> Vec<Chu
         let missing = !residency.contains(chunk);
         residency.need_stream(20);
         residency.travel(1.0);
-        residency.admit(chunk, held);
+        residency.admit(chunk, None, held);
         missing
     };
     chunks.filter(is_read).collect()
@@ -26,7 +28,7 @@ fn scan(residency: &mut Residency, chunks: Range<Chunk>, held: usize) -> Vec<Chu
 fn a_cache_that_fits_is_read_once() {
     let residency = &mut residency();
     scan(residency, 0..400, 400);
-    assert_eq!(scan(residency, 0..400, 400), []);
+    assert_eq!(scan(residency, 0..400, 400), NONE);
 }
 
 #[test]
@@ -35,9 +37,9 @@ fn it_shrinks_at_once_and_grows_as_it_is_read() {
     scan(residency, 0..1000, 1000);
     assert_eq!(residency.resize(100, 1000).len(), 300);
     assert_eq!(scan(residency, 0..1000, 1000).len(), 1000 - 80);
-    assert_eq!(residency.resize(1000, 1000), []);
+    assert_eq!(residency.resize(1000, 1000), NONE);
     scan(residency, 0..1000, 1000);
-    assert_eq!(scan(residency, 0..1000, 1000), []);
+    assert_eq!(scan(residency, 0..1000, 1000), NONE);
 }
 
 #[test]
@@ -48,6 +50,21 @@ fn a_cyclic_scan_reads_what_does_not_fit_and_at_an_even_pace() {
         let read = scan(residency, 0..1000, 1000);
         assert_eq!(read.len(), 1000 - 380);
         assert!(read.windows(2).all(|pair| pair[1] - pair[0] <= 3));
+    }
+}
+
+#[test]
+fn the_most_valuable_owner_stays_whole() {
+    let residency = &mut residency();
+    for valuable in [1, 2, 0] {
+        residency.set_values([(valuable, 5)].into());
+        for chunk in 0..900 {
+            residency.need_stream(20);
+            residency.travel(1.0);
+            residency.admit(chunk, Some(chunk / 300), 900);
+        }
+        let kept = |owner: u32| (0..300).filter(|it| residency.contains(300 * owner + it)).count();
+        assert_eq!((kept(valuable), (0..3).map(kept).sum()), (300, 400));
     }
 }
 
@@ -77,7 +94,7 @@ fn what_is_freed_makes_way_at_once() {
     scan(residency, 0..1000, 1000);
     residency.forget(|chunk| chunk < 1000);
     scan(residency, 1000..1300, 300);
-    assert_eq!(scan(residency, 1000..1300, 300), []);
+    assert_eq!(scan(residency, 1000..1300, 300), NONE);
 }
 
 #[test]
@@ -86,7 +103,7 @@ fn a_wide_stream_holds_a_block_until_it_is_read_back_and_then_narrows() {
     for first in (0..1000).step_by(100) {
         residency.need_stream(100);
         scan(residency, first..first + 100, 1000);
-        assert_eq!(scan(residency, first..first + 100, 1000), []);
+        assert_eq!(scan(residency, first..first + 100, 1000), NONE);
     }
     let misses: Vec<_> = (0..3).map(|_| scan(residency, 0..1000, 1000).len()).collect();
     assert!(misses[0] > 1000 - 380 && misses[2] == 1000 - 380, "{misses:?}");
@@ -109,7 +126,7 @@ proptest! {
             residency.need_stream(stream);
             residency.travel(3.0);
             resident.insert(chunk);
-            for gone in residency.admit(chunk, 20) {
+            for gone in residency.admit(chunk, None, 20) {
                 prop_assert!(gone != chunk && resident.remove(&gone));
             }
             prop_assert!(resident.len() <= limit);

@@ -148,6 +148,16 @@ impl<C: Contents> Heap<C> {
         lock(&self.tables).usage()
     }
 
+    /// The region of a block that has not been freed.
+    pub fn region_of(&self, block: BlockId) -> Option<RegionId> {
+        lock(&self.tables).blocks.get(&block).map(|block| block.region)
+    }
+
+    /// The blocks that others, which are not retired, depend on.
+    pub fn needed(&self) -> FxHashSet<BlockId> {
+        lock(&self.tables).needed()
+    }
+
     /// The blocks that wait to be freed.
     pub fn retired(&self) -> Vec<Retired> {
         lock(&self.tables).retired()

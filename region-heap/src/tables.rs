@@ -83,7 +83,7 @@ struct Region {
 }
 
 pub(crate) struct Block<C> {
-    region: RegionId,
+    pub region: RegionId,
     /// What its extents are bumped out of. Writers that shared one would leave holes between them.
     span: Span,
     pub extents: Vec<Arc<Extent<C>>>,
@@ -254,6 +254,11 @@ impl<C: Contents> Tables<C> {
         self.free.give(span);
         self.releasing -= span.len;
         self.freed += span.len;
+    }
+
+    pub fn needed(&self) -> FxHashSet<BlockId> {
+        let dependents = self.blocks.iter().filter(|(_, block)| !block.retired);
+        dependents.flat_map(|(id, it)| it.depends_on.keys().filter(move |on| *on != id)).copied().collect()
     }
 
     pub fn retired(&self) -> Vec<Retired> {

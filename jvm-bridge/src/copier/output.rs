@@ -129,10 +129,10 @@ impl<L: Layout> Output<L> {
         extent.make_stale_if(References::follow_shared);
         lock(&self.cache.recent).insert(extent.start());
         drop(pass);
-        let chunks = self.cache.heap.chunks_of(&extent);
+        let (block, chunks) = (extent.block(), self.cache.heap.chunks_of(&extent));
         self.published.push(extent);
         if let Some(observer) = self.cache.on_written.get() {
-            observer(chunks, self.published.iter().map(|extent| extent.bytes()).sum());
+            observer(block, chunks, self.published.iter().map(|extent| extent.bytes()).sum());
         }
         self.fit_buffer();
         Ok(())

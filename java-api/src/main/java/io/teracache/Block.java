@@ -20,6 +20,10 @@ public final class Block<T> implements Iterable<T> {
     this.batches = batches;
   }
 
+  long id() {
+    return id;
+  }
+
   /** The space that it takes in H2. */
   public long bytes() {
     return bytes;

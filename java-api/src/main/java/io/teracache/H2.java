@@ -1,8 +1,12 @@
 package io.teracache;
 
 import java.nio.file.Path;
+import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Predicate;
+import java.util.stream.IntStream;
 
 /**
  * The second heap: real objects in a memory-mapped file. A JVM has one, which lasts until it exits,
@@ -95,6 +99,23 @@ public final class H2 {
   /** The same, with a number by which {@link #waiting} names it. */
   public Region newRegion(int label) {
     return new Region(this, regions.incrementAndGet() << 32 | Integer.toUnsignedLong(label));
+  }
+
+  /**
+   * Ranks regions by their labels. Where not all fits in memory, those of the highest rank stay
+   * there. A label that is left out has rank 0, and none may be lower.
+   */
+  public void rankRegions(Map<Integer, Integer> ranks) {
+    var entries = ranks.entrySet().stream();
+    Native.rankRegions(
+        entries.flatMapToInt(it -> IntStream.of(it.getKey(), Math.max(0, it.getValue()))).toArray());
+  }
+
+  /** Tells the blocks whose objects other blocks share now. Freeing one gives no space back. */
+  public Predicate<Block<?>> sharedBlocks() {
+    long[] shared = Native.shared();
+    Arrays.sort(shared);
+    return block -> Arrays.binarySearch(shared, block.id()) >= 0;
   }
 
   /** The freed blocks whose space has not come back yet. */

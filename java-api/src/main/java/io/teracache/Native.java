@@ -55,6 +55,12 @@ final class Native {
   /** In the order of the methods of {@link Statistics}. */
   static native long[] counters();
 
+  /** The blocks whose objects other blocks, which are not retired, share. */
+  static native long[] shared();
+
+  /** Labels of regions, each followed by its rank. */
+  static native void rankRegions(int[] pairs);
+
   /** What {@link Waiting} decodes. */
   static native long[] waiting();
 

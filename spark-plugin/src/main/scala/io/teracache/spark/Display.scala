@@ -14,7 +14,7 @@ import org.apache.spark.ui.teracache.Tab
 /** Shows the executors' figures on the driver: in the UI, the metrics, the event log, the log and
   * the report. Any thread may call it.
   */
-private final class Display(sc: SparkContext, context: PluginContext) extends SparkListener {
+private final class Display(sc: SparkContext, context: PluginContext, overview: Overview) extends SparkListener {
   import Display._
 
   private val report = Settings.Report.get(context.conf)
@@ -23,11 +23,7 @@ private final class Display(sc: SparkContext, context: PluginContext) extends Sp
   private var refreshedAt, loggedAt = System.nanoTime()
   private var hasEnded = false
 
-  private val overview = new Overview(id =>
-    sc.getPersistentRDDs.get(id).fold("")(rdd => Option(rdd.name).getOrElse(rdd.toString))
-  )
-
-  report.foreach(Report.checkWritable)
+  report.foreach(Report.checkWritable(Settings.Report.key, _))
   Tab.attachLive(sc, () => Report.forPage(overview.snapshot()))
   sc.addSparkListener(this)
 

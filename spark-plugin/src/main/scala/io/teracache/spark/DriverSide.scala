@@ -4,6 +4,7 @@ import io.teracache.{H2, UnavailableException}
 import io.teracache.spark.TeraCachePlugin.log
 import org.apache.spark.{SparkConf, SparkContext, SparkException}
 import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}
+import org.apache.spark.rdd.RDD
 import org.apache.spark.scheduler.SparkListenerBlockManagerAdded
 import org.apache.spark.storage.memory.SparkInternals
 import org.apache.spark.storage.memory.SparkInternals.shown
@@ -12,6 +13,14 @@ import org.apache.spark.storage.memory.SparkInternals.shown
 private final class DriverSide extends DriverPlugin {
   @volatile private var spark = Option.empty[SparkContext]
   @volatile private var display = Option.empty[Display]
+  @volatile private var planner = Option.empty[Planner]
+  private val overview = new Overview(nameOf, () => planner.flatMap(_.figures))
+  private val measurements = new Measurements(overview.sample)
+
+  private def rdd(id: Int): Option[RDD[_]] =
+    spark.flatMap(_.getPersistentRDDs.get(id)).orElse(planner.flatMap(_.planned(id)))
+
+  private def nameOf(id: Int): String = rdd(id).fold("")(it => Option(it.name).getOrElse(it.toString))
 
   override def init(sc: SparkContext, context: PluginContext): java.util.Map[String, String] = {
     // This is the live configuration. No executor has read it yet, nor, from Spark 4.0 on, the
@@ -32,7 +41,8 @@ private final class DriverSide extends DriverPlugin {
           log.warn(Fitness.off(e))
           true
       }
-    display = Some(new Display(sc, context))
+    display = Some(new Display(sc, context, overview))
+    if (!isOff) planner = Planner.ifNeeded(sc, measurements)
     // Spark would go by `Runtime.maxMemory`, which includes the capacity.
     if (H2.configuredCapacity == 0) executors.foreach(_.sizeMemoryFromH1())
     else {
@@ -43,6 +53,9 @@ private final class DriverSide extends DriverPlugin {
     }
     java.util.Map.of(ExecutorSide.IsOff, isOff.toString)
   }
+
+  /** The first call after the scheduler has been made. */
+  override def registerMetrics(appId: String, context: PluginContext): Unit = planner.foreach(_.start())
 
   private def prepare(executors: ExecutorSettings, conf: SparkConf): Unit = {
     executors.addOptions()
@@ -65,8 +78,11 @@ private final class DriverSide extends DriverPlugin {
 
   /** An answer is of Spark's and Scala's classes, since an executor's RPC threads may lack ours. */
   override def receive(message: Any): AnyRef = message match {
-    case NameOfRdd(id) =>
-      spark.flatMap(_.getPersistentRDDs.get(id)).flatMap(rdd => Option(rdd.name))
+    case NameOfRdd(id)  => rdd(id).flatMap(it => Option(it.name))
+    case _: OrderOfRdds => planner.flatMap(_.order())
+    case steps: StepsOf =>
+      measurements.note(steps)
+      None
     case latest: FiguresOf =>
       display.foreach(_.note(latest))
       null
@@ -82,5 +98,8 @@ private final class DriverSide extends DriverPlugin {
     case _ => null
   }
 
-  override def shutdown(): Unit = display.foreach(_.end())
+  override def shutdown(): Unit = {
+    display.foreach(_.end())
+    planner.foreach(_.end())
+  }
 }

@@ -1,5 +1,7 @@
 package io.teracache.spark
 
+import scala.annotation.tailrec
+
 import io.teracache.H2
 import org.apache.spark.storage.RDDBlockId
 
@@ -11,6 +13,7 @@ final class Evictor(
     h2: H2,
     table: BlockTable,
     ledger: Ledger,
+    ranking: Ranking,
     drop: RDDBlockId => Boolean,
     handBack: RDDBlockId => Boolean
 ) {
@@ -33,10 +36,21 @@ final class Evictor(
     dropped
   }
 
-  /** Evicts the blocks that were used longest ago, but none of the RDD that needs the room. */
+  /** Whether a block of an RDD may find room, going by its others. If not, nothing need leave. */
+  def mayHaveRoom(rddId: Int): Boolean = table.smallest(rddId).forall { bytes =>
+    val now = h2.statistics()
+    val missing = bytes - (now.capacityBytes - now.liveBytes)
+    missing <= 0 || table.victims(ranking.current(), rddId, missing, Nil)._2 >= missing
+  }
+
+  /** Evicts what the policy lets go for an RDD, but no block whose space another one would keep. */
   def makeRoomInH2(bytes: Long, rddId: Int): Boolean = {
-    val others = for ((id, block) <- table.oldestFirst if id.rddId != rddId) yield (id, block.bytes)
-    shed(bytes, others)(evict)
+    val (order, isShared) = (ranking.current(), h2.sharedBlocks())
+    @tailrec def evictBut(staying: Seq[RDDBlockId]): Boolean = {
+      val (victims, _) = table.victims(order, rddId, bytes, staying)
+      victims.count(evict) > 0 || victims.nonEmpty && evictBut(staying ++ victims)
+    }
+    evictBut(table.all.filter(it => isShared.test(it._2)).map(_._1))
   }
 
   /** Spark does not know what blocks keep alive in H1, such as the values of lazy vals. This holds
@@ -50,7 +64,7 @@ final class Evictor(
     val mayExceed = now.oldBytesInH1 > h1 / 2 || now.writtenFields * FieldBytes > limit
     if (now.pauses > pausesAtLastLook && mayExceed) {
       pausesAtLastLook = now.pauses
-      val sizes = table.oldestFirst.map { case (id, block) =>
+      val sizes = table.all.map { case (id, block) =>
         (id, block.bytesInH1.max(block.writtenFields * FieldBytes))
       }
       val total = sizes.map(_._2).sum

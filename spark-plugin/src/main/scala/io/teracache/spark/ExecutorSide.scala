@@ -13,8 +13,7 @@ import org.apache.spark.storage.memory.SparkInternals.shown
 
 /** Starts H2 and puts the store in place, or says why it cannot. */
 private final class ExecutorSide extends ExecutorPlugin {
-  @volatile private var evictor = Option.empty[Evictor]
-  @volatile private var pool = Option.empty[FollowingPool]
+  @volatile private var beforeTask = () => ()
   @volatile private var sender = Option.empty[FiguresSender]
 
   override def init(context: PluginContext, extra: java.util.Map[String, String]): Unit =
@@ -26,12 +25,19 @@ private final class ExecutorSide extends ExecutorPlugin {
       val h2 = startH2(conf, context.executorID)
       val table = new BlockTable(h2)
       val ledger = new Ledger(h2, table)
-      val store = new TeraCacheStore(SparkEnv.get, h2, table, ledger, new Exclusions(context))
+      val (ranking, intake) = (new Ranking(context, h2), new Intake(context, ledger))
+      val exclusions = new Exclusions(context)
+      val store = new TeraCacheStore(SparkEnv.get, h2, table, ledger, ranking, intake, exclusions)
       SparkInternals.replaceMemoryStore(SparkEnv.get, store)
-      evictor = Some(store.evictor)
-      pool = FollowingPool.install(SparkEnv.get, h2)
+      val pool = FollowingPool.install(SparkEnv.get, h2)
+      beforeTask = () => {
+        pool.foreach(_.follow())
+        store.evictor.makeRoomInH1()
+        ranking.beginTask()
+        intake.beginTask()
+      }
       if (context.executorID == "driver") ExecutorSide.localLedger.set(ledger)
-      sender = Some(new FiguresSender(context, ledger, table))
+      sender = Some(new FiguresSender(context, ledger, table, ranking))
       val (capacity, h1) = (shown(H2.configuredCapacity), shown(h2.currentH1Bytes))
       log.info(s"TeraCache has a capacity of $capacity, beside a Java heap of $h1")
     } catch {
@@ -68,10 +74,7 @@ private final class ExecutorSide extends ExecutorPlugin {
     }
   }
 
-  override def onTaskStart(): Unit = {
-    pool.foreach(_.follow())
-    evictor.foreach(_.makeRoomInH1())
-  }
+  override def onTaskStart(): Unit = beforeTask()
 
   override def onTaskSucceeded(): Unit = sender.foreach(_.send())
 

@@ -5,10 +5,21 @@ import java.util.Locale
 import io.teracache.{Reading, Waiting}
 import org.apache.spark.storage.BlockManagerId
 
-/** What H2 holds of one RDD. */
-private[spark] final case class RddFigures(blocks: Long = 0, bytes: Long = 0, resident: Long = 0) {
-  def +(other: RddFigures): RddFigures =
-    RddFigures(blocks + other.blocks, bytes + other.bytes, resident + other.resident)
+/** What H2 holds of one RDD, and the time that those blocks took to compute. */
+private[spark] final case class RddFigures(
+    blocks: Long = 0,
+    bytes: Long = 0,
+    resident: Long = 0,
+    nanos: Long = 0,
+    isPlanned: Boolean = false
+) {
+  def +(other: RddFigures): RddFigures = RddFigures(
+    blocks + other.blocks,
+    bytes + other.bytes,
+    resident + other.resident,
+    nanos + other.nanos,
+    isPlanned || other.isPlanned
+  )
 
   def named: Seq[(String, Long)] =
     Seq("blocks" -> blocks, "bytes" -> bytes, "bytes_resident" -> resident)

@@ -12,7 +12,7 @@ import org.apache.spark.storage.memory.SparkInternals
   * cannot ask for them, and writes its report before executors hear of the end. Any thread may call
   * it.
   */
-private final class FiguresSender(context: PluginContext, ledger: Ledger, table: BlockTable) {
+private final class FiguresSender(context: PluginContext, ledger: Ledger, table: BlockTable, ranking: Ranking) {
   private val env = SparkEnv.get
   private var sent = Figures()
   private var readUntil = 0.0
@@ -25,7 +25,14 @@ private final class FiguresSender(context: PluginContext, ledger: Ledger, table:
 
   // Blocks are also freed between tasks.
   private val timer = new Timer("teracache-figures", true)
-  timer.schedule(new TimerTask { override def run(): Unit = { survey(); send() } }, 0L, 250L)
+  timer.schedule(new TimerTask { override def run(): Unit = tick() }, 0L, 250L)
+
+  private def tick(): Unit = {
+    survey()
+    send()
+    val now = synchronized(sent.now)
+    if (now.rdds.size > 1 && now.held > now.dr2) ranking.current()
+  }
 
   /** Each second, or so rarely that it takes a hundredth of the time. */
   private def survey(): Unit = {

@@ -2,20 +2,22 @@ package io.teracache.spark
 
 import scala.collection.mutable
 
-/** An RDD that has had blocks in H2, and the most bytes that it has had there. */
-private[spark] final case class KnownRdd(id: Int, name: String, peak: Long)
+/** An RDD that has had blocks in H2: the most bytes, and the last word of them from any executor. */
+private[spark] final case class KnownRdd(id: Int, name: String, peak: Long, sample: RddFigures)
 
 /** The whole application at one moment. */
 private[spark] final case class Snapshot(
     figures: Figures,
     rdds: Seq[KnownRdd],
-    histories: Map[String, History]
+    histories: Map[String, History],
+    plan: Option[Map[String, Long]]
 )
 
 /** What the driver has heard from all executors. Any thread may call it. */
-private[spark] final class Overview(nameOf: Int => String) {
+private[spark] final class Overview(nameOf: Int => String, plan: () => Option[Map[String, Long]]) {
   private var figures = Map.empty[String, Figures]
   private var histories = Map.empty[String, History]
+  private var plannedInH2 = 0L
   private var lost = Set.empty[String]
   private val rdds = mutable.TreeMap.empty[Int, KnownRdd]
 
@@ -24,11 +26,14 @@ private[spark] final class Overview(nameOf: Int => String) {
     val before = histories.getOrElse(id, History().including(latest.firstDr1))
     histories += id -> (before ++ latest.readings)
     figures += id -> (if (lost(id)) Figures(latest.figures.totals) else latest.figures)
-    // Its name is gone once it is unpersisted.
-    for ((rdd, held) <- latest.figures.now.rdds if !rdds.contains(rdd)) {
-      rdds(rdd) = KnownRdd(rdd, nameOf(rdd), held.bytes)
+    for ((rdd, held) <- latest.figures.now.rdds) {
+      if (held.isPlanned && !rdds.contains(rdd)) plannedInH2 += 1
+      // Its name is gone once it is unpersisted.
+      rdds(rdd) = rdds.getOrElse(rdd, KnownRdd(rdd, nameOf(rdd), held.bytes, held)).copy(sample = held)
     }
   }
+
+  def sample(rdd: Int): Option[RddFigures] = synchronized(rdds.get(rdd).map(_.sample))
 
   /** Its blocks went with it. */
   def lose(executorId: String): Unit = synchronized {
@@ -36,13 +41,16 @@ private[spark] final class Overview(nameOf: Int => String) {
     for (last <- figures.get(executorId)) figures += executorId -> Figures(last.totals)
   }
 
-  def snapshot(): Snapshot = synchronized {
+  /** The planner calls this class under its own lock, so it is asked without ours. */
+  def snapshot(): Snapshot = snapshot(plan())
+
+  private def snapshot(plan: Option[Map[String, Long]]): Snapshot = synchronized {
     val sum = figures.values.foldLeft(Figures())(_ + _)
     for ((id, held) <- sum.now.rdds; known <- rdds.get(id)) {
       rdds(id) = known.copy(peak = known.peak.max(held.bytes))
     }
     rdds --= rdds.keys.toList.filterNot(sum.now.rdds.contains).dropRight(Overview.PastRdds)
-    Snapshot(sum, rdds.values.toList, histories)
+    Snapshot(sum, rdds.values.toList, histories, plan.map(_ + ("rdds_in_h2" -> plannedInH2)))
   }
 }
 

@@ -10,5 +10,15 @@ private[spark] object Policy {
 
   /** Throws as `Policies.ask` does. */
   def ask(question: String, fields: (String, Any)*): JsonNode =
-    json.readTree(Policies.ask(json.writeValueAsString(fields.toMap + ("ask" -> question))))
+    json.readTree(Policies.ask(json.writeValueAsString(Map(question -> fields.toMap))))
+
+  /** One that keeps its state in the library until it is closed. */
+  final class State(kind: String, fields: (String, Any)*) {
+    private val number = Policy.ask(kind, fields: _*).asLong
+
+    def ask(question: String, fields: (String, Any)*): JsonNode =
+      Policy.ask(question, ("of" -> number) +: fields: _*)
+
+    def close(): Unit = ask("close")
+  }
 }

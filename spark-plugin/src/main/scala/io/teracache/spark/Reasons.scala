@@ -5,12 +5,15 @@ import io.teracache.Refusal
 /** Why a block is left to Spark, by the names in the report. */
 object Reasons {
   val Excluded: String = "excluded"
+  val ReusesObjects: String = "reuses_objects"
   val WrittenTooMuch: String = "written_too_much"
 
   /** The cause, and the remedy if there is one. */
   val explanation: Map[String, String] = Refusal.values.map(it => it.key -> it.explanation).toMap ++
     Map(
       Excluded -> "spark.teracache.exclude names its RDD",
+      ReusesObjects -> ("a profile plans to cache it, but its iterator overwrites its records, or " +
+        "Kryo cannot tell; it is computed each time; record the profile again"),
       WrittenTooMuch -> ("what was written into the cached records, such as lazy vals, fills " +
         "the Java heap; compute it before caching, or raise spark.teracache.split")
     )

@@ -13,10 +13,10 @@ private[spark] object Report {
   private val Version = 1
   private val Charts = 8
 
-  /** Fails now, and not when the application has ended, if the report cannot be written. */
-  def checkWritable(path: Path): Unit = {
+  /** Fails now, and not when the application has ended, if a setting's file cannot be written. */
+  def checkWritable(key: String, path: Path): Unit = {
     def fail(cause: Any): Nothing = throw new IllegalArgumentException(
-      s"cannot write ${Settings.Report.key}=$path: $cause; name a file in a writable directory"
+      s"cannot write $key=$path: $cause; name a file in a writable directory"
     )
     val file = path.toAbsolutePath
     if (Files.isDirectory(file)) fail("it is a directory")
@@ -26,7 +26,7 @@ private[spark] object Report {
   }
 
   def of(snapshot: Snapshot): ObjectNode = {
-    val Snapshot(figures @ Figures(totals, now), rdds, histories) = snapshot
+    val Snapshot(figures @ Figures(totals, now), rdds, histories, plan) = snapshot
     val json = Policy.json.createObjectNode().put("version", Version)
     for ((name, value) <- figures.named) json.put(name, value)
     json.put("dr1_bytes_min", histories.values.map(_.leastDr1).sum)
@@ -39,10 +39,12 @@ private[spark] object Report {
       entry.put("example", example).put("explanation", Reasons.explanation(reason))
     }
     val cached = json.putArray("rdds")
-    for (KnownRdd(id, name, peak) <- rdds) {
+    for (KnownRdd(id, name, peak, sample) <- rdds) {
       val entry = cached.addObject().put("id", id).put("name", name).put("bytes_peak", peak)
       for ((name, value) <- now.rdds.getOrElse(id, RddFigures()).named) entry.put(name, value)
+      entry.put("planned", sample.isPlanned)
     }
+    plan.foreach(counts => json.set[ObjectNode]("plan", Policy.json.valueToTree[ObjectNode](counts)))
     val waiting = json.putArray("waiting")
     for (((rdd, reason), bytes) <- now.waiting.toSeq.sortBy(-_._2)) {
       val entry = waiting.addObject().put("rdd", rdd).put("bytes", bytes)

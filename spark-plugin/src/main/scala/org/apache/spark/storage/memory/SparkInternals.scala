@@ -23,6 +23,9 @@ object SparkInternals {
     env.memoryManager.setMemoryStore(store)
   }
 
+  def hasOurStore: Boolean =
+    Option(SparkEnv.get).exists(_.blockManager.memoryStore.isInstanceOf[TeraCacheStore])
+
   /** The directories that Spark uses for scratch files, and removes at the end. */
   def localDirectories(conf: SparkConf): Seq[String] = Utils.getOrCreateLocalRootDirs(conf).toSeq
 

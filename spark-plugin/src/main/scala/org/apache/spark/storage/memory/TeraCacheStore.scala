@@ -3,8 +3,8 @@ package org.apache.spark.storage.memory
 import scala.collection.concurrent.TrieMap
 import scala.reflect.ClassTag
 
-import io.teracache.{BlockRefusedException, H2, Owner}
-import io.teracache.spark.{BlockTable, Evictor, Exclusions, Ledger, Primitives, Reasons, Stored}
+import io.teracache.{BlockRefusedException, H2, Owner, Refusal}
+import io.teracache.spark._
 import io.teracache.spark.ThisLine.Converters._
 import org.apache.spark.{SparkEnv, TaskContext}
 import org.apache.spark.memory.MemoryMode
@@ -20,6 +20,8 @@ final class TeraCacheStore(
     h2: H2,
     table: BlockTable,
     ledger: Ledger,
+    ranking: Ranking,
+    intake: Intake,
     exclusions: Exclusions
 ) extends StoreOfThisLine(env) {
   import TeraCacheStore._
@@ -27,7 +29,7 @@ final class TeraCacheStore(
   /** While a freed block has a reader, H2 spends no full collection on taking its space back. */
   private val handedBack = TrieMap.empty[BlockId, java.util.Iterator[_]]
 
-  val evictor: Evictor = new Evictor(h2, table, ledger, drop, handBack)
+  val evictor: Evictor = new Evictor(h2, table, ledger, ranking, drop, handBack)
 
   private def drop(id: RDDBlockId): Boolean = SparkInternals.drop(env, id, () => contents(id))
 
@@ -42,6 +44,20 @@ final class TeraCacheStore(
   }
 
   override private[storage] def putIteratorAsValues[T](
+      blockId: BlockId,
+      values: Iterator[T],
+      memoryMode: MemoryMode,
+      classTag: ClassTag[T]
+  ): Either[PartiallyUnrolledIterator[T], Long] =
+    blockId.asRDDId.flatMap(id => level(id).map(intake.admit(id, _, values, classTag))) match {
+      case Some(Left(all))  => Left(new PartiallyUnrolledIterator(this, ON_HEAP, 0, Iterator.empty, all))
+      case Some(Right(all)) => putValues(blockId, all, memoryMode, classTag)
+      case None             => putValues(blockId, values, memoryMode, classTag)
+    }
+
+  private def level(id: RDDBlockId) = env.blockManager.blockInfoManager.get(id).map(_.level)
+
+  private def putValues[T](
       blockId: BlockId,
       values: Iterator[T],
       memoryMode: MemoryMode,
@@ -65,7 +81,7 @@ final class TeraCacheStore(
       classTag: ClassTag[T],
       memoryMode: MemoryMode
   ): Either[Iterator[T], Long] = forH2(blockId, memoryMode).toRight(values).flatMap { id =>
-    val pieces = new Pieces.Writer(env.serializerManager, id, values)(classTag)
+    val pieces = new Pieces.Writer(env.serializerManager, id, intake.watched(id, values))(classTag)
     putInH2(id, pieces, Stored.Serialized(pieces.written)).left.map { all =>
       env.serializerManager.dataDeserializeStream(id, Pieces.join(all))(classTag)
     }
@@ -91,9 +107,11 @@ final class TeraCacheStore(
   /** The block, if H2 is to be offered it. */
   private def forH2(blockId: BlockId, memoryMode: MemoryMode): Option[RDDBlockId] =
     blockId.asRDDId.filter(_ => memoryMode == ON_HEAP).filter { id =>
-      val isExcluded = exclusions.hasRdd(id.rddId)
-      if (isExcluded) ledger.refused(id, Reasons.Excluded)
-      !isExcluded
+      val refusal =
+        if (exclusions.hasRdd(id.rddId)) Some(Reasons.Excluded)
+        else Some(Refusal.CAPACITY.key).filterNot(_ => evictor.mayHaveRoom(id.rddId))
+      refusal.foreach(ledger.refused(id, _))
+      refusal.isEmpty
     }
 
   /** The block's size, or all its records if Spark has to store them. `form` is read last. */
@@ -117,7 +135,8 @@ final class TeraCacheStore(
         try Left(block.iterator.asScala ++ values)
         finally block.free()
       } else {
-        table.add(id, new Stored(block, form))
+        val isPlanned = level(id).exists(_.isInstanceOf[PlannedLevel])
+        table.add(id, new Stored(block, form, intake.lap(), isPlanned))
         ledger.mapped(block.bytes)
         Right(block.bytes)
       }

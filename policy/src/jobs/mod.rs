@@ -1,0 +1,19 @@
+//! What to cache and what to evict, from a program's graph of RDDs and its jobs.
+//!
+//! A [`Profile`] is the stored form of a [`Graph`]. An [`Eviction`] ranks a graph's RDDs, and a
+//! [`Shelf`] picks blocks by that [`Order`]. An [`Advisor`] follows a running application.
+
+mod advisor;
+mod eviction;
+mod graph;
+mod matcher;
+mod profile;
+mod savings;
+mod shelf;
+pub mod simulation;
+
+pub use advisor::{Advice, Advisor, Measured};
+pub use eviction::{DEFAULT, Eviction, Order, POLICIES, Plan, named};
+pub use graph::{Graph, GraphError, Node};
+pub use profile::{Job, Profile, ProfileError, Rdd, RddId};
+pub use shelf::{Block, Shelf};

@@ -1,0 +1,101 @@
+package io.teracache.tests
+
+import java.nio.file.Path
+
+import scala.collection.mutable.ArrayBuffer
+
+import io.teracache.tests.SparkCases._
+import org.apache.hadoop.io.{LongWritable, Text}
+import org.apache.spark.SparkContext
+import org.apache.spark.rdd.RDD
+import org.apache.spark.storage.StorageLevel
+import org.apache.spark.util.LongAccumulator
+
+/** Eviction policies and profiles, in a capacity of 64 MiB. Each prints what it counted. */
+object Planning {
+  val cases: Map[String, Case] = Map(
+    "dear_and_cheap" -> dearAndCheap,
+    "rounds" -> rounds,
+    "traps" -> traps,
+    "residents" -> residents
+  )
+
+  private def counted[T](counter: LongAccumulator)(records: Iterator[T]) = {
+    counter.add(1)
+    records
+  }
+
+  private def say(sc: SparkContext, counts: Long*) = println(s"COUNTS ${sc.appName} ${counts.mkString(" ")}")
+
+  /** Slow to compute, from a short lineage. */
+  private def dear(sc: SparkContext, count: Int) =
+    cached(items(sc, count).mapPartitions { all => Thread.sleep(1000); all })
+
+  /** Two RDDs that do not fit together are read in turn. Prints the blocks of each that are left. */
+  private def dearAndCheap(sc: SparkContext): Unit = {
+    val count = 40000
+    val (first, _) = dear(sc, count)
+    val (second, _) = cached(items(sc, count).map(identity).map(identity))
+    checkItems(second, count)
+    say(sc, Seq(first, second).map(rdd => levels(rdd.id).size.toLong): _*)
+  }
+
+  /** Needs a DR2 that holds one of its RDDs, and not both. */
+  private def residents(sc: SparkContext): Unit = {
+    val both = Seq(dear(sc, 200000)._1.setName("dear"), cached(items(sc, 200000))._1.setName("cheap"))
+    for (_ <- 1 to 4) {
+      sc.union(both).count()
+      Thread.sleep(400)
+    }
+  }
+
+  /** A loop with no `persist`. It makes more rounds, on more records, unless it is recorded. */
+  private def rounds(sc: SparkContext): Unit = {
+    val isRecorded = sc.getConf.contains("spark.teracache.profile.record")
+    val (count, rounds) = if (isRecorded) (1000, 2) else (8000, 6)
+    val (parsed, updated) = (sc.longAccumulator, sc.longAccumulator)
+    val data = items(sc, count).mapPartitions { all => Thread.sleep(100); counted(parsed)(all) }
+    var state: RDD[Long] = data.map(_.id.toLong)
+    for (_ <- 1 to rounds) {
+      state = data.zipPartitions(state)((all, sums) => counted(updated)(all.zip(sums).map(it => it._1.id + it._2)))
+      assert(state.count() == count && data.getStorageLevel == StorageLevel.NONE)
+    }
+    val byKey = state.map(sum => (sum % 2, sum)).reduceByKey(_ + _)
+    assert(byKey.values.sum() == (rounds + 1.0) * count * (count - 1) / 2 && sc.getPersistentRDDs.isEmpty)
+    await("the blocks to be released")(levels(data.id).isEmpty && levels(state.id).isEmpty)
+    say(sc, parsed.sum, updated.sum)
+  }
+
+  private final class Holder(var value: Int) extends Serializable
+
+  /** Each RDD is read twice, so each is a branch point. */
+  private def traps(sc: SparkContext): Unit = {
+    def twice(check: => Boolean, what: String): Unit = for (_ <- 1 to 2) assert(check, what)
+    val numbers = sc.parallelize(1 to 5000, 2)
+    val reused = numbers.mapPartitions { all =>
+      val holder = new Holder(0)
+      all.map { number => holder.value = number; ("key", holder) }
+    }
+    twice(reused.map(_._2.value.toLong).sum() == 12502500, "a reused holder was cached")
+
+    val folder = Path.of(s"${sc.appName}.text").toAbsolutePath.toString
+    numbers.saveAsTextFile(folder)
+    val lines = sc.hadoopFile[LongWritable, Text, org.apache.hadoop.mapred.TextInputFormat](folder)
+    val texts = lines.map(_._2)
+    twice(texts.map(_.toString.toLong).sum() == 12502500, "a Text was cached")
+
+    // Only recording shows this one.
+    if (!sc.appName.endsWith("edited")) {
+      val lists = numbers.map(number => (number % 3, ArrayBuffer(number)))
+      twice(lists.reduceByKey(_ ++= _).values.map(_.size).sum() == 5000, "a changed list was cached")
+    }
+
+    val (onDisk, checkpointed) = (numbers.map(_.toString), numbers.map(_.toString))
+    twice(onDisk.count() + checkpointed.count() == 10000, "a count changed")
+    onDisk.persist(StorageLevel.DISK_ONLY)
+    checkpointed.localCheckpoint()
+    twice(onDisk.count() + checkpointed.count() == 10000, "a count changed")
+    assert(levels(onDisk.id, 2) == Seq.fill(2)(StorageLevel.DISK_ONLY))
+    assert(checkpointed.isCheckpointed && levels(checkpointed.id, 2).size == 2)
+  }
+}
