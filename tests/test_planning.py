@@ -105,7 +105,15 @@ def test_an_edited_profile_changes_no_answer(runs, work):
 
 
 def test_the_same_ranking_decides_what_stays_in_memory(work):
-    launcher = [TERACACHE, "submit", "--dram", "860m", "--split", "256m", "--capacity", "480m", "--"]
-    rdds = Runs(work, "residents", launcher=launcher).report("residents")["rdds"]
-    share = {rdd["name"]: rdd["bytes_resident"] / rdd["bytes"] for rdd in rdds}
-    assert share["dear"] > share["cheap"] + 0.3, share
+    sizes = ["--dram", "1536m", "--split", "256m", "--capacity", "480m"]
+    lines = succeeded(run([TERACACHE, "conf", *sizes])).stdout
+    (work / "conf").write_text(re.sub(r"-Dteracache.dram=\d+", f"-Dteracache.dr2={280 << 20}", lines))
+    cases = [f"residents+{policy},eviction={policy}" for policy in ("cost", "lru")]
+    runs = Runs(work, *cases, launcher=[spark_submit(), "--properties-file", "conf"])
+
+    def lead(policy):
+        rdds = runs.report(f"residents+{policy}")["rdds"]
+        share = {rdd["name"]: rdd["bytes_resident"] / rdd["bytes"] for rdd in rdds}
+        return share["dear"] - share["cheap"]
+
+    assert lead("cost") > 0.4 > abs(lead("lru"))

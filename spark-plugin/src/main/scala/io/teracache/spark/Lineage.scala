@@ -15,7 +15,7 @@ private[spark] final class Lineage {
 
   def size: Int = seen.size
   def clear(): Unit = seen.clear()
-  def apply(id: Int): Option[RDD[_]] = seen.get(id).flatMap(it => Option(it.get))
+  def apply(id: Int): Option[RDD[_]] = seen.get(id).flatMap[RDD[_]](it => Option(it.get))
 
   /** Adds an RDD with its ancestors, and returns those that are new. */
   def add(last: RDD[_]): Seq[RDD[_]] = {

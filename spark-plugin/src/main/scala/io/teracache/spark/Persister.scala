@@ -16,7 +16,7 @@ private[spark] final class Persister(sc: SparkContext, overrules: Boolean) {
   private val ours = TrieMap.empty[Int, WeakReference[RDD[_]]]
   private var persisted, released, ignored = 0L
 
-  def rdd(id: Int): Option[RDD[_]] = ours.get(id).flatMap(it => Option(it.get))
+  def rdd(id: Int): Option[RDD[_]] = ours.get(id).flatMap[RDD[_]](it => Option(it.get))
   def rdds: List[RDD[_]] = ours.keys.toList.flatMap(rdd(_).toList)
 
   def figures: Map[String, Long] =

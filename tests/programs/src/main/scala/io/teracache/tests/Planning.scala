@@ -96,6 +96,6 @@ object Planning {
     checkpointed.localCheckpoint()
     twice(onDisk.count() + checkpointed.count() == 10000, "a count changed")
     assert(levels(onDisk.id, 2) == Seq.fill(2)(StorageLevel.DISK_ONLY))
-    assert(checkpointed.isCheckpointed && levels(checkpointed.id, 2).size == 2)
+    assert(checkpointed.getStorageLevel.useDisk && levels(checkpointed.id, 2).size == 2)
   }
 }

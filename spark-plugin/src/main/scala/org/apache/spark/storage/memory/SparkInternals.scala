@@ -5,6 +5,7 @@ import java.nio.channels.Channels
 import scala.reflect.ClassTag
 
 import org.apache.spark.{SparkConf, SparkContext, SparkEnv, SparkException}
+import org.apache.spark.rdd.RDD
 import org.apache.spark.scheduler.{SparkListenerEvent, TaskSchedulerImpl}
 import org.apache.spark.storage.{BlockId, BlockManager, BlockManagerId, StorageLevel}
 import org.apache.spark.util.Utils
@@ -34,6 +35,8 @@ object SparkInternals {
 
   /** A size, as Spark's UI shows one. */
   def shown(bytes: Long): String = Utils.bytesToString(bytes)
+
+  def persisted(sc: SparkContext, id: Int): Option[RDD[_]] = sc.persistentRdds.get(id)
 
   def post(sc: SparkContext, event: SparkListenerEvent): Unit = sc.listenerBus.post(event)
 
