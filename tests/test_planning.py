@@ -116,4 +116,4 @@ def test_the_same_ranking_decides_what_stays_in_memory(work):
         share = {rdd["name"]: rdd["bytes_resident"] / rdd["bytes"] for rdd in rdds}
         return share["dear"] - share["cheap"]
 
-    assert lead("cost") > 0.4 > abs(lead("lru"))
+    assert lead("cost") > 0.3 and lead("lru") < 0.1

@@ -1,8 +1,9 @@
 package io.teracache.spark
 
 import scala.annotation.tailrec
+import scala.collection.concurrent.TrieMap
 
-import io.teracache.H2
+import io.teracache.{H2, Statistics}
 import org.apache.spark.storage.RDDBlockId
 
 /** Chooses the blocks that leave H2. `drop` takes one out as its storage level says, and `handBack`
@@ -21,6 +22,9 @@ final class Evictor(
 
   private var pausesAtLastLook = 0L
 
+  /** The room that was not enough for a block. Each try costs a copy and a marking cycle. */
+  private val tooLittle = TrieMap.empty[RDDBlockId, Long]
+
   /** Lets candidates `leave` in their order, until their sizes add up to `bytes`. */
   private def shed(bytes: Long, candidates: Seq[(RDDBlockId, Long)])(
       leave: RDDBlockId => Boolean
@@ -36,21 +40,38 @@ final class Evictor(
     dropped
   }
 
-  /** Whether a block of an RDD may find room, going by its others. If not, nothing need leave. */
-  def mayHaveRoom(rddId: Int): Boolean = table.smallest(rddId).forall { bytes =>
-    val now = h2.statistics()
-    val missing = bytes - (now.capacityBytes - now.liveBytes)
-    missing <= 0 || table.victims(ranking.current(), rddId, missing, Nil)._2 >= missing
+  /** Whether a block may find room, going by its RDD's others and by its own last try. If not,
+    * nothing need leave.
+    */
+  def mayHaveRoom(id: RDDBlockId): Boolean = {
+    def canFree(bytes: Long, staying: => Seq[RDDBlockId]) =
+      bytes <= 0 || table.victims(ranking.current(), id.rddId, bytes, staying)._2 >= bytes
+    lazy val now = h2.statistics()
+    table.smallest(id.rddId).forall(it => canFree(it - now.capacityBytes + now.liveBytes, Nil)) &&
+    tooLittle.get(id).forall(it => canFree(it + now.capacityBytes / 32 - room(now), shared))
+  }
+
+  /** H2 has refused a block for its capacity, after all had gone that could. */
+  def noteNoRoom(id: RDDBlockId): Unit = {
+    if (tooLittle.size > MostRemembered) tooLittle.clear()
+    tooLittle(id) = room(h2.statistics()).max(tooLittle.getOrElse(id, 0L))
+  }
+
+  private def room(now: Statistics) = now.capacityBytes - now.liveBytes - now.pinnedBytes
+
+  private def shared: Seq[RDDBlockId] = {
+    val isShared = h2.sharedBlocks()
+    table.all.filter(it => isShared.test(it._2)).map(_._1)
   }
 
   /** Evicts what the policy lets go for an RDD, but no block whose space another one would keep. */
   def makeRoomInH2(bytes: Long, rddId: Int): Boolean = {
-    val (order, isShared) = (ranking.current(), h2.sharedBlocks())
+    val order = ranking.current()
     @tailrec def evictBut(staying: Seq[RDDBlockId]): Boolean = {
       val (victims, _) = table.victims(order, rddId, bytes, staying)
       victims.count(evict) > 0 || victims.nonEmpty && evictBut(staying ++ victims)
     }
-    evictBut(table.all.filter(it => isShared.test(it._2)).map(_._1))
+    evictBut(shared)
   }
 
   /** Spark does not know what blocks keep alive in H1, such as the values of lazy vals. This holds
@@ -85,4 +106,6 @@ private object Evictor {
 
   /** What it takes to keep track of a written field. So their number is bounded by H1 too. */
   private val FieldBytes = 24L
+
+  private val MostRemembered = 10000
 }

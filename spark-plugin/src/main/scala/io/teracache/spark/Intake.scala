@@ -30,7 +30,7 @@ final class Intake(context: PluginContext, ledger: Ledger) {
 
   /** `Left` if they are not to be cached after all. */
   def admit[T](id: RDDBlockId, level: StorageLevel, records: Iterator[T], tag: ClassTag[T]): Either[Iterator[T], Iterator[T]] = {
-    val outcome = level match {
+    level match {
       case _: WatchedLevel => Left(watched(id, records))
       case _: PlannedLevel if !Primitives.are(tag) =>
         snapshots.probe(records).left.map { all =>
@@ -39,7 +39,5 @@ final class Intake(context: PluginContext, ledger: Ledger) {
         }
       case _ => Right(watched(id, records))
     }
-    if (outcome.isLeft) Unstored.note(id)
-    outcome
   }
 }

@@ -32,6 +32,11 @@ final class Ranking(context: PluginContext, h2: H2) {
     order
   }
 
+  def isOutranked(rddId: Int): Boolean = {
+    val ranks = current().get("ranks")
+    ranks.asScala.exists(_.asInt > ranks.path(rddId.toString).asInt)
+  }
+
   private def adopt(json: String): Unit = {
     order = Policy.json.readTree(json)
     val ranks = order.get("ranks")

@@ -50,12 +50,20 @@ final class TeraCacheStore(
       classTag: ClassTag[T]
   ): Either[PartiallyUnrolledIterator[T], Long] =
     blockId.asRDDId.flatMap(id => level(id).map(intake.admit(id, _, values, classTag))) match {
-      case Some(Left(all))  => Left(new PartiallyUnrolledIterator(this, ON_HEAP, 0, Iterator.empty, all))
+      case Some(Left(all))  => passOn(blockId, all)
       case Some(Right(all)) => putValues(blockId, all, memoryMode, classTag)
       case None             => putValues(blockId, values, memoryMode, classTag)
     }
 
-  private def level(id: RDDBlockId) = env.blockManager.blockInfoManager.get(id).map(_.level)
+  private def level(id: BlockId) = env.blockManager.blockInfoManager.get(id).map(_.level)
+
+  private def isPlanned(id: BlockId) = level(id).exists(_.isInstanceOf[PlannedLevel])
+
+  /** Caches nothing, and gives the task its records as they come. */
+  private def passOn[T](id: BlockId, records: Iterator[T]) = {
+    Unstored.note(id)
+    Left(new PartiallyUnrolledIterator(this, ON_HEAP, 0, Iterator.empty, records))
+  }
 
   private def putValues[T](
       blockId: BlockId,
@@ -72,7 +80,12 @@ final class TeraCacheStore(
       case None if blockId.isBroadcast => Left(values.map { value => h2.keepInH1(value); value })
       case None                        => Left(values)
     }
-    outcome.left.flatMap(super.putIteratorAsValues(blockId, _, memoryMode, classTag))
+    outcome.left.flatMap { all =>
+      // Spark's store knows no ranks, so planned RDDs would push each other out of it.
+      val givesWay = blockId.asRDDId.exists(id => isPlanned(id) && ranking.isOutranked(id.rddId))
+      if (givesWay) passOn(blockId, all)
+      else super.putIteratorAsValues(blockId, all, memoryMode, classTag)
+    }
   }
 
   override protected def putSerialized[T](
@@ -109,7 +122,7 @@ final class TeraCacheStore(
     blockId.asRDDId.filter(_ => memoryMode == ON_HEAP).filter { id =>
       val refusal =
         if (exclusions.hasRdd(id.rddId)) Some(Reasons.Excluded)
-        else Some(Refusal.CAPACITY.key).filterNot(_ => evictor.mayHaveRoom(id.rddId))
+        else Some(Refusal.CAPACITY.key).filterNot(_ => evictor.mayHaveRoom(id))
       refusal.foreach(ledger.refused(id, _))
       refusal.isEmpty
     }
@@ -135,13 +148,13 @@ final class TeraCacheStore(
         try Left(block.iterator.asScala ++ values)
         finally block.free()
       } else {
-        val isPlanned = level(id).exists(_.isInstanceOf[PlannedLevel])
-        table.add(id, new Stored(block, form, intake.lap(), isPlanned))
+        table.add(id, new Stored(block, form, intake.lap(), isPlanned(id)))
         ledger.mapped(block.bytes)
         Right(block.bytes)
       }
     } catch {
       case refused: BlockRefusedException =>
+        if (refused.reason == Refusal.CAPACITY) evictor.noteNoRoom(id)
         ledger.wrote(refused.bytesInH2)
         ledger.refused(id, refused.reason.key)
         Left(refused.records[T].asScala ++ values)
