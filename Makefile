@@ -103,7 +103,7 @@ test: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) ## Run the tests,
 	cargo build --locked --profile test --package agent --features controls
 	$(VENV)/bin/python -m pytest
 
-test-slow: dist programs $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) $(OTHER_PYSPARKS) ## Run every Spark line's shells, and install from git
+test-slow: dist programs $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) $(OTHER_PYSPARKS) ## Run the tests that `make test` leaves out for time
 	$(VENV)/bin/python -m pytest -m slow
 
 JDK ?= 17

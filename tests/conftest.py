@@ -22,6 +22,14 @@ work = pytest.fixture(scratch)
 module_work = pytest.fixture(scratch, scope="module")
 
 
+@pytest.fixture(scope="module")
+def quick_start():
+    """For tests that are over before the second compiler has paid for itself."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1")
+        yield
+
+
 @pytest.fixture(autouse=True)
 def needs_its_jdk(request):
     """Skips a test whose `jvm` is not installed. `.ci/run` installs all."""

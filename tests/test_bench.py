@@ -16,6 +16,7 @@ from bench.launch import ROOT, TERACACHE
 from bench.race import BenchError, caps, machine, probe
 from tests.processes import run, succeeded
 
+pytestmark = pytest.mark.usefixtures("quick_start")
 SMALL = ["--dram", "1g", "--ratio", "0.05"]
 SAVED = ROOT / "tests/saved/bench-1.json"
 

@@ -1,4 +1,4 @@
-"""Clusters, with only the jar and `spark.plugins`: a standalone one, and the settings for others."""
+"""Clusters, with only the jar and `spark.plugins`: a standalone one, and settings for others."""
 
 import contextlib
 import shlex
@@ -20,6 +20,7 @@ from tests.processes import (
     succeeded,
 )
 
+pytestmark = pytest.mark.usefixtures("quick_start")
 QUICK_START = "-XX:TieredStopAtLevel=1"
 ONLY_THE_JAR = [
     "spark.plugins=io.teracache.spark.TeraCachePlugin",
@@ -71,6 +72,7 @@ def test_remote_reads_replicas_a_killed_executor_and_decommissioning(work, maste
     assert len(said) == 2 and "gives each executor" in said[0] and "TeraCache stored" in said[1]
 
 
+@pytest.mark.slow
 def test_dynamic_allocation(work, master):
     own = [
         "enabled=true",

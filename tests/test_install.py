@@ -11,6 +11,7 @@ from bench.common import local_options
 from bench.launch import ROOT
 from tests.processes import SPARK_SIZES, run, succeeded
 
+pytestmark = pytest.mark.usefixtures("quick_start")
 JOB = """
 words = spark.sparkContext.parallelize(range(1000), 2).map(str).cache()
 assert words.count() == 1000 and words.map(int).sum() == 499500

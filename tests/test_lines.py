@@ -8,6 +8,7 @@ from bench.common import local_options
 from bench.launch import ROOT, TERACACHE
 from tests.processes import SPARK_SIZES, run, succeeded
 
+pytestmark = pytest.mark.usefixtures("quick_start")
 LINES = ["3.5", "4.0", "4.1", "4.2", "4.3"]
 TABLE = "CACHE TABLE numbers AS SELECT id, id % 7 AS rest FROM range(0, 1000, 1, 2)"
 QUERY = "SELECT concat('sum', '=', sum(id)) FROM numbers"
@@ -38,7 +39,7 @@ print(spark.sql("{QUERY}").first())
     "spark-sql": (f"{TABLE};\n{QUERY};\n", 2),
 }
 # The tarball and the wheel are tested with PySpark.
-QUICK = [("3.5", "spark-shell"), ("4.3", "spark-sql")]
+QUICK = [("3.5", "spark-shell")]
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pytest
 from bench.launch import TERACACHE, spark_submit
 from tests.processes import PLUGIN, SUBMIT, cluster_home, report_of, run, spark_cases, succeeded
 
+pytestmark = pytest.mark.usefixtures("quick_start")
 POLICIES = ["lru", "frequency", "lineage", "cost"]
 
 
@@ -21,7 +22,9 @@ class Runs:
 
     def counts(self, name):
         self.report(name)
-        return list(map(int, re.search(f"COUNTS {re.escape(name)} (.*)", self.process.stdout)[1].split()))
+        return list(
+            map(int, re.search(f"COUNTS {re.escape(name)} (.*)", self.process.stdout)[1].split())
+        )
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +53,11 @@ def test_a_profile_has_the_graph_with_sizes_and_times(runs):
     assert runs.report("rounds+recorded")["blocks_mapped"] == 0
     profile = json.loads((runs.work / "rounds.profile").read_text())
     rdds = {rdd["site"].split()[0]: rdd for rdd in profile["rdds"]}
-    assert [job["site"].split(" at Planning.scala:")[0] for job in profile["jobs"]] == ["count", "count", "sum"]
+    assert [job["site"].split(" at Planning.scala:")[0] for job in profile["jobs"]] == [
+        "count",
+        "count",
+        "sum",
+    ]
     data = rdds["mapPartitions"]
     assert data["seconds"] >= 0.4 and data["bytes"] == pytest.approx(1000 * 1064, rel=0.1)
     assert rdds["zipPartitions"]["seconds"] < data["seconds"]
@@ -107,7 +114,9 @@ def test_an_edited_profile_changes_no_answer(runs, work):
 def test_the_same_ranking_decides_what_stays_in_memory(work):
     sizes = ["--dram", "1536m", "--split", "256m", "--capacity", "480m"]
     lines = succeeded(run([TERACACHE, "conf", *sizes])).stdout
-    (work / "conf").write_text(re.sub(r"-Dteracache.dram=\d+", f"-Dteracache.dr2={280 << 20}", lines))
+    (work / "conf").write_text(
+        re.sub(r"-Dteracache.dram=\d+", f"-Dteracache.dr2={280 << 20}", lines)
+    )
     cases = [f"residents+{policy},eviction={policy}" for policy in ("cost", "lru")]
     runs = Runs(work, *cases, launcher=[spark_submit(), "--properties-file", "conf"])
 

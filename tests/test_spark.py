@@ -29,7 +29,8 @@ LOCAL_CASES = """in_place execution_memory other_levels refused identity interru
 def report(module_work):
     """Runs the local cases, all in one JVM, and looks up their reports."""
     settings = ["spark.teracache.exclude=io.teracache.tests.Reading$Handle, left out"]
-    settings += ["spark.teracache.eviction=lru", "spark.memory.offHeap.enabled=true", "spark.memory.offHeap.size=16m"]
+    settings += ["spark.teracache.eviction=lru"]
+    settings += ["spark.memory.offHeap.enabled=true", "spark.memory.offHeap.size=16m"]
     process = spark_cases(module_work, SUBMIT, *LOCAL_CASES, settings=settings)
     return lambda name: report_of(module_work, process, name)
 

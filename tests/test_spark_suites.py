@@ -38,6 +38,7 @@ def test_all_cases_pass_with_blocks_in_h2(results, suite):
     assert not result.blocks_refused
 
 
+@pytest.mark.slow
 def test_a_run_that_puts_no_block_in_h2_is_a_problem(work):
     suite = "graphx.PregelSuite"
     plain = run([suite], work / "run", plugin=False)[suite]

@@ -20,6 +20,7 @@ from tests.processes import (
     succeeded,
 )
 
+pytestmark = pytest.mark.usefixtures("quick_start")
 WITHOUT_FLAGS = ["spark.plugins=io.teracache.spark.TeraCachePlugin", f"spark.jars={PLUGIN}"]
 REQUIRED = "spark.teracache.required=true"
 

@@ -13,7 +13,10 @@ from bench.launch import ROOT
 from tests.browser import CHROMIUM, Page
 from tests.processes import SUBMIT, awaited, background, cases_command
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not on the PATH")
+pytestmark = [
+    pytest.mark.skipif(not CHROMIUM, reason="chromium is not on the PATH"),
+    pytest.mark.usefixtures("quick_start"),
+]
 NAME = '<img src=x onerror=alert(1)> & "ünï" </td>'
 SINKS = "org.apache.spark.metrics.sink"
 

@@ -5,7 +5,9 @@ use crate::errors::{Error, throwing};
 use crate::h1::H1;
 use crate::{collector, h2, history, pager, pauses, questions, referents, split, weak};
 use jni::JNIEnv;
-use jni::objects::{JByteArray, JClass, JDoubleArray, JIntArray, JLongArray, JObject, JObjectArray, JString};
+use jni::objects::{
+    JByteArray, JClass, JDoubleArray, JIntArray, JLongArray, JObject, JObjectArray, JString,
+};
 use jni::sys::{jboolean, jdouble, jint, jlong};
 use jvm_bridge::hotspot::{HotSpot, hand_out};
 use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Safeguard, Treatment};

@@ -69,7 +69,8 @@ pub fn start(cache: &'static H2, dr2: usize) -> Result<&'static Pager> {
         bytes_read: AtomicUsize::new(0),
         bytes_fetched: AtomicUsize::new(0),
     });
-    cache.on_written(|block, chunks, bytes| get().expect("set above").written(block, chunks, bytes));
+    cache
+        .on_written(|block, chunks, bytes| get().expect("set above").written(block, chunks, bytes));
     for queue in vec![queue; THREADS] {
         threads::spawn_native(THREAD_NAME, || pager.work(queue))?;
     }

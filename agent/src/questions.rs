@@ -1,12 +1,14 @@
 //! Lets the Spark plugin put questions to `policy`, in JSON. It needs no H2. Called by Java threads.
 
 use crate::errors::{Error, Result};
-use policy::jobs::{self, Advisor, Block, Job, Measured, Order, Profile, ProfileError, Rdd, RddId, Shelf};
-use region_heap::lock;
+use policy::jobs::{
+    self, Advisor, Block, Job, Measured, Order, Profile, ProfileError, Rdd, RddId, Shelf,
+};
 use policy::{Budget, Size, flags, settings};
+use region_heap::lock;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fs::File;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -18,7 +20,9 @@ type Answer = std::result::Result<Value, Box<dyn std::error::Error>>;
 #[serde(rename_all = "snake_case")]
 enum Question {
     /// The warnings about these settings.
-    Settings { settings: BTreeMap<String, String> },
+    Settings {
+        settings: BTreeMap<String, String>,
+    },
     /// The JVM options for a container of so many bytes, that go before `options`. The sizes are
     /// as the user wrote them.
     Options {
@@ -29,17 +33,53 @@ enum Question {
         options: Vec<String>,
     },
     /// Whether a JDK needs `-agentpath`.
-    AgentPath { release: u32 },
+    AgentPath {
+        release: u32,
+    },
     /// These two answer with a number, which the questions after them give as `of`.
-    Advisor { eviction: Option<String>, profile: Option<PathBuf> },
+    Advisor {
+        eviction: Option<String>,
+        profile: Option<PathBuf>,
+    },
     Shelf {},
-    Close { of: u64 },
-    Begin { of: u64, forget: bool, rdds: Vec<Rdd>, job: Job },
-    Order { of: u64, cached: BTreeMap<RddId, Option<Measured>> },
-    Add { of: u64, block: Block, bytes: u64 },
-    Touch { of: u64, block: Block },
-    Remove { of: u64, block: Block },
-    Victims { of: u64, order: Order, rdd: RddId, bytes: u64, staying: HashSet<Block> },
+    Close {
+        of: u64,
+    },
+    Begin {
+        of: u64,
+        forget: bool,
+        rdds: Vec<Rdd>,
+        job: Job,
+        whole: BTreeSet<RddId>,
+    },
+    End {
+        of: u64,
+        whole: BTreeSet<RddId>,
+    },
+    Order {
+        of: u64,
+        cached: BTreeMap<RddId, Option<Measured>>,
+    },
+    Add {
+        of: u64,
+        block: Block,
+        bytes: u64,
+    },
+    Touch {
+        of: u64,
+        block: Block,
+    },
+    Remove {
+        of: u64,
+        block: Block,
+    },
+    Victims {
+        of: u64,
+        order: Order,
+        rdd: RddId,
+        bytes: u64,
+        staying: HashSet<Block>,
+    },
 }
 
 /// What keeps its state between questions.
@@ -93,12 +133,15 @@ fn reply(question: Question) -> Answer {
             lock(&SHELVES.0).remove(&of);
             Value::Null
         }
-        Question::Begin { of, forget, rdds, job } => json!(ADVISORS.with(of, |advisor| {
-            if forget {
-                advisor.forget();
-            }
-            advisor.begin(rdds, job)
-        })??),
+        Question::Begin { of, forget, rdds, job, whole } => {
+            json!(ADVISORS.with(of, |advisor| {
+                if forget {
+                    advisor.forget();
+                }
+                advisor.begin(rdds, job, &whole)
+            })??)
+        }
+        Question::End { of, whole } => json!(ADVISORS.with(of, |it| it.end(&whole))?),
         Question::Order { of, cached } => json!(ADVISORS.with(of, |it| it.order(&cached))?),
         Question::Add { of, block, bytes } => json!(SHELVES.with(of, |it| it.add(block, bytes))?),
         Question::Touch { of, block } => json!(SHELVES.with(of, |it| it.touch(block))?),

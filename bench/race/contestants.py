@@ -61,7 +61,8 @@ class Contestant:
 def sizing(comparison: Comparison) -> Contestant:
     if not comparison.conditions.policies:
         return Contestant("MEMORY_ONLY", UNCAPPED, "MEMORY_ONLY", GIB)
-    settings, sizes = {"spark.teracache.profile.record": PROFILE}, ["--dram", "2g", "--capacity", "1g"]
+    settings = {"spark.teracache.profile.record": PROFILE}
+    sizes = ["--dram", "2g", "--capacity", "1g"]
     return Contestant("recording", UNCAPPED, "MEMORY_ONLY", GIB, settings, teracache=sizes)
 
 
@@ -111,7 +112,10 @@ def _policies(comparison: Comparison) -> list[Contestant]:
     heap = conditions.split or max(SMALLEST_HEAP, conditions.dram / 4)
     sizes = ["--dram", option(conditions.dram), "--split", option(heap)]
     sizes += ["--capacity", option(conditions.data / 2)]
-    automatic = {"spark.teracache.profile.use": PROFILE, "spark.teracache.profile.ignorePersist": "true"}
+    automatic = {
+        "spark.teracache.profile.use": PROFILE,
+        "spark.teracache.profile.ignorePersist": "true",
+    }
     others = [LRU, *(name for name in OPTIONAL_POLICIES if name not in conditions.without)]
     field = [("cost", OURS, {key: "cost"}), *((name, name, {key: name}) for name in others)]
     return [

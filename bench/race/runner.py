@@ -106,7 +106,9 @@ class Runner:
         workload, conditions = comparison.workload, comparison.conditions
         if workload.arguments:
             return [part.replace(LEVEL, slot.contestant.level) for part in workload.arguments]
-        waves = math.ceil(conditions.data / workload.partition_bytes / conditions.cores)
+        # A policy needs many blocks to choose from.
+        each = workload.partition_bytes / (4 if conditions.policies else 1)
+        waves = math.ceil(conditions.data / each / conditions.cores)
         size = [comparison.records, waves * conditions.cores]
         if slot.stage == SIZING:
             size = [SIZING_RECORDS, SIZING_PARTITIONS]

@@ -79,7 +79,10 @@ fn explain(graph: &Graph, plan: &Plan, table: &mut impl Write) -> Result<()> {
     }
     let (without, with) = simulation::bounds(graph);
     let [without, with] = [without, with].map(shown_seconds);
-    writeln!(table, "\nThe jobs take {without} s with nothing persisted, and {with} s with these.\n")?;
+    writeln!(
+        table,
+        "\nThe jobs take {without} s with nothing persisted, and {with} s with these.\n"
+    )?;
     writeln!(table, "job\tcalled by\tevict, from the first")?;
     for (job, ((site, _), order)) in graph.jobs().zip(&plan.eviction_order).enumerate() {
         writeln!(table, "{job}\t{}\t{}", shown_site(site), order.iter().join(" "))?;
@@ -108,14 +111,19 @@ fn draw(graph: &Graph, plan: &Plan, out: &mut impl Write) -> Result<()> {
 impl Simulating {
     pub fn run(&self, out: &mut impl Write) -> Result<()> {
         let graph = read(&self.profile)?;
-        let all: f64 = graph.branch_points().iter().map(|&node| graph.rdd(node).bytes.max(1.0)).sum();
+        let all: f64 =
+            graph.branch_points().iter().map(|&node| graph.rdd(node).bytes.max(1.0)).sum();
         let capacities: Vec<u64> = match &self.capacity[..] {
-            [] => (0..=10).map(|tenths| (all * f64::from(tenths) / 10.0).ceil() as u64).dedup().collect(),
+            [] => (0..=10)
+                .map(|tenths| (all * f64::from(tenths) / 10.0).ceil() as u64)
+                .dedup()
+                .collect(),
             given => given.iter().map(|size| size.0).collect(),
         };
         let results = simulation::compare(&graph, &capacities);
         if self.json {
-            let seconds: serde_json::Map<_, _> = results.iter().map(|(name, it)| (name.to_string(), json!(it))).collect();
+            let seconds: serde_json::Map<_, _> =
+                results.iter().map(|(name, it)| (name.to_string(), json!(it))).collect();
             let all = json!({"version": SIMULATION_VERSION, "capacities": capacities, "seconds": seconds});
             return Ok(writeln!(out, "{all}")?);
         }

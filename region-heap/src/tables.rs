@@ -258,7 +258,10 @@ impl<C: Contents> Tables<C> {
 
     pub fn needed(&self) -> FxHashSet<BlockId> {
         let dependents = self.blocks.iter().filter(|(_, block)| !block.retired);
-        dependents.flat_map(|(id, it)| it.depends_on.keys().filter(move |on| *on != id)).copied().collect()
+        dependents
+            .flat_map(|(id, it)| it.depends_on.keys().filter(move |on| *on != id))
+            .copied()
+            .collect()
     }
 
     pub fn retired(&self) -> Vec<Retired> {

@@ -16,8 +16,6 @@ pub struct Advice {
     pub persist: Vec<RddId>,
     /// Those of earlier advice that are of no more use.
     pub release: Vec<RddId>,
-    /// And those that will not be once the job has ended.
-    pub release_after: Vec<RddId>,
 }
 
 /// What executors have seen of a persisted RDD, for all its partitions.
@@ -38,13 +36,23 @@ pub struct Advisor {
     released: BTreeSet<RddId>,
     /// Released, and then needed after all. They stay from then on.
     misjudged: BTreeSet<RddId>,
+    /// Whether the profile has the last job.
+    is_matched: bool,
 }
 
 impl Advisor {
     /// Without a profile it persists nothing.
     pub fn new(policy: &'static dyn Eviction, profile: Option<Graph>) -> Advisor {
         let (run, persisted, released, misjudged) = Default::default();
-        Advisor { policy, run, matcher: profile.map(Matcher::new), persisted, released, misjudged }
+        Advisor {
+            policy,
+            run,
+            matcher: profile.map(Matcher::new),
+            persisted,
+            released,
+            misjudged,
+            is_matched: false,
+        }
     }
 
     /// Drops the graph so far, which would grow without end. Its RDDs are new to the next job.
@@ -52,37 +60,53 @@ impl Advisor {
         (self.run, self.released) = Default::default();
     }
 
-    /// A job begins. `rdds` are those of its lineage that no earlier job had.
-    pub fn begin(&mut self, rdds: Vec<Rdd>, job: Job) -> Result<Advice, GraphError> {
-        let site = job.site.clone();
+    /// A job begins. `rdds` are those of its lineage that no earlier job had, and `whole` those of
+    /// earlier advice that have all their blocks. The others may need their parents again.
+    pub fn begin(
+        &mut self,
+        rdds: Vec<Rdd>,
+        job: Job,
+        whole: &BTreeSet<RddId>,
+    ) -> Result<Advice, GraphError> {
+        self.is_matched = self.matcher.as_mut().is_some_and(|it| it.advance(&job.site));
         self.run.add_rdds(rdds)?;
         self.run.add_job(job)?;
-        let Advisor { run, matcher, persisted, released, misjudged, .. } = self;
-        let Some(matcher) = matcher else { return Ok(Advice::default()) };
-        let (true, Some(position)) = (matcher.advance(&site), matcher.position) else {
+        let (run, true, Some(matcher)) = (&self.run, self.is_matched, &mut self.matcher) else {
             return Ok(Advice::default());
         };
         let (id, is_in_a_loop) = (|node| run.rdd(node).id, matcher.is_in_a_loop());
-        let stages = &run.jobs[run.jobs.len() - 1].stages;
-        let is_read = run.read_for(stages, |node| persisted.contains(&id(node)));
+        let stages = run.jobs[run.jobs.len() - 1].stages.clone();
+        let is_read = run.read_for(&stages, |node| whole.contains(&id(node)));
         let pairs = matcher.pair(run).into_iter();
-        let wanted = pairs.filter(|&(node, it)| is_read[node] && matcher.should_persist(it, is_in_a_loop));
+        let wanted =
+            pairs.filter(|&(node, it)| is_read[node] && matcher.should_persist(it, is_in_a_loop));
         let persist: BTreeSet<RddId> = wanted.map(|(node, _)| id(node)).collect();
-        misjudged.extend(persist.intersection(released));
-        persisted.extend(&persist);
+        self.misjudged.extend(persist.intersection(&self.released));
+        self.persisted.extend(&persist);
+        let in_use: Vec<_> =
+            matcher.in_use(0).filter_map(|id| run.node(id)).chain(stages).collect();
+        let release = self.release_all_but(&in_use, whole);
+        Ok(Advice { is_matched: true, persist: persist.into_iter().collect(), release })
+    }
 
-        let mut release_but = |kept: BTreeSet<RddId>| {
-            let gone: Vec<RddId> = (&(&*persisted - &kept) - misjudged).into_iter().collect();
-            persisted.retain(|id| !gone.contains(id));
-            released.extend(&gone);
-            gone
-        };
-        let read = run.nodes().filter(|&node| is_read[node]).map(id);
-        let release = release_but(matcher.in_use_from(position).chain(read).collect());
-        // Whether a loop is over shows only in the next job.
-        let later = matcher.in_use_from(position + 1).collect();
-        let release_after = if is_in_a_loop { vec![] } else { release_but(later) };
-        Ok(Advice { is_matched: true, persist: persist.into_iter().collect(), release, release_after })
+    /// The last job has ended. Returns what is of no more use. Whether a loop is over shows only in
+    /// the next job.
+    pub fn end(&mut self, whole: &BTreeSet<RddId>) -> Vec<RddId> {
+        let matcher = self.matcher.as_ref().filter(|it| self.is_matched && !it.is_in_a_loop());
+        let in_use =
+            matcher.map(|it| it.in_use(1).filter_map(|id| self.run.node(id)).collect::<Vec<_>>());
+        in_use.map_or(vec![], |in_use| self.release_all_but(&in_use, whole))
+    }
+
+    fn release_all_but(&mut self, in_use: &[Node], whole: &BTreeSet<RddId>) -> Vec<RddId> {
+        let Advisor { run, persisted, released, misjudged, .. } = self;
+        let is_read = run.read_for(in_use, |node| whole.contains(&run.rdd(node).id));
+        let is_idle =
+            |id: &&RddId| !misjudged.contains(id) && !run.node(**id).is_some_and(|it| is_read[it]);
+        let gone: Vec<RddId> = persisted.iter().filter(is_idle).copied().collect();
+        persisted.retain(|id| !gone.contains(id));
+        released.extend(&gone);
+        gone
     }
 
     /// The ranks of the persisted RDDs, for the last job.
@@ -94,7 +118,9 @@ impl Advisor {
             let situation = Situation::foreseen(&matcher.profile, *position);
             let pairs = matcher.pairs.iter().filter(|(_, id)| cached.contains_key(id));
             let candidates: Vec<Node> = pairs.map(|(&node, _)| node).collect();
-            return order(self.policy, &situation, &candidates, |it| matcher.pairs.get(&it).copied());
+            return order(self.policy, &situation, &candidates, |it| {
+                matcher.pairs.get(&it).copied()
+            });
         }
         let graph = &self.run;
         let known: Vec<Measured> = cached.values().flatten().copied().collect();

@@ -40,7 +40,8 @@ impl Situation<'_> {
 
     /// Those that the jobs so far have had in their lineage.
     pub(super) fn met(&self, nodes: &[Node]) -> Vec<Node> {
-        let is_met = |&node: &Node| self.graph.steps[node].first_job.is_some_and(|it| it <= self.job);
+        let is_met =
+            |&node: &Node| self.graph.steps[node].first_job.is_some_and(|it| it <= self.job);
         nodes.iter().copied().filter(is_met).collect()
     }
 }
@@ -162,7 +163,10 @@ impl Plan {
             situation.job = job;
             ids(&situation.savings().rank(situation.met(&points), &situation.bytes))
         };
-        Plan { persist: ids(&points), eviction_order: (0..graph.jobs.len()).map(order_of).collect() }
+        Plan {
+            persist: ids(&points),
+            eviction_order: (0..graph.jobs.len()).map(order_of).collect(),
+        }
     }
 
     /// For each RDD, the seconds of all jobs that it would save as the only one in the cache.

@@ -42,7 +42,9 @@ impl Matcher {
         let mut is_branch = vec![false; profile.steps.len()];
         profile.branch_points().into_iter().for_each(|node| is_branch[node] = true);
         let mut alike: HashMap<_, Vec<Node>> = HashMap::new();
-        profile.nodes().for_each(|node| alike.entry(signature(&profile, node)).or_default().push(node));
+        profile
+            .nodes()
+            .for_each(|node| alike.entry(signature(&profile, node)).or_default().push(node));
         let like_any = |is: &dyn Fn(Node) -> bool| {
             let mut flags = vec![false; profile.steps.len()];
             let classes = alike.values().filter(|nodes| nodes.iter().any(|&node| is(node)));
@@ -75,7 +77,8 @@ impl Matcher {
     pub fn pair(&mut self, run: &Graph) -> Vec<(Node, Partner)> {
         let (Some(job), Some(last)) = (self.position, run.jobs.last()) else { return vec![] };
         let mut pending = VecDeque::from([(last.target, Some(self.profile.jobs[job].target))]);
-        let (mut is_seen, mut is_taken) = (vec![false; run.steps.len()], vec![false; self.changes.len()]);
+        let (mut is_seen, mut is_taken) =
+            (vec![false; run.steps.len()], vec![false; self.changes.len()]);
         let mut found = vec![];
         while let Some((real, proposed)) = pending.pop_front() {
             if std::mem::replace(&mut is_seen[real], true) {
@@ -94,7 +97,13 @@ impl Matcher {
         found
     }
 
-    fn partner(&self, run: &Graph, real: Node, proposed: Option<Node>, is_taken: &[bool]) -> Option<Partner> {
+    fn partner(
+        &self,
+        run: &Graph,
+        real: Node,
+        proposed: Option<Node>,
+        is_taken: &[bool],
+    ) -> Option<Partner> {
         let agrees = |&node: &Node| {
             let (theirs, ours) = (self.profile.rdd(node), run.rdd(real));
             theirs.site == ours.site && (theirs.kind.is_empty() || theirs.kind == ours.kind)
@@ -114,8 +123,9 @@ impl Matcher {
         !self.changes[node] && (self.is_branch[node] || may_repeat && self.is_like_a_branch[node])
     }
 
-    /// The RDDs of the run that this job of the profile, or a later one, reads.
-    pub fn in_use_from(&self, job: usize) -> impl Iterator<Item = RddId> {
+    /// The RDDs of the run that the profile reads so many jobs from now, or later.
+    pub fn in_use(&self, ahead: usize) -> impl Iterator<Item = RddId> {
+        let job = self.position.unwrap_or(0) + ahead;
         self.pairs.iter().filter(move |&(&node, _)| self.last_use[node] >= job).map(|it| *it.1)
     }
 }
@@ -125,7 +135,8 @@ impl Matcher {
 fn last_uses(profile: &Graph, is_branch: &[bool]) -> Vec<usize> {
     let jobs = &profile.jobs;
     let mut firsts = HashMap::new();
-    let first_alike: Vec<usize> = (0..jobs.len()).map(|job| *firsts.entry(&jobs[job].site).or_insert(job)).collect();
+    let first_alike: Vec<usize> =
+        (0..jobs.len()).map(|job| *firsts.entry(&jobs[job].site).or_insert(job)).collect();
     let (mut last_use, mut is_computed) = (vec![0; is_branch.len()], vec![false; is_branch.len()]);
     for (job, action) in jobs.iter().enumerate() {
         let rest_of_round = (job + 1..jobs.len()).take_while(|&later| first_alike[later] < job);

@@ -91,7 +91,8 @@ impl<'a> Savings<'a> {
     pub fn rank(mut self, mut candidates: Vec<Node>, bytes: &[f64]) -> Vec<Node> {
         let (mut last_first, mut merits) = (vec![], vec![]);
         while !candidates.is_empty() {
-            let merit = |&node: &Node| if self.of(node) > 0.0 { self.of(node) / bytes[node] } else { 0.0 };
+            let merit =
+                |&node: &Node| if self.of(node) > 0.0 { self.of(node) / bytes[node] } else { 0.0 };
             merits.clear();
             merits.extend(candidates.iter().map(merit));
             let least = merits.iter().copied().fold(0.0, f64::max) * (1.0 - TIE);

@@ -27,7 +27,10 @@ enum Knowledge {
 pub fn compare(graph: &Graph, capacities: &[u64]) -> Vec<(&'static str, Vec<f64>)> {
     let cost = named("cost").expect("it is listed");
     let plain = POLICIES.map(|(name, policy)| (name, policy, Knowledge::All));
-    let more = [("cost_no_seconds", cost, Knowledge::NoSeconds), ("cost_no_profile", cost, Knowledge::NoFuture)];
+    let more = [
+        ("cost_no_seconds", cost, Knowledge::NoSeconds),
+        ("cost_no_profile", cost, Knowledge::NoFuture),
+    ];
     let replay = |(name, policy, knowledge)| (name, replay(graph, policy, knowledge, capacities));
     let least: Option<_> = capacities.iter().map(|&capacity| optimum(graph, capacity)).collect();
     plain.into_iter().chain(more).map(replay).chain(least.map(|it| ("optimum", it))).collect()
@@ -108,13 +111,19 @@ fn replay(graph: &Graph, policy: &dyn Eviction, knowledge: Knowledge, sizes: &[u
 fn optimum(graph: &Graph, capacity: u64) -> Option<f64> {
     let points = graph.branch_points();
     let stages = || graph.jobs.iter().flat_map(|job| &job.stages);
-    let steps = 4f64.powi(points.len() as i32) * (graph.steps.len() * stages().count().max(1)) as f64;
+    let steps =
+        4f64.powi(points.len() as i32) * (graph.steps.len() * stages().count().max(1)) as f64;
     if steps > MOST_STEPS {
         return None;
     }
     let mut bits = vec![0usize; graph.steps.len()];
     points.iter().enumerate().for_each(|(index, &node)| bits[node] = 1 << index);
-    let members = |set| points.iter().copied().filter({ let bits = &bits; move |&node| set & bits[node] != 0 });
+    let members = |set| {
+        points.iter().copied().filter({
+            let bits = &bits;
+            move |&node| set & bits[node] != 0
+        })
+    };
     let fits = |&set: &usize| members(set).map(|node| size(graph, node)).sum::<u64>() <= capacity;
     let sets: Vec<usize> = (0..1 << points.len()).filter(fits).collect();
     let mut least = vec![(0, 0.0)];
@@ -123,9 +132,11 @@ fn optimum(graph: &Graph, capacity: u64) -> Option<f64> {
         for &(before, so_far) in &least {
             let was_cached = |node| before & bits[node] != 0;
             let is_read = graph.read_for(&[stage], was_cached);
-            let at_hand = graph.nodes().filter(|&it| is_read[it]).fold(before, |set, it| set | bits[it]);
+            let at_hand =
+                graph.nodes().filter(|&it| is_read[it]).fold(before, |set, it| set | bits[it]);
             for &after in sets.iter().filter(|&&after| after & !at_hand == 0) {
-                let seconds = stage_seconds(graph, stage, was_cached, |node| after & bits[node] != 0);
+                let seconds =
+                    stage_seconds(graph, stage, was_cached, |node| after & bits[node] != 0);
                 next[after] = next[after].min(so_far + seconds);
             }
         }

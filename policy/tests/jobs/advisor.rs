@@ -35,8 +35,31 @@ fn advisor(policy: &str, profile: Option<Program>) -> Advisor {
     Advisor::new(named(policy).unwrap(), graph)
 }
 
-fn follow(advisor: &mut Advisor, run: Program) -> Vec<Advice> {
-    run.into_iter().map(|(rdds, job)| advisor.begin(rdds, job).unwrap()).collect()
+/// The advice before each job, and what is released after it, if all that is persisted fits.
+fn follow(advisor: &mut Advisor, run: Program) -> Vec<(Advice, Vec<RddId>)> {
+    let mut whole = BTreeSet::new();
+    let next = |(rdds, job)| {
+        let advice = advisor.begin(rdds, job, &whole).unwrap();
+        whole.extend(&advice.persist);
+        (advice, advisor.end(&whole))
+    };
+    run.into_iter().map(next).collect()
+}
+
+#[test]
+fn a_parent_stays_while_its_child_lacks_blocks() {
+    let program = || {
+        let first = job(vec![step(0, "read", &[])], "count");
+        let again = (vec![], Job { site: "save".into(), rdd: 1 });
+        vec![first, job(vec![step(1, "map", &[0])], "sum"), again]
+    };
+    for (whole, released) in [(vec![0, 1], vec![0]), (vec![0], vec![])] {
+        let (advisor, mut run) = (&mut advisor("cost", Some(program())), program());
+        let (rdds, job) = run.remove(1);
+        follow(advisor, run[..1].into());
+        advisor.begin(rdds, job, &[0].into()).unwrap();
+        assert_eq!(advisor.end(&whole.into_iter().collect()), released);
+    }
 }
 
 #[test]
@@ -44,20 +67,23 @@ fn loops_may_run_more_or_less_often_than_in_the_profile() {
     for (recorded, rounds) in [(3, 3), (3, 9), (2, 9), (6, 2), (6, 1)] {
         let advice = follow(&mut advisor("cost", Some(looping(recorded))), looping(rounds));
         let mut cached = BTreeSet::new();
-        for (index, advice) in advice.iter().enumerate() {
+        for (index, (advice, after)) in advice.iter().enumerate() {
             cached.extend(advice.persist.iter().copied());
             advice.release.iter().for_each(|id| assert!(cached.remove(id)));
             let round = (index as RddId).div_ceil(2).min(rounds);
             let mut needed = BTreeSet::from([(10 * round).max(1)]);
             needed.extend((index as RddId <= 2 * rounds).then_some(1));
-            needed.extend((index as RddId == 2 * round.max(2) - 1 && round > 1).then(|| 10 * round - 10));
+            needed.extend(
+                (index as RddId == 2 * round.max(2) - 1 && round > 1).then(|| 10 * round - 10),
+            );
             // In a profile of two rounds, the first state looks as the input does: all read it.
-            let is_spared = |&id: &RddId| recorded == 2 && id + 10 == 10 * round && !needed.contains(&id);
+            let is_spared =
+                |&id: &RddId| recorded == 2 && id + 10 == 10 * round && !needed.contains(&id);
             let held: BTreeSet<_> = cached.iter().copied().filter(|id| !is_spared(id)).collect();
             assert_eq!(held, needed, "job {index} of {rounds} rounds, after {recorded}");
-            advice.release_after.iter().for_each(|id| assert!(cached.remove(id)));
+            after.iter().for_each(|id| assert!(cached.remove(id)));
         }
-        assert!(cached.is_empty() && advice.iter().all(|it| it.is_matched));
+        assert!(cached.is_empty() && advice.iter().all(|it| it.0.is_matched));
     }
 }
 
@@ -66,7 +92,7 @@ fn a_job_that_the_profile_lacks_changes_nothing() {
     let mut run = looping(2);
     run.insert(2, job(vec![step(500, "debug", &[10])], "take"));
     let mut advice = follow(&mut advisor("cost", Some(looping(2))), run);
-    assert_eq!(advice.remove(2), Advice::default());
+    assert_eq!(advice.remove(2), (Advice::default(), vec![]));
     assert_eq!(advice, follow(&mut advisor("cost", Some(looping(2))), looping(2)));
 }
 
@@ -74,14 +100,14 @@ fn a_job_that_the_profile_lacks_changes_nothing() {
 fn steps_that_the_small_run_did_not_have_hide_nothing() {
     let mut run = looping(1);
     run[1] = job([&run[1].0[..], &[step(15, "combine", &[11])]].concat(), "sum");
-    assert_eq!(follow(&mut advisor("cost", Some(looping(2))), run)[1].persist, [1, 10]);
+    assert_eq!(follow(&mut advisor("cost", Some(looping(2))), run)[1].0.persist, [1, 10]);
 }
 
 #[test]
 fn the_profile_of_another_program_persists_nothing() {
     let other = vec![job(vec![step(0, "other", &[]), step(1, "other", &[0, 0])], "count")];
     let advice = follow(&mut advisor("cost", Some(other)), looping(2));
-    assert!(advice.iter().all(|it| it.persist.is_empty()));
+    assert!(advice.iter().all(|it| it.0.persist.is_empty()));
 }
 
 #[test]

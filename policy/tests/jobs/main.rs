@@ -23,14 +23,17 @@ fn plan(profile: Profile) -> Plan {
 /// Whole numbers, so that ties are exact.
 fn profiles() -> impl Strategy<Value = Profile> {
     let step = (prop::collection::btree_set(0..100u32, 0..3), 0..6u8, 1..6u8);
-    (prop::collection::vec(step, 1..9), prop::collection::vec(0..100u32, 1..6)).prop_map(|(steps, jobs)| {
-        let count = steps.len() as u32;
-        let make = |(id, (parents, seconds, bytes)): (u32, (BTreeSet<u32>, u8, u8))| {
-            let parents: BTreeSet<_> = parents.iter().filter_map(|it| it.checked_rem(id)).collect();
-            rdd(id, &Vec::from_iter(parents), seconds.into(), bytes.into())
-        };
-        profile((0..).zip(steps).map(make).collect(), jobs.iter().map(|job| job % count))
-    })
+    (prop::collection::vec(step, 1..9), prop::collection::vec(0..100u32, 1..6)).prop_map(
+        |(steps, jobs)| {
+            let count = steps.len() as u32;
+            let make = |(id, (parents, seconds, bytes)): (u32, (BTreeSet<u32>, u8, u8))| {
+                let parents: BTreeSet<_> =
+                    parents.iter().filter_map(|it| it.checked_rem(id)).collect();
+                rdd(id, &Vec::from_iter(parents), seconds.into(), bytes.into())
+            };
+            profile((0..).zip(steps).map(make).collect(), jobs.iter().map(|job| job % count))
+        },
+    )
 }
 
 /// The definition, with no thought for speed.
@@ -47,12 +50,14 @@ fn plain_plan(Profile { rdds, jobs }: &Profile) -> Plan {
     let is_branch = |id: &RddId| reads().filter(|it| *it == id).count() > 1;
     let persist: Vec<RddId> = rdds.iter().map(|it| it.id).filter(is_branch).collect();
     let order = |k: usize| {
-        let total = |cached: &[RddId]| jobs[k..].iter().map(|it| cost(rdds, cached, it.rdd)).sum::<f64>();
+        let total =
+            |cached: &[RddId]| jobs[k..].iter().map(|it| cost(rdds, cached, it.rdd)).sum::<f64>();
         let mut left = persist.clone();
         left.retain(|&id| jobs[..=k].iter().any(|job| descends(rdds, job.rdd, id)));
         let mut list = vec![];
         while !left.is_empty() {
-            let merit = |id| (total(&list) - total(&[&list[..], &[id]].concat())) / rdds[id as usize].bytes;
+            let merit =
+                |id| (total(&list) - total(&[&list[..], &[id]].concat())) / rdds[id as usize].bytes;
             let best = left.iter().map(|&id| merit(id)).fold(0.0, f64::max);
             let (tied, rest): (Vec<_>, _) = left.iter().partition(|&&id| merit(id) == best);
             (list, left) = ([tied, list].concat(), rest);
@@ -103,7 +108,8 @@ fn an_rdd_whose_records_change_passes_its_readers_to_its_parent() {
 #[test]
 fn an_empty_rdd_is_the_last_to_go_and_an_unmeasured_step_counts_one() {
     let unmeasured = Rdd { seconds: None, ..rdd(2, &[], 0.0, 1.0) };
-    let rdds = vec![rdd(0, &[], 0.1, 0.0), rdd(1, &[], 0.9, 1.0), unmeasured, rdd(3, &[], 1.1, 1.0)];
+    let rdds =
+        vec![rdd(0, &[], 0.1, 0.0), rdd(1, &[], 0.9, 1.0), unmeasured, rdd(3, &[], 1.1, 1.0)];
     assert_eq!(plan(profile(rdds, [0, 1, 2, 3, 0, 1, 2, 3])).eviction_order[4], [1, 2, 3, 0]);
 }
 
@@ -119,9 +125,13 @@ fn a_long_chain_of_diamonds_needs_no_stack() {
 #[test]
 fn in_a_cyclic_scan_lru_hits_nothing_and_cost_keeps_the_dearest() {
     let rdds = vec![rdd(0, &[], 9.0, 10.0), rdd(1, &[], 1.0, 10.0)];
-    let results = simulation::compare(&Graph::of(profile(rdds, [0, 1, 0, 1, 0, 1])).unwrap(), &[10]);
+    let results =
+        simulation::compare(&Graph::of(profile(rdds, [0, 1, 0, 1, 0, 1])).unwrap(), &[10]);
     let seconds = |name| results.iter().find(|it| it.0 == name).unwrap().1[0];
-    assert_eq!(["lru", "cost", "cost_no_profile", "optimum"].map(seconds), [30.0, 12.0, 12.0, 12.0]);
+    assert_eq!(
+        ["lru", "cost", "cost_no_profile", "optimum"].map(seconds),
+        [30.0, 12.0, 12.0, 12.0]
+    );
 }
 
 #[test]

@@ -108,7 +108,9 @@ public final class H2 {
   public void rankRegions(Map<Integer, Integer> ranks) {
     var entries = ranks.entrySet().stream();
     Native.rankRegions(
-        entries.flatMapToInt(it -> IntStream.of(it.getKey(), Math.max(0, it.getValue()))).toArray());
+        entries
+            .flatMapToInt(it -> IntStream.of(it.getKey(), Math.max(0, it.getValue())))
+            .toArray());
   }
 
   /** Tells the blocks whose objects other blocks share now. Freeing one gives no space back. */

@@ -76,9 +76,20 @@ final class BlockTable(h2: H2) {
     synchronized(blocks.toVector).map { case (id, stored) => (id, stored.block) }
 
   /** The first blocks that `order` lets go for one of an RDD, up to `bytes`, and their size. */
-  def victims(order: JsonNode, rddId: Int, bytes: Long, staying: Seq[RDDBlockId]): (Seq[RDDBlockId], Long) =
+  def victims(
+      order: JsonNode,
+      rddId: Int,
+      bytes: Long,
+      staying: Seq[RDDBlockId]
+  ): (Seq[RDDBlockId], Long) =
     synchronized(shelf.fold((Seq.empty[RDDBlockId], 0L)) { it =>
-      val answer = it.ask("victims", "order" -> order, "rdd" -> rddId, "bytes" -> bytes, "staying" -> staying.map(pair))
+      val answer = it.ask(
+        "victims",
+        "order" -> order,
+        "rdd" -> rddId,
+        "bytes" -> bytes,
+        "staying" -> staying.map(pair)
+      )
       val ids = answer.get(0).asScala.map(id => RDDBlockId(id.get(0).asInt, id.get(1).asInt))
       (ids.toList, answer.get(1).asLong)
     })

@@ -14,7 +14,8 @@ import org.apache.spark.ui.teracache.Tab
 /** Shows the executors' figures on the driver: in the UI, the metrics, the event log, the log and
   * the report. Any thread may call it.
   */
-private final class Display(sc: SparkContext, context: PluginContext, overview: Overview) extends SparkListener {
+private final class Display(sc: SparkContext, context: PluginContext, overview: Overview)
+    extends SparkListener {
   import Display._
 
   private val report = Settings.Report.get(context.conf)

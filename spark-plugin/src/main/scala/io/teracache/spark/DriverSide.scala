@@ -18,9 +18,12 @@ private final class DriverSide extends DriverPlugin {
   private val measurements = new Measurements(overview.sample)
 
   private def rdd(id: Int): Option[RDD[_]] =
-    spark.flatMap[RDD[_]](SparkInternals.persisted(_, id)).orElse(planner.flatMap[RDD[_]](_.planned(id)))
+    spark.flatMap[RDD[_]](SparkInternals.persisted(_, id)).orElse(
+      planner.flatMap[RDD[_]](_.planned(id))
+    )
 
-  private def nameOf(id: Int): Option[String] = rdd(id).map(it => Option(it.name).getOrElse(it.toString))
+  private def nameOf(id: Int): Option[String] =
+    rdd(id).map(it => Option(it.name).getOrElse(it.toString))
 
   override def init(sc: SparkContext, context: PluginContext): java.util.Map[String, String] = {
     // This is the live configuration. No executor has read it yet, nor, from Spark 4.0 on, the
@@ -55,7 +58,8 @@ private final class DriverSide extends DriverPlugin {
   }
 
   /** The first call after the scheduler has been made. */
-  override def registerMetrics(appId: String, context: PluginContext): Unit = planner.foreach(_.start())
+  override def registerMetrics(appId: String, context: PluginContext): Unit =
+    planner.foreach(_.start())
 
   private def prepare(executors: ExecutorSettings, conf: SparkConf): Unit = {
     executors.addOptions()

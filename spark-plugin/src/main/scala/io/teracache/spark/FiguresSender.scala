@@ -12,7 +12,12 @@ import org.apache.spark.storage.memory.SparkInternals
   * cannot ask for them, and writes its report before executors hear of the end. Any thread may call
   * it.
   */
-private final class FiguresSender(context: PluginContext, ledger: Ledger, table: BlockTable, ranking: Ranking) {
+private final class FiguresSender(
+    context: PluginContext,
+    ledger: Ledger,
+    table: BlockTable,
+    ranking: Ranking
+) {
   private val env = SparkEnv.get
   private var sent = Figures()
   private var readUntil = 0.0

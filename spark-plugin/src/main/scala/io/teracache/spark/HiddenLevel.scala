@@ -21,7 +21,11 @@ private[spark] final class HiddenLevel(inTasks: StorageLevel) extends StorageLev
 
 private[spark] object HiddenLevel {
   private val SparksThreads =
-    Set("dag-scheduler-event-loop", "spark-listener-group-appStatus", "spark-listener-group-eventLog")
+    Set(
+      "dag-scheduler-event-loop",
+      "spark-listener-group-appStatus",
+      "spark-listener-group-eventLog"
+    )
 
   val Planned: HiddenLevel = new HiddenLevel(new PlannedLevel)
   val Watched: HiddenLevel = new HiddenLevel(new WatchedLevel)

@@ -10,7 +10,8 @@ import org.apache.spark.storage.{RDDBlockId, StorageLevel}
   */
 final class Intake(context: PluginContext, ledger: Ledger) {
   private val snapshots = new Snapshots(context.conf)
-  private val stopwatch = Settings.Record.get(context.conf).map(_ => new Stopwatch(context, snapshots))
+  private val stopwatch =
+    Settings.Record.get(context.conf).map(_ => new Stopwatch(context, snapshots))
   private val mark = ThreadLocal.withInitial[Long](() => System.nanoTime())
 
   def beginTask(): Unit = {
@@ -29,7 +30,12 @@ final class Intake(context: PluginContext, ledger: Ledger) {
     stopwatch.fold(records)(_.watch(id, records))
 
   /** `Left` if they are not to be cached after all. */
-  def admit[T](id: RDDBlockId, level: StorageLevel, records: Iterator[T], tag: ClassTag[T]): Either[Iterator[T], Iterator[T]] = {
+  def admit[T](
+      id: RDDBlockId,
+      level: StorageLevel,
+      records: Iterator[T],
+      tag: ClassTag[T]
+  ): Either[Iterator[T], Iterator[T]] = {
     level match {
       case _: WatchedLevel => Left(watched(id, records))
       case _: PlannedLevel if !Primitives.are(tag) =>

@@ -14,7 +14,10 @@ private[spark] final case class Snapshot(
 )
 
 /** What the driver has heard from all executors. Any thread may call it. */
-private[spark] final class Overview(nameOf: Int => Option[String], plan: () => Option[Map[String, Long]]) {
+private[spark] final class Overview(
+    nameOf: Int => Option[String],
+    plan: () => Option[Map[String, Long]]
+) {
   private var figures = Map.empty[String, Figures]
   private var histories = Map.empty[String, History]
   private var plannedInH2 = 0L
@@ -29,7 +32,10 @@ private[spark] final class Overview(nameOf: Int => Option[String], plan: () => O
     for ((rdd, held) <- latest.figures.now.rdds) {
       if (held.isPlanned && !rdds.contains(rdd)) plannedInH2 += 1
       // Its name is gone once it is unpersisted.
-      rdds(rdd) = rdds.getOrElse(rdd, KnownRdd(rdd, nameOf(rdd).mkString, held.bytes, held)).copy(sample = held)
+      rdds(rdd) =
+        rdds.getOrElse(rdd, KnownRdd(rdd, nameOf(rdd).mkString, held.bytes, held)).copy(sample =
+          held
+        )
     }
   }
 
@@ -47,7 +53,8 @@ private[spark] final class Overview(nameOf: Int => Option[String], plan: () => O
   private def snapshot(plan: Option[Map[String, Long]]): Snapshot = synchronized {
     val sum = figures.values.foldLeft(Figures())(_ + _)
     for ((id, held) <- sum.now.rdds; known <- rdds.get(id)) {
-      rdds(id) = known.copy(name = nameOf(id).getOrElse(known.name), peak = known.peak.max(held.bytes))
+      rdds(id) =
+        known.copy(name = nameOf(id).getOrElse(known.name), peak = known.peak.max(held.bytes))
     }
     rdds --= rdds.keys.toList.filterNot(sum.now.rdds.contains).dropRight(Overview.PastRdds)
     Snapshot(sum, rdds.values.toList, histories, plan.map(_ + ("rdds_in_h2" -> plannedInH2)))

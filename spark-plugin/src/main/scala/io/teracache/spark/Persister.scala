@@ -19,6 +19,9 @@ private[spark] final class Persister(sc: SparkContext, overrules: Boolean) {
   def rdd(id: Int): Option[RDD[_]] = ours.get(id).flatMap[RDD[_]](it => Option(it.get))
   def rdds: List[RDD[_]] = ours.keys.toList.flatMap(rdd(_).toList)
 
+  /** Those that have all their blocks. */
+  def whole: List[Int] = rdds.filter(JobHook.hasAllBlocks).map(_.id)
+
   def figures: Map[String, Long] =
     Map("rdds_persisted" -> persisted, "rdds_released" -> released, "persists_ignored" -> ignored)
 

@@ -1,6 +1,5 @@
 package io.teracache.spark
 
-import scala.collection.mutable
 import scala.util.control.NonFatal
 
 import io.teracache.UnavailableException
@@ -21,7 +20,7 @@ private[spark] final class Planner(sc: SparkContext, measured: Measurements) ext
   private val recorder = Settings.Record.get(conf).map(new Recorder(_, measured))
   private var profile = Settings.Use.get(conf).filter(_ => recorder.isEmpty).map(_.toString)
   private val persister = new Persister(sc, Settings.isOn(Settings.IgnorePersist, conf))
-  private val releaseAfter = mutable.HashMap.empty[Int, Seq[Int]]
+  private var lastJob = -1
   private var jobs, jobsMatched = 0L
   private var remembered = 0
 
@@ -36,7 +35,8 @@ private[spark] final class Planner(sc: SparkContext, measured: Measurements) ext
     }
   )
 
-  private def open() = new Policy.State("advisor", "eviction" -> Settings.Eviction.get(conf), "profile" -> profile)
+  private def open() =
+    new Policy.State("advisor", "eviction" -> Settings.Eviction.get(conf), "profile" -> profile)
 
   /** Once the scheduler exists. */
   def start(): Unit = {
@@ -68,19 +68,27 @@ private[spark] final class Planner(sc: SparkContext, measured: Measurements) ext
     remembered = (if (forgets) 0 else remembered + added.size) + 1
     val job = Map[String, Any]("site" -> site, "rdd" -> rdd.id)
     recorder.foreach(_.note(rdd, job))
-    val advice = advisor.ask("begin", "forget" -> forgets, "rdds" -> added.map(Lineage.describe), "job" -> job)
+    val advice = advisor.ask(
+      "begin",
+      "forget" -> forgets,
+      "rdds" -> added.map(Lineage.describe),
+      "job" -> job,
+      "whole" -> persister.whole
+    )
     def ids(name: String) = advice.get(name).asScala.map(_.asInt).toList
+    lastJob = jobId
     jobs += 1
     if (advice.get("is_matched").asBoolean) jobsMatched += 1
     if (profile.isDefined) {
       ids("persist").flatMap(lineage(_).toList).foreach(persister.persist)
       ids("release").foreach(persister.release)
-      if (ids("release_after").nonEmpty) releaseAfter(jobId) = ids("release_after")
     }
   }
 
   override def onJobEnd(end: SparkListenerJobEnd): Unit = synchronized {
-    if (!sc.isStopped) releaseAfter.remove(end.jobId).foreach(_.foreach(persister.release))
+    for (it <- advisor if profile.isDefined && end.jobId == lastJob && !sc.isStopped) {
+      it.ask("end", "whole" -> persister.whole).asScala.foreach(id => persister.release(id.asInt))
+    }
   }
 
   /** The policy's `Order`, as JSON. */
@@ -99,7 +107,9 @@ private[spark] final class Planner(sc: SparkContext, measured: Measurements) ext
 
   def end(): Unit = synchronized {
     for (path <- profile if jobs > 0 && jobsMatched == 0) {
-      log.warn(s"No job has a site of the profile $path, which is of another program; record it again")
+      log.warn(
+        s"No job has a site of the profile $path, which is of another program; record it again"
+      )
     }
     recorder.foreach(_.write())
     close()

@@ -40,7 +40,8 @@ final class Ranking(context: PluginContext, h2: H2) {
   private def adopt(json: String): Unit = {
     order = Policy.json.readTree(json)
     val ranks = order.get("ranks")
-    val byRdd = ranks.fieldNames.asScala.map(id => Integer.valueOf(id) -> Int.box(ranks.get(id).asInt))
+    val byRdd =
+      ranks.fieldNames.asScala.map(id => Integer.valueOf(id) -> Int.box(ranks.get(id).asInt))
     h2.rankRegions(byRdd.toMap.asJava)
   }
 }

@@ -45,8 +45,10 @@ private[spark] final class Recorder(path: Path, measured: Measurements) {
       json.put("seconds", (step.seconds * 1e6).round / 1e6).put("bytes", step.bytes)
       if (step.changes) json.put("changes", true)
     }
-    def lines(all: Iterable[Any]) = all.map(Policy.json.writeValueAsString).mkString("[\n  ", ",\n  ", "]")
-    val text = s"""{"version": 1,\n "rdds": ${lines(rdds.values.map(_._1))},\n "jobs": ${lines(jobs)}}\n"""
+    def lines(all: Iterable[Any]) =
+      all.map(Policy.json.writeValueAsString).mkString("[\n  ", ",\n  ", "]")
+    val text =
+      s"""{"version": 1,\n "rdds": ${lines(rdds.values.map(_._1))},\n "jobs": ${lines(jobs)}}\n"""
     try Files.writeString(path, text)
     catch { case e: IOException => log.error(s"Cannot write ${Settings.Record.key}=$path: $e") }
   }

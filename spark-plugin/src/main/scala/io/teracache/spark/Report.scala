@@ -44,7 +44,9 @@ private[spark] object Report {
       for ((name, value) <- now.rdds.getOrElse(id, RddFigures()).named) entry.put(name, value)
       entry.put("planned", sample.isPlanned)
     }
-    plan.foreach(counts => json.set[ObjectNode]("plan", Policy.json.valueToTree[ObjectNode](counts)))
+    plan.foreach(counts =>
+      json.set[ObjectNode]("plan", Policy.json.valueToTree[ObjectNode](counts))
+    )
     val waiting = json.putArray("waiting")
     for (((rdd, reason), bytes) <- now.waiting.toSeq.sortBy(-_._2)) {
       val entry = waiting.addObject().put("rdd", rdd).put("bytes", bytes)

@@ -55,7 +55,10 @@ final class ReportPage(report: JsonNode) {
     ("Size", bytes("bytes")),
     ("In memory", resident),
     ("Largest size", bytes("bytes_peak")),
-    ("Persisted by", rdd => Text(if (rdd.path("planned").asBoolean) "the profile" else "the program"))
+    (
+      "Persisted by",
+      rdd => Text(if (rdd.path("planned").asBoolean) "the profile" else "the program")
+    )
   )
 
   private def refusals = table("refusals", "Blocks left to Spark", report.path("refusals").asScala)(

@@ -13,7 +13,10 @@ final class Snapshots(conf: SparkConf) {
   import Snapshots._
 
   private lazy val kryo = new KryoSerializer(
-    conf.clone.set("spark.kryo.registrationRequired", "false").set("spark.kryo.referenceTracking", "true")
+    conf.clone.set("spark.kryo.registrationRequired", "false").set(
+      "spark.kryo.referenceTracking",
+      "true"
+    )
   )
 
   /** `None` if the record cannot be serialized. Of a large one, only the beginning. */
@@ -30,7 +33,8 @@ final class Snapshots(conf: SparkConf) {
       finally stream.close()
       Some(out.toByteArray)
     } catch {
-      case NonFatal(_) | _: StackOverflowError => Some(out.toByteArray).filter(_.length >= MostBytes)
+      case NonFatal(_) | _: StackOverflowError =>
+        Some(out.toByteArray).filter(_.length >= MostBytes)
     }
   }
 
@@ -38,7 +42,9 @@ final class Snapshots(conf: SparkConf) {
     !take(record).exists(Arrays.equals(_, before))
 
   private def restore[T](snapshot: Array[Byte]): T =
-    kryo.newInstance().deserializeStream(new ByteArrayInputStream(snapshot)).readObject[Any]().asInstanceOf[T]
+    kryo.newInstance().deserializeStream(new ByteArrayInputStream(snapshot)).readObject[
+      Any
+    ]().asInstanceOf[T]
 
   /** Looks whether an iterator overwrites the first records that it has handed out. Returns all the
     * records, as they were: `Right` if they may be held together, and `Left` if they must each be
@@ -47,7 +53,11 @@ final class Snapshots(conf: SparkConf) {
   def probe[T](records: Iterator[T]): Either[Iterator[T], Iterator[T]] = {
     var taken = Vector.empty[(T, Array[Byte])]
     var last = Option.empty[T]
-    while (last.isEmpty && taken.size < Probed && taken.forall(_._2.length < MostBytes) && records.hasNext) {
+    while (
+      last.isEmpty && taken.size < Probed && taken.forall(
+        _._2.length < MostBytes
+      ) && records.hasNext
+    ) {
       val record = records.next()
       take(record) match {
         case Some(snapshot) => taken :+= ((record, snapshot))
@@ -60,7 +70,9 @@ final class Snapshots(conf: SparkConf) {
       case ((record, _), false)  => record
     }
     val all = first.iterator ++ last.iterator ++ records
-    val repeats = taken.zip(taken.drop(1)).exists { case (one, next) => isSameHolder(one._1, next._1) }
+    val repeats = taken.zip(taken.drop(1)).exists { case (one, next) =>
+      isSameHolder(one._1, next._1)
+    }
     Either.cond(last.isEmpty && !changed.contains(true) && !repeats, all, all)
   }
 

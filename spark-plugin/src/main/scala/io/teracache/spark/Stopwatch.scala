@@ -38,8 +38,12 @@ final class Stopwatch(context: PluginContext, snapshots: Snapshots) {
     }
   }
 
-  private final class Watched[T](task: Task, val id: RDDBlockId, records: Iterator[T], var nanos: Long)
-      extends AbstractIterator[T] {
+  private final class Watched[T](
+      task: Task,
+      val id: RDDBlockId,
+      records: Iterator[T],
+      var nanos: Long
+  ) extends AbstractIterator[T] {
     private var count, sampled, sampledBytes = 0L
     private val first = mutable.ArrayBuffer.empty[(T, Option[Array[Byte]])]
 
@@ -65,7 +69,9 @@ final class Stopwatch(context: PluginContext, snapshots: Snapshots) {
     }
 
     def step: Step = {
-      val changes = first.exists { case (record, before) => before.forall(snapshots.hasChanged(record, _)) }
+      val changes = first.exists { case (record, before) =>
+        before.forall(snapshots.hasChanged(record, _))
+      }
       Step(count, nanos.max(0) / 1e9, count * (sampledBytes / sampled.max(1)), changes)
     }
   }

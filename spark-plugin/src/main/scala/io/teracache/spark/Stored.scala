@@ -5,7 +5,12 @@ import scala.collection.AbstractIterator
 import io.teracache.Block
 
 /** A partition in H2. It took `nanos` to compute, and a profile may have planned it. */
-final class Stored(val block: Block[_], val form: Stored.Form, val nanos: Long, val isPlanned: Boolean) {
+final class Stored(
+    val block: Block[_],
+    val form: Stored.Form,
+    val nanos: Long,
+    val isPlanned: Boolean
+) {
   def records[T]: Iterator[T] = {
     val all = new Stored.Reader(block.iterator)
     if (form == Stored.Packed) Primitives.unpack(all) else all.asInstanceOf[Iterator[T]]

@@ -2,7 +2,7 @@ package org.apache.spark.scheduler
 
 import org.apache.spark.SparkContext
 import org.apache.spark.rdd.RDD
-import org.apache.spark.storage.StorageLevel
+import org.apache.spark.storage.{BlockId, RDDBlockId, StorageLevel}
 
 /** What planning does with the scheduler's and the RDDs' private parts. Used by the driver. */
 object JobHook {
@@ -17,9 +17,10 @@ object JobHook {
     scheduler.eventProcessLoop = new DAGSchedulerEventProcessLoop(scheduler) {
       override def post(event: DAGSchedulerEvent): Unit = {
         event match {
-          case job: JobSubmitted      => observe(job.jobId, job.finalRDD, job.callSite.shortForm)
-          case job: MapStageSubmitted => observe(job.jobId, job.dependency.rdd, job.callSite.shortForm)
-          case _                      => ()
+          case job: JobSubmitted => observe(job.jobId, job.finalRDD, job.callSite.shortForm)
+          case job: MapStageSubmitted =>
+            observe(job.jobId, job.dependency.rdd, job.callSite.shortForm)
+          case _ => ()
         }
         loop.post(event)
       }
@@ -47,6 +48,11 @@ object JobHook {
 
   /** Has its blocks dropped once the program has let go of it. */
   def cleanUpAfter(rdd: RDD[_]): Unit = rdd.context.cleaner.foreach(_.registerRDDForCleanup(rdd))
+
+  def hasAllBlocks(rdd: RDD[_]): Boolean = {
+    val blocks = Array.tabulate[BlockId](rdd.getNumPartitions)(RDDBlockId(rdd.id, _))
+    rdd.context.env.blockManager.master.getLocations(blocks).forall(_.nonEmpty)
+  }
 
   def dropBlocks(sc: SparkContext, rddId: Int, blocking: Boolean): Unit = {
     sc.env.blockManager.master.removeRdd(rddId, blocking)

@@ -25,7 +25,8 @@ object Planning {
     records
   }
 
-  private def say(sc: SparkContext, counts: Long*) = println(s"COUNTS ${sc.appName} ${counts.mkString(" ")}")
+  private def say(sc: SparkContext, counts: Long*) =
+    println(s"COUNTS ${sc.appName} ${counts.mkString(" ")}")
 
   /** Slow to compute, from a short lineage. */
   private def dear(sc: SparkContext, count: Int) =
@@ -42,7 +43,8 @@ object Planning {
 
   /** Needs a DR2 that holds one of its RDDs, and not both. */
   private def residents(sc: SparkContext): Unit = {
-    val both = Seq(dear(sc, 200000)._1.setName("dear"), cached(items(sc, 200000))._1.setName("cheap"))
+    val both =
+      Seq(dear(sc, 200000)._1.setName("dear"), cached(items(sc, 200000))._1.setName("cheap"))
     for (_ <- 1 to 4) {
       sc.union(both).count()
       Thread.sleep(400)
@@ -57,11 +59,15 @@ object Planning {
     val data = items(sc, count).mapPartitions { all => Thread.sleep(100); counted(parsed)(all) }
     var state: RDD[Long] = data.map(_.id.toLong)
     for (_ <- 1 to rounds) {
-      state = data.zipPartitions(state)((all, sums) => counted(updated)(all.zip(sums).map(it => it._1.id + it._2)))
+      state = data.zipPartitions(state)((all, sums) =>
+        counted(updated)(all.zip(sums).map(it => it._1.id + it._2))
+      )
       assert(state.count() == count && data.getStorageLevel == StorageLevel.NONE)
     }
     val byKey = state.map(sum => (sum % 2, sum)).reduceByKey(_ + _)
-    assert(byKey.values.sum() == (rounds + 1.0) * count * (count - 1) / 2 && sc.getPersistentRDDs.isEmpty)
+    assert(
+      byKey.values.sum() == (rounds + 1.0) * count * (count - 1) / 2 && sc.getPersistentRDDs.isEmpty
+    )
     await("the blocks to be released")(levels(data.id).isEmpty && levels(state.id).isEmpty)
     say(sc, parsed.sum, updated.sum)
   }
@@ -87,7 +93,10 @@ object Planning {
     // Only recording shows this one.
     if (!sc.appName.endsWith("edited")) {
       val lists = numbers.map(number => (number % 3, ArrayBuffer(number)))
-      twice(lists.reduceByKey(_ ++= _).values.map(_.size).sum() == 5000, "a changed list was cached")
+      twice(
+        lists.reduceByKey(_ ++= _).values.map(_.size).sum() == 5000,
+        "a changed list was cached"
+      )
     }
 
     val (onDisk, checkpointed) = (numbers.map(_.toString), numbers.map(_.toString))
