@@ -58,9 +58,8 @@ UNVERIFIED = [
     "Writes.numbersWrittenEverywhere",
     "Collector.markingReachesOnlyWhatIsRead",
 ]
-JVMS = pytest.mark.parametrize(
-    "jvm", [Jvm(17), Jvm(17, "wide"), Jvm(21), Jvm(25, "compact")], ids=str
-)
+WIDE = pytest.param(Jvm(17, "wide"), marks=pytest.mark.slow)
+JVMS = pytest.mark.parametrize("jvm", [Jvm(17), WIDE, Jvm(21), Jvm(25, "compact")], ids=str)
 
 
 @JVMS

@@ -182,6 +182,7 @@ def test_an_array_larger_than_a_carrier_is_cached_and_counted_by_spark(report):
     assert report("large_array")["blocks_refused"] == {"object_too_large": 1}
 
 
+@pytest.mark.slow
 def test_a_partition_over_two_gibibytes(work):
     sizes = ["--dram", "4g", "--split", "512m", "--capacity", "2304m"]
     process = spark_cases(work, [TERACACHE, "submit", *sizes, "--"], "large_partition")

@@ -7,11 +7,16 @@ from itertools import pairwise
 
 import pytest
 
-from bench.jdks import PACKAGES, layouts_of
+from bench.jdks import PACKAGES, Jvm, layouts_of
 from tests.processes import EACH_JDK, VERIFY, fails_without, java, succeeded
 from tests.soak import LOADS, PAGED, SIZES
 
-ALL = [jvm for release in PACKAGES for jvm in layouts_of(release)]
+QUICK = [Jvm(17), Jvm(17, "wide"), Jvm(21), Jvm(25, "compact"), Jvm(25, "compact-wide")]
+ALL = [
+    pytest.param(jvm, marks=[] if jvm in QUICK else pytest.mark.slow)
+    for release in PACKAGES
+    for jvm in layouts_of(release)
+]
 
 
 @pytest.mark.parametrize("jvm", ALL, ids=str)

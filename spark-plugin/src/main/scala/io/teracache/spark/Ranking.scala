@@ -19,6 +19,9 @@ final class Ranking(context: PluginContext, h2: H2) {
   private var fetchedAt = System.nanoTime()
   @volatile private var stage, fetchedFor = -1
 
+  // An earlier application in this JVM may have left its own.
+  h2.rankRegions(java.util.Map.of[Integer, Integer]())
+
   def beginTask(): Unit = stage = stage.max(TaskContext.get().stageId())
 
   /** Sizes and times become known while a stage runs, so it does not last for all of one. */

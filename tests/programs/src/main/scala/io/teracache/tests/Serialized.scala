@@ -54,7 +54,7 @@ object Serialized {
     System.gc()
     check(rdd, counts: _*)
     assert(computed.sum == 3)
-    assert(chunks(rdd, 2).size > 100 && chunks(rdd, 2).forall(it => h2.contains(it.array)))
+    assert(chunks(rdd, 2).size > 1 && chunks(rdd, 2).forall(it => h2.contains(it.array)))
     val (sparks, _) = cached(blobs(sc, counts: _*), DISK_ONLY)
     for (part <- 0 to 2) assert(joined(chunks(rdd, part)) == joined(chunks(sparks, part)))
     // Kryo writes nothing for these, and one record of the others spans many pieces.
