@@ -22,8 +22,10 @@ final class Evictor(
 
   private var pausesAtLastLook = 0L
 
-  /** The room that was not enough for a block. Each try costs a copy and a marking cycle. */
-  private val tooLittle = TrieMap.empty[RDDBlockId, Long]
+  /** The room that was not enough for a block, or for any of an RDD. Each try costs a copy and a
+    * marking cycle.
+    */
+  private val tooLittle = TrieMap.empty[(Int, Option[Int]), Long]
 
   /** Lets candidates `leave` in their order, until their sizes add up to `bytes`. */
   private def shed(bytes: Long, candidates: Seq[(RDDBlockId, Long)])(
@@ -48,13 +50,16 @@ final class Evictor(
       bytes <= 0 || table.victims(ranking.current(), id.rddId, bytes, staying)._2 >= bytes
     lazy val now = h2.statistics()
     table.smallest(id.rddId).forall(it => canFree(it - now.capacityBytes + now.liveBytes, Nil)) &&
-    tooLittle.get(id).forall(it => canFree(it + now.capacityBytes / 32 - room(now), shared))
+    Seq(Some(id.splitIndex), None).flatMap(it => tooLittle.get((id.rddId, it))).forall(it => canFree(it + now.capacityBytes / 32 - room(now), shared))
   }
 
   /** H2 has refused a block for its capacity, after all had gone that could. */
   def noteNoRoom(id: RDDBlockId): Unit = {
     if (tooLittle.size > MostRemembered) tooLittle.clear()
-    tooLittle(id) = room(h2.statistics()).max(tooLittle.getOrElse(id, 0L))
+    val now = h2.statistics()
+    // With much room, the block may only be larger than the others.
+    val key = (id.rddId, Some(id.splitIndex).filter(_ => room(now) > now.capacityBytes / 8))
+    tooLittle(key) = room(now).max(tooLittle.getOrElse(key, 0L))
   }
 
   private def room(now: Statistics) = now.capacityBytes - now.liveBytes - now.pinnedBytes
