@@ -55,7 +55,9 @@ def test_what_is_typed_is_cached_in_h2(work, line, shell):
     typed, blocks = SHELLS[shell]
     options = [*local_options(work), "--conf", "spark.teracache.report=report.json"]
     command = [TERACACHE, shell, *SPARK_SIZES, "--", "--master", "local[2]", *options]
-    process = succeeded(run(command, work, typed=typed, SPARK_HOME=home))
+    # Python reads Spark's start-up file only if it is interactive.
+    variables = {"SPARK_HOME": home, "PYTHONPATH": home.parent, "PYSPARK_DRIVER_PYTHON_OPTS": "-i"}
+    process = succeeded(run(command, work, typed=typed, **variables))
     output = process.stdout + process.stderr
     assert "sum=499500" in output and "AssertionError" not in output, output
     figures = json.loads((work / "report.json").read_text())
