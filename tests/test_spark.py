@@ -202,6 +202,7 @@ def test_many_contexts_in_one_jvm_leave_no_thread_file_or_space(work):
 def test_later_jdks_and_spark_lines_with_each_copy_verified(work, jvm, home):
     names = ["identity", "bytes_in_place", "evict_to_disk", "written_too_much", "libraries"]
     settings = ["spark.teracache.verify=true", f"spark.driver.extraJavaOptions={jvm.options[0]}"]
+    settings += ["spark.teracache.eviction=lru"]
     variables = {"JAVA_HOME": jvm.home, "SPARK_HOME": os.environ[home]}
     process = spark_cases(work, SUBMIT, *names, settings=settings, **variables)
     reports = {name: report_of(work, process, name) for name in names}

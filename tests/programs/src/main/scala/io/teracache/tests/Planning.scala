@@ -30,7 +30,7 @@ object Planning {
 
   /** Slow to compute, from a short lineage. */
   private def dear(sc: SparkContext, count: Int) =
-    cached(items(sc, count).mapPartitions { all => Thread.sleep(1000); all })
+    cached(items(sc, count).mapPartitions { all => Thread.sleep(2000); all })
 
   /** Two RDDs that do not fit together are read in turn. Prints the blocks of each that are left. */
   private def dearAndCheap(sc: SparkContext): Unit = {
