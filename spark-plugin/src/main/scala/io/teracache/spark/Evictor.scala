@@ -50,7 +50,9 @@ final class Evictor(
       bytes <= 0 || table.victims(ranking.current(), id.rddId, bytes, staying)._2 >= bytes
     lazy val now = h2.statistics()
     table.smallest(id.rddId).forall(it => canFree(it - now.capacityBytes + now.liveBytes, Nil)) &&
-    Seq(Some(id.splitIndex), None).flatMap(it => tooLittle.get((id.rddId, it))).forall(it => canFree(it + now.capacityBytes / 32 - room(now), shared))
+    Seq(Some(id.splitIndex), None).flatMap(it => tooLittle.get((id.rddId, it))).forall(it =>
+      canFree(it + now.capacityBytes / 32 - room(now), shared)
+    )
   }
 
   /** H2 has refused a block for its capacity, after all had gone that could. */
