@@ -8,6 +8,7 @@ import pytest
 
 from bench.jdks import installed, remedy
 from bench.launch import WORK
+from tests.processes import QUICK_START
 
 
 def scratch():
@@ -26,7 +27,7 @@ module_work = pytest.fixture(scratch, scope="module")
 def quick_start():
     """For tests that are over before the second compiler has paid for itself."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1")
+        patch.setenv("SPARK_SUBMIT_OPTS", QUICK_START)
         yield
 
 

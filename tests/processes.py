@@ -20,6 +20,14 @@ AGENT = ROOT / "dist/lib/libteracache_agent.so"
 AGENT_WITH_CONTROLS = ROOT / "target/debug/libteracache_agent.so"
 SPARK_SIZES = ["--dram", "1536m", "--capacity", "64m", "--split", "512m"]
 SUBMIT = [TERACACHE, "submit", *SPARK_SIZES, "--"]
+JAR_ALONE = ["spark.plugins=io.teracache.spark.TeraCachePlugin", f"spark.jars={PLUGIN}"]
+QUICK_START = "-XX:TieredStopAtLevel=1"
+JMX = "spark.metrics.conf.*.sink.jmx.class=org.apache.spark.metrics.sink.JmxSink"
+DECOMMISSIONING = [
+    *(f"spark.{it}decommission.enabled=true" for it in ("", "storage.")),
+    "spark.storage.decommission.rddBlocks.enabled=true",
+    "spark.storage.cachedPeersTtl=0",
+]
 VERIFY = "-Dverify=true"
 EACH_JDK = pytest.mark.parametrize("jvm", [Jvm(release) for release in PACKAGES], ids=str)
 SMALL = ["--dram", "1g", "--split", "128m", "--capacity", "64m"]
@@ -117,12 +125,12 @@ def spark_cases(work, launcher, *names, master="local[2]", settings=(), **variab
     return run(command, work, **{"JAVA_HOME": default_jvm().home, **variables})
 
 
-def cluster_home(work):
+def cluster_home(work, spark=None):
     """The variables for workers, which write into Spark's folder."""
     home = work / "spark"
     home.mkdir()
     for part in ["bin", "jars"]:
-        (home / part).symlink_to(spark_submit().parent.parent / part)
+        (home / part).symlink_to(f"{spark or spark_submit().parent.parent}/{part}")
     return {"SPARK_HOME": home, "SPARK_SCALA_VERSION": "2.13"}
 
 
@@ -130,3 +138,19 @@ def report_of(work, process, name):
     """The report of a case, which must have passed."""
     assert f"CASE {name} ok" in process.stdout, process.stdout + process.stderr[-6000:]
     return json.loads((work / f"{name}.json").read_text())
+
+
+class Runs:
+    """Cases of `SparkCases`, run in one JVM."""
+
+    def __init__(self, work, *cases, launcher=SUBMIT, **how):
+        self.work, self.process = work, spark_cases(work, launcher, *cases, **how)
+
+    def report(self, name):
+        return report_of(self.work, self.process, name)
+
+    def counts(self, name):
+        self.report(name)
+        return list(
+            map(int, re.search(f"COUNTS {re.escape(name)} (.*)", self.process.stdout)[1].split())
+        )

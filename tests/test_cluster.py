@@ -1,6 +1,7 @@
 """Clusters, with only the jar and `spark.plugins`: a standalone one, and settings for others."""
 
 import contextlib
+import os
 import shlex
 
 import pytest
@@ -9,8 +10,13 @@ from bench.jdks import Jvm, default_jvm
 from bench.launch import spark_submit
 from tests.processes import (
     AGENT,
+    DECOMMISSIONING,
+    JAR_ALONE,
+    JMX,
     PLUGIN,
     PROGRAMS,
+    QUICK_START,
+    Runs,
     awaited,
     background,
     cluster_home,
@@ -21,10 +27,8 @@ from tests.processes import (
 )
 
 pytestmark = pytest.mark.usefixtures("quick_start")
-QUICK_START = "-XX:TieredStopAtLevel=1"
 ONLY_THE_JAR = [
-    "spark.plugins=io.teracache.spark.TeraCachePlugin",
-    f"spark.jars={PLUGIN}",
+    *JAR_ALONE,
     "spark.teracache.capacity=64m",
     "spark.executor.cores=1",
     "spark.locality.wait=1h",
@@ -60,9 +64,7 @@ def master(module_work):
 
 
 def test_remote_reads_replicas_a_killed_executor_and_decommissioning(work, master):
-    switches = ["decommission", "storage.decommission", "storage.decommission.rddBlocks"]
-    settings = [*ONLY_THE_JAR, *(f"spark.{switch}.enabled=true" for switch in switches)]
-    settings += ["spark.storage.cachedPeersTtl=0"]
+    settings = [*ONLY_THE_JAR, *DECOMMISSIONING]
     case = "comings_and_goings"
     process = spark_cases(work, [spark_submit()], case, master=master, settings=settings)
     figures = report_of(work, process, case)
@@ -70,6 +72,21 @@ def test_remote_reads_replicas_a_killed_executor_and_decommissioning(work, maste
     assert figures["blocks_mapped"] > 24 and figures["bytes_held"] < figures["bytes_mapped"]
     said = [line for line in process.stderr.splitlines() if "TeraCachePlugin: " in line]
     assert len(said) == 2 and "gives each executor" in said[0] and "TeraCache stored" in said[1]
+
+
+@pytest.mark.parametrize("line", ["4.0", pytest.param("4.3", marks=pytest.mark.slow)])
+def test_three_executors_ask_their_nearest_peers_and_divide_a_quota(work, line):
+    settings = [it.replace("spark-4.0.jar", f"spark-{line}.jar") for it in ONLY_THE_JAR]
+    settings += [*DECOMMISSIONING, JMX, "spark.authenticate=true", "spark.authenticate.secret=x"]
+    home = cluster_home(work, os.environ["SPARK_HOME" if line == "4.0" else "NEWEST_SPARK_HOME"])
+    how = {"launcher": [home["SPARK_HOME"] / "bin/spark-submit"], "settings": settings, **home}
+    case = "neighbours,peers=on,quota.bucket.team=24m"
+    figures = Runs(work, case, master="local-cluster[3,1,1024]", **how).report("neighbours")
+    peers, buckets = figures["peers"], figures["buckets"]
+    assert figures["blocks_mapped"] == 18 + 16 + 6 + 11 and figures["blocks_refused"] == {}
+    assert peers["lookups"] == peers["found_by_peers"] + peers["driver_lookups"]
+    assert peers["probes"] > peers["found_by_peers"] >= 6 and peers["replicas_to_nearest"] == 8 + 6
+    assert buckets["team"]["blocks_evicted"] == 2 and buckets["default"]["bytes_peak"] == 0
 
 
 @pytest.mark.slow

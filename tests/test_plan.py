@@ -78,3 +78,23 @@ def test_the_simulation(work):
     assert result["seconds"]["optimum"] == [191, 71, 66]
     table = succeeded(teracache(work, "simulate", TEXT)).stdout
     assert re.search(r"capacity +lru +frequency +lineage +cost .* optimum\n0 B +191", table)
+
+
+def test_the_measures_of_peers():
+    command = [TERACACHE, "simulate", "--peers"]
+    result = json.loads(succeeded(run([*command, "--json"])).stdout)
+    even, probes = result["patterns"].index("even"), result["probes"]
+    kl = [round(it, 2) for it in result["distances"]["kl"][even]]
+    assert (result["nodes"], kl[:2], kl[-1]) == (1000, [5459.02, 3353.32], 12800)
+    assert min(probes.values()) == probes[result["default"]] <= probes["random"] / 2
+    table = succeeded(run([*command, "--nodes", "2"])).stdout
+    assert re.search(r"even +5459.02 +3353.32 .* 12800.00 +one_page_100\n", table)
+    assert re.search(r"hit, from.*\n(.+\n){3}even .* all\n", table) and "random" in table
+
+
+@pytest.mark.parametrize(
+    "options", [[], ["--peers", SAVED], ["--peers", "--nodes", "1"], [SAVED, "--nodes", "9"]]
+)
+def test_a_simulation_has_one_subject(options):
+    process = run([TERACACHE, "simulate", *options])
+    assert process.returncode == 2 and re.search("--peers|--nodes", process.stderr)

@@ -7,24 +7,10 @@ import re
 import pytest
 
 from bench.launch import TERACACHE, spark_submit
-from tests.processes import PLUGIN, SUBMIT, cluster_home, report_of, run, spark_cases, succeeded
+from tests.processes import JAR_ALONE, Runs, cluster_home, run, succeeded
 
 pytestmark = pytest.mark.usefixtures("quick_start")
 POLICIES = ["lru", "frequency", "lineage", "cost"]
-
-
-class Runs:
-    def __init__(self, work, *cases, launcher=SUBMIT, **how):
-        self.work, self.process = work, spark_cases(work, launcher, *cases, **how)
-
-    def report(self, name):
-        return report_of(self.work, self.process, name)
-
-    def counts(self, name):
-        self.report(name)
-        return list(
-            map(int, re.search(f"COUNTS {re.escape(name)} (.*)", self.process.stdout)[1].split())
-        )
 
 
 @pytest.fixture(scope="module")
@@ -81,8 +67,7 @@ def test_a_longer_run_computes_each_branch_point_once_and_releases_it(runs):
 
 @pytest.mark.slow
 def test_so_it_does_on_executors_that_have_only_the_jar(work):
-    settings = ["spark.plugins=io.teracache.spark.TeraCachePlugin", f"spark.jars={PLUGIN}"]
-    how = {"master": "local-cluster[2,1,1024]", "settings": settings, **cluster_home(work)}
+    how = {"master": "local-cluster[2,1,1024]", "settings": JAR_ALONE, **cluster_home(work)}
     cases = ["rounds+recorded,profile.record=p", "rounds+planned,profile.use=p"]
     check_planned(Runs(work, *cases, launcher=[spark_submit()], **how))
 
@@ -108,7 +93,8 @@ def test_records_that_change_are_not_persisted_and_a_later_persist_works(runs):
 def test_an_edited_profile_changes_no_answer(runs, work):
     (work / "p").write_text((runs.work / "traps.profile").read_text().replace("true", "false"))
     edited = Runs(work, "traps+edited,profile.use=p", SPARK_HOME=os.environ["NEWEST_SPARK_HOME"])
-    assert edited.report("traps+edited")["blocks_refused"] == {"reuses_objects": 4}
+    refused = edited.report("traps+edited")["blocks_refused"]
+    assert refused == {"reuses_objects": 4, "changed_by_reader": 2}
 
 
 def test_the_same_ranking_decides_what_stays_in_memory(work):

@@ -22,6 +22,7 @@ LOCAL_CASES = """in_place execution_memory other_levels refused identity interru
     cleaner evict_and_recompute evict_to_disk larger_than_capacity loop loop_sharing_strings
     excluded loop_sharing_records lazy_vals_outgrow_h1 written_too_much iterated_maps libraries
     failing_task killed_task out_of_memory unpersist_under_readers large_array
+    evicted_as_it_goes
     primitives bytes_in_place bytes_evicted bytes_refused""".split()  # noqa: SIM905
 
 
@@ -128,6 +129,10 @@ def test_eviction(report, name):
     assert figures["blocks_evicted"] > 0
     assert figures["blocks_refused"] == {}
     assert figures["buckets"]["default"]["bytes_peak"] <= CAPACITY < figures["bytes_mapped"]
+
+
+def test_a_block_that_is_just_being_removed_is_not_evicted_too(report):
+    assert report("evicted_as_it_goes")["blocks_mapped"] == 1
 
 
 def test_an_rdd_does_not_evict_itself(report):

@@ -18,6 +18,7 @@ pytestmark = [
     pytest.mark.usefixtures("quick_start"),
 ]
 NAME = '<img src=x onerror=alert(1)> & "ünï" </td>'
+BUCKET = "<b onerror=x> é.1"
 SINKS = "org.apache.spark.metrics.sink"
 
 
@@ -33,7 +34,7 @@ def live(module_work, request):
     """What an application showed while it ran."""
     home, work = os.environ[request.param], module_work / request.param
     (work / "events").mkdir(parents=True)
-    settings = ["spark.ui.enabled=true", "spark.ui.port=0"]
+    settings = ["spark.ui.enabled=true", "spark.ui.port=0", "spark.teracache.quota.default=32m"]
     settings += ["spark.eventLog.enabled=true", f"spark.eventLog.dir={work}/events"]
     sinks = [f"jmx.class={SINKS}.JmxSink", f"prometheusServlet.class={SINKS}.PrometheusServlet"]
     sinks += ["prometheusServlet.path=/metrics/prometheus"]
@@ -68,6 +69,9 @@ def check_tab(page):
 
 def test_the_live_tab(live):
     check_tab(live.tab)
+    named, default = live.tab.tables["buckets"]
+    assert named[0] == BUCKET and named[4:8] == ["32.0 MiB", "32.0 MiB", "4", "0"]
+    assert all(re.fullmatch(r"5\.\d MiB", size) for size in named[8:]) and default[4] == "32.0 MiB"
 
 
 def test_sparks_own_pages_show_true_sizes(live):
@@ -84,6 +88,8 @@ def test_the_metrics_are_the_figures_of_the_report(live):
         assert int(gauges[name]) == live.report[name] > 0
     rdd = live.report["rdds"][0]
     assert int(gauges[f"rdd_{rdd['id']}_bytes_resident"]) == rdd["bytes"]
+    for name, value in live.report["buckets"][BUCKET].items():
+        assert int(gauges[re.sub(r"[^a-z0-9]", "_", f"bucket.{BUCKET}.{name}")]) == value
     assert gauges["blocks_refused_holds_reference"] == "1"
 
 

@@ -237,6 +237,10 @@ natives! {
         Ok(h2::get()?.heap().chunks().resident_bytes() as jlong)
     }
 
+    fn bytesOf(_, block: jlong) -> jlong {
+        Ok(h2::get()?.heap().bytes_of(BlockId(block as u64)) as jlong)
+    }
+
     fn residentBytesOf(_, block: jlong) -> jlong {
         Ok(h2::get()?.heap().resident_bytes_of(BlockId(block as u64)) as jlong)
     }

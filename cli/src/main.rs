@@ -7,8 +7,10 @@ mod install;
 mod java;
 mod machine;
 mod plan;
+mod profile;
 mod request;
 mod settings;
+mod simulate;
 mod spark_job;
 
 use anyhow::{Context, Result};
@@ -48,8 +50,8 @@ enum Command {
     Doctor(Request),
     /// Print what to persist, and the order of eviction, for a profile
     Plan(plan::Planning),
-    /// Replay a profile under each eviction policy, at several capacities
-    Simulate(plan::Simulating),
+    /// Replay a profile under each eviction policy, or compare the measures of peers
+    Simulate(simulate::Simulating),
     /// Print the reference of the spark.teracache.* settings
     Settings,
     /// Compare with Spark's own caches at equal DRAM, on this machine

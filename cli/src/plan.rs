@@ -1,18 +1,13 @@
-//! `teracache plan` and `teracache simulate`: what they read and print.
+//! `teracache plan`: what it prints.
 
-use anyhow::{Context, Result};
+use crate::profile::{read, shown_bytes, shown_seconds};
+use anyhow::Result;
 use itertools::Itertools;
-use policy::Size;
-use policy::jobs::{Graph, Plan, Profile, ProfileError, simulation};
+use policy::jobs::{Graph, Plan, simulation};
 use renderdag::{Ancestor, GraphRowRenderer, Renderer};
-use serde_json::json;
-use std::fs::File;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use tabwriter::TabWriter;
-
-/// Of the output of `simulate --json`. Within it, fields are only added.
-const SIMULATION_VERSION: u32 = 1;
 
 #[derive(clap::Args)]
 pub struct Planning {
@@ -21,34 +16,6 @@ pub struct Planning {
     /// Print tables and a drawing of the graph, instead of JSON
     #[arg(long)]
     explain: bool,
-}
-
-#[derive(clap::Args)]
-pub struct Simulating {
-    /// A file that spark.teracache.profile.record wrote
-    profile: PathBuf,
-    /// In the profile's own sizes; may be repeated [default: each tenth of what is persisted]
-    #[arg(long, value_name = "SIZE")]
-    capacity: Vec<Size>,
-    /// Print JSON instead of a table
-    #[arg(long)]
-    json: bool,
-}
-
-fn read(path: &Path) -> Result<Graph> {
-    let file = File::open(path).map_err(ProfileError::from);
-    file.and_then(Profile::read).with_context(|| format!("the profile {}", path.display()))
-}
-
-fn shown_bytes(bytes: f64) -> String {
-    bytesize::ByteSize(bytes as u64).to_string()
-}
-
-fn shown_seconds(seconds: f64) -> String {
-    match seconds {
-        1e9.. => format!("{seconds:.1e}"),
-        _ => format!("{}", (seconds * 1000.0).round() / 1000.0),
-    }
 }
 
 /// A site is any text, and must not steer the terminal or the table.
@@ -106,37 +73,4 @@ fn draw(graph: &Graph, plan: &Plan, out: &mut impl Write) -> Result<()> {
         write!(out, "{}", drawing.next_row(rdd.id, parents, glyph.into(), text))?;
     }
     Ok(())
-}
-
-impl Simulating {
-    pub fn run(&self, out: &mut impl Write) -> Result<()> {
-        let graph = read(&self.profile)?;
-        let all: f64 =
-            graph.branch_points().iter().map(|&node| graph.rdd(node).bytes.max(1.0)).sum();
-        let capacities: Vec<u64> = match &self.capacity[..] {
-            [] => (0..=10)
-                .map(|tenths| (all * f64::from(tenths) / 10.0).ceil() as u64)
-                .dedup()
-                .collect(),
-            given => given.iter().map(|size| size.0).collect(),
-        };
-        let results = simulation::compare(&graph, &capacities);
-        if self.json {
-            let seconds: serde_json::Map<_, _> =
-                results.iter().map(|(name, it)| (name.to_string(), json!(it))).collect();
-            let all = json!({"version": SIMULATION_VERSION, "capacities": capacities, "seconds": seconds});
-            return Ok(writeln!(out, "{all}")?);
-        }
-        let mut table = TabWriter::new(out);
-        writeln!(table, "The seconds that all jobs take:\n")?;
-        writeln!(table, "capacity\t{}", results.iter().map(|it| it.0).join("\t"))?;
-        for (row, &capacity) in capacities.iter().enumerate() {
-            let mut cells = results.iter().map(|(_, seconds)| shown_seconds(seconds[row]));
-            writeln!(table, "{}\t{}", shown_bytes(capacity as f64), cells.join("\t"))?;
-        }
-        if results.iter().all(|it| it.0 != "optimum") {
-            writeln!(table, "\nThe graph is too large to find the optimum.")?;
-        }
-        Ok(table.flush()?)
-    }
 }

@@ -8,6 +8,8 @@ pub mod flags;
 pub mod jdk;
 pub mod jobs;
 pub mod marking;
+pub mod peers;
+pub mod quotas;
 pub mod residency;
 pub mod settings;
 mod size;

@@ -1,12 +1,17 @@
 //! Each `spark.teracache.*` setting, declared once: for the command, the plugin and the manual.
 
-use crate::{Size, Split, jobs};
+use crate::quotas::Quotas;
+use crate::{Size, Split, jobs, peers};
 use std::fmt::Write;
 
 /// How each key begins.
 pub const PREFIX: &str = "spark.teracache.";
 /// A key whose beginning is within so many typing errors of [`PREFIX`] was meant for us.
 const TYPOS_IN_THE_PREFIX: usize = 2;
+/// At the end of a setting's name, this stands for any text.
+const ANY: &str = "NAME";
+const DEFAULT_QUOTA: &str = "quota.default";
+const BUCKET_QUOTA: &str = "quota.bucket.NAME";
 
 #[derive(Clone, Copy)]
 enum Kind {
@@ -16,6 +21,7 @@ enum Kind {
     Path,
     Names,
     Eviction,
+    Peers,
 }
 
 impl Kind {
@@ -26,6 +32,7 @@ impl Kind {
             Kind::Split => "auto, paper, or a size such as 1g".into(),
             Kind::Path => "a path".into(),
             Kind::Eviction => format!("one of {}", jobs::POLICIES.map(|it| it.0).join(", ")),
+            Kind::Peers => format!("one of off, on, {}", peers::MEASURES.map(|it| it.0).join(", ")),
             Kind::Names => "names, separated by commas".into(),
         }
     }
@@ -39,6 +46,7 @@ impl Kind {
             Kind::Path => !value.is_empty(),
             Kind::Names => true,
             Kind::Eviction => jobs::named(value).is_some(),
+            Kind::Peers => is_one_of(&["off"]) || peers::chosen(value).is_some(),
         }
     }
 }
@@ -101,6 +109,24 @@ const ALL: &[Setting] = &[
         help: "With a profile, ignore each `persist` of the program and its libraries.",
     },
     Setting {
+        name: DEFAULT_QUOTA,
+        kind: Kind::Size,
+        default: "no limit",
+        help: "The [quota](quotas.md) of each bucket that has none of its own, in the whole cluster.",
+    },
+    Setting {
+        name: BUCKET_QUOTA,
+        kind: Kind::Size,
+        default: "`quota.default`",
+        help: "The quota of the bucket NAME.",
+    },
+    Setting {
+        name: "peers",
+        kind: Kind::Peers,
+        default: "`off`",
+        help: "The measure by which executors find the [peers that read alike](peers.md).",
+    },
+    Setting {
         name: "required",
         kind: Kind::Switch,
         default: "`false`",
@@ -160,7 +186,7 @@ pub fn check<'a>(
 ) -> Result<Vec<String>, BadValue> {
     let mut warnings = vec![];
     for (key, value) in settings {
-        match ALL.iter().find(|it| key.strip_prefix(PREFIX) == Some(it.name)) {
+        match ALL.iter().find(|it| matches(it.name, key).is_some()) {
             Some(Setting { kind, .. }) if !kind.takes(value.trim()) => {
                 let (key, value, accepts) = (key.into(), value.into(), kind.accepts());
                 return Err(BadValue { key, value, accepts });
@@ -173,6 +199,26 @@ pub fn check<'a>(
     }
     warnings.sort();
     Ok(warnings)
+}
+
+/// If `key` is that of a setting, what stands there for [`ANY`].
+fn matches<'a>(name: &str, key: &'a str) -> Option<&'a str> {
+    let key = key.strip_prefix(PREFIX)?;
+    match name.strip_suffix(ANY) {
+        Some(stem) => key.strip_prefix(stem).filter(|rest| !rest.is_empty()),
+        None => (key == name).then_some(""),
+    }
+}
+
+/// The quotas among settings that have passed [`check`].
+pub fn quotas<'a>(settings: impl IntoIterator<Item = (&'a str, &'a str)>) -> Quotas {
+    let mut quotas = Quotas::default();
+    for (key, value) in settings {
+        let size = value.parse().ok();
+        quotas.default = matches(DEFAULT_QUOTA, key).and(size).or(quotas.default);
+        quotas.named.extend(matches(BUCKET_QUOTA, key).map(String::from).zip(size));
+    }
+    quotas
 }
 
 fn nearest(key: &str) -> Option<&'static str> {

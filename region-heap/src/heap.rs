@@ -163,6 +163,11 @@ impl<C: Contents> Heap<C> {
         lock(&self.tables).retired()
     }
 
+    /// The size of a block, with what it has reserved if it is open.
+    pub fn bytes_of(&self, block: BlockId) -> usize {
+        lock(&self.tables).blocks.get(&block).map_or(0, |it| it.bytes)
+    }
+
     /// How much of a block is in memory, by one page of each chunk.
     pub fn resident_bytes_of(&self, block: BlockId) -> usize {
         let of_extent = |extent: &Arc<Extent<C>>| {

@@ -31,6 +31,6 @@ pub use tables::{BlockId, Hold, Need, RegionId, Retired, Usage};
 
 /// Locks a mutex whether or not it is poisoned. A panic is reported where it happens, and the
 /// collector's pause and the fault handler cannot fail in turn.
-pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+pub fn lock<T: ?Sized>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

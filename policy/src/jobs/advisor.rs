@@ -113,7 +113,7 @@ impl Advisor {
     pub fn order(&self, cached: &BTreeMap<RddId, Option<Measured>>) -> Order {
         let Some(job) = self.run.jobs.len().checked_sub(1) else { return Order::default() };
         if let Some(matcher @ Matcher { position: Some(position), .. }) = &self.matcher
-            && self.policy.is_strict()
+            && self.policy.looks_ahead()
         {
             let situation = Situation::foreseen(&matcher.profile, *position);
             let pairs = matcher.pairs.iter().filter(|(_, id)| cached.contains_key(id));

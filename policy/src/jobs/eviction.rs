@@ -72,6 +72,16 @@ pub trait Eviction: Sync {
     fn is_strict(&self) -> bool {
         false
     }
+
+    /// Whether the driver has to follow the jobs for it.
+    fn needs_jobs(&self) -> bool {
+        true
+    }
+
+    /// Whether it goes by a profile's graph where there is one, and not by the run's.
+    fn looks_ahead(&self) -> bool {
+        false
+    }
 }
 
 /// The ranks, under the ids that `id` gives.
@@ -91,6 +101,10 @@ struct Lru;
 impl Eviction for Lru {
     fn ranks(&self, _: &Situation, _: &[Node]) -> Vec<(Node, u32)> {
         vec![]
+    }
+
+    fn needs_jobs(&self) -> bool {
+        false
     }
 }
 
@@ -129,6 +143,10 @@ impl Eviction for Cost {
     }
 
     fn is_strict(&self) -> bool {
+        true
+    }
+
+    fn looks_ahead(&self) -> bool {
         true
     }
 }

@@ -5,15 +5,19 @@
 
 mod advisor;
 mod eviction;
+mod file;
 mod graph;
 mod matcher;
 mod profile;
+mod queues;
 mod savings;
 mod shelf;
 pub mod simulation;
 
 pub use advisor::{Advice, Advisor, Measured};
 pub use eviction::{DEFAULT, Eviction, Order, POLICIES, Plan, named};
+pub use file::{MOST_JOBS, MOST_RDDS, ProfileError};
 pub use graph::{Graph, GraphError, Node};
-pub use profile::{Job, Profile, ProfileError, Rdd, RddId};
-pub use shelf::{Block, Shelf};
+pub use profile::{Job, Profile, Rdd, RddId};
+pub use queues::Block;
+pub use shelf::{Newcomer, Shelf, Usage};

@@ -7,7 +7,8 @@
 use super::eviction::{Eviction, POLICIES, Situation, named, order};
 use super::graph::{Graph, Node};
 use super::savings::CEILING;
-use super::shelf::Shelf;
+use super::shelf::{Newcomer, Shelf};
+use crate::quotas::DEFAULT_BUCKET;
 
 /// The optimum is left out where it would take more steps than this.
 const MOST_STEPS: f64 = 3e8;
@@ -91,14 +92,16 @@ fn replay(graph: &Graph, policy: &dyn Eviction, knowledge: Knowledge, sizes: &[u
             read.clone().for_each(|node| shelf.touch((node as u32, 0)));
             for node in read.filter(|&node| !before[node]) {
                 let missing = size(graph, node).saturating_sub(*free);
-                let (victims, freed) = shelf.victims(&order, node as u32, missing, |_| true);
-                if freed >= missing {
-                    for victim in victims {
+                let bucket = DEFAULT_BUCKET.into();
+                let newcomer = Newcomer { rdd: node as u32, bucket, bytes: size(graph, node) };
+                if shelf.can_free(&order, &newcomer, missing, |_| true) {
+                    for victim in shelf.for_space(&order, &newcomer, missing, |_| true) {
                         shelf.remove(victim);
                         holds[victim.0 as usize] = false;
+                        *free += size(graph, victim.0 as usize);
                     }
-                    shelf.add((node as u32, 0), size(graph, node));
-                    (holds[node], *free) = (true, *free + freed - size(graph, node));
+                    shelf.add((newcomer.rdd, 0), DEFAULT_BUCKET, newcomer.bytes);
+                    (holds[node], *free) = (true, *free - newcomer.bytes);
                 }
             }
             *seconds += stage_seconds(graph, stage, |node| before[node], |node| holds[node]);

@@ -3,8 +3,9 @@
 mod advisor;
 #[path = "../common/mod.rs"]
 mod common;
+mod shelf;
 
-use policy::jobs::{Graph, Job, Order, Plan, Profile, Rdd, RddId, Shelf, simulation};
+use policy::jobs::{Graph, Job, Plan, Profile, Rdd, RddId, simulation};
 use proptest::prelude::*;
 use std::collections::BTreeSet;
 
@@ -132,18 +133,4 @@ fn in_a_cyclic_scan_lru_hits_nothing_and_cost_keeps_the_dearest() {
         ["lru", "cost", "cost_no_profile", "optimum"].map(seconds),
         [30.0, 12.0, 12.0, 12.0]
     );
-}
-
-#[test]
-fn a_shelf_gives_up_blocks_by_rank_and_never_those_of_the_newcomer() {
-    let mut shelf = Shelf::default();
-    [(1, 0), (2, 0), (1, 1), (3, 0), (4, 0), (2, 1)].into_iter().for_each(|it| shelf.add(it, 10));
-    shelf.touch((1, 0));
-    let victims = |order: &Order, rdd, bytes| shelf.victims(order, rdd, bytes, |it| it != (4, 0));
-    assert_eq!(victims(&Order::default(), 3, 25), (vec![(2, 0), (1, 1), (2, 1)], 30));
-    let mut order = Order { ranks: [(1, 1), (2, 3), (5, 2)].into(), is_strict: false };
-    assert_eq!(victims(&order, 5, 99).0, [(3, 0), (1, 1), (1, 0), (2, 0), (2, 1)]);
-    order.is_strict = true;
-    assert_eq!(victims(&order, 5, 99).0, [(3, 0), (1, 0), (1, 1)]);
-    assert_eq!(victims(&order, 6, 99).0, [(3, 0)]);
 }

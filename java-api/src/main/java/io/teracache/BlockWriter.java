@@ -117,7 +117,8 @@ final class BlockWriter implements AutoCloseable {
 
   private boolean makeRoom() {
     while (!reclaim()) {
-      if (!owner.evict(h2.statistics().capacityBytes() / EVICTION_DIVISOR)) {
+      long written = Native.bytesOf(Native.blockOf(writer));
+      if (!owner.evict(h2.statistics().capacityBytes() / EVICTION_DIVISOR, written)) {
         // Another thread may have evicted the last block.
         return h2.statistics().waitingBytes() > 0 && reclaim();
       }

@@ -111,6 +111,8 @@ final class Native {
 
   static native long residentBytes();
 
+  static native long bytesOf(long block);
+
   static native long residentBytesOf(long block);
 
   /** An estimate of the bytes in H1 that a block keeps alive. */

@@ -12,6 +12,11 @@ public interface Owner {
     return false;
   }
 
+  /** The same, for one that goes by how much of the block has been written so far. */
+  default boolean evict(long bytes, long written) {
+    return evict(bytes);
+  }
+
   /**
    * Records share objects, so these have to stay in H1 until the block is stored. Returns whether
    * H1 has room for them and for those of earlier calls. The array must not be changed.

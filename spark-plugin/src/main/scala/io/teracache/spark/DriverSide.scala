@@ -1,7 +1,7 @@
 package io.teracache.spark
 
 import io.teracache.{H2, UnavailableException}
-import io.teracache.spark.TeraCachePlugin.log
+import io.teracache.spark.Log.log
 import org.apache.spark.{SparkConf, SparkContext, SparkException}
 import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}
 import org.apache.spark.rdd.RDD
@@ -14,13 +14,15 @@ private final class DriverSide extends DriverPlugin {
   @volatile private var spark = Option.empty[SparkContext]
   @volatile private var display = Option.empty[Display]
   @volatile private var planner = Option.empty[Planner]
+  @volatile private var conductor = Option.empty[Conductor]
+  private val buckets = new BucketsOfRdds
   private val overview = new Overview(nameOf, () => planner.flatMap(_.figures))
   private val measurements = new Measurements(overview.sample)
 
-  private def rdd(id: Int): Option[RDD[_]] =
-    spark.flatMap[RDD[_]](SparkInternals.persisted(_, id)).orElse(
-      planner.flatMap[RDD[_]](_.planned(id))
-    )
+  private def rdd(id: Int): Option[RDD[_]] = {
+    val persisted = spark.flatMap[RDD[_]](SparkInternals.persisted(_, id))
+    persisted.orElse(planner.flatMap[RDD[_]](_.planned(id)))
+  }
 
   private def nameOf(id: Int): Option[String] =
     rdd(id).map(it => Option(it.name).getOrElse(it.toString))
@@ -46,6 +48,10 @@ private final class DriverSide extends DriverPlugin {
       }
     display = Some(new Display(sc, context, overview))
     if (!isOff) planner = Planner.ifNeeded(sc, measurements)
+    if (!isOff && !sc.isLocal) {
+      conductor = Settings.measure(conf).flatMap(conduct)
+      (buckets +: conductor.toSeq).foreach(sc.addSparkListener)
+    }
     // Spark would go by `Runtime.maxMemory`, which includes the capacity.
     if (H2.configuredCapacity == 0) executors.foreach(_.sizeMemoryFromH1())
     else {
@@ -73,6 +79,14 @@ private final class DriverSide extends DriverPlugin {
     }
   }
 
+  private def conduct(measure: String): Option[Conductor] =
+    try Some(new Conductor(measure))
+    catch {
+      case e: UnavailableException =>
+        log.warn(s"TeraCache ranks no peers: ${e.getMessage}")
+        None
+    }
+
   private def confine(): Unit =
     try H2.confine()
     catch {
@@ -82,8 +96,11 @@ private final class DriverSide extends DriverPlugin {
 
   /** An answer is of Spark's and Scala's classes, since an executor's RPC threads may lack ours. */
   override def receive(message: Any): AnyRef = message match {
-    case NameOfRdd(id)  => rdd(id).flatMap(it => Option(it.name))
-    case _: OrderOfRdds => planner.flatMap(_.order())
+    case NameOfRdd(id)         => rdd(id).flatMap(it => Option(it.name))
+    case OrderOfRdds           => planner.flatMap(_.order())
+    case NumberOfExecutors     => Int.box(spark.fold(1)(SparkInternals.executors))
+    case question: BucketOfRdd => buckets.answer(question)
+    case reads: ReadsOf        => conductor.map(_.answer(reads)).getOrElse((Nil, Long.MaxValue / 2))
     case steps: StepsOf =>
       measurements.note(steps)
       None
@@ -103,7 +120,8 @@ private final class DriverSide extends DriverPlugin {
   }
 
   override def shutdown(): Unit = {
-    display.foreach(_.end())
+    display.foreach(_.end(ExecutorSide.takeLocalLedger()))
+    conductor.foreach(_.close())
     planner.foreach(_.end())
   }
 }

@@ -4,17 +4,18 @@ import java.nio.file.Path
 import java.util.concurrent.atomic.AtomicReference
 
 import io.teracache.{H2, UnavailableException}
-import io.teracache.spark.TeraCachePlugin.log
-import org.apache.spark.{SparkConf, SparkEnv, SparkException, TaskFailedReason}
+import io.teracache.spark.Log.log
+import org.apache.spark.{SparkConf, SparkEnv, SparkException, TaskContext, TaskFailedReason}
 import org.apache.spark.api.plugin.{ExecutorPlugin, PluginContext}
 import org.apache.spark.memory.FollowingPool
-import org.apache.spark.storage.memory.{SparkInternals, TeraCacheStore}
+import org.apache.spark.storage.{BlockId, PeerHooks}
+import org.apache.spark.storage.memory.{Departures, SparkInternals, TeraCacheStore}
 import org.apache.spark.storage.memory.SparkInternals.shown
 
 /** Starts H2 and puts the store in place, or says why it cannot. */
 private final class ExecutorSide extends ExecutorPlugin {
-  @volatile private var beforeTask = () => ()
-  @volatile private var sender = Option.empty[FiguresSender]
+  @volatile private var beforeTask, afterTask = () => ()
+  @volatile private var tickers = List.empty[Ticker]
 
   override def init(context: PluginContext, extra: java.util.Map[String, String]): Unit =
     if (extra.get(ExecutorSide.IsOff) != "true") start(context)
@@ -23,21 +24,7 @@ private final class ExecutorSide extends ExecutorPlugin {
     val conf = context.conf
     try {
       val h2 = startH2(conf, context.executorID)
-      val table = new BlockTable(h2)
-      val ledger = new Ledger(h2, table)
-      val (ranking, intake) = (new Ranking(context, h2), new Intake(context, ledger))
-      val exclusions = new Exclusions(context)
-      val store = new TeraCacheStore(SparkEnv.get, h2, table, ledger, ranking, intake, exclusions)
-      SparkInternals.replaceMemoryStore(SparkEnv.get, store)
-      val pool = FollowingPool.install(SparkEnv.get, h2)
-      beforeTask = () => {
-        pool.foreach(_.follow())
-        store.evictor.makeRoomInH1()
-        ranking.beginTask()
-        intake.beginTask()
-      }
-      if (context.executorID == "driver") ExecutorSide.localLedger.set(ledger)
-      sender = Some(new FiguresSender(context, ledger, table, ranking))
+      install(context, h2)
       val (capacity, h1) = (shown(H2.configuredCapacity), shown(h2.currentH1Bytes))
       log.info(s"TeraCache has a capacity of $capacity, beside a Java heap of $h1")
     } catch {
@@ -47,6 +34,46 @@ private final class ExecutorSide extends ExecutorPlugin {
         throw new SparkException(Fitness.requiredAndUnfit(e))
       case e: UnavailableException => log.warn(Fitness.off(e))
     }
+  }
+
+  private def install(context: PluginContext, h2: H2): Unit = {
+    val (env, isLocal) = (SparkEnv.get, context.executorID == "driver")
+    val table = new BlockTable(h2, context.conf)
+    val (ledger, departures) = (new Ledger(h2, table), new Departures(env, table))
+    val (ranking, intake) = (new Ranking(context, h2), new Intake(context, ledger))
+    val evictor = new Evictor(h2, table, ledger, ranking, departures.drop)
+    val quotas = new Quotas(context, table, ranking, evictor)
+    val (exclusions, buckets) = (new Exclusions(context), new Buckets(context, table))
+    val admission = new Admission(table, ledger, exclusions, buckets, evictor, quotas)
+    val peers = Settings.measure(context.conf).filterNot(_ => isLocal).map { _ =>
+      val hooks = new PeerHooks(env)
+      val guide = new Peers(context, hooks, ledger.ofPeers)
+      hooks.install(guide)
+      guide
+    }
+    // Those of other executors are counted where they are served.
+    def onRead(block: BlockId): Unit =
+      for (guide <- peers; id <- block.asRDDId if TaskContext.get() != null) guide.noteRead(id)
+    val store = new TeraCacheStore(env, h2, table, admission, departures, ranking, intake, onRead)
+    SparkInternals.replaceMemoryStore(env, store)
+
+    val pool = FollowingPool.install(env, h2)
+    val h1Limit = new H1Limit(h2, table, ledger, evictor, store.handBack)
+    val sender = new FiguresSender(context, ledger, table, ranking)
+    beforeTask = () => {
+      pool.foreach(_.follow())
+      h1Limit.enforce()
+      ranking.beginTask()
+      intake.beginTask()
+    }
+    afterTask = () => {
+      intake.sentry.dropChanged()
+      sender.send()
+    }
+    if (isLocal) ExecutorSide.localLedger.set(ledger)
+    tickers ::= new Ticker("figures", 250)(() => sender.tick())
+    if (quotas.areShared) tickers ::= new Ticker("quotas", 1000)(() => quotas.follow())
+    for (guide <- peers) tickers ::= new Ticker("peers", 250)(() => guide.report())
   }
 
   private def startH2(conf: SparkConf, executorId: String): H2 = {
@@ -76,11 +103,11 @@ private final class ExecutorSide extends ExecutorPlugin {
 
   override def onTaskStart(): Unit = beforeTask()
 
-  override def onTaskSucceeded(): Unit = sender.foreach(_.send())
+  override def onTaskSucceeded(): Unit = afterTask()
 
-  override def onTaskFailed(reason: TaskFailedReason): Unit = sender.foreach(_.send())
+  override def onTaskFailed(reason: TaskFailedReason): Unit = afterTask()
 
-  override def shutdown(): Unit = sender.foreach(_.stop())
+  override def shutdown(): Unit = tickers.foreach(_.stop())
 }
 
 private object ExecutorSide {

@@ -1,10 +1,9 @@
 package org.apache.spark.memory
 
-import java.lang.reflect.Field
-
 import io.teracache.H2
 import org.apache.spark.SparkEnv
 import org.apache.spark.internal.config.{MEMORY_FRACTION, MEMORY_STORAGE_FRACTION}
+import org.apache.spark.teracache.Fields.{ExecutionPool, HeapMemory, StoragePool, StorageRegion}
 import org.apache.spark.util.collection.Spillable
 
 /** Spark's pool of execution memory, which keeps all of Spark's memory in step with a moving H1.
@@ -31,7 +30,7 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
       else pool.decrementPoolSize(excess.min(pool.memoryFree))
     }
     val size = poolSize + storage.poolSize
-    Size.setLong(manager, size)
+    HeapMemory.setLong(manager, size)
     StorageRegion.setLong(manager, (size * env.conf.get(MEMORY_STORAGE_FRACTION)).toLong)
   }
 
@@ -62,16 +61,6 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
 }
 
 object FollowingPool {
-  private def field(owner: Class[_], name: String): Field = {
-    val field = owner.getDeclaredField(name)
-    field.setAccessible(true)
-    field
-  }
-
-  private val ExecutionPool = field(classOf[MemoryManager], "onHeapExecutionMemoryPool")
-  private val StoragePool = field(classOf[MemoryManager], "onHeapStorageMemoryPool")
-  private val Size = field(classOf[UnifiedMemoryManager], "maxHeapMemory")
-  private val StorageRegion = field(classOf[UnifiedMemoryManager], "onHeapStorageRegionSize")
 
   /** The sorters and maps of RDD shuffles do. */
   private def callerAlwaysSpills: Boolean = StackWalker.getInstance.walk[Boolean](

@@ -3,11 +3,10 @@ package org.apache.spark.scheduler
 import org.apache.spark.SparkContext
 import org.apache.spark.rdd.RDD
 import org.apache.spark.storage.{BlockId, RDDBlockId, StorageLevel}
+import org.apache.spark.teracache.Fields
 
 /** What planning does with the scheduler's and the RDDs' private parts. Used by the driver. */
 object JobHook {
-  private val Level = classOf[RDD[_]].getDeclaredField("storageLevel")
-  Level.setAccessible(true)
 
   /** Calls `observe` with each job's id, RDD and site, on the thread that submits it and before the
     * scheduler hears of it. A listener would be too late to change an RDD.
@@ -38,20 +37,24 @@ object JobHook {
   def hasCheckpoint(rdd: RDD[_]): Boolean = rdd.checkpointData.isDefined
 
   /** Its own. GraphX's RDDs answer `getStorageLevel` with that of their parent. */
-  def level(rdd: RDD[_]): StorageLevel = Level.get(rdd).asInstanceOf[StorageLevel]
+  def level(rdd: RDD[_]): StorageLevel = Fields.LevelOfRdd.get(rdd).asInstanceOf[StorageLevel]
 
   /** Unlike `persist`, it leaves no trace in `getPersistentRDDs`. */
   def setLevel(rdd: RDD[_], level: StorageLevel): Unit = {
-    Level.set(rdd, level)
+    Fields.LevelOfRdd.set(rdd, level)
     rdd.context.persistentRdds -= rdd.id
   }
 
   /** Has its blocks dropped once the program has let go of it. */
   def cleanUpAfter(rdd: RDD[_]): Unit = rdd.context.cleaner.foreach(_.registerRDDForCleanup(rdd))
 
-  def hasAllBlocks(rdd: RDD[_]): Boolean = {
-    val blocks = Array.tabulate[BlockId](rdd.getNumPartitions)(RDDBlockId(rdd.id, _))
-    rdd.context.env.blockManager.master.getLocations(blocks).forall(_.nonEmpty)
+  /** Those that have all their blocks, by one question to the master. */
+  def whole(sc: SparkContext, rdds: List[RDD[_]]): List[Int] = if (rdds.isEmpty) Nil
+  else {
+    val blocks = rdds.flatMap(rdd => List.tabulate(rdd.getNumPartitions)(RDDBlockId(rdd.id, _)))
+    val places = sc.env.blockManager.master.getLocations(blocks.toArray[BlockId])
+    val lacking = blocks.zip(places).filter(_._2.isEmpty).map(_._1.rddId).toSet
+    rdds.map(_.id).filterNot(lacking)
   }
 
   def dropBlocks(sc: SparkContext, rddId: Int, blocking: Boolean): Unit = {

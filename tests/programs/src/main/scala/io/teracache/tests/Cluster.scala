@@ -7,10 +7,10 @@ import scala.sys.process._
 import scala.util.Try
 
 import io.teracache.H2
-import io.teracache.tests.SparkCases._
+import io.teracache.tests.Fixtures._
 import org.apache.spark.{SparkContext, SparkEnv}
 import org.apache.spark.rdd.RDD
-import org.apache.spark.storage.{RDDBlockId, StorageLevel}
+import org.apache.spark.storage.StorageLevel
 import org.apache.spark.storage.StorageLevel._
 
 /** Executors come and go. For two workers with one core each. */
@@ -28,10 +28,6 @@ object Cluster {
 
   private def check(rdd: RDD[Entry]): Unit =
     assert(rdd.filter(it => it.name == s"entry ${it.id}").count() == Count, "the records changed")
-
-  private def holders(rdd: RDD[_]): Seq[Seq[String]] = (0 until 4).map { part =>
-    SparkEnv.get.blockManager.master.getLocations(RDDBlockId(rdd.id, part)).map(_.executorId)
-  }
 
   /** Waits until tasks run on two executors, of which neither is `gone`. */
   private def executors(sc: SparkContext, gone: String*): Seq[Executor] = {

@@ -1,7 +1,7 @@
 package io.teracache.tests
 
 import io.teracache.H2
-import io.teracache.tests.SparkCases._
+import io.teracache.tests.Fixtures._
 import org.apache.spark.{SparkContext, SparkEnv, TaskContext}
 import org.apache.spark.memory.{MemoryConsumer, MemoryMode, TaskMemoryManager}
 

@@ -3,7 +3,7 @@ package io.teracache.tests
 import java.util.HashMap
 
 import io.teracache.H2
-import io.teracache.tests.SparkCases._
+import io.teracache.tests.Fixtures._
 import org.apache.spark.{SparkContext, SparkEnv}
 import org.apache.spark.storage.StorageLevel
 

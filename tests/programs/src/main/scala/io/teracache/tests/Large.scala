@@ -1,6 +1,6 @@
 package io.teracache.tests
 
-import io.teracache.tests.SparkCases._
+import io.teracache.tests.Fixtures._
 import org.apache.spark.{SparkContext, SparkEnv}
 import org.apache.spark.storage.RDDBlockId
 

@@ -1,7 +1,8 @@
 package io.teracache.tests
 
 import java.nio.file.{Files, Path}
-import java.util.concurrent.CountDownLatch
+import java.util.concurrent.{CountDownLatch, FutureTask}
+import java.util.concurrent.locks.ReentrantLock
 
 import scala.collection.mutable.ArrayBuffer
 import scala.concurrent.{Await, ExecutionContext, Future}
@@ -9,9 +10,10 @@ import scala.concurrent.duration.Duration
 import scala.jdk.CollectionConverters._
 import scala.util.Try
 
-import io.teracache.tests.SparkCases._
-import org.apache.spark.{SparkContext, TaskContext}
+import io.teracache.tests.Fixtures._
+import org.apache.spark.{SparkContext, SparkEnv, TaskContext}
 import org.apache.spark.rdd.RDD
+import org.apache.spark.storage.RDDBlockId
 
 /** What goes wrong in a job leaves no half block, lock or space behind. For local mode. */
 object Mishaps {
@@ -20,12 +22,43 @@ object Mishaps {
     "killed_task" -> killedTask,
     "out_of_memory" -> outOfMemory,
     "unpersist_under_readers" -> unpersistUnderReaders,
+    "evicted_as_it_goes" -> evictedAsItGoes,
     "one_of_many" -> oneOfMany
   )
 
   private val Count = 20000
   @volatile private var armed = false
   @volatile private var halfway, ended: CountDownLatch = _
+
+  private def field(owner: AnyRef, name: String): AnyRef = {
+    val field = owner.getClass.getDeclaredField(name)
+    field.setAccessible(true)
+    field.get(owner)
+  }
+
+  private def call(owner: AnyRef, name: String, arguments: AnyRef*): AnyRef = {
+    val fits = owner.getClass.getMethods.filter(_.getParameterCount == arguments.size)
+    val method = fits.find(_.getName == name).get
+    method.setAccessible(true)
+    method.invoke(owner, arguments: _*)
+  }
+
+  /** Takes Spark's steps in removing a block, and has another thread evict it between the last two. */
+  private def evictedAsItGoes(sc: SparkContext): Unit = {
+    val id = RDDBlockId(cached(items(sc, 100, 1))._1.id, 0)
+    val manager = SparkEnv.get.blockManager
+    val (store, infos) = (call(manager, "memoryStore"), call(manager, "blockInfoManager"))
+    val lock = call(field(infos, "locks"), "get", id).asInstanceOf[ReentrantLock]
+    val eviction = new FutureTask(() => call(field(store, "departures"), "drop", id))
+    call(infos, "lockForWriting", id, Boolean.box(true))
+    call(store, "remove", id)
+    lock.lock()
+    new Thread(eviction).start()
+    await("the eviction")(eviction.isDone || lock.hasQueuedThreads)
+    call(infos, "removeBlock", id)
+    lock.unlock()
+    assert(eviction.get == Boolean.box(false))
+  }
 
   /** One partition, whose first computation meets `mishap` after half its records. */
   private def meeting(sc: SparkContext)(mishap: () => Unit): RDD[Item] = {

@@ -3,8 +3,9 @@ package io.teracache.tests
 import java.nio.file.Path
 
 import scala.collection.mutable.ArrayBuffer
+import scala.util.Try
 
-import io.teracache.tests.SparkCases._
+import io.teracache.tests.Fixtures._
 import org.apache.hadoop.io.{LongWritable, Text}
 import org.apache.spark.SparkContext
 import org.apache.spark.rdd.RDD
@@ -24,9 +25,6 @@ object Planning {
     counter.add(1)
     records
   }
-
-  private def say(sc: SparkContext, counts: Long*) =
-    println(s"COUNTS ${sc.appName} ${counts.mkString(" ")}")
 
   /** Slow to compute, from a short lineage. */
   private def dear(sc: SparkContext, count: Int) =
@@ -90,14 +88,14 @@ object Planning {
     val texts = lines.map(_._2)
     twice(texts.map(_.toString.toLong).sum() == 12502500, "a Text was cached")
 
-    // Only recording shows this one.
-    if (!sc.appName.endsWith("edited")) {
-      val lists = numbers.map(number => (number % 3, ArrayBuffer(number)))
-      twice(
-        lists.reduceByKey(_ ++= _).values.map(_.size).sum() == 5000,
-        "a changed list was cached"
-      )
-    }
+    val lists = numbers.map(number => (number % 3, ArrayBuffer(number)))
+    twice(lists.reduceByKey(_ ++= _).values.map(_.size).sum() == 5000, "a changed list was read")
+
+    // One task changes them while it reads them too. That is noticed too late to be put right.
+    val both = numbers.map(ArrayBuffer(_))
+    val sizes = both.map(list => (list += 0).size).zip(both.map(_.size)).map(it => it._1 + it._2)
+    val outcome = Try(sizes.sum()).toEither.left.map(_.getMessage.contains("record the profile"))
+    assert(outcome == (if (sc.appName.endsWith("edited")) Left(true) else Right(15000)), outcome)
 
     val (onDisk, checkpointed) = (numbers.map(_.toString), numbers.map(_.toString))
     twice(onDisk.count() + checkpointed.count() == 10000, "a count changed")

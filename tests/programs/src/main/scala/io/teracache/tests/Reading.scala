@@ -8,7 +8,7 @@ import scala.util.Try
 
 import com.sun.management.ThreadMXBean
 import io.teracache.H2
-import io.teracache.tests.SparkCases._
+import io.teracache.tests.Fixtures._
 import org.apache.spark.{SparkContext, SparkEnv}
 import org.apache.spark.graphx.{Edge, Graph}
 import org.apache.spark.sql.SparkSession

@@ -2,7 +2,7 @@ package io.teracache.tests
 
 import java.nio.ByteBuffer
 
-import io.teracache.tests.SparkCases._
+import io.teracache.tests.Fixtures._
 import org.apache.spark.{SparkContext, SparkEnv}
 import org.apache.spark.rdd.RDD
 import org.apache.spark.storage.RDDBlockId

@@ -1,11 +1,9 @@
 package io.teracache.tests
 
-import java.lang.management.ManagementFactory
 import java.lang.ref.SoftReference
 import java.nio.file.{Files, Path}
-import javax.management.ObjectName
 
-import io.teracache.tests.SparkCases._
+import io.teracache.tests.Fixtures._
 import org.apache.spark.SparkContext
 
 /** Gives the UI and the metrics one of each thing to show. For local mode. */
@@ -16,8 +14,10 @@ object Shown {
 
   /** Writes the UI's address to the file `url`, and ends when that is deleted. */
   private def shown(sc: SparkContext): Unit = {
+    sc.setLocalProperty("teracache.bucket", "<b onerror=x> é.1")
     val named = items(sc, 20000).setName("<img src=x onerror=alert(1)> & \"ünï\" </td>").cache()
     named.count()
+    sc.setLocalProperty("teracache.bucket", null)
     val soft = sc.parallelize(Seq(1), 1).map(new SoftReference(_)).cache()
     soft.count()
     val lent = items(sc, 1000, 1).setName("lent").cache()
@@ -28,11 +28,7 @@ object Shown {
     Seq(lent, leaked).foreach(_.unpersist(blocking = true))
     h2.reclaim()
 
-    val server = ManagementFactory.getPlatformMBeanServer
-    val gauge = new ObjectName("metrics:name=*TeraCachePlugin.waiting.referenced,*")
-    await("the figures to reach JMX") {
-      server.queryNames(gauge, null).stream.anyMatch(server.getAttribute(_, "Value") != Long.box(0))
-    }
+    await("the figures to reach JMX")(gauge("waiting.referenced") > 0)
     val url = Files.move(Files.writeString(Path.of("draft"), sc.uiWebUrl.get), Path.of("url"))
     for (_ <- 1 to 6000 if Files.exists(url)) Thread.sleep(50)
     assert(escaped != null && named.count() + soft.count() + borrower.count() == 20501)

@@ -1,0 +1,8 @@
+package io.teracache.spark
+
+import org.slf4j.{Logger, LoggerFactory}
+
+/** The plugin's one logger, which users know by this name. */
+private[spark] object Log {
+  val log: Logger = LoggerFactory.getLogger("io.teracache.spark.TeraCachePlugin")
+}

@@ -1,0 +1,24 @@
+package io.teracache.spark
+
+import com.fasterxml.jackson.databind.{JsonNode, ObjectMapper}
+import com.fasterxml.jackson.module.scala.DefaultScalaModule
+import io.teracache.Policies
+
+/** Puts questions to the library's `policy`. Any thread may ask. */
+private[spark] object Policy {
+  val json: ObjectMapper = new ObjectMapper().registerModule(DefaultScalaModule)
+
+  /** Throws as `Policies.ask` does. */
+  def ask(question: String, fields: (String, Any)*): JsonNode =
+    json.readTree(Policies.ask(json.writeValueAsString(Map(question -> fields.toMap))))
+
+  /** One that keeps its state in the library until it is closed. */
+  final class State(kind: String, fields: (String, Any)*) {
+    private val number = Policy.ask(kind, fields: _*).asLong
+
+    def ask(question: String, fields: (String, Any)*): JsonNode =
+      Policy.ask("ask", "of" -> number, "question" -> Map(question -> fields.toMap))
+
+    def close(): Unit = Policy.ask("close", "of" -> number)
+  }
+}

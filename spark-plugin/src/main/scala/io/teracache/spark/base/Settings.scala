@@ -1,0 +1,70 @@
+package io.teracache.spark
+
+import java.io.IOException
+import java.nio.file.{Files, Path}
+
+import io.teracache.UnavailableException
+import io.teracache.spark.ThisLine.Converters._
+import org.apache.spark.SparkConf
+
+/** Reads the settings that `policy/src/settings.rs` declares and checks. */
+private[spark] object Settings {
+  final class Setting[T](name: String, parse: String => T) {
+    val key: String = s"spark.teracache.$name"
+
+    def get(conf: SparkConf): Option[T] = conf.getOption(key).map(text => parse(text.trim))
+  }
+
+  private def text(name: String) = new Setting[String](name, identity)
+  private def switch(name: String) = new Setting[Boolean](name, _.equalsIgnoreCase("true"))
+  private def path(name: String) = new Setting[Path](name, Path.of(_))
+
+  val Dram: Setting[String] = text("dram")
+  val Capacity: Setting[String] = text("capacity")
+  val Split: Setting[String] = text("split")
+  val AgentPath: Setting[String] = text("agentPath")
+  val Eviction: Setting[String] = text("eviction")
+  val Record: Setting[Path] = path("profile.record")
+  val Use: Setting[Path] = path("profile.use")
+  val IgnorePersist: Setting[Boolean] = switch("profile.ignorePersist")
+  val Peers: Setting[String] = text("peers")
+  val Dir: Setting[Path] = path("dir")
+  val Report: Setting[Path] = path("report")
+  val Required: Setting[Boolean] = switch("required")
+  val Verify: Setting[Boolean] = switch("verify")
+  val DirIsEncrypted: Setting[Boolean] = switch("dirIsEncrypted")
+
+  val Exclude: Setting[Set[String]] =
+    new Setting("exclude", _.split(',').map(_.trim).toSet - "")
+
+  /** Warns of each misspelt key, and fails on a value that is not valid. */
+  def check(conf: SparkConf): Unit =
+    try {
+      val warnings = Policy.ask("settings", "settings" -> conf.getAll.toMap)
+      warnings.asScala.foreach(it => Log.log.warn(it.asText))
+    } catch { case _: UnavailableException => () } // Whatever needs the library says so.
+
+  /** All that begin with `quota.`, as they were written. */
+  def quotas(conf: SparkConf): Map[String, String] =
+    conf.getAll.filter(_._1.startsWith("spark.teracache.quota.")).toMap
+
+  /** The measure that ranks peers, unless that is off. */
+  def measure(conf: SparkConf): Option[String] =
+    Peers.get(conf).filterNot(_.equalsIgnoreCase("off"))
+
+  /** A file that is written when the application ends. If it could not be, this fails now. */
+  def toWrite(setting: Setting[Path], conf: SparkConf): Option[Path] =
+    setting.get(conf).map { path =>
+      def fail(cause: Any): Nothing = throw new IllegalArgumentException(
+        s"cannot write ${setting.key}=$path: $cause; name a file in a writable directory"
+      )
+      val file = path.toAbsolutePath
+      if (Files.isDirectory(file)) fail("it is a directory")
+      try if (!Files.isDirectory(file.getParent)) Files.createDirectories(file.getParent)
+      catch { case e: IOException => fail(e) }
+      if (!Files.isWritable(if (Files.exists(file)) file else file.getParent)) fail("no permission")
+      path
+    }
+
+  def isOn(setting: Setting[Boolean], conf: SparkConf): Boolean = setting.get(conf).contains(true)
+}

@@ -1,0 +1,18 @@
+package io.teracache.spark
+
+import java.util.{Timer, TimerTask}
+
+import scala.util.control.NonFatal
+
+/** Does a chore again and again, on a thread of its own, from now until it is stopped. */
+private[spark] final class Ticker(name: String, millis: Long)(chore: () => Unit) {
+  private val timer = new Timer(s"teracache-$name", true)
+  timer.schedule(new TimerTask { override def run(): Unit = once() }, 0L, millis)
+
+  /** The driver may be out of reach, or gone. */
+  private def once(): Unit =
+    try chore()
+    catch { case NonFatal(e) => Log.log.debug(s"TeraCache's work on $name has to wait", e) }
+
+  def stop(): Unit = timer.cancel()
+}

@@ -1,0 +1,80 @@
+package io.teracache.spark
+
+import java.io.IOException
+import java.nio.file.Files
+
+import io.teracache.spark.Log.log
+import org.apache.spark.SparkContext
+import org.apache.spark.api.plugin.PluginContext
+import org.apache.spark.scheduler.{SparkListener, SparkListenerExecutorRemoved}
+import org.apache.spark.storage.memory.SparkInternals
+import org.apache.spark.storage.memory.SparkInternals.shown
+import org.apache.spark.ui.teracache.Tab
+
+/** Shows the executors' figures on the driver: in the UI, the metrics, the event log, the log and
+  * the report. Any thread may call it.
+  */
+private final class Display(sc: SparkContext, context: PluginContext, overview: Overview)
+    extends SparkListener {
+  import Display._
+
+  private val report = Settings.toWrite(Settings.Report, context.conf)
+  private val logsEvents = context.conf.getBoolean("spark.eventLog.enabled", false)
+  private val gauges = new Gauges(context.metricRegistry)
+  private var refreshedAt, loggedAt = System.nanoTime()
+  private var hasEnded = false
+
+  Tab.attachLive(sc, () => Report.forPage(overview.snapshot()))
+  sc.addSparkListener(this)
+
+  override def onExecutorRemoved(event: SparkListenerExecutorRemoved): Unit = if (!sc.isStopped) {
+    overview.lose(event.executorId)
+    gauges.show(overview.snapshot().figures)
+  }
+
+  def note(latest: FiguresOf): Unit = synchronized {
+    val now = System.nanoTime()
+    if (!hasEnded) overview.note(latest)
+    if (!hasEnded && now - refreshedAt > RefreshEvery) {
+      refreshedAt = now
+      val snapshot = overview.snapshot()
+      gauges.show(snapshot.figures)
+      if (now - loggedAt > LogEvery) logEvent(snapshot)
+    }
+  }
+
+  private def logEvent(snapshot: Snapshot): Unit = if (logsEvents) {
+    loggedAt = System.nanoTime()
+    SparkInternals.post(sc, ReportEvent(Report.forPage(snapshot)))
+  }
+
+  /** In local mode the figures are read from the `local` executor itself. */
+  def end(local: Option[Ledger]): Unit = synchronized {
+    hasEnded = true
+    for (ledger <- local) {
+      overview.note(ledger.lastMessage("driver", exact = report.isDefined))
+    }
+    val snapshot = overview.snapshot()
+    gauges.show(snapshot.figures)
+    logEvent(snapshot)
+    if (snapshot.figures.totals.executors > 0) log.info(summary(snapshot.figures.totals))
+    for (path <- report) {
+      try Files.writeString(path, Report.of(snapshot).toPrettyString + "\n")
+      catch { case e: IOException => log.error(s"Cannot write ${Settings.Report.key}=$path: $e") }
+    }
+  }
+}
+
+private object Display {
+
+  /** In nanoseconds. */
+  private val RefreshEvery = 400L * 1000 * 1000
+  private val LogEvery = 120L * 1000 * 1000 * 1000
+
+  private def summary(totals: Totals): String = {
+    val refused = totals.refused.toSeq.map { case (reason, it) => s"${it.blocks} for $reason" }
+    s"TeraCache stored ${totals.blocksMapped} blocks of ${shown(totals.bytesMapped)}, held at most " +
+      s"${shown(totals.bytesPeak)}, evicted ${totals.blocksEvicted}, and left to Spark " +
+      (if (refused.isEmpty) "none" else refused.sorted.mkString(", "))
+  }
+}

@@ -1,0 +1,65 @@
+package io.teracache.spark
+
+import com.fasterxml.jackson.databind.node.ObjectNode
+import io.teracache.Reading
+
+/** The JSON report, in its file, in the event log and behind the UI's tab. Within a version, fields
+  * are only added. Used by the driver.
+  */
+private[spark] object Report {
+  private val Version = 1
+  private val Charts = 8
+
+  def of(snapshot: Snapshot): ObjectNode = {
+    val Snapshot(figures @ Figures(totals, now, _), rdds, histories, plan) = snapshot
+    val json = Policy.json.createObjectNode().put("version", Version)
+    for ((name, value) <- figures.named) json.put(name, value)
+    json.put("dr1_bytes_min", histories.values.map(_.leastDr1).sum)
+    json.put("dr1_bytes_max", histories.values.map(_.mostDr1).sum)
+    json.put("moves", histories.values.map(_.moves).sum)
+    val (counts, refusals) = (json.putObject("blocks_refused"), json.putArray("refusals"))
+    for ((reason, Refused(blocks, example)) <- totals.refused.toSeq.sortBy(_._1)) {
+      counts.put(reason, blocks)
+      val entry = refusals.addObject().put("reason", reason).put("blocks", blocks)
+      entry.put("example", example).put("explanation", Reasons.explanation(reason))
+    }
+    val cached = json.putArray("rdds")
+    for (KnownRdd(id, name, peak, sample) <- rdds) {
+      val entry = cached.addObject().put("id", id).put("name", name).put("bytes_peak", peak)
+      for ((name, value) <- now.rdds.getOrElse(id, RddFigures()).named) entry.put(name, value)
+      entry.put("planned", sample.isPlanned)
+    }
+    def putAll(parent: ObjectNode, name: String, counts: Iterable[(String, Long)]): Unit =
+      counts.foldLeft(parent.putObject(name))((all, it) => all.put(it._1, it._2))
+    plan.foreach(putAll(json, "plan", _))
+    if (totals.peers.nonEmpty) putAll(json, "peers", totals.peers.toSeq.sorted)
+    val waiting = json.putArray("waiting")
+    for (((rdd, reason), bytes) <- now.waiting.toSeq.sortBy(-_._2)) {
+      val entry = waiting.addObject().put("rdd", rdd).put("bytes", bytes)
+      entry.put("reason", Figures.key(reason)).put("explanation", reason.explanation)
+    }
+    val buckets = json.putObject("buckets")
+    for ((name, bucket) <- figures.allBuckets) putAll(buckets, name, bucket.named)
+    val executors = json.putObject("history")
+    for ((id, history) <- histories.toSeq.sortBy(_._1)) {
+      val readings = executors.putArray(id)
+      history.readings.foreach(describe(_, readings.addObject()))
+    }
+    json
+  }
+
+  /** With the history of the executors that started last, so that its size is bounded. */
+  def forPage(snapshot: Snapshot): String = {
+    val latest = snapshot.histories.keys.toSeq.sortBy(id => (id.length, id)).takeRight(Charts)
+    val json = of(snapshot)
+    json.get("history").asInstanceOf[ObjectNode].retain(latest: _*)
+    json.toString
+  }
+
+  private def describe(reading: Reading, json: ObjectNode): Unit = {
+    reading.figures.forEach((name, value) => json.putPOJO(name, value))
+    reading.reason.ifPresent { reason =>
+      json.put("moved_to", reading.movedTo).put("reason", Figures.key(reason))
+    }
+  }
+}

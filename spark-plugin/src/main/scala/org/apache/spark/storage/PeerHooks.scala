@@ -1,0 +1,116 @@
+package org.apache.spark.storage
+
+import java.lang.reflect.{InvocationHandler, InvocationTargetException, Method, Proxy}
+import java.nio.ByteBuffer
+
+import scala.collection.mutable
+
+import org.apache.spark.SparkEnv
+import org.apache.spark.internal.config.STORAGE_REPLICATION_POLICY
+import org.apache.spark.network.BlockDataManager
+import org.apache.spark.network.buffer.NioManagedBuffer
+import org.apache.spark.storage.BlockManagerMessages.BlockLocationsAndStatus
+import org.apache.spark.teracache.Fields
+
+/** What an executor's block manager asks of those who know its peers. Any thread calls it. */
+trait PeerGuide {
+
+  /** A peer that has a block, and its size there. With `None`, the driver is asked. */
+  def locate(id: RDDBlockId): Option[(BlockManagerId, Long)]
+
+  /** A block is read from another executor, or by one. */
+  def noteRead(id: RDDBlockId): Unit
+
+  /** The candidates that should get a replica before the others, from the first. */
+  def preferred(candidates: Seq[BlockManagerId], replicas: Int): Seq[BlockManagerId]
+}
+
+/** Puts a guide into an executor's block manager, and lets executors ask each other for blocks.
+  *
+  * Executors take no RPCs from each other, and a fetch of a missing block is an error that the
+  * driver hears of. So a probe fetches a made-up block, whose bytes are the size of the real one.
+  * It goes through Spark's block server, and so has its authentication and encryption.
+  */
+final class PeerHooks(env: SparkEnv) {
+  private val manager = env.blockManager
+  private val Probe = "teracache_size_of_"
+
+  def self: BlockManagerId = manager.blockManagerId
+
+  /** Of a block that is here and complete, and otherwise 0. */
+  def size(id: BlockId): Long = manager.getStatus(id).fold(0L)(it => it.memSize.max(it.diskSize))
+
+  /** The same on a peer. It waits for as long as Spark would for a block. */
+  def probe(peer: BlockManagerId, id: RDDBlockId): Long = {
+    val (service, name) = (manager.blockTransferService, TestBlockId(Probe + id.name).name)
+    service.fetchBlockSync(peer.host, peer.port, peer.executorId, name, null).nioByteBuffer.getLong
+  }
+
+  /** Before any task runs. */
+  def install(guide: PeerGuide): Unit = {
+    answerProbes(guide)
+    // Only the driver knows which copy of a local checkpoint it has accepted (from 4.3 on).
+    if (!env.conf.getBoolean("spark.checkpoint.local.verifyChecksum.enabled", false))
+      askPeersFirst(guide)
+    // The user's own policy may know of racks.
+    if (!env.conf.contains(STORAGE_REPLICATION_POLICY)) replicateToPeers(guide)
+  }
+
+  private def answerProbes(guide: PeerGuide): Unit = {
+    val handler: InvocationHandler = (_: Any, method: Method, given: Array[AnyRef]) => {
+      val arguments = Option(given).getOrElse(Array.empty[AnyRef])
+      arguments.headOption.filter(_ => method.getName == "getLocalBlockData") match {
+        case Some(TestBlockId(name)) if name.startsWith(Probe) =>
+          val bytes = size(BlockId(name.stripPrefix(Probe)))
+          new NioManagedBuffer(ByteBuffer.allocate(java.lang.Long.BYTES).putLong(0, bytes))
+        case fetched =>
+          fetched.collect { case id: RDDBlockId => id }.foreach(guide.noteRead)
+          try method.invoke(manager, arguments: _*)
+          catch { case e: InvocationTargetException => throw e.getCause }
+      }
+    }
+    val kind = classOf[BlockDataManager]
+    val server = Fields.RpcHandler.get(Fields.Transport.get(manager.blockTransferService))
+    Fields.ServedBlocks.set(
+      server,
+      Proxy.newProxyInstance(kind.getClassLoader, Array(kind), handler)
+    )
+  }
+
+  private def askPeersFirst(guide: PeerGuide): Unit = {
+    val (driver, heartbeats) =
+      (manager.master.driverEndpoint, manager.master.driverHeartbeatEndPoint)
+    val master = new BlockManagerMaster(driver, heartbeats, env.conf, false) {
+      override def getLocationsAndStatus(
+          blockId: BlockId,
+          host: String
+      ): Option[BlockLocationsAndStatus] = {
+        val nearby = blockId.asRDDId.flatMap(guide.locate).map { case (peer, bytes) =>
+          BlockLocationsAndStatus(Seq(peer), BlockStatus(StorageLevel.MEMORY_ONLY, bytes, 0), None)
+        }
+        val found = nearby.orElse(super.getLocationsAndStatus(blockId, host))
+        if (found.isDefined) blockId.asRDDId.foreach(guide.noteRead)
+        found
+      }
+    }
+    Fields.Master.set(manager, master)
+  }
+
+  private def replicateToPeers(guide: PeerGuide): Unit = {
+    val usual = Fields.ReplicationPolicy.get(manager).asInstanceOf[BlockReplicationPolicy]
+    val policy = new BlockReplicationPolicy {
+      override def prioritize(
+          own: BlockManagerId,
+          peers: Seq[BlockManagerId],
+          done: mutable.HashSet[BlockManagerId],
+          id: BlockId,
+          replicas: Int
+      ): List[BlockManagerId] = {
+        val missing = replicas - done.size
+        val near = if (id.isRDD) guide.preferred(peers, missing.max(1)).toList else Nil
+        (near ++ usual.prioritize(own, peers, done, id, replicas)).distinct.take(replicas)
+      }
+    }
+    Fields.ReplicationPolicy.set(manager, policy)
+  }
+}

@@ -1,0 +1,35 @@
+package org.apache.spark.teracache
+
+import java.lang.reflect.Field
+
+import org.apache.spark.memory.{MemoryManager, UnifiedMemoryManager}
+import org.apache.spark.network.TransportContext
+import org.apache.spark.network.netty.{NettyBlockRpcServer, NettyBlockTransferService}
+import org.apache.spark.rdd.RDD
+import org.apache.spark.storage.BlockManager
+
+/** All of Spark's fields that the plugin reaches by reflection, which no compiler checks. Each is
+  * looked up at its first use, so one that is missing fails only its feature. Checked on 3.5 to 4.3.
+  */
+private[spark] object Fields {
+  private def field(owner: Class[_], name: String): Field = {
+    val field = owner.getDeclaredField(name)
+    field.setAccessible(true)
+    field
+  }
+
+  lazy val MemoryStore: Field = field(classOf[BlockManager], "memoryStore")
+
+  lazy val ExecutionPool: Field = field(classOf[MemoryManager], "onHeapExecutionMemoryPool")
+  lazy val StoragePool: Field = field(classOf[MemoryManager], "onHeapStorageMemoryPool")
+  lazy val HeapMemory: Field = field(classOf[UnifiedMemoryManager], "maxHeapMemory")
+  lazy val StorageRegion: Field = field(classOf[UnifiedMemoryManager], "onHeapStorageRegionSize")
+
+  lazy val LevelOfRdd: Field = field(classOf[RDD[_]], "storageLevel")
+
+  lazy val Master: Field = field(classOf[BlockManager], "master")
+  lazy val ReplicationPolicy: Field = field(classOf[BlockManager], "blockReplicationPolicy")
+  lazy val Transport: Field = field(classOf[NettyBlockTransferService], "transportContext")
+  lazy val RpcHandler: Field = field(classOf[TransportContext], "rpcHandler")
+  lazy val ServedBlocks: Field = field(classOf[NettyBlockRpcServer], "blockManager")
+}
