@@ -21,19 +21,24 @@ export OLDEST_SPARK_HOME := $(CURDIR)/$(OLDEST_PYSPARK)
 export NEWEST_SPARK_HOME := $(CURDIR)/$(NEWEST_PYSPARK)
 export PYSPARK_PYTHON := $(VENV)/bin/python
 
-.PHONY: help tools native files dist programs jdks suites demo example
+.PHONY: help tools native files dist runnable programs jdks suites demo example
 .PHONY: test test-slow soak spark-suites lint format clean
-.PHONY: bench bench-large bench-micro bench-pauses bench-scaling
+.PHONY: bench bench-large bench-micro bench-pauses bench-peers bench-scaling
 .NOTPARALLEL:
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
 
+# The tests' own jars are built for this line.
+TESTED_PYSPARK := .tools/spark-$(PYSPARK_VERSION)/pyspark
+test test-slow spark-suites: export SPARK_HOME := $(CURDIR)/$(TESTED_PYSPARK)
+test test-slow spark-suites: $(TESTED_PYSPARK)
+
 need = command -v $(1) >/dev/null || { echo "$(1) is missing; install $(2)" >&2; exit 1; }
 tools:
 	@$(call need,cargo,Rust 1.88 or later)
 	@$(call need,cc,a C compiler: Rust links with it)
-	@$(call need,$(JAVA_BIN)javac,JDK 17)
+	@$(call need,$(JAVA_BIN)javac,JDK 17 or 21)
 	@$(call need,mvn,Maven 3.8 or later)
 	@$(call need,$(PYTHON),Python 3.11 or later)
 
@@ -80,16 +85,18 @@ $(VENV)/installed: requirements.txt
 .tools/spark-%/pyspark: | $(VENV)/installed
 	$(VENV)/bin/pip install --quiet --no-deps --target $(@D) pyspark==$*
 
-programs: files $(VENV)/installed $(SPARK)
+runnable: files $(VENV)/installed $(SPARK)
+
+programs: runnable
 	$(MVN) package --projects tests/programs --also-make
 
-suites: files $(VENV)/installed $(SPARK)
+suites: runnable
 	$(SUITES_MVN) package
 
 jdks: $(VENV)/installed ## Install those of JDK 17, 21 and 25 that are missing, with micromamba
 	$(VENV)/bin/python -m bench.jdks
 
-demo: programs ## Train a model on real flights, with and without TeraCache
+demo: runnable ## Train a model on real flights, with and without TeraCache
 	$(VENV)/bin/python -m bench.demo
 
 example: native dist/teracache-api.jar ## Cache objects in a plain Java program
@@ -103,7 +110,7 @@ test: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) ## Run the tests,
 	cargo build --locked --profile test --package agent --features controls
 	$(VENV)/bin/python -m pytest
 
-test-slow: dist programs $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) $(OTHER_PYSPARKS) ## Run the tests that `make test` leaves out for time
+test-slow: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) $(OTHER_PYSPARKS) ## Run the tests that `make test` leaves out for time
 	$(VENV)/bin/python -m pytest -m slow
 
 JDK ?= 17
@@ -130,21 +137,24 @@ format: tools $(VENV)/installed ## Format all code, and write docs/settings.md
 	$(SUITES_MVN) spotless:apply
 	$(VENV)/bin/ruff format
 
-bench: programs ## Compare with MEMORY_ONLY and DISK_ONLY (needs 12 GiB of free memory)
+bench: runnable ## Compare with MEMORY_ONLY and DISK_ONLY (needs 12 GiB of free memory)
 	$(VENV)/bin/python -m bench.compare
 
-bench-large: programs ## Cache 4 GiB beside a 512 MiB Java heap, and read it ten times
+bench-large: runnable ## Cache 4 GiB beside a 512 MiB Java heap, and read it ten times
 	$(VENV)/bin/python -m bench.large
 
 MILLIONS ?= 100
-bench-pauses: programs $(NEWEST_PYSPARK) ## Compare young pauses with MILLIONS of records cached and a tenth
+bench-pauses: runnable $(NEWEST_PYSPARK) ## Compare young pauses with MILLIONS of records cached and a tenth
 	$(VENV)/bin/python -m bench.pauses --jdk $(JDK) --millions $(MILLIONS)
 
 RATIOS ?= 2 5 10
-bench-scaling: programs $(NEWEST_PYSPARK) ## Read caches of RATIOS times the DRAM budget, on JDK 25
+bench-scaling: runnable $(NEWEST_PYSPARK) ## Read caches of RATIOS times the DRAM budget, on JDK 25
 	$(VENV)/bin/python -m bench.scaling $(RATIOS)
 
-bench-micro: tools ## Time the copier, the allocator and the planner
+bench-peers: runnable ## Compare remote reads on three executors, with and without peers
+	$(VENV)/bin/python -m bench.peers
+
+bench-micro: tools ## Time the copier, the allocator, the planner and the quotas
 	cargo bench --locked --package micro
 
 clean: ## Remove all that was built or installed

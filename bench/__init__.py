@@ -1,1 +1,1 @@
-"""Benchmarks and the demo. Each runs as `python -m bench.<name>`, after `make programs`."""
+"""Benchmarks and the demo. Each runs as `python -m bench.<name>`, after `make runnable`."""

@@ -1,9 +1,21 @@
 """What all benchmarks have in common. It ships in dist/, with `bench.race`."""
 
 import math
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from statistics import median
+
+
+def conf(settings: Mapping[str, object]) -> list[str]:
+    """As arguments for spark-submit."""
+    return [part for key, value in settings.items() for part in ("--conf", f"{key}={value}")]
+
+
+def local_environment() -> dict[str, str]:
+    """Goes with `local_options`. `SPARK_LOCAL_DIRS` would win over `spark.local.dir`."""
+    kept = {name: value for name, value in os.environ.items() if name != "SPARK_LOCAL_DIRS"}
+    return kept | {"SPARK_LOCAL_IP": "127.0.0.1"}
 
 
 def local_options(scratch: Path) -> list[str]:
@@ -14,7 +26,7 @@ def local_options(scratch: Path) -> list[str]:
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.local.dir": str(scratch),
     }
-    return [part for key, value in settings.items() for part in ("--conf", f"{key}={value}")]
+    return conf(settings)
 
 
 def answers_agree(one: Sequence[float], other: Sequence[float], tolerance: float = 1e-9) -> bool:

@@ -20,11 +20,9 @@ def race(workload: str, records: int, rounds: int) -> list[Result]:
     orders = [SETUPS[first:] + SETUPS[:first] for first in range(len(SETUPS))]
     for number in range(rounds):
         for setup in orders[number % len(orders)][:: -1 if number % 2 else 1]:
-            run = launch.run(setup, "FillAndScan", [workload, records, PASSES, setup.level])
+            run = launch.scan(setup, workload, records, PASSES)
             print(f"{workload}, round {number + 1}: {setup.name} {run['total']:.1f} s", flush=True)
             runs.append({"workload": workload, "records": records, "cache": setup.name, **run})
-            if run["computed"] != run["partitions"]:
-                sys.exit(f"{setup.name} could not hold the cache; give fewer --records")
             if not answers_agree(run["answer"], runs[0]["answer"]):
                 sys.exit(f"{setup.name} and {runs[0]['cache']} gave different answers")
     return runs

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.launch import ROOT
+from bench.checkout import ROOT
 
 PACKAGES = {17: "openjdk=17.0.18", 21: "openjdk=21.0.10", 25: "openjdk=25.0.2"}
 LAYOUTS = {

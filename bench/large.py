@@ -12,7 +12,7 @@ def main() -> None:
     runs = []
     for number in range(ROUNDS):
         print(f"Round {number + 1} of {ROUNDS}", flush=True)
-        runs.append(launch.scan_vectors(SETUP, RECORDS, 10, progress=True))
+        runs.append(launch.scan(SETUP, "vectors", RECORDS, 10, progress=True))
     report = runs[0]["report"]
     print(f"{report['bytes_held'] >> 20} MiB cached, Java heap {report['dr1_bytes_max'] >> 20} MiB")
     print("Start-up, s:", spread(run["start_up"] for run in runs))

@@ -1,21 +1,19 @@
-"""Runs a workload on local Spark, with or without TeraCache, and reads its result."""
+"""Runs a workload on this machine, with or without TeraCache, and reads its result."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bench.common import local_options
+from bench.checkout import ROOT, TERACACHE, WORK, spark_submit
+from bench.common import conf, local_environment, local_options
 
-ROOT = Path(__file__).resolve().parent.parent
-WORK = ROOT / ".work"
-TERACACHE = ROOT / "dist/bin/teracache"
 WORKLOADS = ROOT / "dist/lib/teracache-workloads.jar"
+KRYO = "org.apache.spark.serializer.KryoSerializer"
 RESULTS_VERSION = 1
 
 Result = dict[str, Any]
@@ -30,12 +28,8 @@ class Setup:
     heap: str = ""
     level: str = "MEMORY_ONLY"
     jvm_options: str = ""
-
-
-def spark_submit() -> Path:
-    if not os.environ.get("SPARK_HOME"):
-        sys.exit("SPARK_HOME is not set; run this through make, which installs Spark")
-    return Path(os.environ["SPARK_HOME"]) / "bin/spark-submit"
+    master: str = "local[2]"
+    settings: Mapping[str, str] = field(default_factory=dict)
 
 
 def run(setup: Setup, program: str, arguments: Sequence[object], progress: bool = False) -> Result:
@@ -46,14 +40,13 @@ def run(setup: Setup, program: str, arguments: Sequence[object], progress: bool 
         if setup.teracache:
             command = [str(TERACACHE), "submit", *setup.teracache, "--"]
             command += ["--driver-java-options", setup.jvm_options]
-            command += ["--conf", "spark.teracache.required=true"]
-            command += ["--conf", f"spark.teracache.report={report}"]
+            command += conf({"spark.teracache.required": "true", "spark.teracache.report": report})
         else:
             # TeraCache starts with its whole Java heap too.
             command = [str(spark_submit()), "--driver-memory", setup.heap]
             command += ["--driver-java-options", f"-Xms{setup.heap} {setup.jvm_options}"]
-        command += ["--master", "local[2]", *local_options(Path(scratch))]
-        command += ["--conf", "spark.serializer=org.apache.spark.serializer.KryoSerializer"]
+        command += ["--master", setup.master, *local_options(Path(scratch))]
+        command += conf({"spark.serializer": KRYO, **setup.settings})
         command += ["--class", f"io.teracache.bench.{program}", str(WORKLOADS)]
         result = _follow([*command, *map(str, arguments)], setup.name, progress)
         if setup.teracache:
@@ -63,18 +56,18 @@ def run(setup: Setup, program: str, arguments: Sequence[object], progress: bool 
         return result
 
 
-def scan_vectors(setup: Setup, records: int, passes: int, progress: bool = False) -> Result:
-    """Caches feature vectors and scans them. All passes came from the cache."""
-    result = run(setup, "FillAndScan", ["vectors", records, passes, setup.level], progress)
+def scan(setup: Setup, workload: str, records: int, passes: int, progress: bool = False) -> Result:
+    """Caches records and scans them. All passes came from the cache."""
+    result = run(setup, "FillAndScan", [workload, records, passes, setup.level], progress)
     if result["computed"] != result["partitions"]:
-        sys.exit("Partitions were computed again")
+        sys.exit(f"{setup.name} could not hold the cache; ask for fewer records")
     return result
 
 
 def _follow(command: list[str], name: str, progress: bool) -> Result:
     result: Result = {}
     log = WORK / "spark.log"
-    environment = {**os.environ, "SPARK_LOCAL_IP": "127.0.0.1"}
+    environment = local_environment() | {"SPARK_SCALA_VERSION": "2.13"}
     with (
         log.open("w") as errors,
         subprocess.Popen(

@@ -5,11 +5,12 @@ import re
 from statistics import median
 
 from bench import launch
+from bench.checkout import WORK
 from bench.common import spread
 from bench.jdks import PACKAGES, Jvm
 
 RECORD_BYTES = 36
-LOG = launch.WORK / "safepoints.log"
+LOG = WORK / "safepoints.log"
 # The collector's own log leaves out the agent's part of a pause.
 YOUNG = re.compile(r'\[([\d.]+)s\].*Safepoint "G1CollectForAllocation".*Total: (\d+) ns')
 

@@ -6,6 +6,7 @@ import sys
 from statistics import linear_regression, median
 
 from bench import launch
+from bench.checkout import WORK
 from bench.common import spread
 from bench.jdks import Jvm
 from bench.race.sizes import GIB, MIB
@@ -23,12 +24,12 @@ def capacity(ratio: int) -> int:
 
 
 def measure(ratio: int) -> launch.Result:
-    launch.WORK.mkdir(exist_ok=True)
-    if shutil.disk_usage(launch.WORK).free < (needed := capacity(ratio) + SPARE_DISK):
+    WORK.mkdir(exist_ok=True)
+    if shutil.disk_usage(WORK).free < (needed := capacity(ratio) + SPARE_DISK):
         sys.exit(f"A ratio of {ratio} needs {needed // GIB} GiB of free disk; give lower ones")
     sizes = ["--dram", f"{DRAM}b", "--split", "512m", "--capacity", f"{capacity(ratio)}b"]
     setup = launch.Setup("TeraCache", sizes, jvm_options=" ".join(JVM.options))
-    return {**launch.scan_vectors(setup, ratio * DRAM // RECORD_BYTES, PASSES), "ratio": ratio}
+    return launch.scan(setup, "vectors", ratio * DRAM // RECORD_BYTES, PASSES) | {"ratio": ratio}
 
 
 def seconds_per_gib(run: launch.Result) -> float:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from bench.checkout import WORK
 from bench.jdks import installed, remedy
-from bench.launch import WORK
 from tests.processes import QUICK_START
 
 

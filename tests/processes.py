@@ -2,16 +2,15 @@
 
 import contextlib
 import json
-import os
 import re
 import subprocess
 import time
 
 import pytest
 
-from bench.common import local_options
+from bench.checkout import ROOT, TERACACHE, spark_submit
+from bench.common import local_environment, local_options
 from bench.jdks import PACKAGES, Jvm, default_jvm
-from bench.launch import ROOT, TERACACHE, spark_submit
 
 PLUGIN = ROOT / "dist/teracache-spark-4.0.jar"
 API = ROOT / "dist/teracache-api.jar"
@@ -35,7 +34,7 @@ SMALL = ["--dram", "1g", "--split", "128m", "--capacity", "64m"]
 
 def environment(variables):
     """A variable that is `None` is left out."""
-    merged = {**os.environ, "SPARK_LOCAL_IP": "127.0.0.1", **variables}
+    merged = local_environment() | variables
     return {name: str(value) for name, value in merged.items() if value is not None}
 
 

@@ -8,8 +8,8 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
+from bench.checkout import WORK
 from bench.jdks import PACKAGES, layouts_of
-from bench.launch import WORK
 from tests.processes import java
 
 LOADS = ["RandomGraphs", "Stress", "Memos"]

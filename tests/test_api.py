@@ -1,7 +1,7 @@
 """The cache for programs without Spark."""
 
+from bench.checkout import ROOT
 from bench.jdks import default_jvm
-from bench.launch import ROOT
 from tests.processes import API, EACH_JDK, java, run, succeeded
 
 WEAVER = f"-javaagent:{API}"

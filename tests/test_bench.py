@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from bench.launch import ROOT, TERACACHE
+from bench.checkout import ROOT, TERACACHE
 from bench.race import BenchError, caps, machine, probe
 from tests.processes import run, succeeded
 

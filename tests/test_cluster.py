@@ -6,8 +6,8 @@ import shlex
 
 import pytest
 
+from bench.checkout import spark_submit
 from bench.jdks import Jvm, default_jvm
-from bench.launch import spark_submit
 from tests.processes import (
     AGENT,
     DECOMMISSIONING,

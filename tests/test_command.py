@@ -2,7 +2,7 @@
 
 import pytest
 
-from bench.launch import ROOT, TERACACHE
+from bench.checkout import ROOT, TERACACHE
 from tests.processes import AGENT, PLUGIN, run, succeeded
 
 SIZES = ["--dram", "2g", "--capacity", "512m"]
@@ -89,6 +89,14 @@ def test_the_users_own_options_are_kept(teracache, work):
 )
 def test_a_conflict_is_refused_by_name(teracache, options, named):
     refused(teracache("submit", *SIZES, "--", *options, "job.jar"), named)
+
+
+def test_an_extra_properties_file_is_read_and_wins_over_the_first(teracache, work):
+    (work / "first").write_text("spark.plugins a.First\nspark.master local")
+    (work / "extra").write_text("spark.plugins an.Extra")
+    files = ["--extra-properties-file", "extra", "--properties-file", "first"]
+    plugins = settings(teracache("conf", *SIZES, "--", *files))["spark.plugins"]
+    assert "an.Extra" in plugins and "a.First" not in plugins
 
 
 def test_a_conflict_in_the_environment_is_refused(teracache):

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
+from bench.checkout import TERACACHE
 from bench.jdks import Jvm
-from bench.launch import TERACACHE
 from tests.processes import EACH_JDK, run, succeeded
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from bench.checkout import ROOT
 from bench.common import local_options
-from bench.launch import ROOT
 from tests.processes import SPARK_SIZES, run, succeeded
 
 pytestmark = pytest.mark.usefixtures("quick_start")

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
+from bench.checkout import ROOT, TERACACHE
 from bench.common import local_options
-from bench.launch import ROOT, TERACACHE
 from tests.processes import SPARK_SIZES, run, succeeded
 
 pytestmark = pytest.mark.usefixtures("quick_start")

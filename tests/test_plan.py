@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from bench.launch import ROOT, TERACACHE
+from bench.checkout import ROOT, TERACACHE
 from tests.processes import run, succeeded
 
 SAVED = ROOT / "tests/saved/profile-1.json"

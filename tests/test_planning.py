@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from bench.launch import TERACACHE, spark_submit
+from bench.checkout import TERACACHE, spark_submit
 from tests.processes import JAR_ALONE, Runs, cluster_home, run, succeeded
 
 pytestmark = pytest.mark.usefixtures("quick_start")

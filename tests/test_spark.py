@@ -5,8 +5,8 @@ import shutil
 
 import pytest
 
+from bench.checkout import ROOT, TERACACHE, spark_submit
 from bench.jdks import Jvm
-from bench.launch import ROOT, TERACACHE, spark_submit
 from tests.processes import (
     SPARK_SIZES,
     SUBMIT,

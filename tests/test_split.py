@@ -4,8 +4,8 @@ import os
 
 import pytest
 
+from bench.checkout import TERACACHE
 from bench.jdks import Jvm
-from bench.launch import TERACACHE
 from tests.processes import EACH_JDK, java, report_of, spark_cases, succeeded
 
 SIZES = ["--dram", "1100m", "--capacity", "896m"]

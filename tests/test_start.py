@@ -5,8 +5,8 @@ import re
 
 import pytest
 
+from bench.checkout import TERACACHE, spark_submit
 from bench.jdks import Jvm
-from bench.launch import TERACACHE, spark_submit
 from tests.processes import (
     EACH_JDK,
     PLUGIN,

@@ -9,7 +9,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from bench.launch import ROOT
+from bench.checkout import ROOT
 from tests.browser import CHROMIUM, Page
 from tests.processes import SUBMIT, awaited, background, cases_command
 

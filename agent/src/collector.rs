@@ -3,13 +3,13 @@
 
 use crate::errors::Result;
 use crate::h1::H1;
-use crate::{exit, h2, pager, pauses, threads, weak, writes};
+use crate::{cycles, exit, h2, pager, pauses, threads, weak, writes};
 use jni::JNIEnv;
 use jvm_bridge::hotspot::Marking;
 use policy::marking::{Situation, Tangles};
 use region_heap::lock;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 /// How often the thread looks at H1. H2's tables cost more to read, and get every tenth look.
@@ -38,8 +38,6 @@ struct Cycle {
 /// Held throughout a cycle.
 static COLLECTOR: Mutex<Collector> =
     Mutex::new(Collector { marking: None, last: None, last_untangling: None });
-static CYCLES_BEGUN: AtomicU64 = AtomicU64::new(0);
-static CYCLES_ENDED: AtomicU64 = AtomicU64::new(0);
 static IS_ASKED: AtomicBool = AtomicBool::new(false);
 /// The least that H1's old objects have been since the last cycle.
 static LEAST_OLD: AtomicUsize = AtomicUsize::new(0);
@@ -55,14 +53,6 @@ pub fn prove_with(marking: Marking) {
     lock(&COLLECTOR).marking = Some(marking);
 }
 
-pub fn cycles() -> u64 {
-    CYCLES_BEGUN.load(Ordering::Relaxed)
-}
-
-pub fn cycles_ended() -> u64 {
-    CYCLES_ENDED.load(Ordering::Relaxed)
-}
-
 /// The old objects in H1 that the last cycle and the collections after it have left.
 pub fn live_bytes() -> usize {
     LEAST_OLD.load(Ordering::Relaxed)
@@ -75,9 +65,9 @@ pub fn ask_for_a_cycle() {
 
 /// Returns after a cycle that began after the call. Threads that ask together share one.
 pub fn collect(env: &mut JNIEnv) -> Result<()> {
-    let asked_at = CYCLES_BEGUN.load(Ordering::SeqCst);
+    let asked_at = cycles::begun();
     let mut collector = lock(&COLLECTOR);
-    if CYCLES_BEGUN.load(Ordering::SeqCst) == asked_at { collector.cycle(env) } else { Ok(()) }
+    if cycles::begun() == asked_at { collector.cycle(env) } else { Ok(()) }
 }
 
 /// Frees the retired blocks that only their own written fields keep, unless that failed just now.
@@ -104,7 +94,7 @@ fn watch(env: &mut JNIEnv) -> ! {
 
 /// Without an H2 nobody counts pauses.
 fn pauses() -> Option<u64> {
-    pauses::counts().map(|counts| counts.pause.pauses)
+    h2::get().is_ok().then(|| pauses::ended().0)
 }
 
 impl Collector {
@@ -116,7 +106,8 @@ impl Collector {
         }
         let Some(cache) = cache else { return Ok(()) };
         cache.heap().file().check_writeback();
-        weak::delete(env, cache.take_cleared_handles());
+        // SAFETY: they came from `weak`, and the cache has given them up.
+        unsafe { weak::delete(env, cache.take_cleared_handles()) };
         if situation.pinned > 0 {
             let situation = self.situation(h1, Some(cache));
             self.untangle_if(env, |tangles| tangles.call_for_a_try(&situation))?;
@@ -164,7 +155,7 @@ impl Collector {
     }
 
     fn cycle(&mut self, env: &mut JNIEnv) -> Result<()> {
-        CYCLES_BEGUN.fetch_add(1, Ordering::SeqCst);
+        cycles::begin();
         let began = Instant::now();
         let mut outcome = Ok(true);
         if let Some(marking) = &mut self.marking {
@@ -186,7 +177,7 @@ impl Collector {
             pauses: pauses().unwrap_or(0),
         });
         LEAST_OLD.store(H1::get().map_or(0, |h1| h1.sizer.old_bytes()), Ordering::Relaxed);
-        CYCLES_ENDED.fetch_add(1, Ordering::Relaxed);
+        cycles::end();
         Ok(outcome.map(drop)?)
     }
 }

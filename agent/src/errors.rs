@@ -36,6 +36,8 @@ pub enum Error {
     Jni(#[from] jni::errors::Error),
     #[error("{0}")]
     BadQuestion(String),
+    #[error("{0}")]
+    Failed(String),
     #[error("H2 has not been started")]
     NotStarted,
     #[error("a bug in TeraCache: {0}; please report it")]

@@ -1,45 +1,19 @@
 //! The native methods of `io.teracache.Native`, which documents them and is their only caller.
 //! Called by Java threads.
 
+use crate::codes::{TREATMENTS, encode, read_counters, read_waiting};
 use crate::errors::{Error, throwing};
 use crate::h1::H1;
-use crate::{collector, h2, history, pager, pauses, questions, referents, split, weak};
+use crate::{collector, h2, history, pager, questions, referents, split, start, weak};
 use jni::JNIEnv;
 use jni::objects::{
     JByteArray, JClass, JDoubleArray, JIntArray, JLongArray, JObject, JObjectArray, JString,
 };
 use jni::sys::{jboolean, jdouble, jint, jlong};
 use jvm_bridge::hotspot::{HotSpot, hand_out};
-use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Safeguard, Treatment};
-use region_heap::{BlockId, H2Addr, Hold, RegionId, Retired};
+use jvm_bridge::{Copier, Handle, Mode, Object, Safeguard};
+use region_heap::{BlockId, H2Addr, RegionId};
 use std::path::PathBuf;
-
-/// In the order of the enum `io.teracache.Treatment`.
-const TREATMENTS: [Treatment; 6] = [
-    Treatment::Copy,
-    Treatment::Value,
-    Treatment::Text,
-    Treatment::Stay,
-    Treatment::Closeable,
-    Treatment::Reference,
-];
-
-/// An address, or one of the codes in `io.teracache.Native`.
-fn encode(progress: Progress) -> jlong {
-    match progress {
-        Progress::Copied(address) => address.as_ptr() as jlong,
-        Progress::NeedsClass => -1,
-        Progress::NeedsRoom => -2,
-        Progress::NeedsDisk => -3,
-        Progress::RecordsShare => -4,
-        Progress::Refused(Refusal::HoldsReference) => -5,
-        Progress::Refused(Refusal::CloseableRecord) => -6,
-        Progress::Refused(Refusal::ObjectTooLarge) => -7,
-        Progress::Refused(Refusal::TooManyBackReferences) => -8,
-        Progress::Refused(Refusal::LockedMeanwhile) => -9,
-        Progress::Refused(Refusal::CopyDiffers) => -10,
-    }
-}
 
 /// A copier as Java holds it: from `open` to `finish` or `abort`, on one thread.
 #[repr(transparent)]
@@ -47,12 +21,12 @@ pub struct Writer(jlong);
 
 impl Writer {
     fn copier(&mut self) -> &mut Copier<HotSpot> {
-        // SAFETY: `open` leaked it, and Java uses it as said above.
+        // SAFETY: `open` leaked it, and one thread uses it until `finish` or `abort`.
         unsafe { &mut *(self.0 as *mut _) }
     }
 
     fn into_copier(mut self) -> Copier<HotSpot> {
-        // SAFETY: as above, and Java does not use it again.
+        // SAFETY: `open` leaked it, and Java does not use it again.
         *unsafe { Box::from_raw(self.copier()) }
     }
 }
@@ -83,12 +57,12 @@ natives! {
     }
 
     fn confine(env, capacity: jlong) {
-        H1::confine(env, capacity as usize)
+        H1::confine(env, capacity as usize, collector::start)
     }
 
     fn start(env, dir: JString) {
         let dir = PathBuf::from(String::from(env.get_string(&dir)?));
-        h2::start(env, &dir)
+        start::h2(env, &dir)
     }
 
     fn setVerify(_, verify: jboolean) {
@@ -101,7 +75,7 @@ natives! {
     }
 
     fn checkLayout(env, object: JObject, targets: JObjectArray) {
-        let bytes = H1::get().ok_or(Error::NotStarted)?.jvmti.size_of(&object)?;
+        let bytes = H1::require()?.jvmti.size_of(&object)?;
         let class = env.get_object_class(&object)?;
         let targets = (0..env.get_array_length(&targets)?).map(|index| {
             Ok(Handle::of(env.get_object_array_element(&targets, index)?.as_raw()))
@@ -122,7 +96,7 @@ natives! {
     }
 
     fn redefine(env, class: JClass, file: JByteArray) {
-        let jvmti = H1::get().ok_or(Error::NotStarted)?.jvmti;
+        let jvmti = H1::require()?.jvmti;
         Ok(jvmti.redefine(&class, &env.convert_byte_array(file)?)?)
     }
 
@@ -158,7 +132,7 @@ natives! {
     }
 
     fn h1Bytes(_) -> jlong {
-        Ok(H1::get().ok_or(Error::NotStarted)?.bytes() as jlong)
+        Ok(H1::require()?.bytes() as jlong)
     }
 
     fn askForH1(_, bytes: jlong) {
@@ -273,44 +247,4 @@ fn longs<'local>(env: &JNIEnv<'local>, numbers: &[u64]) -> Result<JLongArray<'lo
     let array = env.new_long_array(numbers.len() as jint)?;
     env.set_long_array_region(&array, 0, &numbers)?;
     Ok(array)
-}
-
-/// For each retired block, its region, its size, and the ordinal of an `io.teracache.Waiting.Reason`.
-fn read_waiting() -> Result<Vec<u64>, Error> {
-    let cache = h2::get()?;
-    let describe = |Retired { block, region, bytes, hold }| {
-        let reason = match hold {
-            Hold::Trial => 0,
-            Hold::Needed => 1,
-            Hold::Touched => 2 + u64::from(cache.fields_written_in(block) > 0),
-        };
-        [region.0, bytes as u64, reason]
-    };
-    Ok(cache.heap().retired().into_iter().flat_map(describe).collect())
-}
-
-/// In the order of the methods of `io.teracache.Statistics`.
-fn read_counters() -> Result<[u64; 18], Error> {
-    let (h1, heap) = (H1::get().ok_or(Error::NotStarted)?, h2::get()?.heap());
-    let (usage, counts) = (heap.usage(), pauses::counts().unwrap_or_default());
-    Ok([
-        h1.bytes() as u64,
-        heap.capacity() as u64,
-        usage.live as u64,
-        usage.waiting as u64,
-        usage.pinned as u64,
-        usage.freed as u64,
-        heap.file().disk_bytes().unwrap_or(0),
-        collector::cycles(),
-        counts.pause.pauses,
-        counts.verified,
-        counts.pause.most_roots,
-        counts.pause.fields_rewritten,
-        counts.pause.extents_made_stale,
-        counts.monitors_restored,
-        h1.sizer.old_bytes() as u64,
-        counts.pause.fields_written,
-        counts.pause.roots,
-        counts.pause.most_dirty_bytes,
-    ])
 }

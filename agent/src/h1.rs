@@ -1,17 +1,15 @@
 //! Confines the ordinary Java heap to its size, by taking the rest as carriers. A JVM with our
 //! flags needs that even if it never gets an H2. Confined by Java threads, one at a time.
 
-use crate::collector;
-use crate::errors::{Error, Result, or_stop};
+use crate::cycles;
+use crate::errors::{Error, Result};
 use jni::JNIEnv;
-use jni::sys::{self, jint};
 use jvm_bridge::Safeguard;
 use jvm_bridge::hotspot::{Carriers, Jvmti, Sizer, Tables, check_build, release};
 use policy::Size;
-use policy::flags::{CAPACITY_PROPERTY, H1_PROPERTY, check_running, young_percent};
+use policy::flags::{H1_PROPERTY, check_running, young_percent};
 use policy::jdk::{CarrierGuard, Jdk};
 use region_heap::lock;
-use std::ffi::{c_char, c_void};
 use std::sync::{Mutex, OnceLock};
 
 pub struct H1 {
@@ -30,14 +28,19 @@ pub struct H1 {
 
 static H1: OnceLock<H1> = OnceLock::new();
 /// Taken before the program ran, where the agent was on the command line.
-static EARLY: Mutex<Option<Carriers>> = Mutex::new(None);
+pub static EARLY: Mutex<Option<Carriers>> = Mutex::new(None);
 
 /// The JVM's tables and release, if its flags are fit.
-fn examine() -> Result<(Tables, Option<Jdk>)> {
+pub fn examine() -> Result<(Tables, Option<Jdk>)> {
     let tables = Tables::load()?;
     let jdk = Jdk::of(release(&tables)?);
     check_running(jdk, |name| tables.flag(name))?;
     Ok((tables, jdk))
+}
+
+pub fn jvmti(env: &JNIEnv) -> Result<Jvmti> {
+    // SAFETY: it is this thread's JVM.
+    Ok(unsafe { Jvmti::new(env.get_java_vm()?.get_java_vm_pointer()) }?)
 }
 
 fn young_part(h1: usize, carriers: &Carriers) -> u64 {
@@ -49,15 +52,22 @@ impl H1 {
         H1.get()
     }
 
-    /// Checks the flags, takes `capacity` bytes out of the heap, and starts the collector thread.
-    /// Does nothing if that has been done.
-    pub fn confine(env: &mut JNIEnv, capacity: usize) -> Result<()> {
+    pub fn require() -> Result<&'static H1> {
+        H1::get().ok_or(Error::NotStarted)
+    }
+
+    /// Checks the flags, takes `capacity` bytes out of the heap, and starts the collector thread with
+    /// the bytes that are live. Does nothing if that has been done.
+    pub fn confine(
+        env: &mut JNIEnv,
+        capacity: usize,
+        start_collector: fn(&JNIEnv, usize) -> Result<()>,
+    ) -> Result<()> {
         if H1::get().is_some() {
             return Ok(());
         }
         let (tables, jdk) = examine()?;
-        // SAFETY: it is this thread's JVM.
-        let jvmti = unsafe { Jvmti::new(env.get_java_vm()?.get_java_vm_pointer()) }?;
+        let jvmti = jvmti(env)?;
         let early = lock(&EARLY).take();
         let carriers = early.map_or_else(|| Carriers::reserve(&tables, env, capacity), Ok)?;
         if jdk.is_some_and(|jdk| jdk.guard == CarrierGuard::Pinned) && Safeguard::Carriers.is_on() {
@@ -71,7 +81,7 @@ impl H1 {
         // makes the singletons old that exist so far, so that they rarely move.
         sizer.aim_at(&tables, first, young_part(first, &carriers))?;
         jvmti.collect_fully()?;
-        collector::start(env, sizer.old_bytes())?;
+        start_collector(env, sizer.old_bytes())?;
         let aim = Mutex::new((first, None));
         H1.get_or_init(|| H1 { tables, jvmti, carriers, sizer, first, most, aim, jdk });
         Ok(())
@@ -85,7 +95,7 @@ impl H1 {
     /// Gives it another size, which the collector thread carries out. Any thread may call it.
     pub fn resize(&self, bytes: usize) -> Result<()> {
         self.sizer.aim_at(&self.tables, bytes, young_part(bytes, &self.carriers))?;
-        *lock(&self.aim) = (bytes, Some(collector::cycles()));
+        *lock(&self.aim) = (bytes, Some(cycles::begun()));
         Ok(())
     }
 
@@ -93,7 +103,7 @@ impl H1 {
     pub fn is_moving(&self) -> bool {
         let mut aim = lock(&self.aim);
         let (bytes, begun) = *aim;
-        aim.1 = begun.filter(|&it| collector::cycles_ended() <= it && self.sizer.bytes() != bytes);
+        aim.1 = begun.filter(|&it| cycles::ended() <= it && self.sizer.bytes() != bytes);
         aim.1.is_some()
     }
 
@@ -107,41 +117,4 @@ impl H1 {
         }
         Ok(jdk)
     }
-}
-
-/// The entry point of `-agentpath`. Whatever fails here or in [`vm_is_ready`] leaves the JVM
-/// running, and is reported when H2 is started.
-#[unsafe(no_mangle)]
-unsafe extern "system" fn Agent_OnLoad(
-    vm: *mut sys::JavaVM,
-    _: *mut c_char,
-    _: *mut c_void,
-) -> jint {
-    // SAFETY: the JVM passes itself.
-    or_stop(|| drop(unsafe { Jvmti::new(vm) }.and_then(|jvmti| jvmti.on_vm_init(vm_is_ready))));
-    sys::JNI_OK
-}
-
-unsafe extern "C" fn vm_is_ready(_: *mut c_void, env: *mut sys::JNIEnv) {
-    or_stop(|| {
-        // SAFETY: JVMTI passes this thread's environment.
-        let Ok(mut env) = (unsafe { JNIEnv::from_raw(env) }) else { return };
-        if reserve_early(&mut env).is_err() {
-            let _ = env.exception_clear();
-        }
-    });
-}
-
-fn reserve_early(env: &mut JNIEnv) -> Result<()> {
-    let (tables, jdk) = examine()?;
-    // SAFETY: it is this thread's JVM.
-    let jvmti = unsafe { Jvmti::new(env.get_java_vm()?.get_java_vm_pointer()) }?;
-    let mut early = lock(&EARLY);
-    if let Some(capacity) = jvmti.property(CAPACITY_PROPERTY)
-        && jdk.is_some_and(|jdk| jdk.guard == CarrierGuard::Lowest)
-        && early.is_none()
-    {
-        early.insert(Carriers::reserve(&tables, env, capacity)?).pack(env)?;
-    }
-    Ok(())
 }

@@ -1,13 +1,8 @@
-//! Starts H2, which lasts as long as the process. Started by Java threads, one at a time.
+//! This JVM's H2, which lasts as long as the process. Any thread may ask for it.
 
 use crate::errors::{Error, Result};
-use crate::h1::H1;
-use crate::{classes, collector, exit, pauses, split, threads};
-use jni::JNIEnv;
-use jvm_bridge::hotspot::{Callbacks, Cause, HandleBlocks, HotSpot, Marking, Monitors};
-use jvm_bridge::{Cache, Safeguard};
-use region_heap::{CacheFile, Heap};
-use std::path::Path;
+use jvm_bridge::Cache;
+use jvm_bridge::hotspot::HotSpot;
 use std::sync::OnceLock;
 
 pub type H2 = Cache<HotSpot>;
@@ -18,41 +13,6 @@ pub fn get() -> Result<&'static H2> {
     H2.get().copied().ok_or(Error::NotStarted)
 }
 
-/// Maps a new file in `dir` over the carriers. After an error with the directory, it may be called
-/// again with another.
-pub fn start(env: &mut JNIEnv, dir: &Path) -> Result<()> {
-    let h1 = H1::get().filter(|_| get().is_err()).ok_or(Error::NotStarted)?;
-    let jdk = h1.fit_for_h2()?;
-    let file = CacheFile::create(dir)?;
-    let layout = Box::leak(Box::new(HotSpot::probe(&h1.tables, env)?));
-    let (monitors, cause) = (Monitors::probe(&h1.tables)?, Cause::probe(&h1.tables)?);
-    // SAFETY: the thread parks for good, and makes no JNI call after this one.
-    let take_handles =
-        |env: &mut JNIEnv| Ok(unsafe { HandleBlocks::of_this_thread(&h1.tables, env) }?);
-    let slots = threads::spawn(env, "teracache-roots", take_handles, |_| {
-        loop {
-            std::thread::park();
-        }
-    })?;
-    // SAFETY: each carrier is a whole G1 region that is held for good and that nothing reads.
-    let heap = unsafe { Heap::new(file, &h1.carriers.addresses(), h1.carriers.bytes_each()) };
-    let cache = Cache::new(layout, heap.map_err(Error::Map)?);
+pub fn set(cache: &'static H2) {
     H2.get_or_init(|| cache);
-
-    if jdk.heap_walks_mark && Safeguard::HeapWalks.is_on() {
-        h1.jvmti.refuse_to_follow_references();
-    }
-    pauses::prepare(cache, slots, monitors, cause, &h1.carriers);
-    h1.jvmti.listen(&Callbacks {
-        pause_begins: pauses::begins,
-        pause_ends: pauses::ends,
-        class_prepared: classes::prepared,
-        vm_dies: exit::vm_dies,
-    })?;
-    classes::watch_loaded(env, h1.jvmti)?;
-    let marking = Marking::new(cache, &h1.carriers, env)?;
-    // This ends any cycle that has not seen the canaries.
-    pauses::calibrate(h1.jvmti)?;
-    collector::prove_with(marking);
-    split::start(h1, cache)
 }

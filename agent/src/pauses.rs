@@ -66,7 +66,10 @@ pub fn calibrate(jvmti: Jvmti) -> Result<(), Unsupported> {
 }
 
 /// Replaces the weak handles to the targets of tangled blocks, and returns the earlier ones.
-pub fn untangle_with(weak: Vec<Handle>) -> Vec<Handle> {
+///
+/// # Safety
+/// The handles stay live until they have been returned.
+pub unsafe fn untangle_with(weak: Vec<Handle>) -> Vec<Handle> {
     lock(&STATE).as_mut().map_or(vec![], |state| std::mem::replace(&mut state.weak, weak))
 }
 

@@ -7,7 +7,6 @@ use crate::errors::Result;
 use crate::{h2, weak};
 use jni::JNIEnv;
 use jni::objects::JObject;
-use jvm_bridge::hotspot::Jvmti;
 
 const QUEUE: &str = "Ljava/lang/ref/ReferenceQueue;";
 
@@ -30,14 +29,13 @@ pub fn define_hook(env: &mut JNIEnv, name: &str, file: &[u8], listener: &JObject
 pub fn find_existing(env: &mut JNIEnv) -> Result<()> {
     let class = env.find_class("java/lang/ref/Reference")?;
     let none = env.get_static_field("java/lang/ref/ReferenceQueue", "NULL", QUEUE);
-    // JDK 25 has renamed it.
+    // It is `NULL` on 17 and 21, and `NULL_QUEUE` on 25.
     let none = none.or_else(|_| {
         env.exception_clear()?;
         env.get_static_field("java/lang/ref/ReferenceQueue", "NULL_QUEUE", QUEUE)
     });
     let none = none?.l()?;
-    // SAFETY: it is this thread's JVM.
-    let jvmti = unsafe { Jvmti::new(env.get_java_vm()?.get_java_vm_pointer()) }?;
+    let jvmti = crate::h1::jvmti(env)?;
     jvmti.into_instances_of(&class)?.into_iter().try_for_each(|reference| {
         // SAFETY: it is a local reference of the caller's frame.
         let reference = unsafe { JObject::from_raw(reference) };

@@ -3,7 +3,7 @@
 
 use crate::h1::H1;
 use crate::pager::{self, Pager};
-use crate::{collector, pauses};
+use crate::{collector, cycles, pauses};
 use policy::split::Signals;
 use procfs::ProcResult;
 use procfs::process::{Process, Task};
@@ -93,7 +93,7 @@ impl Sensors {
             tasks: pager.users.most() as f64,
             cores: pager.users.cores as f64,
             collections: collections as f64,
-            cycles: collector::cycles_ended() as f64,
+            cycles: cycles::ended() as f64,
             pause: pause.as_secs_f64(),
             concurrent: self.cpu_seconds(false),
             spilled: 0.0,

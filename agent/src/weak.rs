@@ -9,7 +9,7 @@ use jvm_bridge::Handle;
 
 /// A weak reference to an object that is not null. It lasts until [`delete`].
 pub fn of(env: &JNIEnv, object: &JObject) -> Result<Handle> {
-    // SAFETY: the types say so.
+    // SAFETY: a `JNIEnv` is this thread's, and a `JObject` is a live reference.
     unsafe { of_raw(env.get_raw(), object.as_raw()) }
 }
 
@@ -24,11 +24,12 @@ pub unsafe fn of_raw(env: *mut sys::JNIEnv, object: jobject) -> Result<Handle> {
     if weak.is_null() { Err(NullPtr("a weak reference")) } else { Ok(Handle::of(weak)) }
 }
 
-/// Deletes handles from [`of`] that nobody else has any more.
-pub fn delete(env: &JNIEnv, handles: Vec<Handle>) {
+/// # Safety
+/// Each handle came from [`of`], and nobody else has it any more.
+pub unsafe fn delete(env: &JNIEnv, handles: Vec<Handle>) {
     let env = env.get_raw();
     // SAFETY: `env` is this thread's.
     let Some(delete) = (unsafe { (**env).DeleteWeakGlobalRef }) else { return };
-    // SAFETY: as said above.
+    // SAFETY: the caller's promise.
     handles.into_iter().for_each(|handle| unsafe { delete(env, handle.reference()) });
 }

@@ -35,15 +35,17 @@ pub fn settle(env: &mut JNIEnv, cache: &'static H2) -> Result<()> {
 
 /// Runs a full collection in which what was written into `tangled` is held only weakly.
 pub fn untangle(env: &mut JNIEnv, cache: &H2, tangled: &[Written<HotSpot>]) -> Result<()> {
-    let jvmti = H1::get().ok_or(Error::NotStarted)?.jvmti;
+    let jvmti = H1::require()?.jvmti;
     let mut handles = vec![];
     let gathered = tangled.iter().try_for_each(|written| {
         hand_out_targets(cache, env, written, written.fields(), |env, _, target| {
             weak::of(env, target).map(|handle| handles.push(handle))
         })
     });
-    pauses::untangle_with(handles);
+    // SAFETY: they are deleted only once they have been taken back.
+    unsafe { pauses::untangle_with(handles) };
     let outcome = gathered.map_err(Error::from).and_then(|()| Ok(jvmti.collect_fully()?));
-    weak::delete(env, pauses::untangle_with(vec![]));
+    // SAFETY: these are the handles that were made above.
+    unsafe { weak::delete(env, pauses::untangle_with(vec![])) };
     outcome
 }

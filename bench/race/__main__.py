@@ -7,7 +7,16 @@ import signal
 import sys
 from pathlib import Path
 
-from bench.race import BenchError, compare, options, prepare, report, results, summary, terminal
+from bench.race import (
+    BenchError,
+    compare,
+    notes,
+    options,
+    prepare,
+    report,
+    results,
+    terminal,
+)
 from bench.race.results import Comparison
 from bench.race.runner import Programs, Runner
 
@@ -62,7 +71,7 @@ def _run(given: argparse.Namespace) -> None:
     if given.report:
         for comparison in comparisons:
             terminal.show(comparison)
-    print("", *summary.overall(comparisons), f"The report is {given.out / 'report.html'}", sep="\n")
+    print("", *notes.overall(comparisons), f"The report is {given.out / 'report.html'}", sep="\n")
 
 
 def main() -> None:

@@ -83,9 +83,14 @@ def _sizes(comparison: Comparison, dram: float, split: str) -> list[str]:
     return ["--dram", option(dram), "--split", split, "--capacity", option(_capacity(comparison))]
 
 
+def _small_heap(comparison: Comparison) -> float:
+    part = 2 if comparison.workload.shuffles else 4
+    return max(SMALLEST_HEAP, comparison.conditions.dram / part)
+
+
 def _teracache(comparison: Comparison, name: str, role: str) -> Contestant:
-    conditions, shuffles = comparison.conditions, comparison.workload.shuffles
-    heap = conditions.split or max(SMALLEST_HEAP, conditions.dram / (2 if shuffles else 4))
+    conditions = comparison.conditions
+    heap = conditions.split or _small_heap(comparison)
     dram = conditions.dram if role == OURS else heap + 1.1 * _capacity(comparison) + JVM_OWN
     sizes = _sizes(comparison, dram, option(heap))
     return Contestant(name, role, "MEMORY_AND_DISK", heap, teracache=sizes)
@@ -100,7 +105,12 @@ def _splits(comparison: Comparison) -> list[Contestant]:
     splits = [("auto", OURS, 0), (PAPER, PAPER, 0), *((option(it), option(it), it) for it in fixed)]
     return [
         Contestant(
-            name, role, "MEMORY_AND_DISK", size, {}, False, _sizes(comparison, dram, name), size
+            name,
+            role,
+            "MEMORY_AND_DISK",
+            size,
+            teracache=_sizes(comparison, dram, name),
+            split=size,
         )
         for name, role, size in splits
     ]
@@ -127,7 +137,7 @@ def _policies(comparison: Comparison) -> list[Contestant]:
 def _rivals(comparison: Comparison) -> list[Contestant]:
     dram, workload = comparison.conditions.dram, comparison.workload
     # These leave the rest to the page cache, or to memory off the heap.
-    small = max(SMALLEST_HEAP, dram / (2 if workload.shuffles else 4))
+    small = _small_heap(comparison)
     most, large = dram * 2 / 3, _least_heap_for_all(comparison)
     on_device = Contestant(ON_DEVICE, RIVAL, "MEMORY_ONLY", large, ROOMY, True)
     if not workload.takes_level:

@@ -14,11 +14,11 @@ POLICY_WORKLOADS = ["linear", "kmeans", "als", "pagerank"]
 SWITCHES = {"--verbose", "-v", "--supervise", "--load-spark-defaults"}
 # Those that the benchmark sets for each contestant, and their settings.
 TAKEN = {
-    "--master": "spark.master",
-    "--driver-memory": "spark.driver.memory",
-    "--driver-java-options": "spark.driver.extraJavaOptions",
-    "--driver-class-path": "spark.driver.extraClassPath",
-    "": "spark.plugins",
+    *("--master", "spark.master"),
+    *("--driver-memory", "spark.driver.memory"),
+    *("--driver-java-options", "spark.driver.extraJavaOptions"),
+    *("--driver-class-path", "spark.driver.extraClassPath"),
+    "spark.plugins",
 }
 
 
@@ -112,7 +112,7 @@ def _check_job(arguments: list[str]) -> None:
         if not equals and name not in SWITCHES:
             value = next(rest, "")
         given = value.partition("=")[0] if name in ("--conf", "-c") else name
-        if given and (given in TAKEN or given in TAKEN.values()):
+        if given in TAKEN:
             raise BenchError(f"the benchmark sets {given} for each contestant; leave it out")
     raise BenchError("the arguments after -- name no application; end them with its jar or script")
 

@@ -67,6 +67,8 @@ def conditions(options: argparse.Namespace, cap: Cap, programs: Programs) -> Con
     if options.split >= cap.dram:
         raise BenchError(f"--split {option(options.split)} is not below --dram; lower it")
     java, spark = machine.java_and_spark(programs.spark_submit)
+    if spark.startswith("3."):
+        raise BenchError(f"the benchmark needs Spark 4, and this is {spark}; set SPARK_HOME to one")
     return Conditions(
         dram=cap.dram,
         ratio=options.ratio,

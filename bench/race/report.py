@@ -6,7 +6,7 @@ from importlib.resources import files
 from statistics import median
 from string import Template
 
-from bench.race import charts, summary, sweep
+from bench.race import charts, notes, summary, sweep
 from bench.race.charts import Chart, Line
 from bench.race.results import Comparison, Run, readings
 from bench.race.sizes import MIB, shown
@@ -69,7 +69,7 @@ def _course(standing: summary.Standing) -> str:
         for name, colour in (("DR1", 0), ("DR2", 3))
     ]
     title = f"{standing.name}: MiB in its median run"
-    events = [(float(at), reason) for _, reason, at, *_ in moves]
+    events = [(it["seconds"], sweep.reason(it)) for it in sweep.moves(run)]
     chart = charts.draw(Chart(title, "seconds from the start of H2", lines, 900, events))
     told = _table(sweep.MOVE_COLUMNS, moves) if moves else "<p>It made no move.</p>"
     return chart + charts.legend(lines) + told
@@ -114,9 +114,9 @@ def _section(comparison: Comparison) -> str:
     return "\n".join(
         [
             f"<section><h2>{escape(comparison.title)}</h2>",
-            f"<p>{escape(summary.setting(comparison))}</p>",
+            f"<p>{escape(notes.setting(comparison))}</p>",
             _sweep(comparison) if it.sweep else _race(comparison),
-            _list(sweep.notes(comparison) + summary.notes(comparison)),
+            _list(sweep.notes(comparison) + notes.of(comparison)),
             *(f"<details><summary>{k}</summary>{v}</details>" for k, v in details.items()),
             f'<p class="small">{escape(machine)}</p></section>',
         ]
@@ -126,4 +126,4 @@ def _section(comparison: Comparison) -> str:
 def render(comparisons: list[Comparison]) -> str:
     page = Template(files("bench.race").joinpath("report.html").read_text())
     sections = "\n".join(map(_section, comparisons))
-    return page.substitute(overall=_list(summary.overall(comparisons)), sections=sections)
+    return page.substitute(overall=_list(notes.overall(comparisons)), sections=sections)

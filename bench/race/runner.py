@@ -15,7 +15,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from bench.common import local_options
+from bench.common import conf, local_environment, local_options
 from bench.race.caps import Cap
 from bench.race.contestants import PROFILE
 from bench.race.results import FAILED, FINISHED, SIZING, STOPPED, Comparison, Run, readings
@@ -100,7 +100,7 @@ class Runner:
             command += ["--driver-java-options", options]
         command += ["--master", f"local[{comparison.conditions.cores}]", *local_options(scratch)]
         command += ["--driver-class-path", str(self.programs.workloads)]
-        return command + [part for pair in settings.items() for part in ("--conf", "=".join(pair))]
+        return command + conf(settings)
 
     def _job(self, comparison: Comparison, slot: Slot) -> list[str]:
         workload, conditions = comparison.workload, comparison.conditions
@@ -118,16 +118,13 @@ class Runner:
     def _follow(
         self, command: list[str], slot: Slot, scratch: Path, limit: float, tick: Callable[[], None]
     ) -> str:
-        environment = {**os.environ, "SPARK_LOCAL_IP": "127.0.0.1"}
-        # It would win over `spark.local.dir`.
-        environment.pop("SPARK_LOCAL_DIRS", None)
         with self.log.open("w") as errors, (scratch / "output").open("w") as output:
             spark = subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=errors,
-                env=environment,
+                env=local_environment(),
                 start_new_session=True,
                 preexec_fn=self.cap.join if slot.contestant.is_capped else None,
             )

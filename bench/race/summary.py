@@ -1,13 +1,14 @@
 """What a comparison's runs come to, for the table and the report alike."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from statistics import geometric_mean, median
+from statistics import median
 
 from bench.common import answers_agree, spread
-from bench.race import contestants, schedule
-from bench.race.contestants import AUTOMATIC, HYBRID, LRU, OURS, RIVAL, UNCAPPED
+from bench.race import schedule
+from bench.race.contestants import OURS
 from bench.race.results import FAILED, FINISHED, RACE, SCREEN, STOPPED, Comparison, Run
-from bench.race.sizes import GIB, shown
+from bench.race.sizes import GIB
 
 PARTS = ["compute", "GC", "serialization", "I/O wait"]
 RACE_COLUMNS = ["cache", "collector", "time, s", "over ours", "GC, s", "start-up, s", "GiB read"]
@@ -35,6 +36,16 @@ class Standing:
         """The sign for figures that a stopped run makes too low."""
         return "> " if any(run.outcome == STOPPED for run in self.runs) else ""
 
+    @property
+    def times(self) -> str:
+        return self.bound + spread(run.total for run in self.runs)
+
+    def over(self, other: "Standing") -> str:
+        return f"{self.bound}{self.seconds / other.seconds:.2f}"
+
+    def shown(self, figure: Callable[[Run], float], spec: str = ".1f") -> str:
+        return f"{self.bound}{median(map(figure, self.runs)):{spec}}"
+
     def parts(self) -> list[float]:
         """The time by `PARTS`. What pauses leave is divided as the tasks were seen to spend it."""
         gc = min(self.seconds, median(run.gc for run in self.runs))
@@ -61,11 +72,11 @@ def race_rows(comparison: Comparison) -> list[list[str]]:
         [
             one.name,
             one.runs[0].collector,
-            one.bound + spread(run.total for run in one.runs),
-            f"{one.bound}{one.seconds / field[OURS].seconds:.2f}",
-            f"{one.bound}{median(run.gc for run in one.runs):.1f}",
+            one.times,
+            one.over(field[OURS]),
+            one.shown(lambda run: run.gc),
             f"{median(run.start_up for run in one.runs):.1f}",
-            f"{one.bound}{median(run.bytes_read for run in one.runs) / GIB:.1f}",
+            one.shown(lambda run: run.bytes_read / GIB),
         ]
         for one in field.values()
     ]
@@ -93,96 +104,3 @@ def dissenters(comparison: Comparison) -> list[str]:
             ):
                 names.append(run.contestant)
     return list(dict.fromkeys(names))
-
-
-def setting(comparison: Comparison) -> str:
-    conditions, probe = comparison.conditions, comparison.probe
-    size = f"{comparison.records:,} records, {conditions.passes} passes, "
-    text = f"{size if comparison.records else ''}{shown(conditions.dram)} of DRAM"
-    if not probe.bytes_per_second:
-        return f"{text}, not enforced on the page cache."
-    return (
-        f"{text}, capped by a {conditions.cap} under which {shown(probe.bytes_in_memory)} of a "
-        f"larger file stayed in memory. The device reads {probe.bytes_per_second / 1e9:.2f} GB/s."
-    )
-
-
-def _policy_notes(comparison: Comparison, field: dict[str, Standing]) -> list[str]:
-    data = comparison.conditions.data
-    lines = [f"The workload holds about {shown(data)}, and the capacity is {shown(data / 2)}."]
-    for one in (field[role] for role in (OURS, AUTOMATIC) if {role, LRU} <= field.keys()):
-        ratio = f"{field[LRU].bound}{field[LRU].seconds / one.seconds:.2f}"
-        lines.append(f"lru takes {ratio} times the time of {one.name}.")
-    if AUTOMATIC in field and (plan := field[AUTOMATIC].runs[0].report.get("plan")):
-        lines.append(
-            f"{AUTOMATIC} ignored {plan['persists_ignored']} persists, and made "
-            f"{plan['rdds_persisted']} of its own, of which {plan['rdds_in_h2']} reached H2."
-        )
-    return lines
-
-
-def _cache_notes(comparison: Comparison, field: dict[str, Standing]) -> list[str]:
-    if comparison.conditions.policies:
-        return _policy_notes(comparison, field)
-    ours = field[OURS].runs[0]
-    held = ours.report.get("buckets", {}).get("default", {}).get("bytes_peak", 0)
-    sizes = f"The cache took {shown(held)} in H2"
-    if comparison.conditions.sweep:
-        return [f"{sizes}."]
-    if UNCAPPED in field:
-        sizes += f", and {shown(field[UNCAPPED].runs[0].bytes_cached)} as Spark measures it"
-    lines = [f"{sizes}. DR2 was {shown(ours.dr2_bytes)}."]
-    only_scans = comparison.workload.takes_level and not comparison.workload.shuffles
-    if only_scans and held > ours.dr2_bytes:
-        read = median(run.bytes_read for run in field[OURS].runs) / ours.passes
-        lines.append(f"A pass read {read / (held - ours.dr2_bytes):.2f} times what does not fit.")
-    if comparison.conditions.without:
-        lines.append(f"Left out: {', '.join(comparison.conditions.without)}.")
-    if not contestants.references(comparison):
-        lines.append("The machine has too little memory for the uncapped references.")
-    return lines
-
-
-def notes(comparison: Comparison) -> list[str]:
-    field = standings(comparison)
-    if not field:
-        return ["The race has not begun."]
-    lines = _cache_notes(comparison, field)
-    for reason, count in field[OURS].runs[0].report.get("blocks_refused", {}).items():
-        lines.append(f"H2 left {count} blocks to Spark, as {reason}.")
-    failed = dict.fromkeys(it.contestant for it in comparison.runs_of(RACE) if it.outcome == FAILED)
-    lines += [f"{name} failed in the race." for name in failed]
-    if others := dissenters(comparison):
-        return [*lines, f"The answers differ: {', '.join(others)} gave another than the first run."]
-    return [*lines, "All runs that finished gave the same answer."]
-
-
-def _means(comparisons: list[Comparison]) -> list[str]:
-    fields = [field for field in map(standings, comparisons) if field]
-    kinds = {
-        "the hybrid": [HYBRID],
-        "the best rival": [HYBRID, RIVAL],
-        "Spark with all the DRAM it wants": [UNCAPPED],
-    }
-    lines = []
-    for name, roles in kinds.items():
-        pairs = [
-            (min((field[it] for it in roles), key=lambda it: it.seconds), field[OURS])
-            for field in fields
-            if field.keys() >= set(roles)
-        ]
-        if len(pairs) > 1:
-            mean = geometric_mean(other.seconds / ours.seconds for other, ours in pairs)
-            bound = "over " if any(other.bound for other, _ in pairs) else ""
-            lines.append(
-                f"Over {len(pairs)} workloads, {name} takes {bound}{mean:.2f} times TeraCache's "
-                "time, as a geometric mean."
-            )
-    return lines
-
-
-def overall(comparisons: list[Comparison]) -> list[str]:
-    """Means over the workloads, if all ran under the same conditions."""
-    comparisons = [it for it in comparisons if it.conditions.is_against_spark]
-    alike = all(it.conditions == comparisons[0].conditions for it in comparisons)
-    return _means(comparisons) if alike else []

@@ -1,8 +1,8 @@
 """What a sweep's runs come to, for the table and the report alike."""
 
 from statistics import median
+from typing import Any
 
-from bench.common import spread
 from bench.race import summary
 from bench.race.contestants import OURS, PAPER
 from bench.race.results import Comparison, Run, readings
@@ -38,11 +38,11 @@ def rows(comparison: Comparison) -> list[list[str]]:
     return [
         [
             one.name,
-            one.bound + spread(run.total for run in one.runs),
-            f"{one.bound}{one.seconds / field[0].seconds:.2f}",
-            f"{one.bound}{median(run.gc for run in one.runs):.1f}",
-            f"{one.bound}{median(run.major_faults for run in one.runs):,.0f}",
-            f"{one.bound}{median(run.bytes_read for run in one.runs) / GIB:.1f}",
+            one.times,
+            one.over(field[0]),
+            one.shown(lambda run: run.gc),
+            one.shown(lambda run: run.major_faults, ",.0f"),
+            one.shown(lambda run: run.bytes_read / GIB),
             f"{median(run.report.get('moves', 0) for run in one.runs):.0f}",
             f"{max(run.peak_bytes for run in one.runs) / comparison.conditions.dram:.0%}",
         ]
@@ -50,16 +50,23 @@ def rows(comparison: Comparison) -> list[list[str]]:
     ]
 
 
+def moves(run: Run) -> list[dict[str, Any]]:
+    return [reading for reading in readings(run.report) if "reason" in reading]
+
+
+def reason(move: dict[str, Any]) -> str:
+    return str(REASONS.get(move["reason"], move["reason"]))
+
+
 def move_rows(run: Run) -> list[list[str]]:
-    moves = [reading for reading in readings(run.report) if "reason" in reading]
     return [
         [
             str(number),
-            REASONS.get(it["reason"], it["reason"]),
+            reason(it),
             f"{it['seconds']:.1f}",
             *(shown(it[size]) for size in ("dr1_bytes", "moved_to", "dr2_bytes")),
         ]
-        for number, it in enumerate(moves, 1)
+        for number, it in enumerate(moves(run), 1)
     ]
 
 

@@ -3,7 +3,7 @@
 import sys
 import time
 
-from bench.race import schedule, summary, sweep
+from bench.race import notes, schedule, summary, sweep
 from bench.race.results import FINISHED, Comparison, Run
 from bench.race.schedule import Slot
 
@@ -58,10 +58,10 @@ def _table(rows: list[list[str]]) -> str:
 
 
 def show(comparison: Comparison) -> None:
-    print(f"\n{comparison.title}: {summary.setting(comparison)}\n")
+    print(f"\n{comparison.title}: {notes.setting(comparison)}\n")
     if comparison.conditions.sweep:
         rows = [sweep.COLUMNS, *sweep.rows(comparison)]
     else:
         rows = [summary.RACE_COLUMNS, *summary.race_rows(comparison)]
     print(_table(rows), end="\n\n")
-    print(*sweep.notes(comparison), *summary.notes(comparison), sep="\n", flush=True)
+    print(*sweep.notes(comparison), *notes.of(comparison), sep="\n", flush=True)

@@ -49,8 +49,10 @@ fn spark_home() -> Option<PathBuf> {
     let bin = spark_submit().ok()?.parent()?.to_owned();
     // pip puts the scripts apart from the rest, together with one that finds the rest.
     match Command::new(bin.join("find_spark_home.py")).output() {
-        Ok(found) => Some(String::from_utf8(found.stdout).ok()?.trim_end().into()),
-        Err(_) => Some(bin.parent()?.to_owned()),
+        Ok(found) if found.status.success() => {
+            Some(String::from_utf8(found.stdout).ok()?.trim_end().into())
+        }
+        _ => Some(bin.parent()?.to_owned()),
     }
 }
 

@@ -1,8 +1,7 @@
-//! Checks a plan against the machine that this command runs on.
+//! Checks a budget against the machine that this command runs on.
 
-use crate::request::Plan;
 use anyhow::{Context, Result, ensure};
-use policy::Size;
+use policy::{Budget, Size};
 use rustix::fs::{Access, access, statvfs};
 use std::path::Path;
 
@@ -24,13 +23,13 @@ pub fn free_space(dir: &Path) -> std::io::Result<Size> {
 }
 
 /// For a JVM that will run here. Creates the directory, if only its last part is missing.
-pub fn check(plan: &Plan) -> Result<()> {
-    let (dram, ram) = (plan.budget.dram, Size::mib(ram().0 >> 20));
+pub fn check(budget: &Budget, dir: Option<&str>) -> Result<()> {
+    let (dram, ram) = (budget.dram, Size::mib(ram().0 >> 20));
     ensure!(dram <= ram, "--dram {dram} is more than this machine has; give at most {ram}");
     if let Some(limit) = container().filter(|&limit| limit < dram) {
         eprintln!("teracache: --dram {dram} is more than this container's limit of {limit}");
     }
-    plan.dir.as_deref().map_or(Ok(()), |dir| check_dir(Path::new(dir), plan.budget.capacity))
+    dir.map_or(Ok(()), |dir| check_dir(Path::new(dir), budget.capacity))
 }
 
 fn check_dir(dir: &Path, capacity: Size) -> Result<()> {

@@ -1,5 +1,5 @@
 //! The `teracache` command: it works out the JVM options and Spark settings for a budget. It is
-//! tested from outside, in `tests/`.
+//! tested from outside, in `tests/`. All but the test of the disk runs on one thread.
 
 mod bench;
 mod doctor;
@@ -16,8 +16,7 @@ mod spark_job;
 use anyhow::{Context, Result};
 use clap::Parser;
 use request::Request;
-use settings::Target;
-use spark_job::SparkJob;
+use spark_job::{SparkJob, Target};
 use std::ffi::OsString;
 use std::io::Write;
 use std::os::unix::process::CommandExt;
@@ -81,7 +80,7 @@ impl Launch {
         let target = Target::of(&job).unwrap_or(Target::Driver);
         let plan = self.request.resolve(&job, target)?;
         if target == Target::Driver {
-            machine::check(&plan)?;
+            machine::check(&plan.budget, plan.dir.as_deref())?;
         }
         let arguments = job.arguments_with(&settings::for_job(&plan, &job, target)?);
         let error = std::process::Command::new(&program).args(arguments).exec();

@@ -1,8 +1,7 @@
 //! What the user asks for: by our flags, else by `spark.teracache.*` settings, else by default.
 
 use crate::machine;
-use crate::settings::Target;
-use crate::spark_job::SparkJob;
+use crate::spark_job::{SparkJob, Target};
 use anyhow::{Context, Result, ensure};
 use policy::{Budget, Size, Split};
 use std::error::Error;

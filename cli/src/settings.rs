@@ -3,7 +3,7 @@
 use crate::install::{self, variable};
 use crate::java;
 use crate::request::Plan;
-use crate::spark_job::SparkJob;
+use crate::spark_job::{SparkJob, Target};
 use anyhow::{Context, Result, bail};
 use policy::{Budget, Size, Split, flags};
 
@@ -14,24 +14,6 @@ const SPARKS_HEAP_OPTION: &str = "-Dspark.testing.memory=";
 /// Variables from which a driver's JVM takes options.
 const OPTION_VARIABLES: [&str; 4] =
     ["SPARK_SUBMIT_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"];
-
-/// Which JVMs get an H2.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Target {
-    Driver,
-    Executors,
-    Both,
-}
-
-impl Target {
-    /// The JVMs that run the job's tasks, if it names a master.
-    pub fn of(job: &SparkJob) -> Option<Target> {
-        let master = job.get("spark.master").map(|given| given.value.clone());
-        let master = master.or_else(|| variable("MASTER"))?;
-        let is_local = master == "local" || master.starts_with("local[");
-        Some(if is_local { Target::Driver } else { Target::Executors })
-    }
-}
 
 /// Keys and values. Fails on an option of the user's that conflicts with the plan.
 pub fn for_job(plan: &Plan, job: &SparkJob, target: Target) -> Result<Vec<(String, String)>> {

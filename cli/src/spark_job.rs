@@ -1,5 +1,5 @@
 //! The user's arguments for spark-submit, and the settings that Spark would read from them and from
-//! its properties files (`SparkSubmitOptionParser` and `SparkSubmitArguments`, checked on 4.0).
+//! its properties files (`SparkSubmitOptionParser` and `SparkSubmitArguments`, checked on 4.0 and 4.3).
 
 use crate::install;
 use anyhow::{Context, Result, bail};
@@ -53,6 +53,24 @@ pub struct SparkJob {
     shorthands: Vec<(&'static str, &'static str)>,
 }
 
+/// Which JVMs get an H2.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Target {
+    Driver,
+    Executors,
+    Both,
+}
+
+impl Target {
+    /// The JVMs that run the job's tasks, if it names a master.
+    pub fn of(job: &SparkJob) -> Option<Target> {
+        let master = job.get("spark.master").map(|given| given.value.clone());
+        let master = master.or_else(|| install::variable("MASTER"))?;
+        let is_local = master == "local" || master.starts_with("local[");
+        Some(if is_local { Target::Driver } else { Target::Executors })
+    }
+}
+
 impl SparkJob {
     pub fn read(arguments: Vec<OsString>) -> Result<SparkJob> {
         let (options, count) = split_options(&arguments)?;
@@ -68,7 +86,9 @@ impl SparkJob {
                 job.load(&file, true)?;
             }
         }
-        if let Some(file) = properties {
+        // From Spark 4.2 on.
+        let extra = options.iter().filter(|(name, _)| name == "--extra-properties-file");
+        for file in properties.into_iter().chain(extra.map(|(_, file)| file)) {
             job.load(Path::new(file), false)?;
         }
         for (name, pair) in options.iter().filter(|(name, _)| name == "--conf" || name == "-c") {

@@ -1,12 +1,13 @@
-//! The state that copiers, readers and the pause share. Any thread outside a pause may call it.
+//! The state that copiers, readers and the pause share. What takes a pass is for threads outside a
+//! pause.
 
-use crate::copier::Visited;
 use crate::gate::{Gate, Pass};
 use crate::layout::{Handle, Layout, Object};
 use crate::references::References;
 use crate::roots::SharedRoots;
 use crate::safeguard::Safeguard;
 use crate::singletons::{Singletons, Source};
+use crate::visited::Visited;
 use region_heap::{BlockId, Extent, H2Addr, Heap, Need, lock};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;

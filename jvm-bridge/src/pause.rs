@@ -2,11 +2,11 @@
 //! that moved are written back at its end. Only the thread that runs the pause calls it.
 
 use crate::cache::Cache;
-use crate::copier::Visited;
 use crate::layout::{Handle, Layout, Object};
 use crate::roots::Moved;
 use crate::safeguard::Safeguard;
 use crate::tangles::Weakened;
+use crate::visited::Visited;
 use region_heap::{H2Addr, lock};
 use std::sync::{Arc, Mutex, Weak};
 
@@ -23,8 +23,6 @@ pub trait RootSlots {
 /// Totals since the start.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PauseCounts {
-    /// Outermost pauses.
-    pub pauses: u64,
     /// The roots of the last one.
     pub roots: u64,
     /// The most roots that one pause had.
@@ -116,7 +114,6 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
             roots += 1;
             object
         });
-        self.counts.pauses += 1;
         self.counts.roots = roots;
         self.counts.most_dirty_bytes = self.counts.most_dirty_bytes.max(dirty);
         self.counts.most_roots = self.counts.most_roots.max(roots);

@@ -11,9 +11,9 @@
 //! hold it.
 
 use crate::exact::{Exact, Exacts};
+use crate::foreign::Foreign;
 use crate::layout::{Layout, Object, Slot};
 use crate::roots::{Root, SharedRoots};
-use crate::window::Foreign;
 use region_heap::{Contents, View, page_size};
 use std::collections::hash_map::Entry;
 use std::ops::Range;

@@ -5,6 +5,8 @@
 //! needs no roots: weak handles show which targets are still reached, and where they went. Fields
 //! whose targets have died belong to dead objects, and are cleared. This holds only if all ways
 //! into the block are references in H1, so not while it has readers, or other blocks need it.
+//!
+//! `tangled` is for any thread without a pass, and the rest runs inside a pause.
 
 use crate::cache::Cache;
 use crate::exact::Exact;

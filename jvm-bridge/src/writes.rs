@@ -1,5 +1,6 @@
 //! Learns what a program has written into H2. The pause has to, and other threads do it ahead of
-//! the pause, so that its work stays small however much is written.
+//! the pause, so that its work stays small however much is written. The public functions are for
+//! threads outside a pause.
 
 use crate::cache::Cache;
 use crate::gate::Pass;

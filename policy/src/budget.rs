@@ -17,7 +17,7 @@ const JVM_OWN: Size = Size::mib(320);
 /// G1's side tables, in MiB for each GiB of Java heap.
 const SIDE_TABLES: u64 = 38;
 /// With less page cache than this, even streaming through a block stalls.
-const SMALLEST_DR2: Size = Size::mib(128);
+const STARVED_BELOW: Size = Size::mib(128);
 /// The pager needs this much, whatever the budget leaves.
 pub const LEAST_DR2: Size = Size::mib(48);
 /// For the page cache under the JVM's code, its jars and Spark's files, and for what the JVM takes
@@ -171,7 +171,7 @@ impl Budget {
 
     /// Whether so little is left for the page cache that the user should be told.
     pub fn starves_dr2(&self) -> bool {
-        self.dr2() < SMALLEST_DR2.min(self.capacity)
+        self.dr2() < STARVED_BELOW.min(self.capacity)
     }
 }
 

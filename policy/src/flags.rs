@@ -5,6 +5,7 @@ use crate::budget::{Budget, Split};
 use crate::jdk::{CarrierGuard, Jdk};
 use crate::size::Size;
 use std::collections::BTreeSet;
+use std::sync::LazyLock;
 
 /// The system property that tells the agent how much of the Java heap to take, in bytes.
 pub const CAPACITY_PROPERTY: &str = "teracache.capacity";
@@ -128,16 +129,16 @@ fn stem(option: &str) -> &str {
 }
 
 /// The options, each up to its value, that [`for_budget`] gives or has given for some budget.
-fn our_stems() -> BTreeSet<String> {
+static OUR_STEMS: LazyLock<BTreeSet<String>> = LazyLock::new(|| {
     let budget = |split| Budget::new(Size::gib(1), None, split).expect("a valid budget");
     let all = [Split::default(), Split::Fixed(Size::mib(512))].map(|it| for_budget(&budget(it)));
     let stems = all.iter().flatten().map(|option| stem(option).to_string());
     stems.chain([format!("-D{DR2_PROPERTY}=")]).collect()
-}
+});
 
 /// The user's own among options that began with those of [`for_budget`], for any budget.
 pub fn without_ours<'a>(options: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
-    let mut left = our_stems();
+    let mut left = OUR_STEMS.clone();
     options.filter(|option| !left.remove(stem(option))).collect()
 }
 
@@ -157,7 +158,7 @@ pub fn check_option(option: &str, budget: &Budget) -> Result<(), Conflict> {
         None if option == "-XX:+UseLargePages" => HUGE_PAGES,
         None if begins(&["-XX:AllocateHeapAt="]) => PLAIN_MEMORY,
         None if begins(&["-XX:InitiatingHeapOccupancyPercent="]) => STARTS_MARKING,
-        None if begins(&OTHER_SIZES) || our_stems().contains(stem(option)) => SIZES_HEAP,
+        None if begins(&OTHER_SIZES) || OUR_STEMS.contains(stem(option)) => SIZES_HEAP,
         None => return Ok(()),
     };
     Err(Conflict { option: option.into(), reason })

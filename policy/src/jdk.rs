@@ -29,7 +29,7 @@ const SUPPORTED: [Jdk; 3] = [
     Jdk { release: 25, guard: CarrierGuard::Pinned, heap_walks_mark: false },
 ];
 
-/// The supported releases, for a message.
+/// The supported releases, for a message. It names those of the list above.
 pub const RELEASES: &str = "17, 21 or 25";
 
 impl Jdk {

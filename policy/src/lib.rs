@@ -15,5 +15,5 @@ pub mod settings;
 mod size;
 pub mod split;
 
-pub use budget::{Budget, BudgetError, LEAST_DR2, Split};
+pub use budget::{Budget, BudgetError, LEAST_DR2, Split, SplitError};
 pub use size::{Size, SizeError};

@@ -3,6 +3,9 @@
 use std::num::NonZeroUsize;
 use std::ops::{Add, Sub};
 
+/// Extents end on a multiple of this where they can, so that the kernel maps them as huge pages.
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
+
 /// The size of a memory page on this machine.
 pub fn page_size() -> usize {
     rustix::param::page_size()

@@ -4,10 +4,10 @@
 //! All of it is advice: it changes no byte and no page state, so it is right for any chunk at any
 //! time. Any thread may call it, but it does I/O.
 
+use crate::address::HUGE_PAGE;
 use crate::address::{FileOffset, H2Addr, Span, page_size};
 use crate::file::CacheFile;
 use crate::mapping::{Mapping, resident_pages};
-use crate::tables::HUGE_PAGE;
 use rustix::fs::fadvise;
 use rustix::mm::{Advice, madvise};
 use std::num::NonZeroU64;

@@ -3,9 +3,9 @@
 //! Any thread may call it, the fault handler too, so nothing on the path of a fault allocates.
 
 use crate::address::{H2Addr, Span, page_size};
+use crate::ids::BlockId;
 use crate::mapping::resident_pages;
 use crate::pages::{Access, Memory, Pages};
-use crate::tables::BlockId;
 use rustix::mm::{MprotectFlags, mprotect};
 use std::ops::Range;
 

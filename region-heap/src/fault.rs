@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicPtr, Ordering};
 use std::sync::{Mutex, OnceLock};
 
 /// The exit code of a process that [`fatal`] ended: `EX_IOERR`.
-pub const EXIT_CODE: i32 = 74;
+const EXIT_CODE: i32 = 74;
 
 /// Ends the process at once, with a message. For failures after which any further read of the
 /// heap could be wrong. Safe in a signal handler.

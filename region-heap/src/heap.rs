@@ -8,10 +8,11 @@ use crate::chunks::Chunks;
 use crate::extent::{Contents, Extent, View};
 use crate::fault::{self, Faults};
 use crate::file::CacheFile;
+use crate::ids::{BlockId, RegionId};
 use crate::lock;
 use crate::mapping::Mapping;
 use crate::pages::DirtyFlag;
-use crate::tables::{BlockId, Need, RegionId, Retired, Tables, Usage};
+use crate::tables::{Need, Retired, Tables, Usage};
 use memmap2::{MmapMut, MmapRaw};
 use rustc_hash::FxHashSet;
 use std::io;
@@ -145,7 +146,7 @@ impl<C: Contents> Heap<C> {
 
     /// How the bytes are used now.
     pub fn usage(&self) -> Usage {
-        lock(&self.tables).usage()
+        lock(&self.tables).usage
     }
 
     /// The region of a block that has not been freed.
@@ -329,9 +330,7 @@ impl<C: Contents> Heap<C> {
 
     /// Lets the next trial free a block.
     pub fn retire(&self, block: BlockId) {
-        if let Some(block) = lock(&self.tables).blocks.get_mut(&block) {
-            block.retired = true;
-        }
+        lock(&self.tables).retire(block);
     }
 
     /// Whether a block has not been freed.
@@ -376,7 +375,7 @@ impl<C: Contents> Heap<C> {
     /// keeps out other users of [`Heap::extent_at`].
     pub unsafe fn end_trial<G>(&self, guard: G) -> usize {
         let dead = lock(&self.tables).end_trial();
-        let extents = || dead.iter().flat_map(|(_, block)| &block.extents);
+        let extents = || dead.iter().flat_map(|block| &block.extents);
         extents().for_each(|extent| self.withdraw(extent));
         drop(guard);
         let mut spans: Vec<Span> = extents().map(|extent| extent.span).collect();

@@ -14,6 +14,7 @@ mod extent;
 mod fault;
 mod file;
 mod heap;
+mod ids;
 mod mapping;
 mod pages;
 mod space;
@@ -24,10 +25,12 @@ pub mod testing;
 pub use address::{H2Addr, page_size};
 pub use chunks::Chunks;
 pub use extent::{Contents, Extent, View};
-pub use fault::{EXIT_CODE, fatal};
+pub use fault::fatal;
 pub use file::{CacheFile, OpenError};
 pub use heap::{AllocError, Heap, Reservation};
-pub use tables::{BlockId, Hold, Need, RegionId, Retired, Usage};
+pub use ids::{BlockId, RegionId};
+pub use mapping::kernel_version;
+pub use tables::{Hold, Need, Retired, Usage};
 
 /// Locks a mutex whether or not it is poisoned. A panic is reported where it happens, and the
 /// collector's pause and the fault handler cannot fail in turn.

@@ -125,8 +125,12 @@ pub(crate) fn resident_pages(first: *mut u8, scratch: &mut [u8]) -> usize {
 
 /// Whether a fault on a file reads a whole huge page where that is advised, as from Linux 5.18 on.
 fn faults_read_huge_pages() -> bool {
-    let system = rustix::system::uname();
-    let release = system.release().to_string_lossy();
-    let numbers = release.split('.').take(2).map(|number| number.parse().unwrap_or(0));
-    numbers.ge([5u32, 18])
+    kernel_version() >= Some((5, 18))
+}
+
+/// The major and the minor number of the running kernel.
+pub fn kernel_version() -> Option<(u32, u32)> {
+    let release = rustix::system::uname().release().to_string_lossy().into_owned();
+    let mut numbers = release.split(|c: char| !c.is_ascii_digit()).flat_map(str::parse);
+    numbers.next().zip(numbers.next())
 }

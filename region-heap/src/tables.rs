@@ -2,14 +2,13 @@
 //!
 //! A plain structure behind the heap's table lock, which a pause also takes. It does no I/O.
 
-use crate::address::Span;
+use crate::address::{HUGE_PAGE, Span};
 use crate::extent::{Contents, Extent};
+use crate::ids::{BlockId, RegionId};
 use crate::space::FreeSpace;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
-/// Extents end on a multiple of this where they can, so that the kernel maps them as huge pages.
-pub(crate) const HUGE_PAGE: usize = 2 << 20;
 /// The size of a block's first extent. Later ones grow with the block, up to a huge page.
 const FIRST_EXTENT: usize = 64 << 10;
 /// A request this large gets an extent of its own size, since a leftover would be hard to use.
@@ -17,14 +16,6 @@ const LARGE_REQUEST: usize = 256 << 10;
 /// A block that has failed this many trials counts as pinned. The first can fail for no good
 /// reason: a collector treats what dead old objects point at as live until it has marked once.
 const TRIALS_UNTIL_PINNED: u32 = 2;
-
-/// Names a group of blocks that lie together. The caller chooses the numbers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct RegionId(pub u64);
-
-/// Names a block. A number is never used twice.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct BlockId(pub u64);
 
 /// How much of a block another one needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -96,14 +87,31 @@ pub(crate) struct Block<C> {
     failed_trials: u32,
 }
 
+impl<C> Block<C> {
+    /// The sum that its bytes count for.
+    fn tally<'a>(&self, usage: &'a mut Usage) -> &'a mut usize {
+        match (self.retired, self.failed_trials) {
+            (false, _) => &mut usage.live,
+            (true, TRIALS_UNTIL_PINNED..) => &mut usage.pinned,
+            (true, _) => &mut usage.waiting,
+        }
+    }
+
+    /// Each change of its size or its state goes through this, so that `usage` follows.
+    fn change(&mut self, usage: &mut Usage, edit: impl FnOnce(&mut Self)) {
+        *self.tally(usage) -= self.bytes;
+        edit(self);
+        *self.tally(usage) += self.bytes;
+    }
+}
+
 pub(crate) struct Tables<C> {
     free: FreeSpace,
     pub blocks: FxHashMap<BlockId, Block<C>>,
     regions: FxHashMap<RegionId, Region>,
     blocks_made: u64,
-    /// In blocks that have passed their trial, and whose space is not free yet.
-    releasing: usize,
-    freed: usize,
+    /// Blocks that have passed their trial count as waiting until their space is free.
+    pub usage: Usage,
 }
 
 impl<C: Contents> Tables<C> {
@@ -111,7 +119,7 @@ impl<C: Contents> Tables<C> {
         let mut free = FreeSpace::default();
         usable.for_each(|span| free.give(span));
         let (blocks, regions) = Default::default();
-        Tables { free, blocks, regions, blocks_made: 0, releasing: 0, freed: 0 }
+        Tables { free, blocks, regions, blocks_made: 0, usage: Usage::default() }
     }
 
     pub fn open_block(&mut self, region: RegionId) -> BlockId {
@@ -136,10 +144,10 @@ impl<C: Contents> Tables<C> {
     }
 
     /// An open block with its region.
-    fn writer(&mut self, id: BlockId) -> (&mut Block<C>, &mut Region, &mut FreeSpace) {
+    fn writer(&mut self, id: BlockId) -> (&mut Block<C>, &mut Region, &mut FreeSpace, &mut Usage) {
         let block = self.blocks.get_mut(&id).filter(|block| block.open).expect("an open block");
         let region = self.regions.get_mut(&block.region).expect("a block's region");
-        (block, region, &mut self.free)
+        (block, region, &mut self.free, &mut self.usage)
     }
 
     /// Bumps at least `least` bytes, a whole number of pages, for an open block.
@@ -153,7 +161,7 @@ impl<C: Contents> Tables<C> {
     }
 
     fn try_bump(&mut self, id: BlockId, least: usize) -> Option<Span> {
-        let (block, region, free) = self.writer(id);
+        let (block, region, free, usage) = self.writer(id);
         let wanted = match least {
             LARGE_REQUEST.. => least,
             _ => (block.bytes * 4).clamp(FIRST_EXTENT, HUGE_PAGE).max(least),
@@ -169,14 +177,14 @@ impl<C: Contents> Tables<C> {
         let len = if to_boundary >= least { wanted.min(to_boundary) } else { wanted };
         let span = block.span.bump(len.min(block.span.len));
         region.bytes += span.len;
-        block.bytes += span.len;
+        block.change(usage, |block| block.bytes += span.len);
         Some(span)
     }
 
     /// Takes back bytes that an open block does not need after all.
     pub fn unbump(&mut self, id: BlockId, span: Span) {
-        let (block, region, free) = self.writer(id);
-        block.bytes -= span.len;
+        let (block, region, free, usage) = self.writer(id);
+        block.change(usage, |block| block.bytes -= span.len);
         region.bytes -= span.len;
         if span.end() == block.span.start {
             block.span = Span { start: span.start, len: span.len + block.span.len };
@@ -187,7 +195,7 @@ impl<C: Contents> Tables<C> {
 
     /// Ends the writing of a block. A region keeps no spare room while nobody writes to it.
     pub fn close_block(&mut self, id: BlockId) -> usize {
-        let (block, region, free) = self.writer(id);
+        let (block, region, free, _) = self.writer(id);
         block.open = false;
         region.writers -= 1;
         region.leftovers.push(std::mem::take(&mut block.span));
@@ -195,6 +203,12 @@ impl<C: Contents> Tables<C> {
             region.leftovers.drain(..).for_each(|span| free.give(span));
         }
         block.bytes
+    }
+
+    pub fn retire(&mut self, id: BlockId) {
+        if let Some(block) = self.blocks.get_mut(&id) {
+            block.change(&mut self.usage, |block| block.retired = true);
+        }
     }
 
     /// Puts the retired blocks on trial, and returns their extents.
@@ -229,16 +243,19 @@ impl<C: Contents> Tables<C> {
     }
 
     /// Removes the blocks on trial that were not touched, and that no other block still needs.
-    pub fn end_trial(&mut self) -> Vec<(BlockId, Block<C>)> {
+    pub fn end_trial(&mut self) -> Vec<Block<C>> {
         let kept = self.kept(|_, block| {
             !block.on_trial || block.extents.iter().any(|extent| !extent.pages.untouched())
         });
         for block in self.blocks.values_mut() {
-            block.failed_trials += u32::from(std::mem::take(&mut block.on_trial));
+            let failed = u32::from(std::mem::take(&mut block.on_trial));
+            block.change(&mut self.usage, |block| block.failed_trials += failed);
         }
-        let dead: Vec<_> = self.blocks.extract_if(|id, _| !kept.contains_key(id)).collect();
-        for (_, block) in &dead {
-            self.releasing += block.bytes;
+        let dead = self.blocks.extract_if(|id, _| !kept.contains_key(id));
+        let dead: Vec<_> = dead.map(|(_, block)| block).collect();
+        for block in &dead {
+            *block.tally(&mut self.usage) -= block.bytes;
+            self.usage.waiting += block.bytes;
             let region = self.regions.get_mut(&block.region).expect("a block's region");
             region.bytes -= block.bytes;
             region.blocks -= 1;
@@ -252,8 +269,8 @@ impl<C: Contents> Tables<C> {
     /// Makes a part of the blocks that [`Tables::end_trial`] removed free.
     pub fn release(&mut self, span: Span) {
         self.free.give(span);
-        self.releasing -= span.len;
-        self.freed += span.len;
+        self.usage.waiting -= span.len;
+        self.usage.freed += span.len;
     }
 
     pub fn needed(&self) -> FxHashSet<BlockId> {
@@ -277,17 +294,5 @@ impl<C: Contents> Tables<C> {
             Retired { block, region, bytes, hold }
         };
         retired.map(describe).collect()
-    }
-
-    pub fn usage(&self) -> Usage {
-        let mut usage = Usage { waiting: self.releasing, freed: self.freed, ..Usage::default() };
-        for block in self.blocks.values() {
-            *match (block.retired, block.failed_trials) {
-                (false, _) => &mut usage.live,
-                (true, TRIALS_UNTIL_PINNED..) => &mut usage.pinned,
-                (true, _) => &mut usage.waiting,
-            } += block.bytes;
-        }
-        usage
     }
 }

@@ -4,7 +4,7 @@ import argparse
 import shutil
 import sys
 
-from bench.launch import WORK
+from bench.checkout import WORK
 from tests.suites.catalog import GROUPS
 from tests.suites.launch import run
 from tests.suites.results import Result

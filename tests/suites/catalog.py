@@ -36,5 +36,4 @@ CACHE_NOTHING = {
     "graphx.EdgeSuite": "starts no Spark",
     "graphx.impl.EdgePartitionSuite": "starts no Spark",
     "graphx.impl.VertexPartitionSuite": "starts no Spark",
-    "graphx.util.PeriodicGraphCheckpointerSuite": "caches at a serialized level",
 }

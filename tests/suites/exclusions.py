@@ -10,6 +10,3 @@ FAIL_WITH_PLUGIN: Exclusions = {
         "compute when only some partitions fit in memory": _FITS,
     },
 }
-
-# These fail without the plugin too.
-FAIL_ALWAYS: Exclusions = {}

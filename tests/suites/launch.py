@@ -1,6 +1,5 @@
 """Runs some of Spark's suites in one JVM, with or without TeraCache."""
 
-import os
 import subprocess
 import sys
 import threading
@@ -8,8 +7,8 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from bench.common import local_options
-from bench.launch import ROOT, TERACACHE, spark_submit
+from bench.checkout import ROOT, TERACACHE, spark_submit
+from bench.common import conf, local_environment, local_options
 from tests.suites.results import PACKAGE, Result, read
 
 BUILT = ROOT / "tests/suites/target"
@@ -31,8 +30,8 @@ def run(suites: Sequence[str], work: Path, plugin: bool) -> dict[str, Result]:
         # Some cases turn encryption on, which would keep H2 off.
         options += ["--conf", "spark.teracache.dirIsEncrypted=true"]
         # Without a master, these are the lines for both the driver and the executors.
-        conf = [str(TERACACHE), "conf", *SIZES, "--dir", str(work), "--", *options]
-        for line in subprocess.check_output(conf, text=True).splitlines():
+        command = [str(TERACACHE), "conf", *SIZES, "--dir", str(work), "--", *options]
+        for line in subprocess.check_output(command, text=True).splitlines():
             options += ["--conf", line.replace(" ", "=", 1)]
     else:
         options += ["--driver-memory", HEAP]
@@ -57,14 +56,13 @@ def _options(work: Path) -> list[str]:
         "spark.ui.showConsoleProgress": "false",
         "spark.unsafe.exceptionOnMemoryLeak": "true",
     }
-    own = [part for key, value in settings.items() for part in ("--conf", f"{key}={value}")]
-    return [*local_options(temporary), *own]
+    return [*local_options(temporary), *conf(settings)]
 
 
 def _follow(command: list[str], work: Path) -> None:
     """Keeps the output in `output.log`, and prints a line as each suite ends."""
-    environment = {**os.environ, "SPARK_SCALA_VERSION": "2.13"}
-    environment |= {"SPARK_LOCAL_IP": "127.0.0.1", "SPARK_LOCAL_HOSTNAME": "localhost"}
+    environment = local_environment()
+    environment |= {"SPARK_SCALA_VERSION": "2.13", "SPARK_LOCAL_HOSTNAME": "localhost"}
     started = time.monotonic()
     with (
         (work / "output.log").open("wb", buffering=0) as log,

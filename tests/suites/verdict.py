@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tests.suites.catalog import CACHE_NOTHING
-from tests.suites.exclusions import FAIL_ALWAYS, FAIL_WITH_PLUGIN
+from tests.suites.exclusions import FAIL_WITH_PLUGIN
 from tests.suites.results import Result
 
 
@@ -15,8 +15,7 @@ def problems(suite: str, without: Result, with_plugin: Result) -> Iterator[str]:
     if not with_plugin.blocks_mapped and suite not in CACHE_NOTHING:
         yield "put no block in H2"
     # An exclusion that no longer holds is a problem too.
-    stated = dict.fromkeys(FAIL_ALWAYS.get(suite, {}), ("failed", "failed"))
-    stated |= dict.fromkeys(FAIL_WITH_PLUGIN.get(suite, {}), ("passed", "failed"))
+    stated = dict.fromkeys(FAIL_WITH_PLUGIN.get(suite, {}), ("passed", "failed"))
     for case in sorted({*without.outcomes, *with_plugin.outcomes, *stated}):
         found = without.outcomes.get(case, "not run"), with_plugin.outcomes.get(case, "not run")
         allowed = [stated[case]] if case in stated else [("passed",) * 2, ("skipped",) * 2]

@@ -29,10 +29,8 @@ impl Limits {
         let number = |name| {
             std::fs::read_to_string(format!("/proc/sys/vm/{name}")).ok()?.trim().parse().ok()
         };
-        let release = rustix::system::uname().release().to_string_lossy().into_owned();
-        let mut numbers = release.split(|c: char| !c.is_ascii_digit()).flat_map(str::parse);
         Limits {
-            version: numbers.next().zip(numbers.next()),
+            version: region_heap::kernel_version(),
             memory: Some(
                 machine::container().map_or(machine::ram(), |it| it.min(machine::ram())).0,
             ),

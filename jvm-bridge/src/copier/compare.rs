@@ -1,9 +1,9 @@
 //! Compares copies, as readers will see them, with their originals. Used by a block's copier,
 //! without a pass, once it has written a batch to the file.
 
-use super::visited::{Entry, Visited};
 use crate::cache::Cache;
 use crate::layout::{Layout, Object};
+use crate::visited::{Entry, Visited};
 use region_heap::lock;
 use std::ops::Range;
 use std::sync::Mutex;

@@ -20,14 +20,14 @@ pub(crate) struct Mark {
 
 /// Addresses that are still to be given out or written, as plain numbers for the inner loop.
 #[derive(Clone, Copy, Default)]
-struct Window {
+struct Room {
     start: usize,
     len: usize,
 }
 
-impl Window {
-    fn of(reservation: Option<&Reservation>) -> Window {
-        reservation.map_or_else(Window::default, |reservation| Window {
+impl Room {
+    fn of(reservation: Option<&Reservation>) -> Room {
+        reservation.map_or_else(Room::default, |reservation| Room {
             start: reservation.start().as_ptr() as usize,
             len: reservation.bytes(),
         })
@@ -40,8 +40,8 @@ pub(crate) struct Output<L: 'static> {
     /// Objects get their addresses in the last, and are written into the buffer for the first.
     open: VecDeque<Reservation>,
     /// All of the first, and what is left of the last.
-    buffered: Window,
-    unused: Window,
+    buffered: Room,
+    unused: Room,
     buffer: Vec<u64>,
     pub staged: References<L>,
     published: Vec<Arc<Extent<References<L>>>>,
@@ -57,8 +57,8 @@ impl<L: Layout> Output<L> {
     /// The next address, or `None` until [`Output::reserve`] has made room.
     #[inline]
     pub fn allocate(&mut self, bytes: usize) -> Option<H2Addr> {
-        let Window { start, len } = self.unused;
-        self.unused = Window { start: start + bytes, len: len.checked_sub(bytes)? };
+        let Room { start, len } = self.unused;
+        self.unused = Room { start: start + bytes, len: len.checked_sub(bytes)? };
         H2Addr::new(start as _)
     }
 
@@ -83,7 +83,7 @@ impl<L: Layout> Output<L> {
     pub fn reserve(&mut self, bytes: usize) -> Result<(), AllocError> {
         self.trim_last();
         let reservation = self.cache.heap.reserve(self.block, bytes)?;
-        self.unused = Window::of(Some(&reservation));
+        self.unused = Room::of(Some(&reservation));
         self.open.push_back(reservation);
         self.fit_buffer();
         Ok(())
@@ -102,7 +102,7 @@ impl<L: Layout> Output<L> {
     }
 
     fn fit_buffer(&mut self) {
-        self.buffered = Window::of(self.open.front());
+        self.buffered = Room::of(self.open.front());
         if self.buffer.len() < self.buffered.len / 8 {
             self.buffer.resize(self.buffered.len / 8, 0);
         }
@@ -154,11 +154,11 @@ impl<L: Layout> Output<L> {
         let heap = &self.cache.heap;
         let kept = mark.extent + usize::from(mark.used > 0);
         let mut spare = vec![];
-        self.unused = Window::default();
+        self.unused = Room::default();
         if kept > self.published.len() {
             self.staged.truncate(mark.used);
-            let Window { start, len } = self.buffered;
-            self.unused = Window { start: start + mark.used, len: len - mark.used };
+            let Room { start, len } = self.buffered;
+            self.unused = Room { start: start + mark.used, len: len - mark.used };
             spare.extend(self.open.drain(1..));
         } else {
             self.staged = References::new(self.cache.layout);

@@ -8,14 +8,14 @@
 use super::classes::{Classes, Treatment};
 use super::dependencies::Dependencies;
 use super::output::Output;
+use super::progress::{Mode, Progress, Refusal};
 use super::values::{Key, Values};
-use super::visited::{Entry, Visited};
-use super::{Mode, Progress, Refusal};
 use crate::cache::Cache;
 use crate::gate::Pass;
 use crate::layout::{Class, Layout, Object};
 use crate::safeguard::Safeguard;
 use crate::singletons::Set;
+use crate::visited::{Entry, Visited};
 use region_heap::{H2Addr, lock};
 
 /// The most shared roots that one block may add.
@@ -114,14 +114,14 @@ impl<L: Layout> Trace<'_, L> {
     #[inline(always)]
     fn run(&mut self, batch: Object) -> Result<H2Addr, Stop> {
         self.treatment(batch)?;
-        // SAFETY: see above.
+        // SAFETY: read with this pass.
         let records = unsafe { self.layout.outline(batch) }.elements;
         loop {
             self.write_pending()?;
             let next = self.state.cursor.next_record;
             if next < records.count as usize {
                 let offset = records.offset as usize + next * self.layout.reference_bytes();
-                // SAFETY: see above.
+                // SAFETY: read with this pass.
                 if let Some(record) = unsafe { self.layout.load(batch.slot(offset)) } {
                     let treatment = self.treatment(record)?;
                     if treatment == Treatment::Closeable {
@@ -180,7 +180,7 @@ impl<L: Layout> Trace<'_, L> {
 
     #[inline(always)]
     fn write_bytes(&mut self, original: Object, copy: Object, header: usize, bytes: usize) {
-        // SAFETY: see above; and the buffer has room for what was allocated.
+        // SAFETY: read with this pass; and the buffer has room for what was allocated.
         unsafe {
             std::ptr::copy_nonoverlapping(original.as_ptr(), copy.as_ptr(), bytes);
             copy.as_ptr().cast::<usize>().write(header);
@@ -190,7 +190,7 @@ impl<L: Layout> Trace<'_, L> {
 
     #[inline(always)]
     fn header(&self, original: Object) -> Result<usize, Stop> {
-        // SAFETY: see above.
+        // SAFETY: read with this pass.
         unsafe { self.layout.header_for_copy(original) }
             .map_or(refuse(Refusal::LockedMeanwhile), Ok)
     }
@@ -199,7 +199,7 @@ impl<L: Layout> Trace<'_, L> {
     #[inline(always)]
     fn write_text(&mut self, string: Object, copy: Object, address: H2Addr) -> Result<(), Stop> {
         let layout = self.layout;
-        // SAFETY: see above.
+        // SAFETY: read with this pass.
         unsafe {
             let (array, bytes) = (layout.string_array(string), layout.outline(string).bytes);
             let (header, array_header) = (self.header(string)?, self.header(array)?);
@@ -214,7 +214,7 @@ impl<L: Layout> Trace<'_, L> {
     #[inline(always)]
     fn write(&mut self, original: Object, copy: Object) -> Result<(), Stop> {
         let layout = self.layout;
-        // SAFETY: see above.
+        // SAFETY: read with this pass.
         let outline = unsafe { layout.outline(original) };
         if self.state.cursor.next_field == 0 {
             self.write_bytes(original, copy, self.header(original)?, outline.bytes);
@@ -229,7 +229,7 @@ impl<L: Layout> Trace<'_, L> {
                 self.step()?;
                 // The field is read from the original: the bytes copied may be torn, or from before
                 // a pause.
-                // SAFETY: see above.
+                // SAFETY: read with this pass.
                 let target = match unsafe { layout.load(original.slot(offset)) } {
                     Some(target) => Some(self.resolve_field(target)?),
                     None => None,
@@ -267,7 +267,7 @@ impl<L: Layout> Trace<'_, L> {
             }
             return Ok(copy);
         }
-        // SAFETY: see above.
+        // SAFETY: read with this pass.
         let (unlocked, extent) = unsafe {
             (self.layout.header_for_copy(object).is_some(), self.cache.extent_of(object))
         };
@@ -278,7 +278,7 @@ impl<L: Layout> Trace<'_, L> {
             (_, Some(extent)) => {
                 let staged = &mut self.state.output.staged;
                 staged.foreign.note(staged.used, self.cache.heap.chunks_of(extent));
-                // SAFETY: see above.
+                // SAFETY: read with this pass.
                 unsafe { self.state.dependencies.add(self.cache, self.state.output.block, object) };
                 return Ok(Some(object.as_h2()));
             }
@@ -294,7 +294,7 @@ impl<L: Layout> Trace<'_, L> {
 
     #[inline(always)]
     fn resolve_value(&mut self, value: Object, is_text: bool) -> Result<H2Addr, Stop> {
-        // SAFETY: see above.
+        // SAFETY: read with this pass.
         let key = unsafe { Key::of(self.layout, value, is_text) };
         let position = self.state.allocated;
         let equal = key.as_ref().and_then(|key| self.state.values.find(key, position));
@@ -314,7 +314,7 @@ impl<L: Layout> Trace<'_, L> {
     #[inline(always)]
     fn allocate(&mut self, object: Object, is_text: bool) -> Result<H2Addr, Stop> {
         let layout = self.layout;
-        // SAFETY: see above.
+        // SAFETY: read with this pass.
         let bytes = unsafe {
             let array = if is_text { layout.outline(layout.string_array(object)).bytes } else { 0 };
             layout.outline(object).bytes + array
@@ -325,7 +325,7 @@ impl<L: Layout> Trace<'_, L> {
 
     #[inline(always)]
     fn treatment(&mut self, object: Object) -> Result<Treatment, Stop> {
-        // SAFETY: see above.
+        // SAFETY: read with this pass.
         let class = unsafe { self.layout.class_of(object) };
         match self.state.classes.get(class) {
             Some(treatment) => Ok(treatment),

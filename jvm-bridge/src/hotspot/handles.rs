@@ -86,7 +86,8 @@ pub fn hand_out_targets<L: Layout>(
 pub struct HandleBlocks {
     /// The address of the thread's `_active_handles`.
     chain: usize,
-    blocks: Vec<Box<[usize]>>,
+    /// The addresses of blocks that last for good, as the thread does.
+    blocks: Vec<usize>,
     len: usize,
     per_block: usize,
     block_bytes: usize,
@@ -124,7 +125,7 @@ impl HandleBlocks {
     }
 
     fn field<T>(&self, block: usize, offset: usize) -> *mut T {
-        (self.blocks[block].as_ptr() as usize + offset) as *mut T
+        (self.blocks[block] + offset) as *mut T
     }
 
     fn word(&self, index: usize) -> *mut Object {
@@ -140,7 +141,8 @@ impl HandleBlocks {
             0 => self.chain as *mut *mut u8,
             blocks => self.field(blocks - 1, self.next),
         };
-        self.blocks.push(vec![0; self.block_bytes.div_ceil(size_of::<usize>())].into());
+        let block = vec![0usize; self.block_bytes.div_ceil(size_of::<usize>())];
+        self.blocks.push(block.leak().as_mut_ptr() as usize);
         // SAFETY: the link is a pointer to a block, which the collector is not reading yet.
         unsafe { link.write_volatile(self.field(self.blocks.len() - 1, 0)) };
     }

@@ -76,7 +76,7 @@ impl Jvmti {
 
     /// An environment points at the table of functions, which counts from 1.
     fn entry(self, function: usize) -> *mut usize {
-        // SAFETY: as said.
+        // SAFETY: `GetEnv` gave this environment, and its table has that function.
         unsafe { (*(self.0 as *const *mut usize)).add(function - 1) }
     }
 

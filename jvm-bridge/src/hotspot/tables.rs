@@ -1,5 +1,6 @@
 //! The tables in which `libjvm` describes its own structures and flags (`gHotSpotVMStructs` and its
-//! siblings, made for the serviceability agent). Read once at the start, on any thread.
+//! siblings, made for the serviceability agent). Loaded at the start. Any thread may then read or set a
+//! flag.
 
 use super::Unsupported;
 use rustc_hash::FxHashMap;

@@ -1,8 +1,11 @@
 //! The time that a job loses to its collector and to the disk, and would lose with another H1.
 
-use super::Signals;
+use super::signals::Signals;
 use crate::size::Size;
 
+/// A move takes a marking cycle, and the kernel has to clear or to read the pages that change sides.
+const CYCLE_SECONDS: f64 = 0.15;
+const SECONDS_PER_BYTE: f64 = 0.5 / Size::gib(1).0 as f64;
 /// Readings fade by a factor of e in so many seconds.
 const MEMORY_SECONDS: f64 = 1.0;
 /// Those of the collector fade only after so many collections, or such a loss, or at last so much
@@ -104,4 +107,9 @@ impl Losses {
             self.collections *= Losses::scale(now, h1);
         }
     }
+}
+
+/// What a move costs, in seconds.
+pub(super) fn price(from: f64, to: f64) -> f64 {
+    CYCLE_SECONDS + (from - to).abs() * SECONDS_PER_BYTE
 }

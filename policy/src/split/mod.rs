@@ -9,21 +9,18 @@ pub use rules::Rule;
 pub use signals::Signals;
 
 use crate::size::Size;
-use losses::Losses;
+use losses::{Losses, price};
 use std::ops::RangeInclusive;
 
 /// H1 never shrinks below this many regions, nor below this size, unless it began so.
 const LEAST_REGIONS: f64 = 16.0;
 const LEAST_H1: f64 = Size::mib(128).0 as f64;
 /// What growth by choice leaves of DR2.
-const LEAST_DR2: f64 = Size::mib(96).0 as f64;
+const DR2_LEFT_BY_GROWTH: f64 = Size::mib(96).0 as f64;
 /// The live part of H1 after it has shrunk, which is below where marking starts; and the part at
 /// which it is short.
 const ROOMY: f64 = 0.4;
 const SHORT: f64 = 0.75;
-/// A move takes a marking cycle, and the kernel has to clear or to read the pages that change sides.
-const CYCLE_SECONDS: f64 = 0.15;
-const SECONDS_PER_BYTE: f64 = 0.5 / Size::gib(1).0 as f64;
 /// Collections come one by one, so a wish may pause for a while without having ended.
 const REGRET_LASTS_SECONDS: f64 = 10.0;
 const MOST_PATIENCE: f64 = 64.0;
@@ -155,7 +152,7 @@ impl Controller {
             // The cache fits beside the first size, so there is nothing to divide.
             (first, first)
         } else {
-            (least, most.min(room - LEAST_DR2.min(now.held)))
+            (least, most.min(room - DR2_LEFT_BY_GROWTH.min(now.held)))
         };
         // The losses are known only near the present size.
         let floor = floor.max(now.live / ROOMY).max(self.h1 / 3.0);
@@ -190,9 +187,4 @@ impl Controller {
     fn whole(&self, bytes: f64) -> f64 {
         (bytes / self.bounds.region).ceil() * self.bounds.region
     }
-}
-
-/// What a move costs, in seconds.
-fn price(from: f64, to: f64) -> f64 {
-    CYCLE_SECONDS + (from - to).abs() * SECONDS_PER_BYTE
 }

@@ -1,7 +1,7 @@
 //! The two opinions on where H1 should go.
 
-use super::losses::Losses;
-use super::{Signals, price};
+use super::losses::{Losses, price};
+use super::signals::Signals;
 
 /// A smaller share of the time is within the noise of the sensors.
 const LEAST_SAVING: f64 = 0.01;

@@ -12,7 +12,6 @@ final class BlockWriter implements AutoCloseable {
   /** Space comes back only with a marking cycle, so each eviction frees this part of H2. */
   private static final int EVICTION_DIVISOR = 16;
 
-  private final H2 h2;
   private final Owner owner;
 
   /** The agent's copier, or 0 once it has ended. */
@@ -26,8 +25,7 @@ final class BlockWriter implements AutoCloseable {
 
   private long reclaimedAtLastTry = -1;
 
-  BlockWriter(H2 h2, long region, Owner owner) {
-    this.h2 = h2;
+  BlockWriter(long region, Owner owner) {
     this.owner = owner;
     this.writer = Native.open(region);
   }
@@ -118,9 +116,9 @@ final class BlockWriter implements AutoCloseable {
   private boolean makeRoom() {
     while (!reclaim()) {
       long written = Native.bytesOf(Native.blockOf(writer));
-      if (!owner.evict(h2.statistics().capacityBytes() / EVICTION_DIVISOR, written)) {
+      if (!owner.evict(Reclaimer.counters().capacityBytes() / EVICTION_DIVISOR, written)) {
         // Another thread may have evicted the last block.
-        return h2.statistics().waitingBytes() > 0 && reclaim();
+        return Reclaimer.counters().waitingBytes() > 0 && reclaim();
       }
     }
     return true;
@@ -128,11 +126,11 @@ final class BlockWriter implements AutoCloseable {
 
   /** Whether space has come back since the last call, by this thread's doing or another's. */
   private boolean reclaim() {
-    if (h2.statistics().reclaimedBytes() == reclaimedAtLastTry) {
-      h2.reclaim();
+    if (Reclaimer.counters().reclaimedBytes() == reclaimedAtLastTry) {
+      Reclaimer.reclaim();
     }
     long before = reclaimedAtLastTry;
-    reclaimedAtLastTry = h2.statistics().reclaimedBytes();
+    reclaimedAtLastTry = Reclaimer.counters().reclaimedBytes();
     return reclaimedAtLastTry != before;
   }
 

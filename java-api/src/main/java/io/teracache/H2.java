@@ -79,7 +79,7 @@ public final class H2 {
       try {
         Referents.watch();
         if (Native.needsSelfTest()) {
-          SelfTest.run(h2);
+          SelfTest.run(h2.newRegion());
         }
       } catch (UnavailableException e) {
         failure = e.getMessage();
@@ -98,7 +98,7 @@ public final class H2 {
 
   /** The same, with a number by which {@link #waiting} names it. */
   public Region newRegion(int label) {
-    return new Region(this, regions.incrementAndGet() << 32 | Integer.toUnsignedLong(label));
+    return new Region(regions.incrementAndGet() << 32 | Integer.toUnsignedLong(label));
   }
 
   /**
@@ -143,17 +143,7 @@ public final class H2 {
    * may point back at it.
    */
   public void reclaim() {
-    Statistics before = statistics();
-    if (before.waitingBytes() + before.pinnedBytes() > 0) {
-      Native.collect();
-      // A dead object in H1 can hold a block through one cycle.
-      if (statistics().waitingBytes() > 0) {
-        Native.collect();
-      }
-      if (statistics().pinnedBytes() > 0) {
-        Native.untangle();
-      }
-    }
+    Reclaimer.reclaim();
   }
 
   /**
@@ -191,7 +181,7 @@ public final class H2 {
 
   /** How H2 is used now, and totals since it started. */
   public Statistics statistics() {
-    Statistics now = new Statistics(Native.counters());
+    Statistics now = Reclaimer.counters();
     return afterSelfTest == null ? now : now.since(afterSelfTest);
   }
 }

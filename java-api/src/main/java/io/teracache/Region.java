@@ -4,11 +4,9 @@ import java.util.Iterator;
 
 /** Blocks that lie together in H2, such as those of one RDD. Many threads may store at once. */
 public final class Region {
-  private final H2 h2;
   private final long id;
 
-  Region(H2 h2, long id) {
-    this.h2 = h2;
+  Region(long id) {
     this.id = id;
   }
 
@@ -26,7 +24,7 @@ public final class Region {
    */
   public <T> Block<T> store(Iterator<? extends T> records, Owner owner)
       throws BlockRefusedException {
-    try (BlockWriter writer = new BlockWriter(h2, id, owner)) {
+    try (BlockWriter writer = new BlockWriter(id, owner)) {
       return writer.write(new Batches(records));
     }
   }

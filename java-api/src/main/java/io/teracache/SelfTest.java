@@ -23,7 +23,7 @@ final class SelfTest {
     double[] third = {0.5};
   }
 
-  static void run(H2 h2) throws UnavailableException {
+  static void run(Region region) throws UnavailableException {
     Object referent = new Object();
     Reference<?> watcher = new WeakReference<>(referent, new ReferenceQueue<>());
     Probe original = new Probe();
@@ -34,8 +34,8 @@ final class SelfTest {
     Native.checkLayout(original.second, original.second);
     Native.checkLayout(original.third, new Object[0]);
     try {
-      Block<Probe> block = copy(h2, original);
-      use(h2, block.iterator().next(), original);
+      Block<Probe> block = copy(region, original);
+      use(block.iterator().next(), original);
       block.free();
     } catch (BlockRefusedException e) {
       throw new UnavailableException("the self-test could not store a block: " + e.getMessage());
@@ -43,24 +43,24 @@ final class SelfTest {
       throw new UnavailableException("the self-test failed: " + e.getMessage());
     }
     Reference.reachabilityFence(watcher);
-    h2.reclaim();
-    require(h2.statistics().heldBytes() == 0, "a freed block stayed");
+    Reclaimer.reclaim();
+    require(Reclaimer.counters().heldBytes() == 0, "a freed block stayed");
   }
 
-  private static Block<Probe> copy(H2 h2, Probe original) throws BlockRefusedException {
+  private static Block<Probe> copy(Region region, Probe original) throws BlockRefusedException {
     System.identityHashCode(original);
-    return h2.newRegion().store(List.of(original).iterator());
+    return region.store(List.of(original).iterator());
   }
 
-  private static void use(H2 h2, Probe copy, Probe original) throws UnavailableException {
-    require(h2.contains(copy) && copy.hashCode() == original.hashCode(), "a header changed");
+  private static void use(Probe copy, Probe original) throws UnavailableException {
+    require(Native.contains(copy) && copy.hashCode() == original.hashCode(), "a header changed");
     require(copy.small == 7 && copy.large == original.large, "a number changed");
     require(copy.first.equals(original.first), "a string changed");
     synchronized (copy) {
       copy.first = new long[] {42};
     }
     Native.collect();
-    require(h2.statistics().writtenFields() == 1, "a write or a collection went unnoticed");
+    require(Reclaimer.counters().writtenFields() == 1, "a write or a collection went unnoticed");
     require(Arrays.equals((long[]) copy.first, new long[] {42}), "a write was lost");
     Object[] expected = {copy, SINGLETON, original.second[2]};
     require(Arrays.equals(copy.second, expected) && copy.third[0] == 0.5, "a reference changed");

@@ -2,6 +2,9 @@ package io.teracache;
 
 /** A snapshot of H2's counters. */
 public final class Statistics {
+  /** The counters that only add up, by the indexes that the methods below read. */
+  private static final int[] TOTALS = {5, 7, 8, 9, 11, 12, 13};
+
   private final long[] counters;
 
   Statistics(long[] counters) {
@@ -11,7 +14,7 @@ public final class Statistics {
   /** With totals that leave out what had happened by {@code start}. */
   Statistics since(Statistics start) {
     long[] later = counters.clone();
-    for (int total : new int[] {5, 7, 8, 9, 11, 12, 13}) {
+    for (int total : TOTALS) {
       later[total] -= start.counters[total];
     }
     return new Statistics(later);

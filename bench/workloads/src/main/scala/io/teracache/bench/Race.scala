@@ -5,20 +5,9 @@ import org.apache.spark.graphx.GraphXUtils
 import org.apache.spark.scheduler.{SparkListener, SparkListenerJobEnd}
 import org.apache.spark.storage.StorageLevel
 
-/** The size of one run, and the level at which it caches. */
-final case class Course(records: Long, partitions: Int, passes: Int, level: StorageLevel)
-
-/** A workload of `teracache bench`. */
-trait Job {
-
-  /** Caches the data. What it returns makes the passes, and gives the answer. */
-  def fill(sc: SparkContext, course: Course): () => Seq[Double]
-
-  /** Where a library caches the data itself: how many of its first Spark jobs do that. */
-  def jobsThatFill: Int = 0
-}
-
-/** Runs a [[Job]], and prints its answer with the time of its passes. Arguments: its name, records, partitions, passes and the storage level. */
+/** Runs a [[Job]], and prints its answer with the time of its passes. Arguments: its name, records,
+  * partitions, passes and the storage level.
+  */
 object Race {
   private val jobs: Map[String, Job] = Map(
     "kmeans" -> Learning.KMeans,

@@ -20,7 +20,7 @@ private[spark] object Fitness {
     if (!SPARK_VERSION.startsWith(s"$Line.")) {
       throw new UnavailableException(
         s"its jar is for Spark $Line, and this is $SPARK_VERSION; " +
-          "use the jar that is named after Spark's version, from 3.5 to 4.3"
+          "use the jar that is named after Spark's version"
       )
     }
     val encrypts = conf.getBoolean("spark.io.encryption.enabled", false)

@@ -1,0 +1,48 @@
+//! What a copier is told, and what it answers. Any thread may use these.
+
+use region_heap::H2Addr;
+
+/// How the records of a block relate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// They are independent, and later ones may not exist yet. Sharing within a batch, or with the
+    /// last record of the batch before, is reported.
+    Stream,
+    /// They all exist, and are copied as one graph.
+    Graph,
+}
+
+/// Why a block cannot be in H2.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    /// See `Treatment::Reference`.
+    HoldsReference,
+    /// See `Treatment::Closeable`.
+    CloseableRecord,
+    /// An object does not fit in a carrier.
+    ObjectTooLarge,
+    /// Too many distinct objects would stay in H1.
+    TooManyBackReferences,
+    /// Another thread locked an object between its being met and written.
+    LockedMeanwhile,
+    /// See `Cache::set_verify`.
+    CopyDiffers,
+}
+
+/// The outcome of `Copier::copy`. After any but `Copied`, supply what is needed and call again
+/// with the same batch, or call `Copier::undo`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Progress {
+    /// The batch has this address, and can be read once the block is finished.
+    Copied(H2Addr),
+    /// Call `Copier::learn` about `Copier::asked_mirror`.
+    NeedsClass,
+    /// H2 is at its capacity.
+    NeedsRoom,
+    /// The disk is full.
+    NeedsDisk,
+    /// Two records share an object, so they have to be copied in [`Mode::Graph`].
+    RecordsShare,
+    /// The batch cannot be copied.
+    Refused(Refusal),
+}

@@ -1,0 +1,52 @@
+"""Each dependency between the project's own files runs one way."""
+
+import re
+from graphlib import TopologicalSorter
+
+import pytest
+
+from bench.checkout import ROOT
+
+PLUGIN_FOLDERS = ["base", "start", "store", "planning", "peers", "monitoring"]
+DEFINED = r"(?m)^(?:[\w\[\]]+ )*(?:class|object|trait|interface|enum|record|@interface) (\w+)"
+
+
+def code(path):
+    return re.sub(r'(?s)"(?:\\.|[^"\\])*"|/\*.*?\*/|//[^\n]*', "", path.read_text())
+
+
+def uses(folder):
+    """For each source file on the JVM, the others whose top-level names it has."""
+    texts = {it: code(it) for it in (ROOT / folder).rglob("*") if it.suffix in (".scala", ".java")}
+    homes = {name: path for path, text in texts.items() for name in re.findall(DEFINED, text)}
+    assert len(homes) > 10
+
+    def names(text):
+        return set(re.findall(r"(?<![\w.])[A-Z]\w*", text)) - set(re.findall(r"val (\w+)", text))
+
+    return {it: {homes.get(name, it) for name in names(text)} - {it} for it, text in texts.items()}
+
+
+@pytest.mark.parametrize("folder", ["java-api/src", "spark-plugin/src", "bench/workloads/src"])
+def test_no_cycle_on_the_jvm(folder):
+    graph = uses(folder)
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_the_plugins_folders_use_only_those_before_them():
+    level = {name: number for number, name in enumerate(PLUGIN_FOLDERS)}
+    pairs = [(path, other) for path, others in uses("spark-plugin/src").items() for other in others]
+    within = [it for it in pairs if all(path.parent.name in level for path in it)]
+    backward = [(a.name, b.name) for a, b in within if level[a.parent.name] < level[b.parent.name]]
+    assert len(within) > 10 and backward == []
+
+
+@pytest.mark.parametrize("crate", ["region-heap", "policy", "jvm-bridge", "agent", "cli"])
+def test_no_cycle_among_a_crates_modules(crate):
+    graph, source = {}, ROOT / crate / "src"
+    for path in source.rglob("*.rs"):
+        module = path.relative_to(source).parts[0].removesuffix(".rs")
+        for paths in re.findall(r"\bcrate::(\w+|\{[^;]*)", code(path)):
+            graph.setdefault(module, set()).update(re.findall(r"(?<![:\w])[a-z]\w*", paths))
+    graph = {module: others - {module} for module, others in graph.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) > 5
