@@ -67,7 +67,7 @@ private final class ExecutorSide extends ExecutorPlugin {
       intake.beginTask()
     }
     afterTask = () => {
-      intake.sentry.dropChanged()
+      intake.sentry.awaitRemovals()
       sender.send()
     }
     if (isLocal) ExecutorSide.localLedger.set(ledger)

@@ -1,6 +1,7 @@
 package io.teracache.spark
 
 import java.util.Arrays
+import java.util.concurrent.TimeUnit
 
 import scala.collection.{AbstractIterator, mutable}
 import scala.collection.concurrent.TrieMap
@@ -15,7 +16,7 @@ import org.apache.spark.storage.memory.SparkInternals
   */
 final class Sentry(snapshots: Snapshots) {
   private val witnesses = TrieMap.empty[BlockId, Witness]
-  private val changedBlocks = TrieMap.empty[BlockId, Unit]
+  private val changedBlocks = TrieMap.empty[BlockId, Removal]
   private val changedRdds = TrieMap.empty[Int, Unit]
 
   /** What a block's sampled records were when they were first read. Its lock guards it. */
@@ -40,6 +41,18 @@ final class Sentry(snapshots: Snapshots) {
       }
   }
 
+  /** It waits for the block's readers, and for ever if Spark has lost one's lock. */
+  private final class Removal(id: BlockId) extends Thread("teracache-removal") {
+    private val deadline = System.nanoTime() + TimeUnit.MINUTES.toNanos(1)
+    setDaemon(true)
+
+    override def run(): Unit =
+      try SparkInternals.removeBlock(id)
+      finally changedBlocks -= id
+
+    def await(): Unit = TimeUnit.NANOSECONDS.timedJoin(this, deadline - System.nanoTime())
+  }
+
   private final class Reader[T](id: RDDBlockId, witness: Witness, records: Iterator[T])
       extends AbstractIterator[T] {
     private val samples = mutable.ArrayBuffer.empty[Any]
@@ -59,7 +72,11 @@ final class Sentry(snapshots: Snapshots) {
     task.foreach(_.addTaskCompletionListener[Unit](_ => end()))
 
     override def hasNext: Boolean = records.hasNext || {
-      if (task.isEmpty && !witness.agreesWith(samples)) fail()
+      if (task.isEmpty && !witness.agreesWith(samples)) {
+        // Spark would keep it (`BlockManager.getLocalBytes`, read in 4.0).
+        SparkInternals.releaseLock(id)
+        fail()
+      }
       false
     }
 
@@ -75,9 +92,11 @@ final class Sentry(snapshots: Snapshots) {
 
     private def end(): Unit = {
       val hasChanged = !witness.agreesWith(samples)
-      if (hasChanged) {
+      if (hasChanged) Sentry.this.synchronized {
         changedRdds(id.rddId) = ()
-        if (witnesses.get(id).contains(witness)) changedBlocks(id) = ()
+        if (witnesses.get(id).contains(witness) && !changedBlocks.contains(id)) {
+          changedBlocks.getOrElseUpdate(id, new Removal(id)).start()
+        }
       }
       val wasAlone = witness.synchronized {
         witness.ended += 1
@@ -98,11 +117,8 @@ final class Sentry(snapshots: Snapshots) {
   def hasSeenChange(rddId: Int): Boolean = changedRdds.contains(rddId)
 
   /** After a task has let go of its blocks, and before the driver hears of its end. */
-  def dropChanged(): Unit = changedBlocks.keys.foreach(SparkInternals.removeBlock)
+  def awaitRemovals(): Unit = synchronized(changedBlocks.values.toList).foreach(_.await())
 
   /** A block has left memory. */
-  def forget(id: BlockId): Unit = {
-    witnesses -= id
-    changedBlocks -= id
-  }
+  def forget(id: BlockId): Unit = witnesses -= id
 }

@@ -62,7 +62,8 @@ object Neighbours {
     assert(holders(many).flatten.size == 10 && gauge("bucket.team.bytes_lent") == 0)
     await("the executor to leave")(sc.getExecutorMemoryStatus.size == 3)
     sc.requestTotalExecutors(3, 0, Map.empty)
-    await("a share to shrink")(holders(many).flatten.size == 8)
+    await("a share to shrink")(gauge("bucket.team.blocks_evicted") == 2)
+    assert(holders(many).flatten.size == 8)
     await("a block to be lent its space")(gauge("bucket.team.bytes_lent") > 10000000)
     assert(holders(large) == Seq(Seq("2")))
   }

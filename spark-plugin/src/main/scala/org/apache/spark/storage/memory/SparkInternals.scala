@@ -59,6 +59,8 @@ object SparkInternals {
     case _                                => 1
   }
 
+  def releaseLock(id: BlockId): Unit = SparkEnv.get.blockManager.releaseLock(id)
+
   /** As `unpersist` would, on this executor. It waits for the block's readers. */
   def removeBlock(id: BlockId): Unit = SparkEnv.get.blockManager.removeBlock(id)
 }
