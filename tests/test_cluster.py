@@ -83,7 +83,7 @@ def test_three_executors_ask_their_nearest_peers_and_divide_a_quota(work, line):
     case = "neighbours,peers=on,quota.bucket.team=24m"
     figures = Runs(work, case, master="local-cluster[3,1,1024]", **how).report("neighbours")
     peers, buckets = figures["peers"], figures["buckets"]
-    assert figures["blocks_mapped"] == 18 + 16 + 6 + 11 and figures["blocks_refused"] == {}
+    assert figures["blocks_mapped"] == 18 + 16 + 2 + 6 + 11 and figures["blocks_refused"] == {}
     assert peers["lookups"] == peers["found_by_peers"] + peers["driver_lookups"]
     assert peers["probes"] > peers["found_by_peers"] >= 6 and peers["replicas_to_nearest"] >= 8
     assert buckets["team"]["blocks_evicted"] == 2 and buckets["default"]["bytes_peak"] == 0

@@ -15,6 +15,7 @@ enum Question {
     Remove { block: Block },
     SetNodes { nodes: u32 },
     Usage {},
+    IsLent { bucket: String, bytes: u64 },
     Excess { bucket: String, bytes: u64 },
     OverShares { order: Order },
     ForShare { order: Order, newcomer: Newcomer, staying: HashSet<Block> },
@@ -31,6 +32,7 @@ impl State for Shelf {
             Question::Remove { block } => json!(self.remove(block)),
             Question::SetNodes { nodes } => json!(self.set_nodes(nodes)),
             Question::Usage {} => json!(self.usage()),
+            Question::IsLent { bucket, bytes } => json!(self.is_lent(&bucket, bytes)),
             Question::Excess { bucket, bytes } => json!(self.excess(&bucket, bytes)),
             Question::OverShares { order } => json!(self.over_shares(&order)),
             Question::ForShare { order, newcomer, staying } => {

@@ -173,6 +173,11 @@ impl Shelf {
         self.promised = in_use.map(|bucket| u128::from(bucket.share)).sum();
     }
 
+    /// Whether a block of this size would be lent its space.
+    pub fn is_lent(&self, bucket: &str, bytes: u64) -> bool {
+        bytes > self.share(bucket)
+    }
+
     /// How much a bucket has to give up for a block of this size.
     pub fn excess(&self, bucket: &str, bytes: u64) -> u64 {
         let (share, counted) = (self.share(bucket), self.bucket(bucket).map_or(0, |it| it.counted));
@@ -227,6 +232,8 @@ impl Shelf {
     }
 
     /// Other buckets give way only to one within its share, and only if the shares do not all fit.
+    /// If they do, a bucket well within its share loses nothing, not even to itself. Near it, it has
+    /// to: a node holds a little less than its capacity.
     fn making_way<'a>(
         &'a self,
         order: &'a Order,
@@ -235,9 +242,10 @@ impl Shelf {
         let (share, own) = (self.share(bucket), self.bucket(bucket));
         let joining = if own.is_none_or(|it| it.sizes.is_empty()) { share } else { 0 };
         let is_overcommitted = self.promised + u128::from(joining) > u128::from(self.capacity);
+        let is_near = |it: &&Bucket| it.counted.saturating_add(*bytes) > share - share / 8;
         let others = match is_overcommitted && self.excess(bucket, *bytes) == 0 {
             true => Some(&self.counted),
-            false => own.map(|it| &it.queues),
+            false => own.filter(is_near).map(|it| &it.queues),
         };
         let fits = *bytes <= share;
         let lent = fits.then(|| self.lent.oldest_first(move |other| other != *rdd));

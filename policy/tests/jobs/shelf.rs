@@ -100,7 +100,9 @@ fn check(shelf: &Shelf, list: &[Entry], share: impl Fn(&str) -> u64, new: &Newco
 
     let present = BUCKETS.into_iter().filter(|&name| name == own || of(name).count() > 0);
     let all_fit = present.map(|name| u128::from(share(name))).sum::<u128>() <= CAPACITY.into();
-    let gives_way = |it: &&Entry| !is_lent(it) && (it.1 == own || !all_fit && excess == 0);
+    let is_near = total(own) + new.bytes > share(own) - share(own) / 8;
+    let gives_way =
+        |it: &&Entry| !is_lent(it) && (it.1 == own && is_near || !all_fit && excess == 0);
     let (lent, of_lent) = first(list.iter().filter(is_lent).filter(is_other), 30);
     let (others, of_others) = first(list.iter().filter(gives_way).filter(is_other), 30);
     assert_eq!(shelf.for_space(&lru, new, 30, |_| true), if of_lent > 0 { lent } else { others });

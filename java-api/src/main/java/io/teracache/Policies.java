@@ -8,7 +8,7 @@ public final class Policies {
   private Policies() {}
 
   /**
-   * Answers a question of {@code agent/src/questions.rs}. Both are JSON.
+   * Answers a question of {@code agent/src/questions/}. Both are JSON.
    *
    * @throws IllegalArgumentException with the cause and the remedy, if it has no answer
    */

@@ -48,10 +48,8 @@ private final class DriverSide extends DriverPlugin {
       }
     display = Some(new Display(sc, context, overview))
     if (!isOff) planner = Planner.ifNeeded(sc, measurements)
-    if (!isOff && !sc.isLocal) {
-      conductor = Settings.measure(conf).flatMap(conduct)
-      (buckets +: conductor.toSeq).foreach(sc.addSparkListener)
-    }
+    if (!isOff && !sc.isLocal) conductor = Settings.measure(conf).flatMap(conduct)
+    conductor.foreach(sc.addSparkListener)
     // Spark would go by `Runtime.maxMemory`, which includes the capacity.
     if (H2.configuredCapacity == 0) executors.foreach(_.sizeMemoryFromH1())
     else {

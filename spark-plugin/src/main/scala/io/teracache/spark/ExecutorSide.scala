@@ -43,7 +43,7 @@ private final class ExecutorSide extends ExecutorPlugin {
     val (ranking, intake) = (new Ranking(context, h2), new Intake(context, ledger))
     val evictor = new Evictor(h2, table, ledger, ranking, departures.drop)
     val quotas = new Quotas(context, table, ranking, evictor)
-    val (exclusions, buckets) = (new Exclusions(context), new Buckets(context, table))
+    val (exclusions, buckets) = (new Exclusions(context), new Buckets(context))
     val admission = new Admission(table, ledger, exclusions, buckets, evictor, quotas)
     val peers = Settings.measure(context.conf).filterNot(_ => isLocal).map { _ =>
       val hooks = new PeerHooks(env)

@@ -85,7 +85,7 @@ private object Peers {
   private val MostAsked = 2
 
   /** In nanoseconds. */
-  private val Patience = 2L * 1000 * 1000 * 1000
+  private val Patience = 10L * 1000 * 1000 * 1000
   private val LeftAloneFor = 60L * 1000 * 1000 * 1000
 
   private val LookUps = "lookups"

@@ -2,6 +2,7 @@ package io.teracache.spark
 
 import scala.reflect.ClassTag
 
+import org.apache.spark.TaskContext
 import org.apache.spark.api.plugin.PluginContext
 import org.apache.spark.storage.{RDDBlockId, StorageLevel}
 
@@ -43,6 +44,8 @@ final class Intake(context: PluginContext, ledger: Ledger) {
     case _: PlannedLevel if sentry.hasSeenChange(id.rddId) =>
       ledger.refused(id, Reasons.ChangedByReader)
       Left(records)
+    // The first try may have failed for a change, on another executor.
+    case _: PlannedLevel if Option(TaskContext.get()).exists(_.attemptNumber() > 0) => Left(records)
     case _: PlannedLevel if !Primitives.are(tag) =>
       snapshots.probe(records).left.map { all =>
         ledger.refused(id, Reasons.ReusesObjects)

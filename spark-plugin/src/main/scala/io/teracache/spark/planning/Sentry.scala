@@ -16,108 +16,127 @@ import org.apache.spark.storage.memory.SparkInternals
   */
 final class Sentry(snapshots: Snapshots) {
   private val witnesses = TrieMap.empty[BlockId, Witness]
-  private val changedBlocks = TrieMap.empty[BlockId, Removal]
   private val changedRdds = TrieMap.empty[Int, Unit]
+  private val removals = TrieMap.empty[Removal, Unit]
 
-  /** What a block's sampled records were when they were first read. Its lock guards it. */
-  private final class Witness {
+  private def digest(snapshot: Option[Array[Byte]]) = snapshot.map(Arrays.hashCode)
+
+  /** What a block's sampled records were when they were first read, and the tasks that have it now. */
+  private final class Witness(id: RDDBlockId) {
     private val digests = mutable.ArrayBuffer.empty[Option[Int]]
     private var bytes = 0
-    var begun, ended = 0L
+    private val visits = mutable.HashMap.empty[Long, Visit]
 
-    /** Whether there is a digest for so many samples, of which this is the last. */
-    def covers(samples: Int, record: Any): Boolean = synchronized {
-      if (samples > digests.size && bytes < Snapshots.MostBytes) {
+    /** Whether a sample is as it was, unless it is past the last. */
+    def agrees(sample: Int, record: Any): Option[Boolean] = synchronized {
+      if (sample < digests.size) Some(digests(sample) == digest(snapshots.take(record)))
+      else if (bytes >= Snapshots.MostBytes) None
+      else {
         val snapshot = snapshots.take(record)
-        digests += snapshot.map(Arrays.hashCode)
+        digests += digest(snapshot)
         bytes += snapshot.fold(0)(_.length)
+        Some(true)
       }
-      samples <= digests.size
     }
 
-    def agreesWith(samples: Iterable[Any]): Boolean =
-      samples.zip(synchronized(digests.toList)).forall { case (record, before) =>
-        snapshots.take(record).map(Arrays.hashCode) == before
+    /** A task has one, however often it reads the block. */
+    def visit(task: TaskContext): Visit = synchronized {
+      val (number, hasCompany) = (task.taskAttemptId(), visits.nonEmpty)
+      if (!visits.contains(number)) {
+        val visit = visits.getOrElseUpdate(number, new Visit(id, this))
+        task.addTaskCompletionListener[Unit] { _ =>
+          try visit.end()
+          finally synchronized(visits -= number)
+        }
+      }
+      if (hasCompany) visits.values.foreach(_.isAlone = false)
+      visits.getOrElse(number, new Visit(id, this))
+    }
+  }
+
+  /** The samples that one task has been given. */
+  private final class Visit(id: RDDBlockId, witness: Witness) {
+    private val samples = mutable.ArrayBuffer.empty[Any]
+    @volatile var isAlone: Boolean = true
+
+    /** Returns whether later samples are wanted. */
+    def take(sample: Int, record: Any): Boolean = sample < samples.size ||
+      witness.agrees(sample, record).exists { isIntact =>
+        samples += record
+        if (!isIntact) isAlone = false
+        true
+      }
+
+    def end(): Unit =
+      if (samples.indices.exists(it => witness.agrees(it, samples(it)).contains(false))) {
+        remove(id)
+        if (!isAlone) {
+          throw new IllegalStateException(
+            s"${Settings.Use.key} had block $id cached, and one reader changed records that another " +
+              "had too; record the profile again, and keep its `changes` if you edit it"
+          )
+        }
       }
   }
 
-  /** It waits for the block's readers, and for ever if Spark has lost one's lock. */
-  private final class Removal(id: BlockId) extends Thread("teracache-removal") {
-    private val deadline = System.nanoTime() + TimeUnit.MINUTES.toNanos(1)
-    setDaemon(true)
-
-    override def run(): Unit =
-      try SparkInternals.removeBlock(id)
-      finally changedBlocks -= id
-
-    def await(): Unit = TimeUnit.NANOSECONDS.timedJoin(this, deadline - System.nanoTime())
-  }
-
-  private final class Reader[T](id: RDDBlockId, witness: Witness, records: Iterator[T])
+  private final class Reader[T](visit: Visit, records: Iterator[T], atTheEnd: () => Unit)
       extends AbstractIterator[T] {
-    private val samples = mutable.ArrayBuffer.empty[Any]
     private var count = 0L
+    private var samples = 0
     private var isSampling = true
 
-    /** Without one, the block is being serialized for another executor. */
-    private val task = Option(TaskContext.get())
-
-    /** How many tasks had begun to read it, with this one, if it had it to itself then. */
-    private val turn = task.flatMap { _ =>
-      witness.synchronized {
-        witness.begun += 1
-        Some(witness.begun).filter(_ == witness.ended + 1 && !changedBlocks.contains(id))
-      }
-    }
-    task.foreach(_.addTaskCompletionListener[Unit](_ => end()))
-
-    override def hasNext: Boolean = records.hasNext || {
-      if (task.isEmpty && !witness.agreesWith(samples)) {
-        // Spark would keep it (`BlockManager.getLocalBytes`, read in 4.0).
-        SparkInternals.releaseLock(id)
-        fail()
-      }
-      false
-    }
+    override def hasNext: Boolean = records.hasNext || { atTheEnd(); false }
 
     override def next(): T = {
       val record = records.next()
       count += 1
-      if (Snapshots.isSampled(count) && isSampling) {
-        isSampling = witness.covers(samples.size + 1, record)
-        if (isSampling) samples += record
+      if (isSampling && Snapshots.isSampled(count)) {
+        isSampling = visit.take(samples, record)
+        samples += 1
       }
       record
     }
-
-    private def end(): Unit = {
-      val hasChanged = !witness.agreesWith(samples)
-      if (hasChanged) Sentry.this.synchronized {
-        changedRdds(id.rddId) = ()
-        if (witnesses.get(id).contains(witness) && !changedBlocks.contains(id)) {
-          changedBlocks.getOrElseUpdate(id, new Removal(id)).start()
-        }
-      }
-      val wasAlone = witness.synchronized {
-        witness.ended += 1
-        turn.contains(witness.begun)
-      }
-      if (hasChanged && !wasAlone) fail()
-    }
-
-    private def fail(): Nothing = throw new IllegalStateException(
-      s"${Settings.Use.key} had block $id cached, and one of its readers changed its records " +
-        "while another had them; record the profile again, and keep its `changes` if you edit it"
-    )
   }
 
-  def guard[T](id: RDDBlockId, records: Iterator[T]): Iterator[T] =
-    new Reader(id, witnesses.getOrElseUpdate(id, new Witness), records)
+  /** It waits for the blocks' readers, and for ever if Spark has lost one's lock. */
+  private final class Removal(blocks: Seq[BlockId]) extends Thread("teracache-removal") {
+    private val deadline = System.nanoTime() + TimeUnit.MINUTES.toNanos(1)
+    setDaemon(true)
+
+    override def run(): Unit =
+      try blocks.foreach(SparkInternals.removeBlock)
+      finally removals -= this
+
+    def await(): Unit = TimeUnit.NANOSECONDS.timedJoin(this, deadline - System.nanoTime())
+  }
+
+  /** Any planned block may share the records, and so may one that was made from them. */
+  private def remove(id: RDDBlockId): Unit = synchronized {
+    changedRdds(id.rddId) = ()
+    val others = SparkInternals.blocksOfObjects.filter { it =>
+      witnesses.contains(it) || it.rddId > id.rddId
+    }
+    val removal = new Removal((id +: others).distinct)
+    removals(removal) = ()
+    removal.start()
+  }
+
+  def guard[T](id: RDDBlockId, records: Iterator[T]): Iterator[T] = {
+    val witness = witnesses.getOrElseUpdate(id, new Witness(id))
+    Option(TaskContext.get()) match {
+      case Some(task) => new Reader(witness.visit(task), records, () => ())
+      // It is being serialized for another executor, so any change is somebody else's.
+      case None =>
+        val visit = new Visit(id, witness)
+        visit.isAlone = false
+        new Reader(visit, records, () => SparkInternals.releasingOnFailure(id)(visit.end()))
+    }
+  }
 
   def hasSeenChange(rddId: Int): Boolean = changedRdds.contains(rddId)
 
   /** After a task has let go of its blocks, and before the driver hears of its end. */
-  def awaitRemovals(): Unit = synchronized(changedBlocks.values.toList).foreach(_.await())
+  def awaitRemovals(): Unit = synchronized(removals.keys.toList).foreach(_.await())
 
   /** A block has left memory. */
   def forget(id: BlockId): Unit = witnesses -= id

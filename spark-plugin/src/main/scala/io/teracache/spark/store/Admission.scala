@@ -32,7 +32,7 @@ final class Admission(
 
   /** A full H2 must be no way round a quota either. */
   private def forNoRoom(id: RDDBlockId, bucket: String, written: Long) =
-    if (quotas.couldAdmit(id, bucket, written + 1)) Refusal.CAPACITY.key else Reasons.Quota
+    if (quotas.covers(id, bucket, written + 1)) Refusal.CAPACITY.key else Reasons.Quota
 
   /** The block's bucket, if it is worth a try. */
   def offer(id: RDDBlockId): Option[String] = {
@@ -55,9 +55,10 @@ final class Admission(
   )(
       describe: Block[T] => Stored
   ): Either[Iterator[T], Long] = {
+    val inTurn = new quotas.InTurn
     val owner = new Owner {
       override def evict(bytes: Long, written: Long): Boolean =
-        evictor.makeRoom(id, bucket, written, bytes)
+        inTurn(evictor.makeRoom(id, bucket, written, bytes))
       override def excludes(kind: Class[_]): Boolean = exclusions.hasClass(kind)
       override def hold(records: Array[AnyRef]): Boolean = canHold(records)
     }
@@ -74,7 +75,7 @@ final class Admission(
     } catch {
       case refused: BlockRefusedException =>
         val isFull = refused.reason == Refusal.CAPACITY
-        if (isFull) evictor.noteNoRoom(id)
+        if (isFull) evictor.noteNoRoom(id, refused.bytesInH2)
         ledger.wrote(refused.bytesInH2)
         refuse(id, if (isFull) forNoRoom(id, bucket, refused.bytesInH2) else refused.reason.key)
         Left(refused.records[T].asScala ++ values)

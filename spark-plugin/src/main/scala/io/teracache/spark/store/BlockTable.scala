@@ -107,13 +107,14 @@ final class BlockTable(h2: H2, conf: SparkConf) {
   }
 
   def size(blockId: BlockId): Option[Long] =
-    synchronized(blockId.asRDDId.flatMap(blocks.get).map(_.block.bytes))
+    blockId.asRDDId.flatMap(peek).map(_.block.bytes)
 
   /** Runs `act` while a block is here and cannot leave, or not at all. */
   def whileHeld[R](id: RDDBlockId)(act: => Option[R]): Option[R] =
     synchronized(if (blocks.contains(id)) act else None)
 
-  def bucket(id: RDDBlockId): Option[String] = synchronized(blocks.get(id).map(_.bucket))
+  /** The block, which does not count as used. */
+  def peek(id: RDDBlockId): Option[Stored] = synchronized(blocks.get(id))
 
   /** The smallest block that an RDD has had here, if it has any now. */
   def smallest(rddId: Int): Option[Long] =
@@ -133,11 +134,12 @@ final class BlockTable(h2: H2, conf: SparkConf) {
   def forShare(need: Need): Option[Seq[RDDBlockId]] =
     ask("for_share", need).filterNot(_.isNull).map(it => ids(Some(it)))
 
-  /** Divides the quotas anew, and returns whether a bucket has more than its share. */
-  def setExecutors(count: Int): Boolean = {
-    ask("set_nodes", "nodes" -> count)
-    buckets.values.exists(it => it.share.exists(_ < it.bytes - it.lent))
-  }
+  def setExecutors(count: Int): Unit = ask("set_nodes", "nodes" -> count)
+
+  def isLent(need: Need): Boolean =
+    ask("is_lent", "bucket" -> need.bucket, "bytes" -> need.bytes).exists(_.asBoolean)
+
+  def isOverAShare: Boolean = buckets.values.exists(it => it.share.exists(_ < it.bytes - it.lent))
 
   def overShares(order: JsonNode): Seq[RDDBlockId] = ids(ask("over_shares", "order" -> order))
 

@@ -1,38 +1,53 @@
 package io.teracache.spark
 
-import scala.collection.concurrent.TrieMap
+import java.util.Collections
+
+import scala.util.control.NonFatal
 
 import org.apache.spark.TaskContext
 import org.apache.spark.api.plugin.PluginContext
-import org.apache.spark.scheduler.{SparkListener, SparkListenerUnpersistRDD}
 
 /** An executor's question to the driver, or with a `bucket` its word. The answer is a `String`. */
 private[spark] final case class BucketOfRdd(id: Int, bucket: Option[String])
 
-/** Names the bucket of a block. Called by the thread that stores it. */
-final class Buckets(context: PluginContext, table: BlockTable) {
-  private def ask(question: BucketOfRdd) = context.ask(question).asInstanceOf[String]
-
-  /** No task stores a replica, so the driver is told each RDD's bucket before there is one. */
-  def of(rddId: Int): String =
-    Option(TaskContext.get()).fold(ask(BucketOfRdd(rddId, None))) { task =>
-      val named = Seq("teracache.bucket", "spark.scheduler.pool").map(task.getLocalProperty)
-      val bucket = named.find(name => name != null && name.nonEmpty)
-      val isNews =
-        bucket.isDefined && context.executorID != "driver" && table.smallest(rddId).isEmpty
-      if (isNews) ask(BucketOfRdd(rddId, bucket))
-      bucket.getOrElse(Figures.DefaultBucket)
+/** The buckets of the RDDs that were used last. Any thread may call it. */
+private[spark] final class BucketsOfRdds {
+  private val buckets = Collections.synchronizedMap(
+    new java.util.LinkedHashMap[Int, String](16, 0.75f, true) {
+      override def removeEldestEntry(eldest: java.util.Map.Entry[Int, String]): Boolean =
+        size > 10000
     }
-}
+  )
 
-/** The driver's record of those. Any thread may call it. */
-private[spark] final class BucketsOfRdds extends SparkListener {
-  private val buckets = TrieMap.empty[Int, String]
+  def get(id: Int): Option[String] = Option(buckets.get(id))
 
   def answer(question: BucketOfRdd): String = {
-    question.bucket.foreach(buckets.putIfAbsent(question.id, _))
-    buckets.getOrElse(question.id, Figures.DefaultBucket)
+    question.bucket.foreach(buckets.put(question.id, _))
+    get(question.id).getOrElse(Figures.DefaultBucket)
   }
+}
 
-  override def onUnpersistRDD(event: SparkListenerUnpersistRDD): Unit = buckets -= event.rddId
+/** Names the bucket of a block. Called by the thread that stores it. */
+final class Buckets(context: PluginContext) {
+  private val known = new BucketsOfRdds
+
+  private def ask(question: BucketOfRdd): String =
+    try known.answer(question.copy(bucket = Some(context.ask(question).asInstanceOf[String])))
+    catch {
+      case NonFatal(e) =>
+        Log.log.debug("Cannot reach the driver", e)
+        Figures.DefaultBucket
+    }
+
+  /** No task stores a replica, so the driver is told each RDD's bucket before there is one. */
+  def of(rddId: Int): String = Option(TaskContext.get()) match {
+    case None => known.get(rddId).getOrElse(ask(BucketOfRdd(rddId, None)))
+    case Some(task) =>
+      val named = Seq("teracache.bucket", "spark.scheduler.pool").map(task.getLocalProperty)
+      val bucket =
+        named.find(name => name != null && name.nonEmpty).getOrElse(Figures.DefaultBucket)
+      val isNews = bucket != known.get(rddId).getOrElse(Figures.DefaultBucket)
+      if (isNews && context.executorID != "driver") ask(BucketOfRdd(rddId, Some(bucket)))
+      bucket
+  }
 }

@@ -22,15 +22,28 @@ final class Evictor(
     */
   private val tooLittle = TrieMap.empty[(Int, Option[Int]), Long]
 
-  def evict(id: RDDBlockId): Boolean = table.bucket(id).exists { bucket =>
+  /** The least sizes of blocks that have been refused or evicted. */
+  private val sizes = TrieMap.empty[RDDBlockId, Long]
+
+  def noteSize(id: RDDBlockId, bytes: Long): Unit = {
+    if (sizes.size > Evictor.MostRemembered) sizes.clear()
+    sizes(id) = bytes.max(sizes.getOrElse(id, 0L))
+  }
+
+  def knowsSize(id: RDDBlockId): Boolean = sizes.contains(id)
+
+  def evict(id: RDDBlockId): Boolean = table.peek(id).exists { stored =>
     val dropped = drop(id)
-    if (dropped) ledger.evicted(bucket)
+    if (dropped) {
+      ledger.evicted(stored.bucket)
+      noteSize(id, stored.block.bytes)
+    }
     dropped
   }
 
-  /** That of a block which has `bytes` so far. It is taken to be no smaller than its RDD's others. */
+  /** That of a block which has `bytes` so far. A new one is taken to be as large as its RDD's least. */
   def need(id: RDDBlockId, bucket: String, bytes: Long): Need = {
-    val least = table.smallest(id.rddId).fold(bytes)(_.max(bytes))
+    val least = sizes.get(id).orElse(table.smallest(id.rddId)).fold(bytes)(_.max(bytes))
     Need(ranking.current(), id.rddId, bucket, least, Nil)
   }
 
@@ -48,7 +61,8 @@ final class Evictor(
   }
 
   /** H2 has refused a block for its capacity, after all had gone that could. */
-  def noteNoRoom(id: RDDBlockId): Unit = {
+  def noteNoRoom(id: RDDBlockId, written: Long): Unit = {
+    if (written > 0) noteSize(id, written + 1)
     if (tooLittle.size > Evictor.MostRemembered) tooLittle.clear()
     val now = h2.statistics()
     // With much room, the block may only be larger than the others.
@@ -78,6 +92,5 @@ final class Evictor(
 
 private object Evictor {
 
-  /** Of the blocks that were refused. */
-  val MostRemembered: Int = 10000
+  private val MostRemembered = 10000
 }

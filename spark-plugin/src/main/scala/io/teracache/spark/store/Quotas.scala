@@ -2,6 +2,7 @@ package io.teracache.spark
 
 import scala.annotation.tailrec
 import scala.collection.concurrent.TrieMap
+import scala.util.control.NonFatal
 
 import org.apache.spark.api.plugin.PluginContext
 import org.apache.spark.storage.RDDBlockId
@@ -13,27 +14,50 @@ private[spark] case object NumberOfExecutors
 final class Quotas(context: PluginContext, table: BlockTable, ranking: Ranking, evictor: Evictor) {
   private val areSet = Settings.quotas(context.conf).nonEmpty
 
-  /** The sizes of blocks that were refused, so that they are not copied in vain again. */
-  private val refused = TrieMap.empty[RDDBlockId, Long]
+  /** A bucket makes room for one block at a time. Another would take its victim for one in use. */
+  private val turns = TrieMap.empty[String, AnyRef]
 
   /** Whether the shares depend on other executors. */
   val areShared: Boolean = areSet && context.executorID != "driver"
 
-  /** Takes up the number of executors, and evicts what a smaller share has no room for. */
+  /** How often room has been made in a full H2. */
+  @volatile private var rounds = 0L
+
+  /** One block's tries to make that room. Were two tasks to evict at once, one would take the lent
+    * block, and the other a block that could have stayed.
+    */
+  final class InTurn {
+    private var seen = rounds
+
+    def apply(makeRoom: => Boolean): Boolean = if (!areSet) makeRoom
+    else Quotas.this.synchronized {
+      if (seen == rounds && makeRoom) rounds += 1
+      try seen != rounds
+      finally seen = rounds
+    }
+  }
+
+  private def countExecutors(): Unit =
+    try table.setExecutors(context.ask(NumberOfExecutors).asInstanceOf[Int])
+    catch { case NonFatal(e) => Log.log.debug("Cannot reach the driver", e) }
+
+  /** Takes up the number of executors, and evicts what the shares then have no room for. */
   def follow(): Unit = {
-    val exceeds = table.setExecutors(context.ask(NumberOfExecutors).asInstanceOf[Int])
-    if (exceeds) table.overShares(ranking.current()).foreach(evictor.evict)
+    countExecutors()
+    if (table.isOverAShare) table.overShares(ranking.current()).foreach(evictor.evict)
   }
 
-  /** Whether a block may be admitted, going by its last try. */
+  /** Whether a block may be admitted, if its size is known from an earlier try. */
   def mayAdmit(id: RDDBlockId, bucket: String): Boolean = {
-    if (areShared) follow()
-    refused.get(id).forall(couldAdmit(id, bucket, _))
+    if (areShared) countExecutors()
+    !areSet || !evictor.knowsSize(id) || table.forShare(evictor.need(id, bucket, 1)).isDefined
   }
 
-  /** Whether its bucket could make room for a block of at least `bytes`. */
-  def couldAdmit(id: RDDBlockId, bucket: String, bytes: Long): Boolean =
-    !areSet || table.forShare(evictor.need(id, bucket, bytes)).isDefined
+  /** Whether its bucket's share could take a block of at least `bytes`, with nothing lent. */
+  def covers(id: RDDBlockId, bucket: String, bytes: Long): Boolean = !areSet || {
+    val need = evictor.need(id, bucket, bytes)
+    !table.isLent(need) && table.forShare(need).isDefined
+  }
 
   /** Adds a block to the table, if its bucket has room or can make it. */
   def admit(id: RDDBlockId, stored: Stored): Boolean = {
@@ -44,9 +68,8 @@ final class Quotas(context: PluginContext, table: BlockTable, ranking: Ranking, 
         case None          => false
       }
     }
-    val isAdmitted = admitBut(Nil)
-    if (refused.size > Evictor.MostRemembered) refused.clear()
-    if (isAdmitted) refused -= id else refused(id) = bytes
+    val isAdmitted = turns.getOrElseUpdate(stored.bucket, new AnyRef).synchronized(admitBut(Nil))
+    if (!isAdmitted) evictor.noteSize(id, bytes)
     isAdmitted
   }
 }

@@ -6,7 +6,10 @@ import java.nio.ByteBuffer
 import scala.collection.mutable
 
 import org.apache.spark.SparkEnv
-import org.apache.spark.internal.config.STORAGE_REPLICATION_POLICY
+import org.apache.spark.internal.config.{
+  BLOCK_FAILURES_BEFORE_LOCATION_REFRESH,
+  STORAGE_REPLICATION_POLICY
+}
 import org.apache.spark.network.BlockDataManager
 import org.apache.spark.network.buffer.NioManagedBuffer
 import org.apache.spark.storage.BlockManagerMessages.BlockLocationsAndStatus
@@ -80,13 +83,17 @@ final class PeerHooks(env: SparkEnv) {
   private def askPeersFirst(guide: PeerGuide): Unit = {
     val (driver, heartbeats) =
       (manager.master.driverEndpoint, manager.master.driverHeartbeatEndPoint)
+    // Spark gives up after as many failures as it was given places, and asks the driver for others
+    // only after this many. Without the repeats, a block that has just moved would count as lost.
+    val tries = 2 * env.conf.get(BLOCK_FAILURES_BEFORE_LOCATION_REFRESH).max(3)
     val master = new BlockManagerMaster(driver, heartbeats, env.conf, false) {
       override def getLocationsAndStatus(
           blockId: BlockId,
           host: String
       ): Option[BlockLocationsAndStatus] = {
         val nearby = blockId.asRDDId.flatMap(guide.locate).map { case (peer, bytes) =>
-          BlockLocationsAndStatus(Seq(peer), BlockStatus(StorageLevel.MEMORY_ONLY, bytes, 0), None)
+          val status = BlockStatus(StorageLevel.MEMORY_ONLY, bytes, 0)
+          BlockLocationsAndStatus(Seq.fill(tries)(peer), status, None)
         }
         val found = nearby.orElse(super.getLocationsAndStatus(blockId, host))
         if (found.isDefined) blockId.asRDDId.foreach(guide.noteRead)

@@ -4,7 +4,7 @@ import scala.reflect.ClassTag
 import scala.sys.process._
 
 import io.teracache.tests.Fixtures._
-import org.apache.spark.{Partition, SparkContext, TaskContext}
+import org.apache.spark.{Partition, SparkContext, SparkEnv, TaskContext}
 import org.apache.spark.rdd.RDD
 import org.apache.spark.storage.StorageLevel._
 
@@ -47,6 +47,17 @@ object Neighbours {
     // No peer that it knows has this one.
     assert(sc.runJob(new On(data, Seq("0")), (all: Iterator[_]) => all.size, Seq(2)).sum == 100)
 
+    sc.setLocalProperty("teracache.bucket", "other")
+    // The nearest peer has this one, and cannot send it.
+    val tries = sc.longAccumulator
+    val stuck = sc.parallelize(Seq(1), 1).map[AnyRef] { id =>
+      tries.add(1)
+      if (SparkEnv.get.executorId == "1") item(id) else "sent"
+    }.cache()
+    for (executor <- Seq("1", "2", "0")) new On(stuck, Seq(executor)).count()
+    assert(tries.sum == 2, "the driver was not asked after a peer had failed")
+    sc.setLocalProperty("teracache.bucket", "team")
+
     val pid =
       new On(sc.parallelize(Seq(1), 1), Seq("0")).map(_ => ProcessHandle.current.pid).first()
     sc.requestTotalExecutors(2, 0, Map.empty)
@@ -65,6 +76,6 @@ object Neighbours {
     await("a share to shrink")(gauge("bucket.team.blocks_evicted") == 2)
     assert(holders(many).flatten.size == 8)
     await("a block to be lent its space")(gauge("bucket.team.bytes_lent") > 10000000)
-    assert(holders(large) == Seq(Seq("2")))
+    assert(holders(large) == Seq(Seq("2")) && holders(stuck).head.size == 2)
   }
 }

@@ -91,6 +91,12 @@ object Planning {
     val lists = numbers.map(number => (number % 3, ArrayBuffer(number)))
     twice(lists.reduceByKey(_ ++= _).values.map(_.size).sum() == 5000, "a changed list was read")
 
+    // The child's block shares the records of its parent's.
+    val parent = numbers.map(number => (number % 3, ArrayBuffer(number)))
+    val child = parent.filter(_._1 > 0)
+    assert(child.count() + parent.count() + child.reduceByKey(_ ++= _).count() == 8336)
+    assert(parent.map(_._2.size).sum() == 5000, "a list was changed through another RDD")
+
     // One task changes them while it reads them too. That is noticed too late to be put right.
     val both = numbers.map(ArrayBuffer(_))
     val sizes = both.map(list => (list += 0).size).zip(both.map(_.size)).map(it => it._1 + it._2)

@@ -1,15 +1,11 @@
 package org.apache.spark.storage.memory
 
-import org.apache.spark.{
-  ExecutorAllocationClient,
-  SparkConf,
-  SparkContext,
-  SparkEnv,
-  SparkException
-}
+import scala.util.control.NonFatal
+
+import org.apache.spark._
 import org.apache.spark.rdd.RDD
 import org.apache.spark.scheduler.{SparkListenerEvent, TaskSchedulerImpl}
-import org.apache.spark.storage.{BlockId, BlockManagerId}
+import org.apache.spark.storage.{BlockId, BlockManagerId, RDDBlockId}
 import org.apache.spark.teracache.Fields
 import org.apache.spark.util.Utils
 
@@ -59,8 +55,28 @@ object SparkInternals {
     case _                                => 1
   }
 
-  def releaseLock(id: BlockId): Unit = SparkEnv.get.blockManager.releaseLock(id)
+  /** Spark would keep the lock of a block that it fails to serialize for another executor
+    * (`BlockManager.getLocalBytes`, checked on 3.5 to 4.3).
+    */
+  def releasingOnFailure(id: BlockId)(act: => Unit): Unit =
+    try act
+    catch {
+      case NonFatal(e) =>
+        SparkEnv.get.blockManager.releaseLock(id)
+        throw e
+    }
+
+  /** This executor's blocks of live records that Spark can compute again. One at a level with the
+    * disk may be a local checkpoint.
+    */
+  def blocksOfObjects: Seq[RDDBlockId] =
+    SparkEnv.get.blockManager.blockInfoManager.entries.collect {
+      case (id: RDDBlockId, info) if info.level.deserialized && !info.level.useDisk => id
+    }.toList
 
   /** As `unpersist` would, on this executor. It waits for the block's readers. */
-  def removeBlock(id: BlockId): Unit = SparkEnv.get.blockManager.removeBlock(id)
+  def removeBlock(id: BlockId): Unit = {
+    val manager = SparkEnv.get.blockManager
+    if (manager.getStatus(id).isDefined) manager.removeBlock(id)
+  }
 }
