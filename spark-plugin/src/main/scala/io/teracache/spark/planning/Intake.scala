@@ -15,8 +15,8 @@ final class Intake(context: PluginContext, ledger: Ledger) {
     Settings.Record.get(context.conf).map(_ => new Stopwatch(context, snapshots))
   private val mark = ThreadLocal.withInitial[Long](() => System.nanoTime())
 
-  /** Watches the readers of the blocks that a profile has planned. */
-  val sentry: Sentry = new Sentry(snapshots)
+  /** Watches the readers of planned blocks. It can fail a task, which a lazy val is no reason for. */
+  val sentry: Sentry = new Sentry(new Snapshots(context.conf, seeLazyVals = false))
 
   def beginTask(): Unit = {
     lap()

@@ -5,16 +5,25 @@ import java.util.Arrays
 
 import scala.util.control.{NoStackTrace, NonFatal}
 
+import com.esotericsoftware.kryo.Kryo
 import org.apache.spark.SparkConf
 import org.apache.spark.serializer.KryoSerializer
 
-/** Tells whether a few records have changed, by serializing them twice. Any thread may call it. */
-final class Snapshots(conf: SparkConf) {
+/** Tells whether a few records have changed, by serializing them twice. One that does not
+  * `seeLazyVals` cannot `probe`. Any thread may call it.
+  */
+final class Snapshots(conf: SparkConf, seeLazyVals: Boolean = true) {
   import Snapshots._
 
   private lazy val kryo = {
     val lenient = conf.clone.set("spark.kryo.registrationRequired", "false")
-    new KryoSerializer(lenient.set("spark.kryo.referenceTracking", "true"))
+    new KryoSerializer(lenient.set("spark.kryo.referenceTracking", "true")) {
+      override def newKryo(): Kryo = {
+        val made = super.newKryo()
+        if (!seeLazyVals) made.setDefaultSerializer(classOf[WithoutLazyVals])
+        made
+      }
+    }
   }
 
   /** `None` if the record cannot be serialized. Of a large one, only the beginning. */

@@ -91,6 +91,5 @@ final class Evictor(
 }
 
 private object Evictor {
-
   private val MostRemembered = 10000
 }

@@ -72,6 +72,8 @@ object Planning {
 
   private final class Holder(var value: Int) extends Serializable
 
+  private final class Lazily(val number: Int) { lazy val text: String = number.toString }
+
   /** Each RDD is read twice, so each is a branch point. */
   private def traps(sc: SparkContext): Unit = {
     def twice(check: => Boolean, what: String): Unit = for (_ <- 1 to 2) assert(check, what)
@@ -96,6 +98,12 @@ object Planning {
     val child = parent.filter(_._1 > 0)
     assert(child.count() + parent.count() + child.reduceByKey(_ ++= _).count() == 8336)
     assert(parent.map(_._2.size).sum() == 5000, "a list was changed through another RDD")
+
+    // The recording cannot see this one, and it does no harm.
+    val lazily = numbers.map(new Lazily(_))
+    val own = lazily.filter(_.number > 0).cache()
+    twice(own.count() == 5000, "a count changed")
+    assert(own.map(_.text.length).sum() == 18893 && lazily.count() == 5000)
 
     // One task changes them while it reads them too. That is noticed too late to be put right.
     val both = numbers.map(ArrayBuffer(_))
