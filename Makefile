@@ -23,7 +23,7 @@ export PYSPARK_PYTHON := $(VENV)/bin/python
 
 .PHONY: help tools native files dist runnable programs jdks suites demo example
 .PHONY: test test-slow soak spark-suites lint format clean
-.PHONY: bench bench-large bench-micro bench-pauses bench-peers bench-scaling
+.PHONY: bench bench-large bench-micro bench-pauses bench-peers bench-scaling bench-store
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -62,7 +62,7 @@ native: tools
 
 dist/lib/libteracache_agent.so: native ;
 
-sources = pom.xml $(1)/pom.xml $(shell find $(1)/src)
+sources = pom.xml $(1)/pom.xml $(shell find $(1)/src/main)
 API := dist/lib/libteracache_agent.so $(call sources,java-api)
 
 dist/teracache-api.jar: $(API)
@@ -107,6 +107,7 @@ example: native dist/teracache-api.jar ## Cache objects in a plain Java program
 
 test: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) ## Run the tests, on each of the three JDKs that is installed
 	cargo test --workspace --locked
+	$(MVN) test --projects spark-plugin --also-make --activate-profiles unit-tests
 	cargo build --locked --profile test --package agent --features controls
 	$(VENV)/bin/python -m pytest
 
@@ -153,6 +154,9 @@ bench-scaling: runnable $(NEWEST_PYSPARK) ## Read caches of RATIOS times the DRA
 
 bench-peers: runnable ## Compare remote reads on three executors, with and without peers
 	$(VENV)/bin/python -m bench.peers
+
+bench-store: runnable ## Time constant eviction, 32 task threads, and opening a block
+	$(VENV)/bin/python -m bench.store
 
 bench-micro: tools ## Time the copier, the allocator, the planner and the quotas
 	cargo bench --locked --package micro

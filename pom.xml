@@ -20,22 +20,39 @@
   <properties>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <maven.compiler.release>17</maven.compiler.release>
+    <!-- The jars are built once for each Spark line, and the unit tests run once, by their profile. -->
+    <maven.test.skip>true</maven.test.skip>
     <spark.line>4.0</spark.line>
     <spark.version>4.0.1</spark.version>
-    <!-- The folder with the plugin's shims is named after the first line that they fit. -->
-    <spark.shims>4.0</spark.shims>
+    <!-- The plugin's folders spark-*: for the names that differ, and for the store's signatures. -->
+    <spark.shim>4.x</spark.shim>
+    <spark.store>before-4.3</spark.store>
     <scala.line>2.13</scala.line>
     <scala.version>2.13.16</scala.version>
   </properties>
 
-  <!-- For the plugin alone. Everything else is built against Spark 4.0. -->
   <profiles>
+    <profile>
+      <id>unit-tests</id>
+      <properties>
+        <maven.test.skip>false</maven.test.skip>
+      </properties>
+      <dependencies>
+        <dependency>
+          <groupId>org.junit.jupiter</groupId>
+          <artifactId>junit-jupiter-api</artifactId>
+          <version>5.12.2</version>
+          <scope>test</scope>
+        </dependency>
+      </dependencies>
+    </profile>
+    <!-- The rest are for the plugin alone. Everything else is built against Spark 4.0. -->
     <profile>
       <id>spark-3.5</id>
       <properties>
         <spark.line>3.5</spark.line>
         <spark.version>3.5.10</spark.version>
-        <spark.shims>3.5</spark.shims>
+        <spark.shim>3.5</spark.shim>
         <scala.line>2.12</scala.line>
         <scala.version>2.12.18</scala.version>
       </properties>
@@ -64,7 +81,7 @@
       <properties>
         <spark.line>4.3</spark.line>
         <spark.version>4.3.0</spark.version>
-        <spark.shims>4.3</spark.shims>
+        <spark.store>4.3</spark.store>
         <scala.version>2.13.18</scala.version>
       </properties>
     </profile>
@@ -114,6 +131,9 @@
         <plugin>
           <artifactId>maven-surefire-plugin</artifactId>
           <version>3.5.3</version>
+          <configuration>
+            <failIfNoTests>true</failIfNoTests>
+          </configuration>
         </plugin>
         <plugin>
           <artifactId>maven-jar-plugin</artifactId>
@@ -158,7 +178,7 @@
           <version>4.9.5</version>
           <executions>
             <execution>
-              <goals><goal>compile</goal></goals>
+              <goals><goal>compile</goal><goal>testCompile</goal></goals>
             </execution>
           </executions>
           <configuration>
@@ -178,13 +198,13 @@
           <configuration>
             <java>
               <includes>
-                <include>src/main/java/**/*.java</include>
+                <include>src/*/java/**/*.java</include>
                 <include>example/*.java</include>
               </includes>
               <googleJavaFormat><version>1.24.0</version></googleJavaFormat>
             </java>
             <scala>
-              <includes><include>src/main/**/*.scala</include></includes>
+              <includes><include>src/**/*.scala</include></includes>
               <scalafmt>
                 <version>3.8.1</version>
                 <file>${maven.multiModuleProjectDirectory}/.scalafmt.conf</file>

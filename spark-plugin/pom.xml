@@ -23,7 +23,7 @@
   <build>
     <directory>target/spark-${spark.line}</directory>
     <!-- The Scala plugin adds src/main/scala. -->
-    <sourceDirectory>src/main/spark-${spark.shims}</sourceDirectory>
+    <sourceDirectory>src/main/spark-${spark.shim}</sourceDirectory>
     <resources>
       <resource>
         <directory>src/main/resources</directory>
@@ -31,6 +31,19 @@
       </resource>
     </resources>
     <plugins>
+      <plugin>
+        <groupId>org.codehaus.mojo</groupId>
+        <artifactId>build-helper-maven-plugin</artifactId>
+        <version>3.6.0</version>
+        <executions>
+          <execution>
+            <goals><goal>add-source</goal></goals>
+            <configuration>
+              <sources><source>src/main/spark-${spark.store}</source></sources>
+            </configuration>
+          </execution>
+        </executions>
+      </plugin>
       <plugin>
         <groupId>net.alchim31.maven</groupId>
         <artifactId>scala-maven-plugin</artifactId>

@@ -1,4 +1,4 @@
-"""Runs all stress loads together, for an equal time in each object layout of one JDK."""
+"""Runs the stress loads, for an equal time in each object layout of one JDK."""
 
 import argparse
 import json
@@ -16,6 +16,19 @@ LOADS = ["RandomGraphs", "Stress", "Memos"]
 SIZES = ["--dram", "1g", "--split", "320m", "--capacity", "224m"]
 # These leave the cache the least DR2 that the agent takes, so that it is paged.
 PAGED = ["--dram", "330m", *SIZES[2:]]
+# The crowd fills the cache, and so runs alone. Its DR2 holds about half of that.
+CROWDED = ["--dram", "700m", "--split", "320m", "--capacity", "160m"]
+
+
+def parts_of(jvm):
+    """Each with its name, sizes, loads, and whether it is verified. The verifier slows everything
+    down, which hides races, so each layout runs without it too."""
+    if "wide" in jvm.layout:
+        yield "paged", PAGED, [*LOADS, "Scans"], False
+    else:
+        yield "plain", SIZES, LOADS, False
+    yield "verified", SIZES, LOADS, True
+    yield "crowd", CROWDED, ["Crowd"], False
 
 
 def main():
@@ -24,16 +37,13 @@ def main():
     parser.add_argument("--minutes", type=float, default=60)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    # The verifier slows everything down, which hides races, so each layout runs without it too.
-    runs = [(jvm, verify) for jvm in layouts_of(options.jdk) for verify in ("false", "true")]
+    runs = [(jvm, *part) for jvm in layouts_of(options.jdk) for part in parts_of(jvm)]
     seconds = max(1, round(options.minutes * 60 / len(runs)))
     totals = Counter()
     WORK.mkdir(exist_ok=True)
-    for seed, (jvm, verify) in enumerate(runs, options.seed):
+    for seed, (jvm, name, sizes, loads, verify) in enumerate(runs, options.seed):
         work = Path(tempfile.mkdtemp(prefix="soak-", dir=WORK))
-        is_paged = "wide" in jvm.layout and verify == "false"
-        sizes, loads = (PAGED, [*LOADS, "Scans"]) if is_paged else (SIZES, LOADS)
-        print(f"{jvm}, verify={verify}, paged={is_paged}, seed {seed}, {seconds} s", flush=True)
+        print(f"{jvm}, {name}, seed {seed}, {seconds} s", flush=True)
         flags = [f"-Dverify={verify}", "-Xlog:gc:file=gc.log::filecount=0"]
         how = {"jvm": jvm, "options": flags, "sizes": sizes, "timeout": seconds + 600}
         process = java(work, "Turmoil", seconds, seed, *loads, **how)

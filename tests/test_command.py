@@ -60,6 +60,18 @@ def test_the_master_decides_who_gets_the_budget(teracache, master, role, other):
     assert not {f"spark.{other}.memory", f"spark.{other}.extraJavaOptions"} & lines.keys()
 
 
+def test_switched_off_the_heap_has_the_budget_whatever_conf_has_written(teracache, work):
+    (work / "job.conf").write_text(succeeded(teracache("conf", *SIZES)).stdout)
+    off = ["--conf", "spark.teracache.enabled=False"]
+    for given in [[], ["--properties-file", "job.conf"]]:
+        own = ["--driver-java-options", "-XX:+UseParallelGC"]
+        lines = settings(teracache("conf", *SIZES, "--", *given, *off, *own))
+        assert lines["spark.driver.memory"] == lines["spark.executor.memory"] == "1604m"
+        assert lines["spark.executor.memoryOverhead"] == "444m"
+        assert lines["spark.driver.extraJavaOptions"] == "-XX:+UseParallelGC"
+        assert lines["spark.executor.extraJavaOptions"] == ""
+
+
 def test_the_users_own_options_are_kept(teracache, work):
     (work / "conf/spark-defaults.conf").write_text("spark.driver.extraClassPath = /é.jar\r\n")
     own = ["--driver-java-options", "-Dx='a b' -Xss2m", "--conf", "spark.plugins=my.Plugin", "-v"]

@@ -6,8 +6,6 @@ from tests.processes import Runs
 
 pytestmark = pytest.mark.usefixtures("quick_start")
 MIB = 1 << 20
-# Its two tasks find H2 full at the same moment in about one run of three.
-LENDING = [f"lending+{number}" for number in range(4)]
 
 
 @pytest.fixture(scope="module")
@@ -15,7 +13,7 @@ def runs(module_work):
     cases = ["four_writers+free", "four_writers+held,quota.default=15m"]
     cases += ["four_writers+overcommitted,quota.default=40m"]
     cases += ["beyond_quota,quota.default=5.5m"]
-    cases += [f"{name},quota.bucket.small=4m" for name in LENDING]
+    cases += ["lending,quota.bucket.small=4m"]
     settings = ["spark.teracache.eviction=lru", "spark.cleaner.referenceTracking=false"]
     return Runs(module_work, *cases, settings=settings)
 
@@ -53,9 +51,8 @@ def test_sparks_own_store_is_no_way_round_a_quota(runs):
     assert figures["bytes_mapped"] < 33 * MIB, "a refused block was copied again"
 
 
-@pytest.mark.parametrize("name", LENDING)
-def test_a_block_larger_than_its_share_is_lent_room_and_goes_first(runs, name):
-    figures = runs.report(name)
+def test_a_block_larger_than_its_share_is_lent_room_and_goes_first(runs):
+    figures = runs.report("lending")
     small = figures["buckets"]["small"]
     assert (figures["blocks_mapped"], figures["blocks_refused"]) == (10, {"quota": 1})
     assert small["blocks_evicted"] == figures["blocks_evicted"] == 1

@@ -22,7 +22,7 @@ LOCAL_CASES = """in_place execution_memory other_levels refused identity interru
     cleaner evict_and_recompute evict_to_disk larger_than_capacity loop loop_sharing_strings
     excluded loop_sharing_records lazy_vals_outgrow_h1 written_too_much iterated_maps libraries
     failing_task killed_task out_of_memory unpersist_under_readers large_array
-    evicted_as_it_goes
+    evicted_as_it_goes headroom bytes_beside_objects
     primitives bytes_in_place bytes_evicted bytes_refused""".split()  # noqa: SIM905
 
 
@@ -49,9 +49,11 @@ def test_records_are_read_in_place(report):
     assert figures == {
         "version": 1,
         "executors": 1,
+        "executors_without_objects": 0,
         "blocks_mapped": 4,
         "blocks_refused": {},
         "blocks_evicted": 0,
+        "puts_stalled": 0,
         "bytes_mapped": size,
         "bytes_freed": 0,
         "bytes_held": size,
@@ -87,6 +89,18 @@ def test_serialized_blocks_go_to_the_disk_and_come_back(report):
 def test_a_serialized_block_that_is_refused_halfway_is_cached_by_spark(report):
     figures = report("bytes_refused")
     assert figures["bytes_mapped"] > CAPACITY / 2 and set(figures["blocks_refused"]) == {"capacity"}
+
+
+def test_objects_and_bytes_share_one_capacity(report):
+    figures = report("bytes_beside_objects")
+    assert (figures["blocks_mapped"], figures["blocks_refused"]) == (16, {})
+    assert figures["buckets"]["default"]["bytes_peak"] <= CAPACITY < figures["bytes_mapped"] / 3
+
+
+def test_after_the_first_eviction_room_comes_back_in_the_background(report):
+    figures = report("headroom")
+    assert (figures["blocks_mapped"], figures["blocks_refused"]) == (96, {})
+    assert figures["puts_stalled"] == 1 and figures["blocks_evicted"] >= 48
 
 
 def test_a_refused_block_is_cached_by_spark(report):

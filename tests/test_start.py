@@ -92,11 +92,14 @@ def ran_as_plain_spark(work, process, remedy):
     assert process.stderr.count("TeraCache is off") == process.stderr.count(remedy) == 1
 
 
-def test_without_the_jvm_options_it_warns_once_and_runs_as_plain_spark(work):
+def test_without_the_jvm_options_it_warns_once_and_leaves_objects_to_spark(work):
     settings = [*WITHOUT_FLAGS, "spark.teracache.requierd=true"]
     process = spark_cases(work, [spark_submit()], "plain", settings=settings)
     assert "did you mean spark.teracache.required?" in process.stderr
-    ran_as_plain_spark(work, process, "start it with `teracache submit`")
+    figures = report_of(work, process, "plain")
+    assert (figures["executors_without_objects"], figures["blocks_mapped"]) == (1, 0)
+    said = ["leaves objects to Spark", "start it with `teracache submit`", "TeraCache is off"]
+    assert [process.stderr.count(words) for words in said] == [1, 1, 0]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +109,7 @@ def test_without_the_jvm_options_it_warns_once_and_runs_as_plain_spark(work):
         ("no/such/parent", "choose a writable directory"),
     ],
 )
-def test_so_it_does_with_a_directory_that_is_unfit(work, directory, remedy):
+def test_with_a_directory_that_is_unfit_it_warns_once_and_runs_as_plain_spark(work, directory, remedy):
     (work / "job.conf").write_text(succeeded(run([TERACACHE, "conf", *SPARK_SIZES])).stdout)
     launcher = [spark_submit(), "--properties-file", "job.conf"]
     process = spark_cases(work, launcher, "plain", settings=[f"spark.teracache.dir={directory}"])

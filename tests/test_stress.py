@@ -9,7 +9,7 @@ import pytest
 
 from bench.jdks import PACKAGES, Jvm, layouts_of
 from tests.processes import EACH_JDK, VERIFY, fails_without, java, succeeded
-from tests.soak import LOADS, PAGED, SIZES
+from tests.soak import CROWDED, LOADS, PAGED, SIZES
 
 QUICK = [Jvm(17), Jvm(17, "wide"), Jvm(21), Jvm(25, "compact"), Jvm(25, "compact-wide")]
 ALL = [
@@ -46,6 +46,15 @@ def test_stress_while_the_cache_is_paged(work):
     succeeded(java(work, "Turmoil", 15, 1, *LOADS, "Scans", sizes=PAGED))
     read = 512 * (resource.getrusage(resource.RUSAGE_CHILDREN).ru_inblock - before)
     assert read > 64 << 20
+
+
+@pytest.mark.parametrize("jvm", [Jvm(17), Jvm(21), Jvm(25, "compact")], ids=str)
+def test_thirty_two_threads_use_both_spaces(work, jvm):
+    process = succeeded(java(work, "Turmoil", 10, 1, "Crowd", jvm=jvm, sizes=CROWDED))
+    counts = json.loads(process.stdout)
+    events = [f"{verb}_{kind}" for verb in ["stored", "read"] for kind in ["OBJECTS", "BYTES"]]
+    events += ["evicted", "cancelled", "failed", "read_after_removal"]
+    assert all(counts.get(event, 0) > 0 for event in events), counts
 
 
 def test_stress_with_mixed_collections(work):

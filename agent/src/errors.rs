@@ -38,6 +38,10 @@ pub enum Error {
     BadQuestion(String),
     #[error("{0}")]
     Failed(String),
+    #[error("an earlier application in this JVM ran without the object space; start another JVM")]
+    BytesCameFirst,
+    #[error("the block is of another kind")]
+    OtherKind,
     #[error("H2 has not been started")]
     NotStarted,
     #[error("a bug in TeraCache: {0}; please report it")]
@@ -59,7 +63,7 @@ pub fn throwing<'local, T: Default>(
         let class = match error {
             // The JVM's own exception, such as OutOfMemoryError, says more.
             Error::Jni(_) if env.exception_check().unwrap_or(true) => return T::default(),
-            Error::Jni(_) | Error::NotStarted | Error::Panic(_) => {
+            Error::Jni(_) | Error::NotStarted | Error::OtherKind | Error::Panic(_) => {
                 "java/lang/IllegalStateException"
             }
             Error::BadQuestion(_) => "java/lang/IllegalArgumentException",

@@ -1,25 +1,22 @@
-//! The library that the JVM loads. It starts H2, and joins `jvm-bridge` to the JVM's events and to
-//! the class `io.teracache.Native`. It lives as long as the process, and is tested through Java.
+//! The library that the JVM loads. It starts H2, and joins the other crates to the JVM's events and
+//! to the class `io.teracache.internal.Native`. It lives as long as the process, and is tested
+//! through Java.
+//!
+//! | Module | Its job |
+//! |---|---|
+//! | `spaces` | this JVM's pool and its two spaces |
+//! | `paging` | keeps the file's pages within DR2, and reads ahead |
+//! | `gc` | all that follows or drives G1: the size of H1, pauses, marking cycles and trials |
+//! | `split` | divides the DRAM between H1 and DR2 |
+//! | `content` | the spaces as the store sees them |
+//! | `jni` | the entry points |
 
-mod classes;
-mod codes;
-mod collector;
-mod cycles;
+mod content;
 mod errors;
-mod exit;
-mod exports;
-mod h1;
-mod h2;
-mod history;
-mod on_load;
-mod pager;
-mod pauses;
-mod questions;
-mod referents;
-mod sensors;
+mod gc;
+mod jni;
+mod paging;
+mod spaces;
 mod split;
 mod start;
 mod threads;
-mod users;
-mod weak;
-mod writes;

@@ -1,26 +1,44 @@
-//! Starts H2. Called by Java threads, one at a time.
+//! Starts H2: both spaces, or else the byte space alone. Called by Java threads, one at a time.
 
 use crate::errors::{Error, Result};
-use crate::h1::H1;
-use crate::{classes, collector, exit, h2, pauses, split, threads};
+use crate::gc::h1::{self, H1};
+use crate::gc::trials::Trials;
+use crate::gc::{classes, collector, exit, pauses};
+use crate::spaces::{self, ObjectSpace};
+use crate::{split, threads};
 use jni::JNIEnv;
 use jvm_bridge::hotspot::{Callbacks, Cause, HandleBlocks, HotSpot, Marking, Monitors};
 use jvm_bridge::{Cache, Safeguard};
-use region_heap::{CacheFile, Heap};
+use policy::Size;
+use region_heap::{CacheFile, Heap, Pool};
 use std::path::Path;
 use std::sync::OnceLock;
 
-/// Why it failed after the file was mapped, which cannot be undone.
+/// Why the object space failed after the file was mapped, which cannot be undone.
 static FAILURE: OnceLock<String> = OnceLock::new();
 
-/// Maps a new file in `dir` over the carriers. After an error with the directory, it may be called
+/// Maps a new file in `dir` for the byte space, unless H2 has a file already. It needs nothing of
+/// the JVM. `heap` is the size of the Java heap, for the report.
+pub fn bytes(dir: &Path, capacity: usize, dram: Size, heap: usize) -> Result<()> {
+    if spaces::pool().is_err() {
+        let pool = Pool::without_carriers(CacheFile::create(dir)?, capacity);
+        spaces::set_pool(pool.map_err(Error::Map)?);
+    }
+    h1::note_users_heap(heap);
+    split::start_beside_users_heap(dram)
+}
+
+/// Maps a new file in `dir` for both spaces. After an error with the directory, it may be called
 /// again with another.
-pub fn h2(env: &mut JNIEnv, dir: &Path) -> Result<()> {
+pub fn both(env: &mut JNIEnv, dir: &Path) -> Result<()> {
     if let Some(why) = FAILURE.get() {
         return Err(Error::Failed(why.clone()));
     }
-    let h1 = H1::get().filter(|_| h2::get().is_err()).ok_or(Error::NotStarted)?;
-    let jdk = h1.fit_for_h2()?;
+    let h1 = H1::require()?;
+    let jdk = h1.fit_for_objects()?;
+    if spaces::pool().is_ok() {
+        return Err(Error::BytesCameFirst);
+    }
     let file = CacheFile::create(dir)?;
     let layout = Box::leak(Box::new(HotSpot::probe(&h1.tables, env)?));
     let (monitors, cause) = (Monitors::probe(&h1.tables)?, Cause::probe(&h1.tables)?);
@@ -33,18 +51,21 @@ pub fn h2(env: &mut JNIEnv, dir: &Path) -> Result<()> {
         }
     })?;
     // SAFETY: each carrier is a whole G1 region that is held for good and that nothing reads.
-    let heap = unsafe { Heap::new(file, &h1.carriers.addresses(), h1.carriers.bytes_each()) };
-    let cache = Cache::new(layout, heap.map_err(Error::Map)?);
-    h2::set(cache);
+    let pool =
+        unsafe { Pool::over_carriers(file, &h1.carriers.addresses(), h1.carriers.bytes_each()) };
+    let pool = pool.map_err(Error::Map)?;
+    spaces::set_pool(pool);
+    let objects = Cache::new(layout, Heap::new(pool).map_err(Error::Map)?);
+    spaces::set_objects(objects);
 
     if jdk.heap_walks_mark && Safeguard::HeapWalks.is_on() {
         h1.jvmti.refuse_to_follow_references();
     }
-    pauses::prepare(cache, slots, monitors, cause, &h1.carriers);
-    activate(env, h1, cache).inspect_err(|error| drop(FAILURE.set(error.to_string())))
+    pauses::prepare(objects, slots, monitors, cause, &h1.carriers);
+    activate(env, h1, objects).inspect_err(|error| drop(FAILURE.set(error.to_string())))
 }
 
-fn activate(env: &mut JNIEnv, h1: &'static H1, cache: &'static h2::H2) -> Result<()> {
+fn activate(env: &mut JNIEnv, h1: &'static H1, objects: &'static ObjectSpace) -> Result<()> {
     h1.jvmti.listen(&Callbacks {
         pause_begins: pauses::begins,
         pause_ends: pauses::ends,
@@ -52,9 +73,9 @@ fn activate(env: &mut JNIEnv, h1: &'static H1, cache: &'static h2::H2) -> Result
         vm_dies: exit::vm_dies,
     })?;
     classes::watch_loaded(env, h1.jvmti)?;
-    let marking = Marking::new(cache, &h1.carriers, env)?;
+    let marking = Marking::new(objects, &h1.carriers, env)?;
     // This ends any cycle that has not seen the canaries.
     pauses::calibrate(h1.jvmti)?;
-    collector::prove_with(marking);
-    split::start(h1, cache)
+    collector::run_trials(Trials::new(objects, marking, env)?);
+    split::start(h1)
 }

@@ -14,7 +14,7 @@ pub const LINES: [(Line, u32); 5] =
 /// For settings that are printed where there is no Spark.
 const ASSUMED_LINE: Line = (4, 0);
 pub const LINE_NAMES: &str = "3.5 with Scala 2.12, or 4.0 to 4.3";
-pub const LIBRARY: &str = "lib/libteracache_agent.so";
+const LIBRARY: &str = "lib/libteracache_agent.so";
 
 /// An environment variable, unless it is empty.
 pub fn variable(name: &str) -> Option<String> {

@@ -6,7 +6,6 @@ use policy::{Budget, flags};
 use std::path::PathBuf;
 use std::process::Command;
 
-const AGENT_PATH: &str = "-agentpath:";
 /// From this release on, the JVM warns of a native library that its options do not allow.
 const WARNS_OF_LIBRARIES: u32 = 24;
 
@@ -36,13 +35,8 @@ pub fn release() -> Option<u32> {
 
 /// The option that loads the agent with the JVM, if this JDK needs that.
 pub fn agent_option() -> Result<Option<String>> {
-    let option = || Ok(format!("{AGENT_PATH}{}", install::library()?));
+    let option = || Ok(format!("{}{}", flags::AGENT_PATH, install::library()?));
     release().is_some_and(flags::needs_agent_path).then(option).transpose()
-}
-
-/// Whether [`agent_option`] gives this option, be it from another folder.
-pub fn is_agent_option(option: &str) -> bool {
-    option.starts_with(AGENT_PATH) && option.ends_with(install::LIBRARY)
 }
 
 /// All options for a JVM without Spark, which would allow the library itself.

@@ -8,19 +8,21 @@ use anyhow::{Context, Result, bail};
 use policy::{Budget, Size, Split, flags};
 
 const PLUGIN: &str = "io.teracache.spark.TeraCachePlugin";
+const ENABLED: &str = "spark.teracache.enabled";
 /// Spark keeps 300 MiB of the heap for itself, and will not start with less than this.
 const SPARKS_SMALLEST_HEAP: Size = Size::mib(450);
-const SPARKS_HEAP_OPTION: &str = "-Dspark.testing.memory=";
 /// Variables from which a driver's JVM takes options.
 const OPTION_VARIABLES: [&str; 4] =
     ["SPARK_SUBMIT_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"];
 
-/// Keys and values. Fails on an option of the user's that conflicts with the plan.
+/// The settings, as keys and values. Fails on an option of the user's that conflicts with the plan.
 pub fn for_job(plan: &Plan, job: &SparkJob, target: Target) -> Result<Vec<(String, String)>> {
     let Budget { dram, h1, capacity, .. } = plan.budget;
     let line = install::line()?;
     let jar = install::jar(line)?;
-    let mut settings = Settings { budget: plan.budget, job, line, all: vec![] };
+    let is_off = job.get(ENABLED).is_some_and(|it| it.value.trim().eq_ignore_ascii_case("false"));
+    let heap = if is_off { Budget::plain_heap(dram, dram).max(h1) } else { h1 };
+    let mut settings = Settings { budget: plan.budget, heap, is_off, job, line, all: vec![] };
     settings.add_to_list("spark.plugins", ',', PLUGIN);
     settings.set("spark.teracache.dram", dram);
     settings.set("spark.teracache.capacity", capacity);
@@ -33,8 +35,8 @@ pub fn for_job(plan: &Plan, job: &SparkJob, target: Target) -> Result<Vec<(Strin
     settings.add_to_list("spark.driver.extraClassPath", ':', &jar);
     // The plugin sets it.
     settings.check_size("spark.testing.memory", h1)?;
-    if h1 < SPARKS_SMALLEST_HEAP {
-        settings.set("spark.testing.reservedMemory", h1.0 / 2);
+    if heap < SPARKS_SMALLEST_HEAP {
+        settings.set("spark.testing.reservedMemory", heap.0 / 2);
     }
     if target != Target::Executors {
         for name in OPTION_VARIABLES {
@@ -45,7 +47,8 @@ pub fn for_job(plan: &Plan, job: &SparkJob, target: Target) -> Result<Vec<(Strin
     if target != Target::Driver {
         settings.size_jvm("executor")?;
         // The container has to cover DR2 and the JVM's own needs.
-        settings.set_size("spark.executor.memoryOverhead", Size::mib((dram.0 - h1.0) >> 20))?;
+        settings
+            .set_size("spark.executor.memoryOverhead", |heap| Size::mib((dram.0 - heap.0) >> 20))?;
         settings.add_to_list("spark.executor.extraClassPath", ':', &jar);
         settings.add_to_list("spark.jars", ',', &jar);
     }
@@ -56,6 +59,10 @@ pub fn for_job(plan: &Plan, job: &SparkJob, target: Target) -> Result<Vec<(Strin
 
 struct Settings<'a> {
     budget: Budget,
+    /// The Java heap's size at the start.
+    heap: Size,
+    /// Whether the job is to run as plain Spark, with a Java heap that has the budget.
+    is_off: bool,
     job: &'a SparkJob,
     line: install::Line,
     all: Vec<(String, String)>,
@@ -87,27 +94,35 @@ impl Settings<'_> {
         Ok(())
     }
 
-    fn set_size(&mut self, key: &str, size: Size) -> Result<()> {
-        self.check_size(key, size)?;
-        self.set(key, size);
+    /// Sets a size that follows from the Java heap's. The lines of `teracache conf` may have given
+    /// it already, for a TeraCache that is on.
+    fn set_size(&mut self, key: &str, size: impl Fn(Size) -> Size) -> Result<()> {
+        if self.job.get(key).is_none_or(|given| given.value.parse() != Ok(size(self.budget.h1))) {
+            self.check_size(key, size(self.heap))?;
+        }
+        self.set(key, size(self.heap));
         Ok(())
     }
 
     /// Sets the memory and the JVM options of the driver or the executors.
     fn size_jvm(&mut self, role: &str) -> Result<()> {
-        self.set_size(&format!("spark.{role}.memory"), self.budget.h1)?;
+        self.set_size(&format!("spark.{role}.memory"), |heap| heap)?;
         let defaults = format!("spark.{role}.defaultJavaOptions");
         if let Some(given) = self.job.get(&defaults) {
             self.check_jvm_options(&given.value, &defaults)?;
         }
         let key = format!("spark.{role}.extraJavaOptions");
-        let own = Self::without_earlier_flags(self.job.get(&key).map_or("", |given| &given.value));
+        let own = flags::without_ours(self.job.get(&key).map_or("", |given| &given.value));
+        if self.is_off {
+            self.set(&key, own);
+            return Ok(());
+        }
         let shorthand = if role == "driver" { " or --driver-java-options" } else { "" };
         self.check_jvm_options(&own, &format!("{key}{shorthand}"))?;
         let mut ours = flags::for_budget(&self.budget);
         // Before 4.0, a driver has sized its memory by the time that the plugin starts.
         if role == "driver" && self.line < (4, 0) {
-            ours.push(format!("{SPARKS_HEAP_OPTION}{}", self.budget.h1.0));
+            ours.push(format!("{}{}", flags::SPARKS_HEAP_OPTION, self.budget.h1.0));
         }
         // Spark splits at spaces outside quotes.
         ours.extend(java::agent_option()?.map(|option| format!("\"{option}\"")));
@@ -115,18 +130,10 @@ impl Settings<'_> {
         Ok(())
     }
 
-    /// The user's own part of options that `teracache conf` may have printed, for any budget.
-    fn without_earlier_flags(options: &str) -> String {
-        if !options.contains(&format!("-D{}=", flags::CAPACITY_PROPERTY)) {
-            return options.into();
-        }
-        let agent = options.split('"').find(|quoted| java::is_agent_option(quoted));
-        let options = agent.map_or(options.into(), |it| options.replace(&format!(" \"{it}\""), ""));
-        flags::without_ours(options.split(' ').filter(|it| !it.starts_with(SPARKS_HEAP_OPTION)))
-            .join(" ")
-    }
-
     fn check_jvm_options(&self, options: &str, place: &str) -> Result<()> {
+        if self.is_off {
+            return Ok(());
+        }
         let unbalanced = || format!("{place} has a quote that is not closed: {options}");
         for option in shlex::split(options).with_context(unbalanced)? {
             if let Err(conflict) = flags::check_option(&option, &self.budget) {

@@ -1,39 +1,30 @@
 //! Keeps Java objects in a [`region_heap::Heap`] (H2) that lies inside the Java heap's addresses,
 //! beside the ordinary objects (H1).
 //!
-//! [`hotspot`] holds what knows the JVM. The rest sees objects only through [`Layout`], and knows
-//! no more than the shape of a JNI handle and of an oop map, so it also runs over the fake machine in `testing`.
+//! | Module | Its job |
+//! |---|---|
+//! | `roots` | the records of what H2 and the copiers point at in H1 |
+//! | `cache` | the object space as threads share it, and its work in and between pauses |
+//! | `copier` | copies a graph of objects into a block |
+//! | [`hotspot`] | all that knows the JVM |
 //!
-//! Locks are taken in this order: the gate, the cache's writes, a copier's visited objects, the
-//! singletons, the shared roots, the readers of retired blocks, then those of `region-heap`.
+//! The first three see objects only through [`Layout`], and know no more than the shape of a JNI
+//! handle and of an oop map, so they also run over the fake machine in `testing`.
+//! `docs/architecture.md` gives the order in which locks are taken.
 
 mod cache;
 mod copier;
-mod exact;
-mod foreign;
-mod gate;
+mod gc_lock;
 pub mod hotspot;
 mod layout;
-mod pause;
-mod references;
-mod retained;
 mod roots;
 mod safeguard;
-mod singletons;
-mod tangles;
 #[cfg(feature = "testing")]
 pub mod testing;
-mod verify;
-mod visited;
-mod window;
-mod writes;
 
-pub use cache::Cache;
+pub use cache::{Cache, Pause, PauseCounts, RootSlots, Window, Written};
 pub use copier::{Copier, Mode, Progress, Refusal, Treatment};
-pub use gate::Pass;
+pub use gc_lock::GcGuard;
 pub use layout::{Class, FieldRun, Handle, Layout, Object, Outline, Slot};
-pub use pause::{Pause, PauseCounts, RootSlots};
-pub use references::References;
+pub use roots::References;
 pub use safeguard::Safeguard;
-pub use window::Window;
-pub use writes::Written;

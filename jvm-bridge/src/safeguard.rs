@@ -23,18 +23,20 @@ pub enum Safeguard {
     InnerPauses,
     /// An object that a `Reference` with a queue points at stays in H1.
     Referents,
-    /// A tangled block keeps what was written into it while it has readers.
+    /// A block in a cross-heap cycle keeps what was written into it while it has readers.
     Readers,
     /// A heap walk that would leave its marks in H2 is refused.
     HeapWalks,
     /// The program does not run on through collections that nobody announces, at the JVM's exit.
     Exit,
+    /// A block of bytes that has left the store stays until its last lease ends.
+    Leases,
     /// H2 is tried at the start, which would notice the lack of several others first.
     SelfTest,
 }
 
 impl Safeguard {
-    /// Whether this build has it.
+    /// Whether this build has the safeguard.
     #[inline]
     pub fn is_on(self) -> bool {
         use std::sync::LazyLock;

@@ -214,12 +214,11 @@ impl Machine {
 
     /// Frees the retired blocks that no other depends on, and returns their size.
     pub fn free_retired(&mut self) -> usize {
+        let (heap, before) = (self.cache.heap(), self.cache.heap().usage().freed);
+        heap.begin_trial();
+        self.collect();
         // SAFETY: callers no longer use what they have retired.
-        unsafe {
-            self.cache.trial(|| {
-                self.collect();
-                true
-            })
-        }
+        unsafe { self.cache.end_trial() };
+        heap.usage().freed - before
     }
 }

@@ -127,14 +127,7 @@ impl Budget {
             Split::Fixed(h1) if h1 >= dram => return Err(BudgetError::SplitTooLarge(h1, dram)),
             Split::Fixed(h1) => h1,
         };
-        let largest = Size(MOST_CARRIERS * LARGEST_REGION.0);
-        let capacity = capacity.unwrap_or(Size(2 * dram.0).min(largest));
-        if capacity < SMALLEST_CAPACITY {
-            return Err(BudgetError::CapacityTooSmall(capacity));
-        }
-        if capacity > largest {
-            return Err(BudgetError::CapacityTooLarge(capacity));
-        }
+        let capacity = capacity_for(dram, capacity)?;
         // Large regions let large arrays into H2, but G1 needs some dozens of them to work well.
         let wanted = (h1.0 / 48).min(capacity.0 / 8).clamp(SMALLEST_REGION.0, LARGEST_REGION.0);
         let needed = capacity.0.div_ceil(MOST_CARRIERS).next_power_of_two();
@@ -146,6 +139,30 @@ impl Budget {
             Split::Fixed(_) => (h1, None),
         };
         Ok(Budget { dram, h1, largest_h1, rule, capacity, region: Size(region) })
+    }
+
+    /// The budget and the capacity of a JVM that has only the byte space, and a Java heap of the
+    /// user's own. `available` is what the JVM may use if the user names no budget.
+    pub fn for_bytes(
+        available: Size,
+        dram: Option<Size>,
+        capacity: Option<Size>,
+    ) -> Result<(Size, Size), BudgetError> {
+        let dram = dram.unwrap_or(available);
+        Ok((dram, capacity_for(dram, capacity)?))
+    }
+
+    /// The DRAM to use in local mode beside a Java heap that the user has sized.
+    pub fn default_dram_beside(heap: Size, ram: Size, container: Option<Size>) -> Size {
+        let beside = Size(heap.0 + Budget::default_dram(ram, None).0).min(ram);
+        container.filter(|&limit| limit < ram).unwrap_or(beside)
+    }
+
+    /// The Java heap that `dram` allows where nothing is cached in H2, and at least half of it. The
+    /// JVM has `reserved` so much for its heap, which G1's side tables grow with.
+    pub fn plain_heap(dram: Size, reserved: Size) -> Size {
+        let room = dram.0.saturating_sub(own_needs(reserved) + OTHER_PAGES.0);
+        Size::mib(room.max(dram.0 / 2) >> 20)
     }
 
     /// The split that gives this budget.
@@ -175,7 +192,16 @@ impl Budget {
     }
 }
 
-/// An estimate, for before the JVM runs.
+fn capacity_for(dram: Size, given: Option<Size>) -> Result<Size, BudgetError> {
+    let largest = Size(MOST_CARRIERS * LARGEST_REGION.0);
+    match given.unwrap_or(Size(2 * dram.0).min(largest)) {
+        capacity if capacity < SMALLEST_CAPACITY => Err(BudgetError::CapacityTooSmall(capacity)),
+        capacity if capacity > largest => Err(BudgetError::CapacityTooLarge(capacity)),
+        capacity => Ok(capacity),
+    }
+}
+
+/// An estimate of the DRAM that a JVM needs beside its Java heap.
 fn own_needs(java_heap: Size) -> u64 {
     JVM_OWN.0 + java_heap.0 / 1024 * SIDE_TABLES
 }

@@ -10,29 +10,38 @@ use std::sync::LazyLock;
 /// The system property that tells the agent how much of the Java heap to take, in bytes.
 pub const CAPACITY_PROPERTY: &str = "teracache.capacity";
 
-/// The one that gives the budget. DR2 is what the JVM's anonymous memory leaves of it.
+/// The property that gives the budget. DR2 is what the JVM's anonymous memory leaves of it.
 pub const DRAM_PROPERTY: &str = "teracache.dram";
 
-/// The one that fixes DR2 instead. With neither, the kernel decides how much of the file is in memory.
+/// The property that fixes DR2 instead. With neither, the kernel decides how much of the file is in memory.
 pub const DR2_PROPERTY: &str = "teracache.dr2";
 
-/// The one that names the rule by which H1 moves, if it does.
+/// The property that names the rule by which H1 moves, if it does.
 pub const SPLIT_PROPERTY: &str = "teracache.split";
 
-/// The one that gives the first size of such an H1.
+/// The property that gives the first size of such an H1.
 pub const H1_PROPERTY: &str = "teracache.h1";
 
-/// A flag that H2 cannot live with.
+/// How the option begins that loads the agent with the JVM.
+pub const AGENT_PATH: &str = "-agentpath:";
+
+/// The name of the agent's file.
+pub const LIBRARY: &str = "libteracache_agent.so";
+
+/// How the option begins that tells Spark the size of H1.
+pub const SPARKS_HEAP_OPTION: &str = "-Dspark.testing.memory=";
+
+/// A flag that the object space cannot live with.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the JVM option {option} conflicts with TeraCache: {reason}")]
 pub struct Conflict {
-    /// As the user wrote it, or would have.
+    /// The option, as the user wrote it or would have.
     pub option: String,
-    /// Why.
+    /// What it conflicts with.
     pub reason: &'static str,
 }
 
-const NEEDS_G1: &str = "the cache works only with the G1 collector";
+const NEEDS_G1: &str = "objects are cached only under the G1 collector";
 const STARTS_MARKING: &str = "it starts G1's marking cycles itself";
 const SIZES_HEAP: &str = "it sizes the Java heap from --dram, --capacity and spark.teracache.split";
 const VERIFIES: &str = "G1's verifier does not know the objects in the cache";
@@ -136,10 +145,17 @@ static OUR_STEMS: LazyLock<BTreeSet<String>> = LazyLock::new(|| {
     stems.chain([format!("-D{DR2_PROPERTY}=")]).collect()
 });
 
-/// The user's own among options that began with those of [`for_budget`], for any budget.
-pub fn without_ours<'a>(options: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
+/// The user's own part of options that `teracache conf` may have printed, for any budget.
+pub fn without_ours(options: &str) -> String {
+    if !options.contains(&format!("-D{CAPACITY_PROPERTY}=")) {
+        return options.into();
+    }
+    let is_agent = |quoted: &&str| quoted.starts_with(AGENT_PATH) && quoted.ends_with(LIBRARY);
+    let agent = options.split('"').find(is_agent);
+    let options = agent.map_or(options.into(), |it| options.replace(&format!(" \"{it}\""), ""));
     let mut left = OUR_STEMS.clone();
-    options.filter(|option| !left.remove(stem(option))).collect()
+    let is_own = |it: &&str| !it.starts_with(SPARKS_HEAP_OPTION) && !left.remove(stem(it));
+    options.split(' ').filter(is_own).collect::<Vec<_>>().join(" ")
 }
 
 fn switch(name: &str, on: bool) -> String {

@@ -5,6 +5,7 @@
 mod budget;
 pub mod container;
 pub mod flags;
+pub mod headroom;
 pub mod jdk;
 pub mod jobs;
 pub mod marking;

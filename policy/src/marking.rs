@@ -29,10 +29,10 @@ pub struct Situation {
     pub last_cycle: Duration,
 }
 
-/// What the decision to untangle rests on. Only a full collection frees a retired block that is
+/// What the decision to break cross-heap cycles rests on. Only a full collection frees a retired block that is
 /// held by objects that were written into it.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Tangles {
+pub struct CrossHeapCycles {
     /// The size of the retired blocks that may be held so.
     pub bytes: u64,
     /// How long the last such collection took, or zero if there was none.
@@ -43,7 +43,7 @@ pub struct Tangles {
     pub idle: Duration,
 }
 
-impl Tangles {
+impl CrossHeapCycles {
     /// Whether to try for somebody who is waiting for space.
     pub fn worth_a_try(&self) -> bool {
         self.bytes > 0 && (self.last_try_helped || self.idle >= self.last_try * 20)

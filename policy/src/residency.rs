@@ -113,7 +113,7 @@ impl Residency {
 
     /// Makes a chunk resident, in a cache that holds `held` chunks. Returns those that have to go.
     pub fn admit(&mut self, chunk: Chunk, owner: Option<Owner>, held: usize) -> Vec<Chunk> {
-        self.remove(chunk);
+        self.forget(chunk);
         self.turns += 1;
         self.uses.insert(chunk, Use { turn: self.turns, traffic: self.traffic, owner });
         self.kept_by_rank.insert((self.rank(chunk), chunk));
@@ -134,17 +134,12 @@ impl Residency {
         }
         let excess = self.uses.len().saturating_sub(self.limit);
         let leaving: Vec<Chunk> = self.streaming.values().take(excess).copied().collect();
-        leaving.iter().for_each(|&chunk| self.remove(chunk));
+        leaving.iter().for_each(|&chunk| self.forget(chunk));
         leaving
     }
 
-    /// Forgets the chunks that hold nothing any more.
-    pub fn forget(&mut self, is_empty: impl Fn(Chunk) -> bool) {
-        let empty: Vec<Chunk> = self.uses.keys().copied().filter(|&it| is_empty(it)).collect();
-        empty.into_iter().for_each(|chunk| self.remove(chunk));
-    }
-
-    fn remove(&mut self, chunk: Chunk) {
+    /// Forgets a chunk, as when it holds nothing any more.
+    pub fn forget(&mut self, chunk: Chunk) {
         if let Some(Use { turn, .. }) = self.uses.get(&chunk).copied() {
             self.kept_by_rank.remove(&(self.rank(chunk), chunk));
             self.uses.remove(&chunk);

@@ -60,6 +60,12 @@ struct Setting {
 
 const ALL: &[Setting] = &[
     Setting {
+        name: "enabled",
+        kind: Kind::Switch,
+        default: "`true`",
+        help: "With `false`, the application [runs as plain Spark](configuration.md#switching-it-off).",
+    },
+    Setting {
         name: "dram",
         kind: Kind::Size,
         default: "see [`--dram`](configuration.md#commands), or [the container](clusters.md)",
@@ -130,8 +136,8 @@ const ALL: &[Setting] = &[
         name: "required",
         kind: Kind::Switch,
         default: "`false`",
-        help: "Where H2 cannot run, end the application instead of warning once and running as \
-               plain Spark.",
+        help: "Where objects cannot be cached, end the application instead of warning once and \
+               [caching bytes alone](guarantees.md#at-the-start), or nothing.",
     },
     Setting {
         name: "report",

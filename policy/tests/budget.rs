@@ -55,7 +55,7 @@ fn the_flags_of_any_budget_and_release_are_told_from_the_users() {
         let mut options = flags::for_budget(&budget("2g", "4g", split).unwrap());
         let own = ["-Xss4m", "-XX:MaxDirectMemorySize=3g"];
         options.extend(["-Dteracache.dr2=1"].iter().chain(&own).map(|it| it.to_string()));
-        assert_eq!(flags::without_ours(options.iter().map(String::as_str)), own);
+        assert_eq!(flags::without_ours(&options.join(" ")), own.join(" "));
     }
 }
 

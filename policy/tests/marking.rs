@@ -1,6 +1,6 @@
 //! When a marking cycle starts.
 
-use policy::marking::{Situation, Tangles};
+use policy::marking::{CrossHeapCycles, Situation};
 use std::time::Duration;
 
 const CALM: Situation = Situation {
@@ -42,13 +42,13 @@ fn retired_blocks_wait_the_longer_the_less_there_is_to_gain() {
 
 #[test]
 fn a_full_collection_for_tangles_needs_a_reason_and_backs_off() {
-    let first = Tangles { bytes: 10, ..Tangles::default() };
+    let first = CrossHeapCycles { bytes: 10, ..CrossHeapCycles::default() };
     assert!(first.worth_a_try() && !first.call_for_a_try(&CALM));
     assert!(first.call_for_a_try(&Situation { old: 460, ..CALM }));
     let [last_try, idle] = [1, 15].map(Duration::from_secs);
-    let failed = Tangles { bytes: 1000, last_try, idle, last_try_helped: false };
+    let failed = CrossHeapCycles { bytes: 1000, last_try, idle, last_try_helped: false };
     assert!(!failed.worth_a_try() && !failed.call_for_a_try(&CALM));
-    let helped = Tangles { last_try_helped: true, ..failed };
+    let helped = CrossHeapCycles { last_try_helped: true, ..failed };
     assert!(helped.worth_a_try() && helped.call_for_a_try(&CALM));
-    assert!(!Tangles { bytes: 0, ..helped }.worth_a_try());
+    assert!(!CrossHeapCycles { bytes: 0, ..helped }.worth_a_try());
 }

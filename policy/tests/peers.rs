@@ -1,8 +1,8 @@
-//! The measures against their definitions, and what the conductor remembers.
+//! The measures against their definitions, and what the ranker remembers.
 
 mod common;
 
-use policy::peers::{self, Conductor, Peer, Read, simulation};
+use policy::peers::{self, Peer, PeerRanker, Read, simulation};
 use proptest::prelude::*;
 use statrs::function::gamma::{digamma, ln_gamma};
 
@@ -11,14 +11,14 @@ fn window(counts: &[u32]) -> Vec<Read> {
 }
 
 fn distance(name: &str, from: &[u32], to: &[u32]) -> f64 {
-    let mut conductor = Conductor::default();
-    conductor.note(0, window(from));
-    conductor.note(1, window(to));
-    conductor.all(0, peers::chosen(name).unwrap())[0].distance
+    let mut ranker = PeerRanker::default();
+    ranker.note(0, window(from));
+    ranker.note(1, window(to));
+    ranker.all(0, peers::chosen(name).unwrap())[0].distance
 }
 
-fn alike(conductor: &Conductor, asker: Peer) -> Vec<Peer> {
-    conductor.alike(asker, peers::chosen("on").unwrap()).iter().map(|it| it.peer).collect()
+fn alike(ranker: &PeerRanker, asker: Peer) -> Vec<Peer> {
+    ranker.alike(asker, peers::chosen("on").unwrap()).iter().map(|it| it.peer).collect()
 }
 
 #[test]
@@ -44,23 +44,23 @@ fn the_default_has_all_nearest_to_even_and_needs_the_fewest_probes() {
 
 #[test]
 fn the_holder_is_nearer_than_another_who_reads_from_it_and_a_stranger_is_not_named() {
-    let mut conductor = Conductor::default();
+    let mut ranker = PeerRanker::default();
     for (peer, page, is_held) in [(0, 7, false), (1, 7, false), (2, 7, true), (3, 8, true)] {
-        conductor.note(peer, vec![Read { page, count: 5, is_held }]);
+        ranker.note(peer, vec![Read { page, count: 5, is_held }]);
     }
-    assert_eq!((alike(&conductor, 0), alike(&conductor, 9)), (vec![2, 1], vec![]));
-    conductor.forget(2);
-    assert_eq!(alike(&conductor, 0), [1]);
+    assert_eq!((alike(&ranker, 0), alike(&ranker, 9)), (vec![2, 1], vec![]));
+    ranker.forget(2);
+    assert_eq!(alike(&ranker, 0), [1]);
 }
 
 #[test]
 fn old_reads_are_forgotten_but_not_in_a_pause() {
-    let mut conductor = Conductor::default();
-    (0..2).for_each(|peer| conductor.note(peer, window(&[1])));
-    (0..100).for_each(|_| conductor.note(0, vec![]));
-    assert_eq!(alike(&conductor, 0), [1]);
-    (0..100).for_each(|_| conductor.note(0, window(&[0, 1])));
-    assert_eq!(alike(&conductor, 0), [0; 0]);
+    let mut ranker = PeerRanker::default();
+    (0..2).for_each(|peer| ranker.note(peer, window(&[1])));
+    (0..100).for_each(|_| ranker.note(0, vec![]));
+    assert_eq!(alike(&ranker, 0), [1]);
+    (0..100).for_each(|_| ranker.note(0, window(&[0, 1])));
+    assert_eq!(alike(&ranker, 0), [0; 0]);
 }
 
 proptest! {

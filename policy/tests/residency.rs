@@ -92,7 +92,7 @@ fn what_is_no_longer_read_makes_way() {
 fn what_is_freed_makes_way_at_once() {
     let residency = &mut residency();
     scan(residency, 0..1000, 1000);
-    residency.forget(|chunk| chunk < 1000);
+    (0..1000).for_each(|chunk| residency.forget(chunk));
     scan(residency, 1000..1300, 300);
     assert_eq!(scan(residency, 1000..1300, 300), NONE);
 }

@@ -6,6 +6,14 @@ use std::ops::{Add, Sub};
 /// Extents end on a multiple of this where they can, so that the kernel maps them as huge pages.
 pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
+/// The size of a block's first reservation.
+const FIRST_RESERVATION: usize = 64 << 10;
+
+/// How much to reserve next for a block of `bytes`. Reservations grow with it, up to a huge page.
+pub(crate) fn next_reservation(bytes: usize) -> usize {
+    (bytes * 4).clamp(FIRST_RESERVATION, HUGE_PAGE)
+}
+
 /// The size of a memory page on this machine.
 pub fn page_size() -> usize {
     rustix::param::page_size()
@@ -61,7 +69,7 @@ impl Sub for FileOffset {
     }
 }
 
-/// A run of whole pages in the file, within one carrier. May be empty.
+/// A run of whole pages in the file. It may be empty.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Span {
     pub start: FileOffset,
@@ -71,6 +79,13 @@ pub(crate) struct Span {
 impl Span {
     pub fn end(self) -> FileOffset {
         self.start + self.len
+    }
+
+    /// Joins the spans that are adjacent.
+    pub fn runs(mut spans: Vec<Span>) -> Vec<Span> {
+        spans.sort_by_key(|span| span.start);
+        let join = |run: &[Span]| Span { len: run.iter().map(|span| span.len).sum(), ..run[0] };
+        spans.chunk_by(|a, b| a.end() == b.start).map(join).collect()
     }
 
     /// Cuts `len` bytes off the front, and returns them.

@@ -1,6 +1,6 @@
 //! The SIGSEGV and SIGBUS handler, which stands in front of whatever handler the process had.
 //!
-//! It runs on any thread that touches a carrier, a collector's thread inside a pause included.
+//! It runs on any thread that touches the file, a collector's thread inside a pause included.
 
 use crate::address::H2Addr;
 use libc::{SIGBUS, SIGSEGV, c_int, c_void, sigaction, siginfo_t};
@@ -22,31 +22,49 @@ pub fn fatal(message: &str) -> ! {
     unsafe { libc::_exit(EXIT_CODE) }
 }
 
-/// A heap, as the handler sees it.
-pub(crate) trait Faults: Sync {
-    /// Makes the access at `address` possible, if the address is this heap's.
-    fn resolve(&self, address: H2Addr) -> bool;
-    /// Whether `address` is backed by this heap's file.
-    fn shows_file(&self, address: H2Addr) -> bool;
+/// Says whether a fault at an address is this crate's, having done what that calls for.
+type Claim = &'static (dyn Fn(H2Addr) -> bool + Sync);
+
+struct Claimant {
+    claim: Claim,
+    next: *const Claimant,
 }
 
-struct Watched {
-    heap: &'static dyn Faults,
-    next: *const Watched,
+/// Who is asked about one signal.
+struct Watch {
+    claimants: AtomicPtr<Claimant>,
+    earlier: OnceLock<sigaction>,
 }
 
-static WATCHED: AtomicPtr<Watched> = AtomicPtr::new(null_mut());
-static EARLIER_SEGV: OnceLock<sigaction> = OnceLock::new();
-static EARLIER_BUS: OnceLock<sigaction> = OnceLock::new();
+static SEGV: Watch = Watch { claimants: AtomicPtr::new(null_mut()), earlier: OnceLock::new() };
+static BUS: Watch = Watch { claimants: AtomicPtr::new(null_mut()), earlier: OnceLock::new() };
 
-pub(crate) fn watch(heap: &'static dyn Faults) {
-    static INSTALLING: Mutex<()> = Mutex::new(());
-    let _alone = crate::lock(&INSTALLING);
-    let next = WATCHED.load(Ordering::Acquire);
-    WATCHED.store(Box::leak(Box::new(Watched { heap, next })), Ordering::Release);
-    if next.is_null() {
-        install(SIGSEGV, &EARLIER_SEGV);
-        install(SIGBUS, &EARLIER_BUS);
+/// Has an access that met a protected page tried again, if `resolve` says that it may be.
+pub(crate) fn resolve_protection_faults(resolve: Claim) {
+    SEGV.add(SIGSEGV, resolve);
+}
+
+/// Ends the process if a page that `shows_file` cannot be read.
+pub(crate) fn stop_on_bus_errors(shows_file: Claim) {
+    BUS.add(SIGBUS, shows_file);
+}
+
+impl Watch {
+    fn add(&self, signal: c_int, claim: Claim) {
+        static INSTALLING: Mutex<()> = Mutex::new(());
+        let _alone = crate::lock(&INSTALLING);
+        let next = self.claimants.load(Ordering::Acquire);
+        self.claimants.store(Box::leak(Box::new(Claimant { claim, next })), Ordering::Release);
+        if next.is_null() {
+            install(signal, &self.earlier);
+        }
+    }
+
+    fn claims(&self, address: H2Addr) -> bool {
+        // SAFETY: nodes are leaked, and never change once they are in the list.
+        let node = |pointer: *const Claimant| unsafe { pointer.as_ref() };
+        std::iter::successors(node(self.claimants.load(Ordering::Acquire)), |at| node(at.next))
+            .any(|at| (at.claim)(address))
     }
 }
 
@@ -63,29 +81,20 @@ fn install(signal: c_int, earlier: &OnceLock<sigaction>) {
     }
 }
 
-fn watched() -> impl Iterator<Item = &'static dyn Faults> {
-    // SAFETY: nodes are leaked, and never change once they are in the list.
-    let node = |pointer: *const Watched| unsafe { pointer.as_ref() };
-    std::iter::successors(node(WATCHED.load(Ordering::Acquire)), move |at| node(at.next))
-        .map(|at| at.heap)
-}
-
 extern "C" fn on_signal(signal: c_int, info: *mut siginfo_t, context: *mut c_void) {
     // SAFETY: the kernel passes a valid `siginfo_t`, and errno is this thread's.
     let (address, errno) = unsafe { ((*info).si_addr(), *libc::__errno_location()) };
-    if let Some(address) = H2Addr::new(address.cast()) {
-        if signal == SIGSEGV && watched().any(|heap| heap.resolve(address)) {
-            // SAFETY: as above.
-            unsafe { *libc::__errno_location() = errno };
-            return;
-        }
+    let watch = if signal == SIGSEGV { &SEGV } else { &BUS };
+    if H2Addr::new(address.cast()).is_some_and(|address| watch.claims(address)) {
         // A JVM may answer SIGBUS by skipping the instruction, which would give a wrong value.
-        if signal == SIGBUS && watched().any(|heap| heap.shows_file(address)) {
+        if signal == SIGBUS {
             fatal("the disk under the cache file failed or is full; check the device");
         }
+        // SAFETY: as above.
+        unsafe { *libc::__errno_location() = errno };
+        return;
     }
-    let earlier = if signal == SIGSEGV { &EARLIER_SEGV } else { &EARLIER_BUS };
-    let Some(earlier) = earlier.get() else { return };
+    let Some(earlier) = watch.earlier.get() else { return };
     // SAFETY: the earlier handler is called with the signature that its flags declare.
     unsafe {
         if earlier.sa_sigaction == libc::SIG_DFL || earlier.sa_sigaction == libc::SIG_IGN {

@@ -127,8 +127,15 @@ proptest! {
             }
             let (usage, bytes) = (heap.usage(), model.values().map(ModelBlock::bytes).sum());
             prop_assert_eq!(usage.live + usage.waiting + usage.pinned, bytes);
+            prop_assert_eq!(heap.pool().held(), bytes);
+            for id in model.keys() {
+                let needs = |(by, it): (&BlockId, &ModelBlock)| {
+                    by != id && !it.retired && it.needs.iter().any(|(on, _)| on == id)
+                };
+                prop_assert_eq!(heap.is_needed(*id), model.iter().any(needs));
+            }
             // The file system's own bookkeeping and the carriers' first pages take a little more.
-            let on_disk = heap.file().disk_bytes().unwrap() as usize;
+            let on_disk = heap.pool().file().disk_bytes().unwrap() as usize;
             prop_assert!((bytes..bytes + (64 << 10)).contains(&on_disk), "{} on disk", on_disk);
         }
 
@@ -152,13 +159,13 @@ proptest! {
 #[test]
 fn a_thousand_tiny_regions_share_one_carrier() {
     let heap = watched_heap(1);
-    let fitting = heap.capacity() / page_size();
+    let fitting = heap.pool().capacity() / page_size();
     for region in 0..fitting {
         let block = heap.open_block(RegionId(region as u64));
         assert!(append(heap, block, 100, 7).is_some(), "region {region}");
         heap.close_block(block);
     }
-    assert_eq!(heap.usage().live, heap.capacity());
+    assert_eq!(heap.usage().live, heap.pool().capacity());
 }
 
 #[test]
@@ -177,7 +184,7 @@ fn threads_that_fill_one_region_get_separate_pages() {
             assert_eq!([read(extent.start()), read(extent.start() + 8999)], [thread as u8; 2]);
         }
     }
-    assert!(heap.usage().live > heap.capacity() * 8 / 10, "{:?}", heap.usage());
+    assert!(heap.usage().live > heap.pool().capacity() * 8 / 10, "{:?}", heap.usage());
 }
 
 #[test]
@@ -203,5 +210,5 @@ fn writers_that_take_turns_leave_no_holes_and_can_use_all_room() {
         }
     }
     while append(heap, first, 100 * page, 0).or_else(|| append(heap, first, page, 0)).is_some() {}
-    assert_eq!(heap.usage().live, heap.capacity());
+    assert_eq!(heap.usage().live, heap.pool().capacity());
 }

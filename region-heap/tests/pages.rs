@@ -3,7 +3,7 @@
 mod common;
 
 use common::{Counter, append, end_trial, read, watched_heap};
-use region_heap::{Extent, H2Addr, Heap, RegionId, page_size};
+use region_heap::{BlockId, Extent, H2Addr, Heap, RegionId, page_size};
 use std::sync::Arc;
 
 fn one_extent(pages: usize) -> (&'static Heap<Counter>, Arc<Extent<Counter>>) {
@@ -93,7 +93,7 @@ fn a_block_that_keeps_being_touched_counts_as_pinned_until_it_is_not() {
     }
     heap.begin_trial();
     assert_eq!(end_trial(heap), extent.bytes());
-    assert_eq!(heap.file().disk_bytes().unwrap(), 0);
+    assert_eq!(heap.pool().file().disk_bytes().unwrap(), 0);
 }
 
 #[test]
@@ -102,5 +102,32 @@ fn a_carriers_first_page_is_on_the_disk_with_the_extent_behind_it() {
     let block = heap.open_block(RegionId(1));
     let extent = append(heap, block, page, 7).unwrap();
     assert_eq!((read(extent.start()), read(extent.start() + (page - 1))), (7, 7));
-    assert_eq!(heap.file().disk_bytes().unwrap() as usize, 2 * page);
+    assert_eq!(heap.pool().file().disk_bytes().unwrap() as usize, 2 * page);
+}
+
+/// A heap dump reads whole carriers, without regard to the trial.
+#[test]
+fn a_thread_may_fault_on_a_page_just_as_it_is_freed() {
+    /// Keeps the trial from seeing the reads: its verdict has been reached by the time they begin.
+    fn await_verdict(heap: &Heap<Counter>, block: BlockId) {
+        while heap.holds(block) {
+            std::thread::yield_now();
+        }
+    }
+    let heap = watched_heap(1);
+    for _ in 0..200 {
+        let block = heap.open_block(RegionId(1));
+        let pages: Vec<_> = (0..64).map(|_| append(heap, block, 1, 7).unwrap().start()).collect();
+        heap.close_block(block);
+        heap.retire(block);
+        heap.begin_trial();
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                await_verdict(heap, block);
+                assert!(pages.iter().all(|&page| matches!(read(page), 0 | 7)));
+            });
+            std::thread::sleep(std::time::Duration::from_micros(200));
+            assert_eq!(end_trial(heap), pages.len() * page_size());
+        });
+    }
 }

@@ -55,7 +55,10 @@ fn copier(criterion: &mut Criterion) {
             let took = start.elapsed();
             machine.cache.heap().retire(block);
             // SAFETY: nobody has read the block.
-            unsafe { machine.cache.trial(|| true) };
+            unsafe {
+                machine.cache.heap().begin_trial();
+                machine.cache.end_trial()
+            };
             took
         };
         group.bench_function(name, |bencher| {

@@ -49,7 +49,7 @@ pub fn self_test(dir: &Path) -> Finding {
         let budget = Budget::new(Size::mib(512), Some(Size::mib(16)), Split::default())?;
         let mut jvm = Command::new(java::program().context("there is no java")?);
         jvm.args(java::options_without_spark(&budget)?);
-        jvm.args(["-cp", &install::api_jar()?, "io.teracache.Checkup"]).arg(dir);
+        jvm.args(["-cp", &install::api_jar()?, "io.teracache.internal.Checkup"]).arg(dir);
         let output = jvm.output().context("cannot run java; check JAVA_HOME")?;
         let said = [output.stdout, output.stderr].concat();
         let said = String::from_utf8_lossy(&said);

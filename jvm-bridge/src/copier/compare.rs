@@ -1,9 +1,9 @@
 //! Compares copies, as readers will see them, with their originals. Used by a block's copier,
-//! without a pass, once it has written a batch to the file.
+//! without a GC guard, once it has written a batch to the file.
 
 use crate::cache::Cache;
 use crate::layout::{Layout, Object};
-use crate::visited::{Entry, Visited};
+use crate::roots::visited::{Entry, Visited};
 use region_heap::lock;
 use std::ops::Range;
 use std::sync::Mutex;
@@ -15,13 +15,13 @@ pub(super) fn copies_are_true<L: Layout>(
     next: &mut usize,
 ) -> bool {
     loop {
-        let pass = cache.enter();
+        let guard = cache.enter();
         let visited = &mut *lock(visited);
         // Work in proportion to the reindexing, or frequent pauses would allow no progress.
         let at_least_to = *next + visited.reindex();
-        while *next <= at_least_to || !pass.delays_a_pause() {
+        while *next <= at_least_to || !guard.delays_a_pause() {
             let Some(entry) = visited.get(*next) else { return true };
-            // SAFETY: there is a pass, and the copy is in the file.
+            // SAFETY: there is a GC guard, and the copy is in the file.
             if !unsafe { is_true(cache.layout, visited, entry) } {
                 return false;
             }

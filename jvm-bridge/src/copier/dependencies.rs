@@ -1,5 +1,5 @@
 //! The blocks that a copy needs, because it shares objects that are in H2 already. Used by that
-//! block's copier, with a pass.
+//! block's copier, with a GC guard.
 //!
 //! It follows each shared object to all that it reaches. Otherwise a block would need all that its
 //! parent needs, and a loop whose generations share anything would keep every one of them.

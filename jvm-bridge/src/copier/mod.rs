@@ -1,6 +1,6 @@
 //! The closure copier: writes one block, a batch of records at a time.
 //!
-//! A copier belongs to one thread, which holds no pass when it calls. Many work at once. It never
+//! A copier belongs to one thread, which holds no GC guard when it calls. Many work at once. It never
 //! calls back: when it needs something of its caller, it returns, and is then called again.
 
 mod classes;
@@ -15,9 +15,9 @@ pub use classes::Treatment;
 pub use progress::{Mode, Progress, Refusal};
 
 use crate::cache::Cache;
-use crate::gate::Pass;
+use crate::gc_lock::GcGuard;
 use crate::layout::{Handle, Layout, Object};
-use crate::visited::Visited;
+use crate::roots::visited::Visited;
 use classes::Classes;
 use output::{Mark, Output};
 use region_heap::{AllocError, BlockId, H2Addr, RegionId, lock};
@@ -86,13 +86,13 @@ impl<L: Layout> Copier<L> {
         }
     }
 
-    /// Does as much as one pass allows.
+    /// Does as much as one GC guard allows.
     ///
     /// # Safety
     /// As for [`Copier::copy`].
     unsafe fn trace(&mut self, batch: Handle, mode: Mode) -> Stop {
         let cache = self.cache;
-        let pass = cache.enter();
+        let guard = cache.enter();
         let visited = &mut *lock(&self.visited);
         let state = &mut self.state;
         let begins = !std::mem::replace(&mut self.in_batch, true);
@@ -109,10 +109,10 @@ impl<L: Layout> Copier<L> {
         state.output.follow_shared();
         // SAFETY: only the answer is used, not the extent.
         let in_h2 = |object| unsafe { cache.extent_of(object) }.is_some();
-        let singletons = &*cache.singletons.get(&pass, cache.layout, in_h2, begins);
-        // SAFETY: the caller's promise, and the pass.
+        let singletons = cache.singletons.refresh(&guard, cache.layout, in_h2, begins);
+        // SAFETY: the caller's promise, and the GC guard.
         let batch = unsafe { batch.get() }.expect("a batch");
-        let copied = copy_batch(cache, cache.layout, &pass, singletons, visited, state, batch);
+        let copied = copy_batch(cache, cache.layout, &guard, singletons, visited, state, batch);
         copied.map_or_else(|stop| stop, |address| Stop::Report(Progress::Copied(address)))
     }
 
@@ -126,7 +126,7 @@ impl<L: Layout> Copier<L> {
         }
         self.in_batch = false;
         if state.mode == Mode::Stream {
-            let _pass = cache.enter();
+            let _guard = cache.enter();
             let visited = &mut *lock(&self.visited);
             // The last record is the neighbour of the next batch's first.
             visited.keep_only(state.cursor.record_start..visited.len() - 1);
@@ -135,7 +135,7 @@ impl<L: Layout> Copier<L> {
     }
 
     /// The mirror of the class that [`Progress::NeedsClass`] is about.
-    pub fn asked_mirror(&self, _: &Pass) -> Option<Object> {
+    pub fn asked_mirror(&self, _: &GcGuard) -> Option<Object> {
         self.state.classes.asked.and(self.state.classes.mirrors.last()).map(|root| root.object())
     }
 
@@ -156,7 +156,7 @@ impl<L: Layout> Copier<L> {
         self.batch_start = self.state.output.mark();
         self.undo_to = self.batch_start;
         self.in_batch = false;
-        let _pass = self.cache.enter();
+        let _guard = self.cache.enter();
         lock(&self.visited).keep_only(0..0);
     }
 

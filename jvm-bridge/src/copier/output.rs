@@ -4,7 +4,7 @@
 
 use crate::cache::Cache;
 use crate::layout::{Layout, Object};
-use crate::references::References;
+use crate::roots::References;
 use crate::roots::Root;
 use region_heap::{AllocError, BlockId, Extent, H2Addr, Reservation, lock, page_size};
 use std::collections::VecDeque;
@@ -71,7 +71,7 @@ impl<L: Layout> Output<L> {
         Object::at(place).filter(|_| offset < self.buffered.len)
     }
 
-    /// Catches up with the pauses since the buffer was last written. Needs a pass.
+    /// Catches up with the pauses since the buffer was last written. Needs a GC guard.
     pub fn follow_shared(&mut self) {
         if self.staged.follow_shared() {
             // SAFETY: `staged` describes the buffer.
@@ -79,7 +79,7 @@ impl<L: Layout> Output<L> {
         }
     }
 
-    /// Ends the last reservation, and opens one of at least `bytes`. Without a pass.
+    /// Ends the last reservation, and opens one of at least `bytes`. Without a GC guard.
     pub fn reserve(&mut self, bytes: usize) -> Result<(), AllocError> {
         self.trim_last();
         let reservation = self.cache.heap.reserve(self.block, bytes)?;
@@ -108,7 +108,7 @@ impl<L: Layout> Output<L> {
         }
     }
 
-    /// Writes the buffer to the file and makes it an extent, which holds `classes`. Without a pass.
+    /// Writes the buffer to the file and makes it an extent, which holds `classes`. Without a GC guard.
     pub fn flush(&mut self, classes: &[Root]) -> io::Result<()> {
         let Some(first) = self.open.front() else { return Ok(()) };
         // Whole pages, so that the kernel need not read or clear a part of one.
@@ -123,22 +123,22 @@ impl<L: Layout> Output<L> {
         let mut references =
             std::mem::replace(&mut self.staged, References::new(self.cache.layout));
         references.classes = classes.to_vec();
-        let pass = self.cache.enter();
+        let guard = self.cache.enter();
         let extent = self.cache.heap.publish(first, references);
         // There may have been a pause during the write.
         extent.make_stale_if(References::follow_shared);
         lock(&self.cache.recent).insert(extent.start());
-        drop(pass);
+        drop(guard);
         let (block, chunks) = (extent.block(), self.cache.heap.chunks_of(&extent));
         self.published.push(extent);
         if let Some(observer) = self.cache.on_written.get() {
-            observer(block, chunks, self.published.iter().map(|extent| extent.bytes()).sum());
+            observer(block, chunks, self.cache.heap.bytes_of(block));
         }
         self.fit_buffer();
         Ok(())
     }
 
-    /// Writes what is left. Without a pass, between two batches.
+    /// Writes what is left. Without a GC guard, between two batches.
     pub fn finish(&mut self, classes: &[Root]) -> io::Result<()> {
         self.trim_last();
         self.flush(classes)
@@ -149,7 +149,7 @@ impl<L: Layout> Output<L> {
         Mark { extent: self.published.len(), used: self.staged.used }
     }
 
-    /// Drops all that came after `mark`, which no reader has seen. Without a pass.
+    /// Drops all that came after `mark`, which no reader has seen. Without a GC guard.
     pub fn roll_back(&mut self, mark: Mark) {
         let heap = &self.cache.heap;
         let kept = mark.extent + usize::from(mark.used > 0);

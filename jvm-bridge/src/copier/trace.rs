@@ -1,4 +1,4 @@
-//! The copier's inner loop. It runs with a pass, and stops wherever it needs something that it may
+//! The copier's inner loop. It runs with a GC guard, and stops wherever it needs something that it may
 //! not do with one; it resumes at the same field.
 //!
 //! Each record is copied breadth first. An object gets its address when it is first met, and is
@@ -11,16 +11,16 @@ use super::output::Output;
 use super::progress::{Mode, Progress, Refusal};
 use super::values::{Key, Values};
 use crate::cache::Cache;
-use crate::gate::Pass;
+use crate::gc_lock::GcGuard;
 use crate::layout::{Class, Layout, Object};
+use crate::roots::singletons::Set;
+use crate::roots::visited::{Entry, Visited};
 use crate::safeguard::Safeguard;
-use crate::singletons::Set;
-use crate::visited::{Entry, Visited};
 use region_heap::{H2Addr, lock};
 
 /// The most shared roots that one block may add.
 const MOST_ROOTS_OF_A_BLOCK: usize = 1 << 14;
-/// How many fields and objects are handled between two looks at the gate.
+/// How many fields and objects are handled between two looks at the GC lock.
 const STEPS_BETWEEN_LOOKS: usize = 1024;
 
 /// Why the loop stopped.
@@ -60,7 +60,7 @@ impl Cursor {
     }
 }
 
-/// What a block's copier keeps between passes, apart from its visited objects.
+/// What a block's copier keeps between guards, apart from its visited objects.
 pub(super) struct State<L: 'static> {
     pub output: Output<L>,
     pub classes: Classes,
@@ -73,15 +73,15 @@ pub(super) struct State<L: 'static> {
     pub allocated: usize,
 }
 
-/// The work of one pass.
+/// The work of one GC guard.
 struct Trace<'a, L: 'static> {
     cache: &'static Cache<L>,
     layout: &'a L,
-    pass: &'a Pass<'a>,
+    guard: &'a GcGuard<'a>,
     singletons: &'a Set,
     visited: &'a mut Visited,
     state: &'a mut State<L>,
-    /// Steps to take before the next look at the gate.
+    /// Steps to take before the next look at the GC lock.
     steps: usize,
 }
 
@@ -93,7 +93,7 @@ struct Trace<'a, L: 'static> {
 pub(super) fn copy_batch<L: Layout>(
     cache: &'static Cache<L>,
     layout: &L,
-    pass: &Pass,
+    guard: &GcGuard,
     singletons: &Set,
     visited: &mut Visited,
     state: &mut State<L>,
@@ -101,27 +101,27 @@ pub(super) fn copy_batch<L: Layout>(
 ) -> Result<H2Addr, Stop> {
     // Work in proportion to the reindexing, or frequent pauses would allow no progress.
     let steps = visited.reindex() + 1;
-    Trace { cache, layout, pass, singletons, visited, state, steps }.run(batch)
+    Trace { cache, layout, guard, singletons, visited, state, steps }.run(batch)
 }
 
 fn refuse<T>(refusal: Refusal) -> Result<T, Stop> {
     Err(Stop::Report(Progress::Refused(refusal)))
 }
 
-// Every `Object` here was read, with the present pass, from a handle, from a visited entry, or from
+// Every `Object` here was read, with the present GC guard, from a handle, from a visited entry, or from
 // a field of such an object. That is what makes the calls to the layout sound.
 impl<L: Layout> Trace<'_, L> {
     #[inline(always)]
     fn run(&mut self, batch: Object) -> Result<H2Addr, Stop> {
         self.treatment(batch)?;
-        // SAFETY: read with this pass.
+        // SAFETY: read with this GC guard.
         let records = unsafe { self.layout.outline(batch) }.elements;
         loop {
             self.write_pending()?;
             let next = self.state.cursor.next_record;
             if next < records.count as usize {
                 let offset = records.offset as usize + next * self.layout.reference_bytes();
-                // SAFETY: read with this pass.
+                // SAFETY: read with this GC guard.
                 if let Some(record) = unsafe { self.layout.load(batch.slot(offset)) } {
                     let treatment = self.treatment(record)?;
                     if treatment == Treatment::Closeable {
@@ -169,7 +169,7 @@ impl<L: Layout> Trace<'_, L> {
     #[inline(always)]
     fn step(&mut self) -> Result<(), Stop> {
         if self.steps == 0 {
-            if self.pass.delays_a_pause() {
+            if self.guard.delays_a_pause() {
                 return Err(Stop::Pause);
             }
             self.steps = STEPS_BETWEEN_LOOKS;
@@ -180,7 +180,7 @@ impl<L: Layout> Trace<'_, L> {
 
     #[inline(always)]
     fn write_bytes(&mut self, original: Object, copy: Object, header: usize, bytes: usize) {
-        // SAFETY: read with this pass; and the buffer has room for what was allocated.
+        // SAFETY: read with this GC guard; and the buffer has room for what was allocated.
         unsafe {
             std::ptr::copy_nonoverlapping(original.as_ptr(), copy.as_ptr(), bytes);
             copy.as_ptr().cast::<usize>().write(header);
@@ -190,7 +190,7 @@ impl<L: Layout> Trace<'_, L> {
 
     #[inline(always)]
     fn header(&self, original: Object) -> Result<usize, Stop> {
-        // SAFETY: read with this pass.
+        // SAFETY: read with this GC guard.
         unsafe { self.layout.header_for_copy(original) }
             .map_or(refuse(Refusal::LockedMeanwhile), Ok)
     }
@@ -199,7 +199,7 @@ impl<L: Layout> Trace<'_, L> {
     #[inline(always)]
     fn write_text(&mut self, string: Object, copy: Object, address: H2Addr) -> Result<(), Stop> {
         let layout = self.layout;
-        // SAFETY: read with this pass.
+        // SAFETY: read with this GC guard.
         unsafe {
             let (array, bytes) = (layout.string_array(string), layout.outline(string).bytes);
             let (header, array_header) = (self.header(string)?, self.header(array)?);
@@ -214,7 +214,7 @@ impl<L: Layout> Trace<'_, L> {
     #[inline(always)]
     fn write(&mut self, original: Object, copy: Object) -> Result<(), Stop> {
         let layout = self.layout;
-        // SAFETY: read with this pass.
+        // SAFETY: read with this GC guard.
         let outline = unsafe { layout.outline(original) };
         if self.state.cursor.next_field == 0 {
             self.write_bytes(original, copy, self.header(original)?, outline.bytes);
@@ -229,7 +229,7 @@ impl<L: Layout> Trace<'_, L> {
                 self.step()?;
                 // The field is read from the original: the bytes copied may be torn, or from before
                 // a pause.
-                // SAFETY: read with this pass.
+                // SAFETY: read with this GC guard.
                 let target = match unsafe { layout.load(original.slot(offset)) } {
                     Some(target) => Some(self.resolve_field(target)?),
                     None => None,
@@ -267,7 +267,7 @@ impl<L: Layout> Trace<'_, L> {
             }
             return Ok(copy);
         }
-        // SAFETY: read with this pass.
+        // SAFETY: read with this GC guard.
         let (unlocked, extent) = unsafe {
             (self.layout.header_for_copy(object).is_some(), self.cache.extent_of(object))
         };
@@ -278,7 +278,7 @@ impl<L: Layout> Trace<'_, L> {
             (_, Some(extent)) => {
                 let staged = &mut self.state.output.staged;
                 staged.foreign.note(staged.used, self.cache.heap.chunks_of(extent));
-                // SAFETY: read with this pass.
+                // SAFETY: read with this GC guard.
                 unsafe { self.state.dependencies.add(self.cache, self.state.output.block, object) };
                 return Ok(Some(object.as_h2()));
             }
@@ -294,7 +294,7 @@ impl<L: Layout> Trace<'_, L> {
 
     #[inline(always)]
     fn resolve_value(&mut self, value: Object, is_text: bool) -> Result<H2Addr, Stop> {
-        // SAFETY: read with this pass.
+        // SAFETY: read with this GC guard.
         let key = unsafe { Key::of(self.layout, value, is_text) };
         let position = self.state.allocated;
         let equal = key.as_ref().and_then(|key| self.state.values.find(key, position));
@@ -314,7 +314,7 @@ impl<L: Layout> Trace<'_, L> {
     #[inline(always)]
     fn allocate(&mut self, object: Object, is_text: bool) -> Result<H2Addr, Stop> {
         let layout = self.layout;
-        // SAFETY: read with this pass.
+        // SAFETY: read with this GC guard.
         let bytes = unsafe {
             let array = if is_text { layout.outline(layout.string_array(object)).bytes } else { 0 };
             layout.outline(object).bytes + array
@@ -325,7 +325,7 @@ impl<L: Layout> Trace<'_, L> {
 
     #[inline(always)]
     fn treatment(&mut self, object: Object) -> Result<Treatment, Stop> {
-        // SAFETY: read with this pass.
+        // SAFETY: read with this GC guard.
         let class = unsafe { self.layout.class_of(object) };
         match self.state.classes.get(class) {
             Some(treatment) => Ok(treatment),
@@ -337,7 +337,7 @@ impl<L: Layout> Trace<'_, L> {
 impl<L: Layout> State<L> {
     #[cold]
     fn ask_about(&mut self, cache: &Cache<L>, class: Class) -> Stop {
-        // SAFETY: it is the class of an object that was met with the present pass.
+        // SAFETY: it is the class of an object that was met with the present GC guard.
         let mirror = unsafe { cache.layout.mirror(class) };
         self.classes.mirrors.push(lock(&cache.shared_roots).add(mirror));
         self.classes.asked = Some(class);

@@ -3,7 +3,7 @@
 //!
 //! Reserved by a Java thread at the start. The check may be called by any thread.
 
-use super::tables::{Tables, peek};
+use super::tables::Tables;
 use super::{Unsupported, release};
 use crate::layout::{Handle, Object};
 use jni::JNIEnv;
@@ -20,7 +20,7 @@ pub struct Carriers {
     /// By ascending address.
     arrays: Vec<(GlobalRef, Object)>,
     bytes_each: usize,
-    heap_start: usize,
+    heap_start: H2Addr,
 }
 
 impl Carriers {
@@ -31,15 +31,11 @@ impl Carriers {
         env: &mut JNIEnv,
         capacity: usize,
     ) -> Result<Carriers, Unsupported> {
-        // SAFETY: a size, and pointers to the heap and from there to its first region.
-        let (bytes_each, heap_start) = unsafe {
-            let heap: usize = tables.value("Universe::_collectedHeap")?;
-            let reserved = heap + tables.get("CollectedHeap::_reserved")?;
-            (
-                tables.value(release::REGION_BYTES)?,
-                peek(reserved + tables.get("MemRegion::_start")?),
-            )
-        };
+        let reserved = tables.collected_heap()? + tables.get("CollectedHeap::_reserved")?;
+        let start = reserved + tables.get("MemRegion::_start")?;
+        // SAFETY: a size, and a pointer to the heap's first region.
+        let (bytes_each, start) = unsafe { (tables.value(release::REGION_BYTES)?, start.read()) };
+        let heap_start = H2Addr::new(start).ok_or(Unsupported::Layout("heap's regions"))?;
         let mut carriers = Carriers { arrays: vec![], bytes_each, heap_start };
         carriers.add(env, capacity.div_ceil(bytes_each))?;
         Ok(carriers)
@@ -53,10 +49,15 @@ impl Carriers {
         Ok(())
     }
 
+    /// Gives all but about `bytes` back to the Java heap. The file is not mapped over them yet.
+    pub fn keep_only(&mut self, bytes: usize) {
+        self.arrays.truncate(bytes.div_ceil(self.bytes_each));
+    }
+
     /// How many would have to move down for all to be the lowest regions of the heap.
     fn too_high(&self) -> usize {
         let end = self.heap_start + self.bytes();
-        self.arrays.iter().filter(|(_, at)| at.0.get() >= end).count()
+        self.arrays.iter().filter(|(_, at)| at.as_h2() >= end).count()
     }
 
     /// Whether no other region lies below any. A collector then has nowhere to move them

@@ -7,7 +7,7 @@ use crate::layout::{Handle, Layout};
 
 impl Cache<HotSpot> {
     /// Checks the layout against what the JVM says of an object: its size, its class, and that its
-    /// references are exactly `targets`, none of them null. Called without a pass.
+    /// references are exactly `targets`, none of them null. Called without a GC guard.
     ///
     /// # Safety
     /// The handles are live.
@@ -17,9 +17,9 @@ impl Cache<HotSpot> {
         bytes: usize,
         targets: &[Handle],
     ) -> Result<(), Unsupported> {
-        let (_pass, layout) = (self.enter(), self.layout);
+        let (_guard, layout) = (self.enter(), self.layout);
         let require = |holds: bool, what| holds.then_some(()).ok_or(Unsupported::Layout(what));
-        // SAFETY: the caller's promise, and the pass. Each check vouches for what the next reads.
+        // SAFETY: the caller's promise, and the GC guard. Each check vouches for what the next reads.
         unsafe {
             let object = object.get().expect("an object");
             require(Some(layout.mirror(layout.class_of(object))) == class.get(), "classes")?;
@@ -33,13 +33,13 @@ impl Cache<HotSpot> {
         }
     }
 
-    /// Whether a class has static reference fields. Called without a pass.
+    /// Whether a class has static reference fields. Called without a GC guard.
     ///
     /// # Safety
     /// `mirror` is a live handle to a class.
     pub unsafe fn has_statics(&self, mirror: Handle) -> bool {
-        let _pass = self.enter();
-        // SAFETY: the caller's promise, and the pass.
+        let _guard = self.enter();
+        // SAFETY: the caller's promise, and the GC guard.
         unsafe { mirror.get().is_some_and(|mirror| self.layout.statics(mirror).count > 0) }
     }
 }

@@ -1,12 +1,13 @@
 //! JNI handles, made without JNI: root slots for a pause, and references to objects in H2.
 
+use super::address::VmAddr;
 use super::tables::Tables;
 use super::{Unsupported, release};
 use crate::cache::Cache;
-use crate::gate::Pass;
+use crate::cache::RootSlots;
+use crate::cache::Written;
+use crate::gc_lock::GcGuard;
 use crate::layout::{Handle, Layout, Object};
-use crate::pause::RootSlots;
-use crate::writes::Written;
 use jni::JNIEnv;
 use jni::objects::JObject;
 use jni::sys::jobject;
@@ -29,7 +30,7 @@ fn new_local<'local>(env: &JNIEnv<'local>, any: &JObject) -> jni::errors::Result
 }
 
 /// A local reference to the object that `find` names. `any` is any object, which stays reachable
-/// meanwhile. Called by a Java thread, without a pass.
+/// meanwhile. Called by a Java thread, without a GC guard.
 ///
 /// # Safety
 /// `find` returns an object that is alive.
@@ -37,12 +38,12 @@ pub unsafe fn hand_out<'local, L: Layout>(
     cache: &Cache<L>,
     env: &JNIEnv<'local>,
     any: &JObject,
-    find: impl FnOnce(&Pass) -> Option<Object>,
+    find: impl FnOnce(&GcGuard) -> Option<Object>,
 ) -> jni::errors::Result<JObject<'local>> {
     let reference = new_local(env, any)?;
-    // Without a pass, a pause that is moving `any` could overwrite the word.
-    let pass = cache.enter();
-    let Some(object) = find(&pass) else { return Ok(JObject::null()) };
+    // Without a GC guard, a pause that is moving `any` could overwrite the word.
+    let guard = cache.enter();
+    let Some(object) = find(&guard) else { return Ok(JObject::null()) };
     // SAFETY: a local reference is a word that holds an address, and needs no barrier.
     unsafe { Handle::of(reference.as_raw()).word().write_volatile(Some(object)) };
     Ok(reference)
@@ -63,13 +64,13 @@ pub fn hand_out_targets<L: Layout>(
         let references = (0..AT_ONCE.min(count)).map(|_| new_local(env, &any));
         let references = references.collect::<Result<Vec<_>, _>>()?;
         for first in (0..count).step_by(AT_ONCE) {
-            let pass = cache.enter();
-            let targets = written.targets(&pass, first..count.min(first + AT_ONCE));
+            let guard = cache.enter();
+            let targets = written.targets(&guard, first..count.min(first + AT_ONCE));
             for (reference, &target) in references.iter().zip(&targets) {
                 // SAFETY: as in `hand_out`, and a target is a root.
                 unsafe { Handle::of(reference.as_raw()).word().write_volatile(Some(target)) };
             }
-            drop(pass);
+            drop(guard);
             for (index, reference) in references[..targets.len()].iter().enumerate() {
                 visit(env, first + index, reference)?;
             }
@@ -85,9 +86,9 @@ pub fn hand_out_targets<L: Layout>(
 /// (`JNIHandleBlock::oops_do`, checked on 17). Used inside a pause.
 pub struct HandleBlocks {
     /// The address of the thread's `_active_handles`.
-    chain: usize,
+    chain: VmAddr,
     /// The addresses of blocks that last for good, as the thread does.
-    blocks: Vec<usize>,
+    blocks: Vec<VmAddr>,
     len: usize,
     per_block: usize,
     block_bytes: usize,
@@ -113,7 +114,7 @@ impl HandleBlocks {
         let thread = current.and_then(|thread| env.get_field(thread.l()?, "eetop", "J")?.j());
         let thread = thread.map_err(|_| Unsupported::Missing("Thread.eetop".into()))?;
         Ok(HandleBlocks {
-            chain: thread as usize + tables.get(release::ACTIVE_HANDLES)?,
+            chain: VmAddr::of(thread as *const u8) + tables.get(release::ACTIVE_HANDLES)?,
             blocks: vec![],
             len: 0,
             per_block: tables.get("JNIHandleBlock::block_size_in_oops")?,
@@ -125,7 +126,7 @@ impl HandleBlocks {
     }
 
     fn field<T>(&self, block: usize, offset: usize) -> *mut T {
-        (self.blocks[block] + offset) as *mut T
+        (self.blocks[block] + offset).as_ptr()
     }
 
     fn word(&self, index: usize) -> *mut Object {
@@ -138,11 +139,11 @@ impl HandleBlocks {
     #[cold]
     fn grow(&mut self) {
         let link = match self.blocks.len() {
-            0 => self.chain as *mut *mut u8,
+            0 => self.chain.as_ptr::<*mut u8>(),
             blocks => self.field(blocks - 1, self.next),
         };
         let block = vec![0usize; self.block_bytes.div_ceil(size_of::<usize>())];
-        self.blocks.push(block.leak().as_mut_ptr() as usize);
+        self.blocks.push(VmAddr::of(block.leak().as_mut_ptr()));
         // SAFETY: the link is a pointer to a block, which the collector is not reading yet.
         unsafe { link.write_volatile(self.field(self.blocks.len() - 1, 0)) };
     }

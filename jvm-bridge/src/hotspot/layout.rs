@@ -1,6 +1,7 @@
 //! HotSpot's objects, with compressed class pointers. Any thread may use it, the fault handler too.
 
-use super::tables::{Tables, peek};
+use super::address::VmAddr;
+use super::tables::Tables;
 use super::{Unsupported, release};
 use crate::layout::{Class, FieldRun, Layout, Object, Outline, Slot};
 use jni::JNIEnv;
@@ -126,14 +127,14 @@ impl HotSpot {
     #[inline(always)]
     unsafe fn layout_helper(&self, class: Class) -> i32 {
         // SAFETY: the caller passes a class.
-        unsafe { peek(class.0 + self.klass.layout_helper) }
+        unsafe { (VmAddr::from(class) + self.klass.layout_helper).read() }
     }
 
     /// An array's header size and length. The length follows the class (`arrayOopDesc`).
     #[inline(always)]
     unsafe fn array(&self, array: Object, helper: i32) -> FieldRun {
         // SAFETY: the caller passes an array.
-        let count = unsafe { peek(array.0.get() + self.class_offset + 4) };
+        let count = unsafe { (VmAddr::from(array) + self.class_offset + 4).read() };
         FieldRun { offset: (helper >> 16 & 0xff) as u32, count }
     }
 
@@ -193,7 +194,7 @@ impl Layout for HotSpot {
     #[inline(always)]
     unsafe fn class_of(&self, object: Object) -> Class {
         // SAFETY: the caller passes an object.
-        let bits: u32 = unsafe { peek(object.0.get() + self.class_offset) };
+        let bits: u32 = unsafe { (VmAddr::from(object) + self.class_offset).read() };
         Class(self.classes.base + (((bits >> self.class_bits_from) as usize) << self.classes.shift))
     }
 
@@ -206,7 +207,7 @@ impl Layout for HotSpot {
             let class = self.class_of(object);
             let helper = self.layout_helper(class);
             if helper > 0 {
-                let words = |field| peek::<u32>(class.0 + field) as usize;
+                let words = |field| (VmAddr::from(class) + field).read::<u32>() as usize;
                 let tables = words(self.klass.vtable_len) + words(self.klass.itable_len);
                 let maps = (class.0 + self.klass.vtable + 8 * tables) as *const FieldRun;
                 let fields = std::slice::from_raw_parts(maps, words(self.klass.oop_map_words));
@@ -258,7 +259,10 @@ impl Layout for HotSpot {
         unsafe {
             let value = self.string_array(string);
             let array = self.array(value, self.layout_helper(self.class_of(value)));
-            (peek(string.0.get() + self.string.coder), array.offset as usize + array.count as usize)
+            (
+                (VmAddr::from(string) + self.string.coder).read(),
+                array.offset as usize + array.count as usize,
+            )
         }
     }
 
@@ -285,7 +289,7 @@ impl Layout for HotSpot {
 
     unsafe fn mirror(&self, class: Class) -> Object {
         // SAFETY: the caller passes a class, whose `_java_mirror` is an `OopHandle`.
-        unsafe { peek(peek(class.0 + self.klass.mirror)) }
+        unsafe { (VmAddr::from(class) + self.klass.mirror).read::<VmAddr>().read() }
     }
 
     unsafe fn statics(&self, mirror: Object) -> FieldRun {
@@ -293,16 +297,16 @@ impl Layout for HotSpot {
         // `java.lang.Class` (`InstanceMirrorKlass`, checked on 17).
         unsafe {
             let offset = self.layout_helper(self.class_of(mirror)) as u32 & !7;
-            FieldRun { offset, count: peek(mirror.0.get() + self.static_count_in_mirror) }
+            FieldRun { offset, count: (VmAddr::from(mirror) + self.static_count_in_mirror).read() }
         }
     }
 
     unsafe fn is_scala_object(&self, class: Class) -> bool {
         // SAFETY: the caller passes a class, whose name is a `Symbol` that is not empty.
         unsafe {
-            let name: usize = peek(class.0 + self.klass.name);
-            let length = peek::<u16>(name + self.symbol_length) as usize;
-            peek::<u8>(name + self.symbol_body + length - 1) == b'$'
+            let name: VmAddr = (VmAddr::from(class) + self.klass.name).read();
+            let length = (name + self.symbol_length).read::<u16>() as usize;
+            (name + (self.symbol_body + length - 1)).read::<u8>() == b'$'
         }
     }
 

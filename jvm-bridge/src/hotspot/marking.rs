@@ -1,9 +1,9 @@
-//! Runs a marking cycle, and proves that a whole one has run. Called by one Java thread at a time,
-//! without a pass.
+//! Proves that a whole marking cycle has run, whoever started it. Called by one Java thread at a
+//! time, without a GC guard.
 //!
-//! The proof is a canary: an object that is strongly held until the cycle is asked for, and only
-//! weakly after. A cycle that began earlier has marked it, so only a later one clears it. It lies
-//! inside a carrier, because in H1 a young collection would clear it without any marking.
+//! The proof is a canary: an object that is strongly held until a trial begins, and only weakly
+//! after. A cycle that began earlier has marked it, so only a later one clears it. It lies inside a
+//! carrier, because in H1 a young collection would clear it without any marking.
 
 use super::carriers::Carriers;
 use super::handles::hand_out;
@@ -11,51 +11,103 @@ use crate::cache::Cache;
 use crate::layout::{Handle, Layout, Object};
 use jni::JNIEnv;
 use jni::errors::Result;
-use jni::objects::{GlobalRef, JObject};
+use jni::objects::{GlobalRef, JObject, WeakRef};
+
+struct Canary {
+    place: Object,
+    strong: GlobalRef,
+}
+
+impl Canary {
+    /// # Safety
+    /// `find` returns a place in a carrier that holds an object for good.
+    unsafe fn hold<L: Layout>(
+        cache: &Cache<L>,
+        env: &mut JNIEnv,
+        any: &JObject,
+        find: impl FnOnce() -> Object,
+    ) -> Result<Canary> {
+        let mut place = None;
+        // SAFETY: the caller's promise.
+        let local = unsafe { hand_out(cache, env, any, |_| Some(*place.insert(find()))) }?;
+        Ok(Canary { place: place.expect("just found"), strong: env.new_global_ref(local)? })
+    }
+}
+
+/// The strong hold on the canary whose turn it is.
+pub struct CanaryHold(Handle);
+
+impl CanaryHold {
+    /// Lets go of the canary. It calls no JNI function.
+    ///
+    /// # Safety
+    /// No collector is running, and [`Marking::next_turn`] has not been called since this was made.
+    pub unsafe fn release(self) {
+        // SAFETY: the global reference is live, and may hold null.
+        unsafe { self.0.word().write_volatile(None) }
+    }
+}
 
 /// Two canaries, used in turn. One is held again only after it has been cleared, when another cycle
 /// may have begun already; by its next turn, that cycle is over.
 pub struct Marking {
-    canaries: [(Object, Option<GlobalRef>); 2],
+    canaries: [Canary; 2],
+    /// Watches the first. It is made only at that one's turn, since an earlier cycle would clear it.
+    watch: Option<WeakRef>,
 }
 
 impl Marking {
     /// Makes the canaries. A cycle that is under way has not seen them, so none may be when
-    /// [`Marking::run`] is first called.
+    /// [`Marking::first_turn`] is called.
     pub fn new<L: Layout>(
         cache: &Cache<L>,
         carriers: &Carriers,
         env: &mut JNIEnv,
     ) -> Result<Marking> {
         let model = env.alloc_object("java/lang/Object")?;
-        let canary = |index| {
+        let mut canary = |index| {
             let place = carriers.spare_place(index);
             // SAFETY: the place has room for a plain object, which is alive once it is there.
-            let local = unsafe {
-                hand_out(cache, env, &model, |_| {
-                    let model = Handle::of(model.as_raw()).get()?;
+            unsafe {
+                Canary::hold(cache, env, &model, || {
+                    let model = Handle::of(model.as_raw()).get().expect("a local reference");
                     place.as_ptr().copy_from(model.as_ptr(), cache.layout.outline(model).bytes);
-                    Some(place)
-                })?
-            };
-            Ok::<_, jni::errors::Error>((place, Some(env.new_global_ref(local)?)))
+                    place
+                })
+            }
         };
-        Ok(Marking { canaries: [canary(0)?, canary(1)?] })
+        Ok(Marking { canaries: [canary(0)?, canary(1)?], watch: None })
     }
 
-    /// Asks for a cycle and waits for it. Returns whether one began and ended meanwhile.
-    pub fn run<L: Layout>(&mut self, cache: &Cache<L>, env: &mut JNIEnv) -> Result<bool> {
-        self.canaries.swap(0, 1);
-        let (place, held) = &mut self.canaries[0];
-        env.with_local_frame(4, |env| {
-            let weak = held.take().map(|strong| env.new_weak_ref(&strong)).transpose()?.flatten();
-            env.call_static_method("java/lang/System", "gc", "()V", &[])?;
-            let cleared = weak.map_or(Ok(false), |weak| weak.is_garbage_collected(env))?;
-            let any: JObject = env.find_class("java/lang/Object")?.into();
+    /// Gives the first canary its turn.
+    pub fn first_turn(&mut self, env: &JNIEnv) -> Result<CanaryHold> {
+        self.watch = env.new_weak_ref(&self.canaries[0].strong)?;
+        Ok(self.hold())
+    }
+
+    fn hold(&self) -> CanaryHold {
+        CanaryHold(Handle::of(self.canaries[0].strong.as_raw()))
+    }
+
+    /// Whether a cycle has begun, and has marked all that is reachable, since the hold was released.
+    pub fn has_marked(&self, env: &JNIEnv) -> Result<bool> {
+        self.watch.as_ref().map_or(Ok(false), |watch| watch.is_garbage_collected(env))
+    }
+
+    /// Holds the cleared canary again, and gives the other one its turn. If it fails, nothing changes.
+    pub fn next_turn<L: Layout>(
+        &mut self,
+        cache: &Cache<L>,
+        env: &mut JNIEnv,
+    ) -> Result<CanaryHold> {
+        let (place, watch) = (self.canaries[0].place, env.new_weak_ref(&self.canaries[1].strong)?);
+        self.canaries[0] = env.with_local_frame(4, |env| {
+            let any = env.find_class("java/lang/Object")?;
             // SAFETY: nothing ever overwrites a canary.
-            *held =
-                Some(env.new_global_ref(unsafe { hand_out(cache, env, &any, |_| Some(*place))? })?);
-            Ok(cleared)
-        })
+            unsafe { Canary::hold(cache, env, &any, || place) }
+        })?;
+        self.canaries.swap(0, 1);
+        self.watch = watch;
+        Ok(self.hold())
     }
 }

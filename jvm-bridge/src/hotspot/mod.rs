@@ -2,6 +2,7 @@
 //! The few that its tables do not have follow from a neighbour's, and say where that was checked.
 //! `release.rs` holds the names that differ between releases.
 
+mod address;
 mod carriers;
 mod cause;
 mod checks;
@@ -20,7 +21,7 @@ pub use cause::Cause;
 pub use handles::{HandleBlocks, hand_out, hand_out_targets};
 pub use jvmti::{Callbacks, Jvmti};
 pub use layout::HotSpot;
-pub use marking::Marking;
+pub use marking::{CanaryHold, Marking};
 pub use monitors::Monitors;
 pub use release::{check_build, release};
 pub use sizer::Sizer;

@@ -4,14 +4,16 @@
 //! JVM would then free a monitor that the object's header still points at.
 
 use super::Unsupported;
-use super::tables::{Tables, peek};
+use super::address::VmAddr;
+use super::tables::Tables;
 use crate::cache::Cache;
 use crate::layout::{Handle, Layout, Object};
 use crate::safeguard::Safeguard;
 
 /// The monitors in use (`ObjectSynchronizer::_in_use_list`, checked on 17).
 pub struct Monitors {
-    head: usize,
+    head: VmAddr,
+    // Offsets in a monitor.
     next: usize,
     object: usize,
     saved: Vec<(Handle, Object)>,
@@ -25,7 +27,7 @@ impl Monitors {
         // flag, and free them only when there are many.
         let _ = tables.set_flag("GuaranteedAsyncDeflationInterval", 1000);
         Ok(Monitors {
-            head: tables.get("ObjectSynchronizer::_in_use_list")?
+            head: tables.address("ObjectSynchronizer::_in_use_list")?
                 + tables.get("MonitorList::_head")?,
             next: tables.get("ObjectMonitor::_next_om")?,
             object: tables.get("ObjectMonitor::_object")?,
@@ -43,9 +45,9 @@ impl Monitors {
         self.saved.clear();
         // SAFETY: the threads that change the list are stopped, and `_object` is a `WeakHandle`.
         unsafe {
-            let mut monitor: usize = peek(self.head);
-            while monitor != 0 {
-                let handle = Handle(peek(monitor + self.object));
+            let mut monitor: VmAddr = self.head.read();
+            while !monitor.is_null() {
+                let handle = Handle((monitor + self.object).read());
                 if handle.0 != 0
                     && let Some(object) = handle.get()
                     && let Some(extent) = cache.extent_of(object)
@@ -53,7 +55,7 @@ impl Monitors {
                     extent.touch();
                     self.saved.push((handle, object));
                 }
-                monitor = peek(monitor + self.next);
+                monitor = (monitor + self.next).read();
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Which release this is, and the names that differ between releases. Read once at the start, on any thread.
 
 use super::Unsupported;
-use super::tables::{Tables, text};
+use super::tables::Tables;
 
 // Entries of the tables whose names have changed, under each name that they have had.
 pub(super) const REGION_BYTES: &str = "HeapRegion::GrainBytes|G1HeapRegion::GrainBytes";
@@ -23,7 +23,8 @@ pub fn release(tables: &Tables) -> Result<u32, Unsupported> {
 /// Refuses a fastdebug or slowdebug build, whose assertions look inside the carriers.
 pub fn check_build(tables: &Tables) -> Result<(), Unsupported> {
     // SAFETY: the field is a C string.
-    let build = unsafe { text(tables.get("Abstract_VM_Version::_s_internal_vm_info_string")?) };
+    let build =
+        unsafe { tables.address("Abstract_VM_Version::_s_internal_vm_info_string")?.text() };
     if build.as_deref().is_some_and(is_debug) { Err(Unsupported::DebugBuild) } else { Ok(()) }
 }
 

@@ -6,30 +6,29 @@
 //! 17, 21 and 25). Asked to keep nearly all of the heap free, it goes to exactly `MaxHeapSize`. Its
 //! reservation stays as it was at the start, so an allocation that finds no room still grows the heap.
 
-use super::tables::{Tables, peek};
+use super::address::VmAddr;
+use super::tables::Tables;
 use super::{Carriers, Unsupported, release};
 
 /// The part of the Java heap beside the carriers.
 pub struct Sizer {
     carriers: usize,
     /// Addresses in `G1MonitoringSupport`, which counts humongous objects as old.
-    old_used: usize,
-    committed: [usize; 3],
+    old_used: VmAddr,
+    committed: [VmAddr; 3],
 }
 
-fn read(address: usize) -> usize {
+fn read(address: VmAddr) -> usize {
     // SAFETY: each address here is that of a size which lives as long as the JVM.
-    unsafe { (address as *const usize).read_volatile() }
+    unsafe { address.as_ptr::<usize>().read_volatile() }
 }
 
 impl Sizer {
     /// Finds the collector's counters.
     pub fn probe(tables: &Tables, carriers: &Carriers) -> Result<Sizer, Unsupported> {
-        // SAFETY: pointers to the heap, and from there to its monitoring support.
-        let monitoring: usize = unsafe {
-            let heap: usize = tables.value("Universe::_collectedHeap")?;
-            peek(heap + tables.get(release::MONITORING)?)
-        };
+        let pointer = tables.collected_heap()? + tables.get(release::MONITORING)?;
+        // SAFETY: the field is a pointer.
+        let monitoring: VmAddr = unsafe { pointer.read() };
         let field = |name: &str| {
             tables.get(&format!("G1MonitoringSupport::{name}")).map(|offset| monitoring + offset)
         };

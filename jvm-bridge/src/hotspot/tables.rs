@@ -3,79 +3,80 @@
 //! flag.
 
 use super::Unsupported;
+use super::address::VmAddr;
 use rustc_hash::FxHashMap;
-use std::ffi::{CStr, CString, c_char};
+use std::ffi::CString;
 
-/// Reads a value at an address inside the JVM.
+/// What the JVM says of itself.
+pub struct Tables {
+    /// Field offsets as `Type::field`, sizes as `sizeof Type`, and constants.
+    numbers: FxHashMap<String, usize>,
+    /// Static fields, as `Type::field`.
+    statics: FxHashMap<String, VmAddr>,
+    /// The address and the `JVMFlag::FlagType` of each flag.
+    flags: FxHashMap<String, (VmAddr, i32)>,
+}
+
+/// The value of a variable that `libjvm` exports.
 ///
 /// # Safety
-/// A `T` lies there, aligned.
-#[inline(always)]
-pub(super) unsafe fn peek<T: Copy>(address: usize) -> T {
-    // SAFETY: the caller's promise.
-    unsafe { (address as *const T).read() }
-}
-
-/// Field offsets and static addresses as `Type::field`, sizes as `sizeof Type`, and constants.
-pub struct Tables {
-    entries: FxHashMap<String, usize>,
-    /// The address and the `JVMFlag::FlagType` of each flag.
-    flags: FxHashMap<String, (usize, i32)>,
-}
-
-/// The value of a pointer-sized variable that `libjvm` exports.
-fn exported(name: &str) -> Result<usize, Unsupported> {
+/// The variable has type `T`.
+unsafe fn exported<T: Copy>(name: &str) -> Result<T, Unsupported> {
     let symbol = CString::new(name).expect("no NUL");
-    // SAFETY: both strings end in NUL, and the variables asked for are pointer-sized.
+    // SAFETY: both strings end in NUL; and the caller's promise.
     unsafe {
         let library = libc::dlopen(c"libjvm.so".as_ptr(), libc::RTLD_NOW | libc::RTLD_NOLOAD);
-        let address = libc::dlsym(library, symbol.as_ptr()) as usize;
-        if address == 0 { Err(Unsupported::Missing(name.into())) } else { Ok(peek(address)) }
+        let address = VmAddr::of(libc::dlsym(library, symbol.as_ptr()));
+        if address.is_null() { Err(Unsupported::Missing(name.into())) } else { Ok(address.read()) }
     }
 }
 
-/// # Safety
-/// A pointer to a C string, or null, lies at `address`.
-pub(super) unsafe fn text(address: usize) -> Option<String> {
-    // SAFETY: the caller's promise.
-    unsafe {
-        let pointer = peek::<*const c_char>(address);
-        (!pointer.is_null()).then(|| CStr::from_ptr(pointer).to_string_lossy().into_owned())
-    }
+/// An entry, under whichever of its names this release uses; `names` lists them with `|`.
+fn find<T: Copy>(entries: &FxHashMap<String, T>, names: &str) -> Result<T, Unsupported> {
+    let found = names.split('|').find_map(|name| entries.get(name));
+    found.copied().ok_or_else(|| Unsupported::Missing(names.into()))
 }
 
 impl Tables {
     /// Reads the tables of the JVM in this process.
     pub fn load() -> Result<Tables, Unsupported> {
-        let mut tables = Tables { entries: FxHashMap::default(), flags: FxHashMap::default() };
-        let column =
-            |table: &str, name: &str| exported(&format!("gHotSpotVM{table}Entry{name}Offset"));
-        let rows = |table: &str, name_column: &str| {
-            let first = exported(&format!("gHotSpotVM{table}s"))?;
+        let (numbers, statics, flags) = Default::default();
+        let mut tables = Tables { numbers, statics, flags };
+        // SAFETY: a column's offset is a 64-bit number.
+        let column = |table: &str, name: &str| unsafe {
+            exported::<usize>(&format!("gHotSpotVM{table}Entry{name}Offset"))
+        };
+        // SAFETY: a table is a pointer, and its stride a 64-bit number. Each row has a name, up to a
+        // last one that has none.
+        let rows = |table: &str, name_column: &str| unsafe {
+            let first: VmAddr = exported(&format!("gHotSpotVM{table}s"))?;
             let stride = exported(&format!("gHotSpotVM{table}EntryArrayStride"))?;
             let name = column(table, name_column)?;
-            // SAFETY: each row has a name, up to a last one that has none.
-            let named = move |row| Some((row, unsafe { text(row + name) }?));
-            Ok::<_, Unsupported>((first..).step_by(stride).map_while(named))
+            let named = move |row: VmAddr| Some((row, (row + name).text()?));
+            Ok::<_, Unsupported>(first.elements(stride).map_while(named))
         };
         let (field, is_static) = (column("Struct", "FieldName")?, column("Struct", "IsStatic")?);
         let (offset, address) = (column("Struct", "Offset")?, column("Struct", "Address")?);
         let (size, int) = (column("Type", "Size")?, column("IntConstant", "Value")?);
         let long = column("LongConstant", "Value")?;
-        let entries = &mut tables.entries;
+        let numbers = &mut tables.numbers;
         // SAFETY: the columns have the types of `VMStructEntry` and its siblings (checked on 17).
         unsafe {
             for (row, owner) in rows("Struct", "TypeName")? {
-                let name = format!("{owner}::{}", text(row + field).unwrap_or_default());
-                let value = if peek::<i32>(row + is_static) != 0 { address } else { offset };
-                entries.insert(name, peek(row + value));
+                let name = format!("{owner}::{}", (row + field).text().unwrap_or_default());
+                if (row + is_static).read::<i32>() != 0 {
+                    tables.statics.insert(name, (row + address).read());
+                } else {
+                    numbers.insert(name, (row + offset).read());
+                }
             }
             let sizes = rows("Type", "TypeName")?;
-            entries.extend(sizes.map(|(row, name)| (format!("sizeof {name}"), peek(row + size))));
+            numbers
+                .extend(sizes.map(|(row, name)| (format!("sizeof {name}"), (row + size).read())));
             let ints = rows("IntConstant", "Name")?;
-            entries.extend(ints.map(|(row, name)| (name, peek::<i32>(row + int) as usize)));
-            entries
-                .extend(rows("LongConstant", "Name")?.map(|(row, name)| (name, peek(row + long))));
+            numbers.extend(ints.map(|(row, name)| (name, (row + int).read::<i32>() as usize)));
+            let longs = rows("LongConstant", "Name")?;
+            numbers.extend(longs.map(|(row, name)| (name, (row + long).read())));
         }
         tables.load_flags()?;
         Ok(tables)
@@ -86,21 +87,30 @@ impl Tables {
         let (kind, stride) = (self.get("JVMFlag::_type")?, self.get("sizeof JVMFlag")?);
         // SAFETY: `flags` points at `numFlags` structures with these fields.
         unsafe {
-            let (first, count) =
-                (self.value::<usize>("JVMFlag::flags")?, self.value("JVMFlag::numFlags")?);
-            for flag in (first..).step_by(stride).take(count) {
-                if let Some(name) = text(flag + name) {
-                    self.flags.insert(name, (peek(flag + address), peek(flag + kind)));
+            let first: VmAddr = self.value("JVMFlag::flags")?;
+            for flag in first.elements(stride).take(self.value("JVMFlag::numFlags")?) {
+                if let Some(name) = (flag + name).text() {
+                    self.flags.insert(name, ((flag + address).read(), (flag + kind).read()));
                 }
             }
         }
         Ok(())
     }
 
-    /// An entry, under whichever of its names this release uses; `names` lists them with `|`.
+    /// A field's offset, a type's size or a constant. `names` lists those that it has had, with `|`.
     pub(super) fn get(&self, names: &str) -> Result<usize, Unsupported> {
-        let found = names.split('|').find_map(|name| self.entries.get(name));
-        found.copied().ok_or_else(|| Unsupported::Missing(names.into()))
+        find(&self.numbers, names)
+    }
+
+    /// The address of a static field.
+    pub(super) fn address(&self, names: &str) -> Result<VmAddr, Unsupported> {
+        find(&self.statics, names)
+    }
+
+    /// The collector's own structure, a `G1CollectedHeap`.
+    pub(super) fn collected_heap(&self) -> Result<VmAddr, Unsupported> {
+        // SAFETY: the field is a pointer.
+        unsafe { self.value("Universe::_collectedHeap") }
     }
 
     /// The value of a static field.
@@ -109,20 +119,20 @@ impl Tables {
     /// The field has type `T`.
     pub(super) unsafe fn value<T: Copy>(&self, names: &str) -> Result<T, Unsupported> {
         // SAFETY: the caller's promise.
-        Ok(unsafe { peek(self.get(names)?) })
+        Ok(unsafe { self.address(names)?.read() })
     }
 
     /// The value of a boolean or integer flag, if this JVM has it. One with text is 1 if it is set.
     pub fn flag(&self, name: &str) -> Option<u64> {
-        let &(address, kind) = self.flags.get(name).filter(|(address, _)| *address != 0)?;
+        let &(address, kind) = self.flags.get(name).filter(|(address, _)| !address.is_null())?;
         // SAFETY: `JVMFlag::FlagType` is bool, int, uint, four 64-bit integer types, double and a
         // C string (checked on 17).
         unsafe {
             match kind {
-                0 => Some(peek::<u8>(address).into()),
-                1 | 2 => Some(peek::<u32>(address).into()),
-                3..=6 => Some(peek(address)),
-                8 => Some(text(address).is_some().into()),
+                0 => Some(address.read::<u8>().into()),
+                1 | 2 => Some(address.read::<u32>().into()),
+                3..=6 => Some(address.read()),
+                8 => Some(address.text().is_some().into()),
                 _ => None,
             }
         }
@@ -133,8 +143,8 @@ impl Tables {
         // SAFETY: the types are as in `flag`, and the JVM has derived nothing from the flag.
         unsafe {
             match self.flags.get(name) {
-                Some(&(address, 1 | 2)) => (address as *mut u32).write_volatile(value as u32),
-                Some(&(address, 3..=6)) => (address as *mut u64).write_volatile(value),
+                Some(&(address, 1 | 2)) => address.as_ptr::<u32>().write_volatile(value as u32),
+                Some(&(address, 3..=6)) => address.as_ptr::<u64>().write_volatile(value),
                 _ => return Err(Unsupported::Missing(name.into())),
             }
         }

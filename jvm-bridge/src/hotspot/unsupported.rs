@@ -16,11 +16,11 @@ pub enum Unsupported {
     #[error("the Java heap has no room for the capacity; take the JVM flags from `teracache conf`")]
     NoRoomForCarriers,
     /// A JVMTI function failed.
-    #[error("JVMTI function {function} failed with error {error}; run on a stock HotSpot JDK")]
+    #[error("JVMTI function {function} failed with {error:?}; run on a stock HotSpot JDK")]
     Jvmti {
-        /// Its number in the specification.
-        function: usize,
-        /// The `jvmtiError`.
-        error: i32,
+        /// The function's name.
+        function: &'static str,
+        /// What the function returned.
+        error: jvmti2_sys::jvmtiError,
     },
 }

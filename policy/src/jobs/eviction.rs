@@ -57,7 +57,7 @@ pub struct Order {
 }
 
 impl Order {
-    /// Of any RDD.
+    /// The rank of an RDD, listed or not.
     pub fn rank(&self, rdd: RddId) -> u32 {
         self.ranks.get(&rdd).copied().unwrap_or(0)
     }

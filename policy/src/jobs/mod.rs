@@ -1,7 +1,7 @@
 //! What to cache and what to evict, from a program's graph of RDDs and its jobs.
 //!
-//! A [`Profile`] is the stored form of a [`Graph`]. An [`Eviction`] ranks a graph's RDDs, and a
-//! [`Shelf`] picks blocks by that [`Order`]. An [`Advisor`] follows a running application.
+//! A [`Profile`] is the stored form of a [`Graph`]. An [`Eviction`] ranks a graph's RDDs, and
+//! [`Queues`] line blocks up by that [`Order`]. An [`Advisor`] follows a running application.
 
 mod advisor;
 mod eviction;
@@ -11,7 +11,6 @@ mod matcher;
 mod profile;
 mod queues;
 mod savings;
-mod shelf;
 pub mod simulation;
 
 pub use advisor::{Advice, Advisor, Measured};
@@ -19,5 +18,4 @@ pub use eviction::{DEFAULT, Eviction, Order, POLICIES, Plan, named};
 pub use file::{MOST_JOBS, MOST_RDDS, ProfileError};
 pub use graph::{Graph, GraphError, Node};
 pub use profile::{Job, Profile, Rdd, RddId};
-pub use queues::Block;
-pub use shelf::{Newcomer, Shelf, Usage};
+pub use queues::{Block, Queues, Turn};

@@ -10,25 +10,27 @@ use std::collections::{BTreeMap, BinaryHeap, HashMap};
 pub type Block = (RddId, u32);
 
 /// Orders all uses.
-pub(super) type Turn = i64;
+pub type Turn = i64;
 
 /// Each block with its size.
 type Queue = BTreeMap<Turn, (Block, u64)>;
 
+/// A queue of blocks for each RDD, from the one that was used longest ago.
 #[derive(Default)]
-pub(super) struct Queues {
-    /// None is empty.
+pub struct Queues {
+    /// No queue is empty.
     rdds: HashMap<RddId, Queue>,
     /// The first turn of each, so that the oldest block is found without a look at all RDDs.
     heads: BTreeMap<Turn, RddId>,
 }
 
 impl Queues {
-    /// `turn` is not in use.
+    /// Adds a block that was last used at `turn`, which no other block has.
     pub fn insert(&mut self, turn: Turn, block: Block, bytes: u64) {
         self.edit(block.0, |queue| queue.insert(turn, (block, bytes)));
     }
 
+    /// Removes the block that was added with `turn`.
     pub fn remove(&mut self, turn: Turn, block: Block) {
         self.edit(block.0, |queue| queue.remove(&turn));
     }

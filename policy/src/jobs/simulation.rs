@@ -4,11 +4,10 @@
 //! branch point among that. One that is still cached at the stage's end has been computed once, and
 //! any other RDD once for each of its readers' computations.
 
-use super::eviction::{Eviction, POLICIES, Situation, named, order};
+use super::eviction::{Eviction, Order, POLICIES, Situation, named, order};
 use super::graph::{Graph, Node};
+use super::queues::{Queues, Turn};
 use super::savings::CEILING;
-use super::shelf::{Newcomer, Shelf};
-use crate::quotas::DEFAULT_BUCKET;
 
 /// The optimum is left out where it would take more steps than this.
 const MOST_STEPS: f64 = 3e8;
@@ -65,10 +64,41 @@ fn stage_seconds(
 }
 
 struct Cache {
-    shelf: Shelf,
-    holds: Vec<bool>,
+    queues: Queues,
+    /// When each node that it holds was last used.
+    turns: Vec<Option<Turn>>,
+    clock: Turn,
     free: u64,
     seconds: f64,
+}
+
+impl Cache {
+    fn holds(&self, node: Node) -> bool {
+        self.turns[node].is_some()
+    }
+
+    fn remove(&mut self, node: Node, bytes: u64) {
+        if let Some(turn) = self.turns[node].take() {
+            self.queues.remove(turn, (node as u32, 0));
+            self.free += bytes;
+        }
+    }
+
+    /// Makes a node the last that was used, if it is there or enough may go for it.
+    fn offer(&mut self, node: Node, bytes: u64, order: &Order) {
+        self.remove(node, bytes);
+        let mut free = self.free;
+        let leaving = self.queues.leaving(order, Some(node as u32));
+        let is_needed = |it: &(_, u64)| (free < bytes).then(|| free += it.1).is_some();
+        let victims: Vec<_> = leaving.take_while(is_needed).collect();
+        if free >= bytes {
+            victims.into_iter().for_each(|(block, bytes)| self.remove(block.0 as Node, bytes));
+            self.clock += 1;
+            self.queues.insert(self.clock, (node as u32, 0), bytes);
+            self.turns[node] = Some(self.clock);
+            self.free -= bytes;
+        }
+    }
 }
 
 fn replay(graph: &Graph, policy: &dyn Eviction, knowledge: Knowledge, sizes: &[u64]) -> Vec<f64> {
@@ -79,32 +109,29 @@ fn replay(graph: &Graph, policy: &dyn Eviction, knowledge: Knowledge, sizes: &[u
     }
     let mut persisted = points.clone();
     persisted.sort_unstable();
-    let holds = vec![false; graph.steps.len()];
-    let empty = |&free| Cache { shelf: Shelf::default(), holds: holds.clone(), free, seconds: 0.0 };
+    let turns = vec![None; graph.steps.len()];
+    let empty = |&free| Cache {
+        queues: Queues::default(),
+        turns: turns.clone(),
+        clock: 0,
+        free,
+        seconds: 0.0,
+    };
     let mut caches: Vec<Cache> = sizes.iter().map(empty).collect();
     for (job, action) in graph.jobs.iter().enumerate() {
         situation.job = job;
         let order = order(policy, &situation, &situation.met(&points), |it| Some(it as u32));
         for (cache, &stage) in itertools::iproduct!(0..sizes.len(), &action.stages) {
-            let Cache { shelf, holds, free, seconds } = &mut caches[cache];
-            let (before, is_read) = (holds.clone(), graph.read_for(&[stage], |node| holds[node]));
+            let cache = &mut caches[cache];
+            let before: Vec<bool> = graph.nodes().map(|node| cache.holds(node)).collect();
+            let is_read = graph.read_for(&[stage], |node| before[node]);
             let read = persisted.iter().copied().filter(|&node| is_read[node]);
-            read.clone().for_each(|node| shelf.touch((node as u32, 0)));
-            for node in read.filter(|&node| !before[node]) {
-                let missing = size(graph, node).saturating_sub(*free);
-                let bucket = DEFAULT_BUCKET.into();
-                let newcomer = Newcomer { rdd: node as u32, bucket, bytes: size(graph, node) };
-                if shelf.can_free(&order, &newcomer, missing, |_| true) {
-                    for victim in shelf.for_space(&order, &newcomer, missing, |_| true) {
-                        shelf.remove(victim);
-                        holds[victim.0 as usize] = false;
-                        *free += size(graph, victim.0 as usize);
-                    }
-                    shelf.add((newcomer.rdd, 0), DEFAULT_BUCKET, newcomer.bytes);
-                    (holds[node], *free) = (true, *free - newcomer.bytes);
-                }
+            let (hits, misses): (Vec<_>, Vec<_>) = read.partition(|&node| before[node]);
+            for node in hits.into_iter().chain(misses) {
+                cache.offer(node, size(graph, node), &order);
             }
-            *seconds += stage_seconds(graph, stage, |node| before[node], |node| holds[node]);
+            cache.seconds +=
+                stage_seconds(graph, stage, |node| before[node], |node| cache.holds(node));
         }
     }
     caches.iter().map(|cache| cache.seconds).collect()

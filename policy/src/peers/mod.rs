@@ -1,10 +1,10 @@
 //! Which peers read the same blocks as a node, and so are likely to have one that it lacks.
 //!
-//! A [`Conductor`] keeps the recent read counts of all nodes, and ranks peers by a [`Measure`].
+//! A [`PeerRanker`] keeps the recent read counts of all nodes, and ranks peers by a [`Measure`].
 
-mod conductor;
 mod measures;
+mod ranker;
 pub mod simulation;
 
-pub use conductor::{Conductor, Neighbour, Page, Peer, Read};
 pub use measures::{DEFAULT, MEASURES, Measure, chosen};
+pub use ranker::{Neighbour, Page, Peer, PeerRanker, Read};

@@ -1,8 +1,8 @@
 //! Compares the measures: on five patterns of reads, and on a cluster whose nodes read in groups.
 //! A node holds each page that it has read.
 
-use super::conductor::{Conductor, Page, Peer, Read};
 use super::measures::{MEASURES, Measure};
+use super::ranker::{Page, Peer, PeerRanker, Read};
 use fastrand::Rng;
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
@@ -21,23 +21,23 @@ const LATER_READS: usize = 50;
 /// In the order of the rows and columns of [`patterns`].
 pub const PATTERNS: [&str; 5] = ["all", "one_page_100", "one_page_200", "even", "odd"];
 
-fn conduct(nodes: &[BTreeMap<Page, u32>]) -> Conductor {
-    let mut conductor = Conductor::default();
+fn conduct(nodes: &[BTreeMap<Page, u32>]) -> PeerRanker {
+    let mut ranker = PeerRanker::default();
     for (peer, counts) in (0..).zip(nodes) {
         let window = counts.iter().map(|(&page, &count)| Read { page, count, is_held: true });
-        conductor.note(peer, window.collect());
+        ranker.note(peer, window.collect());
     }
-    conductor
+    ranker
 }
 
 /// For each measure, the distance from each pattern to each.
 pub fn patterns() -> [(&'static str, [[f64; 5]; 5]); MEASURES.len()] {
     let once = |from, step| (from..PAGES).step_by(step).map(|page| (page, 1)).collect();
-    let conductor =
+    let ranker =
         conduct(&[once(0, 1), [(0, 100)].into(), [(0, 200)].into(), once(0, 2), once(1, 2)]);
     let row = |measure, from| {
         let mut row = [0.0; 5];
-        conductor.all(from, measure).iter().for_each(|it| row[it.peer as usize] = it.distance);
+        ranker.all(from, measure).iter().for_each(|it| row[it.peer as usize] = it.distance);
         row
     };
     MEASURES.map(|(name, measure)| (name, std::array::from_fn(|from| row(measure, from as Peer))))
@@ -65,13 +65,13 @@ pub fn probes(nodes: u32, seed: u64) -> Vec<(&'static str, f64)> {
         all.filter(|holders| !holders.is_empty() && !holders.contains(&node)).collect()
     };
     let misses: Vec<Vec<&BTreeSet<Peer>>> = (0..nodes).map(missed).collect();
-    let conductor = conduct(&counts);
+    let ranker = conduct(&counts);
     let mut mean = |measure: Option<Measure>| {
         let mut probes = 0;
         for (node, misses) in (0..).zip(&misses) {
             let mut order = (0..nodes).filter(|&peer| peer != node).collect_vec();
             match measure {
-                Some(it) => order = conductor.all(node, it).iter().map(|it| it.peer).collect(),
+                Some(it) => order = ranker.all(node, it).iter().map(|it| it.peer).collect(),
                 None => random.shuffle(&mut order),
             }
             let in_vain = |it: &BTreeSet<_>| order.iter().take_while(|p| !it.contains(*p)).count();

@@ -3,7 +3,6 @@
 mod advisor;
 #[path = "../common/mod.rs"]
 mod common;
-mod shelf;
 
 use policy::jobs::{Graph, Job, Plan, Profile, Rdd, RddId, simulation};
 use proptest::prelude::*;

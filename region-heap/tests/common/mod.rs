@@ -39,6 +39,8 @@ pub fn read(address: H2Addr) -> u8 {
 }
 
 pub fn end_trial(heap: &Heap<Counter>) -> usize {
+    let before = heap.pool().freed();
     // SAFETY: tests touch what they go on to use.
-    unsafe { heap.end_trial(()) }
+    unsafe { heap.end_trial(()) };
+    heap.pool().freed() - before
 }

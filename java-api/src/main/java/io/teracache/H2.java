@@ -1,5 +1,11 @@
 package io.teracache;
 
+import io.teracache.internal.Native;
+import io.teracache.internal.NativeLibrary;
+import io.teracache.internal.Reclaimer;
+import io.teracache.internal.Referents;
+import io.teracache.internal.SelfTest;
+import io.teracache.internal.Layout;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
@@ -16,7 +22,7 @@ public final class H2 {
   /** The system property by which those options give the capacity, in bytes. */
   public static final String CAPACITY_PROPERTY = "teracache.capacity";
 
-  /** The one that gives the first size of a Java heap that shrinks and grows. */
+  /** The property that gives the first size of a Java heap that shrinks and grows. */
   private static final String H1_PROPERTY = "teracache.h1";
 
   private static H2 started;
@@ -26,7 +32,7 @@ public final class H2 {
 
   private final AtomicLong regions = new AtomicLong();
 
-  private Statistics afterSelfTest;
+  private Layout.Row afterSelfTest;
 
   private H2() {}
 
@@ -40,12 +46,12 @@ public final class H2 {
     return Runtime.getRuntime().maxMemory() - configuredCapacity();
   }
 
-  /** Its size at the start. */
+  /** The size of the ordinary Java heap at the start. */
   public static long firstH1Bytes() {
     return Math.min(h1Bytes(), Long.getLong(H1_PROPERTY, Long.MAX_VALUE));
   }
 
-  /** Whether it shrinks and grows while the program runs. */
+  /** Whether that heap shrinks and grows while the program runs. */
   public static boolean h1Moves() {
     return Long.getLong(H1_PROPERTY) != null;
   }
@@ -79,13 +85,13 @@ public final class H2 {
       try {
         Referents.watch();
         if (Native.needsSelfTest()) {
-          SelfTest.run(h2.newRegion());
+          SelfTest.run();
         }
       } catch (UnavailableException e) {
         failure = e.getMessage();
         throw e;
       }
-      h2.afterSelfTest = h2.statistics();
+      h2.afterSelfTest = Reclaimer.counters();
       started = h2;
     }
     return started;
@@ -96,7 +102,7 @@ public final class H2 {
     return newRegion(0);
   }
 
-  /** The same, with a number by which {@link #waiting} names it. */
+  /** A region with a number by which {@link #waiting} names it. */
   public Region newRegion(int label) {
     return new Region(regions.incrementAndGet() << 32 | Integer.toUnsignedLong(label));
   }
@@ -122,7 +128,7 @@ public final class H2 {
 
   /** The freed blocks whose space has not come back yet. */
   public List<Waiting> waiting() {
-    return Waiting.decode(Native.waiting());
+    return Waiting.all();
   }
 
   /** Whether an object lies in H2. */
@@ -176,12 +182,11 @@ public final class H2 {
 
   /** The readings after a time. There are two a second, and they are kept for about two minutes. */
   public List<Reading> readingsAfter(double seconds) {
-    return Reading.decode(Native.readings(seconds));
+    return Reading.after(seconds);
   }
 
   /** How H2 is used now, and totals since it started. */
   public Statistics statistics() {
-    Statistics now = Reclaimer.counters();
-    return afterSelfTest == null ? now : now.since(afterSelfTest);
+    return new Statistics(Reclaimer.counters(), afterSelfTest);
   }
 }

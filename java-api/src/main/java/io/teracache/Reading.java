@@ -1,5 +1,7 @@
 package io.teracache;
 
+import io.teracache.internal.Layout;
+import io.teracache.internal.Native;
 import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -10,7 +12,7 @@ import java.util.Optional;
 
 /** What the sensors that divide the DRAM read at one moment, and any move that followed. */
 public final class Reading implements Serializable {
-  private static final long serialVersionUID = 1;
+  private static final long serialVersionUID = 2;
 
   /** Why the ordinary Java heap was given another size. */
   public enum Reason {
@@ -22,73 +24,66 @@ public final class Reading implements Serializable {
     WAITS
   }
 
-  /** In the agent's order. The size of a move and the number of its reason follow. */
-  private static final List<String> NAMES =
-      List.of(
-          "seconds",
-          "dr1_bytes",
-          "live_bytes",
-          "dr2_bytes",
-          "held_bytes",
-          "tasks",
-          "collections",
-          "cycles",
-          "pause_seconds",
-          "concurrent_seconds",
-          "spilled_bytes",
-          "major_faults",
-          "read_bytes",
-          "prefetched_bytes",
-          "stall_seconds",
-          "paging_seconds");
-
+  // A reading carries its layout, since it is sent to a driver that may not have the agent.
+  private final Layout layout;
   private final double[] values;
+  private final Reason reason;
 
-  private Reading(double[] values) {
+  private Reading(Layout layout, double[] values) {
+    this.layout = layout;
     this.values = values;
+    int move = (int) get("reason");
+    this.reason = move < 0 ? null : Layout.of("move").constant(Reason.class, move);
   }
 
-  static List<Reading> decode(double[] all) {
+  /** As {@link H2#readingsAfter}, also in a JVM whose H2 has only the byte space. */
+  public static List<Reading> after(double seconds) {
+    Layout layout = Layout.of("reading");
+    double[] all = Native.readings(seconds);
     List<Reading> readings = new ArrayList<>();
-    for (int at = 0, each = NAMES.size() + 2; at < all.length; at += each) {
-      readings.add(new Reading(Arrays.copyOfRange(all, at, at + each)));
+    for (int at = 0, each = layout.names().size(); at < all.length; at += each) {
+      readings.add(new Reading(layout, Arrays.copyOfRange(all, at, at + each)));
     }
     return readings;
   }
 
-  /** Its time, from the start of H2. */
+  private double get(String name) {
+    return values[layout.indexOf(name)];
+  }
+
+  /** The time of the reading, from the start of H2. */
   public double seconds() {
-    return values[0];
+    return get("seconds");
   }
 
   /** The size of the ordinary Java heap. */
   public long dr1Bytes() {
-    return (long) values[1];
+    return (long) get("dr1_bytes");
   }
 
   /** What the budget left for the cache's pages. */
   public long dr2Bytes() {
-    return (long) values[3];
+    return (long) get("dr2_bytes");
   }
 
   /** All figures, by their names in the report: seconds as doubles, and the rest as longs. */
   public Map<String, Number> figures() {
     Map<String, Number> figures = new LinkedHashMap<>();
-    for (String name : NAMES) {
-      double value = values[figures.size()];
+    for (String name : layout.names()) {
+      double value = get(name);
       figures.put(name, name.endsWith("seconds") ? (Number) value : (Number) (long) value);
     }
+    figures.keySet().removeAll(List.of("moved_to", "reason"));
     return figures;
   }
 
   /** Why the Java heap was then given another size, if it was. */
   public Optional<Reason> reason() {
-    int number = (int) values[NAMES.size() + 1];
-    return number == 0 ? Optional.empty() : Optional.of(Reason.values()[number - 1]);
+    return Optional.ofNullable(reason);
   }
 
-  /** That size, or 0. */
+  /** The size that the Java heap was then given, or 0. */
   public long movedTo() {
-    return (long) values[NAMES.size()];
+    return (long) get("moved_to");
   }
 }

@@ -1,6 +1,11 @@
 package io.teracache;
 
+import io.teracache.internal.Lease;
+import io.teracache.internal.ObjectWriter;
+import io.teracache.internal.Replay;
+import io.teracache.internal.Written;
 import java.util.Iterator;
+import java.util.List;
 
 /** Blocks that lie together in H2, such as those of one RDD. Many threads may store at once. */
 public final class Region {
@@ -24,8 +29,13 @@ public final class Region {
    */
   public <T> Block<T> store(Iterator<? extends T> records, Owner owner)
       throws BlockRefusedException {
-    try (BlockWriter writer = new BlockWriter(id, owner)) {
-      return writer.write(new Batches(records));
+    Written<T> written = ObjectWriter.write(id, records, owner);
+    if (written.refusal() == null) {
+      return new Block<>(written.block());
+    }
+    try (Lease taken = written.block()) {
+      Iterator<T> all = new Replay<>(List.of(taken.<T>records(), written.rest()));
+      throw new BlockRefusedException(written.refusal(), taken.bytes(), all);
     }
   }
 }

@@ -1,48 +1,45 @@
 package io.teracache;
 
+import io.teracache.internal.Layout;
+
 /** A snapshot of H2's counters. */
 public final class Statistics {
-  /** The counters that only add up, by the indexes that the methods below read. */
-  private static final int[] TOTALS = {5, 7, 8, 9, 11, 12, 13};
+  private final Layout.Row now;
+  private final Layout.Row atTheStart;
 
-  private final long[] counters;
-
-  Statistics(long[] counters) {
-    this.counters = counters;
+  Statistics(Layout.Row now, Layout.Row atTheStart) {
+    this.now = now;
+    this.atTheStart = atTheStart;
   }
 
-  /** With totals that leave out what had happened by {@code start}. */
-  Statistics since(Statistics start) {
-    long[] later = counters.clone();
-    for (int total : TOTALS) {
-      later[total] -= start.counters[total];
-    }
-    return new Statistics(later);
+  /** A counter that only adds up, without what the self-test has added. */
+  private long total(String name) {
+    return now.get(name) - atTheStart.get(name);
   }
 
   /** The size that the ordinary Java heap was last given. */
   public long h1Bytes() {
-    return counters[0];
+    return now.get("h1_bytes");
   }
 
   /** The most that H2 can hold. */
   public long capacityBytes() {
-    return counters[1];
+    return now.get("capacity_bytes");
   }
 
-  /** In blocks that are being written or may be read. */
+  /** The bytes in blocks that are being written or may be read. */
   public long liveBytes() {
-    return counters[2];
+    return now.get("live_bytes");
   }
 
-  /** In freed blocks whose space is likely to come back with the next marking cycle. */
+  /** The bytes in freed blocks whose space is likely to come back with the next marking cycle. */
   public long waitingBytes() {
-    return counters[3];
+    return now.get("waiting_bytes");
   }
 
-  /** In freed blocks that something still refers to. */
+  /** The bytes in freed blocks that something still refers to. */
   public long pinnedBytes() {
-    return counters[4];
+    return now.get("pinned_bytes");
   }
 
   /** Live, waiting and pinned together. */
@@ -52,66 +49,66 @@ public final class Statistics {
 
   /** The space that has come back, ever. */
   public long reclaimedBytes() {
-    return counters[5];
+    return total("reclaimed_bytes");
   }
 
   /** The disk space that the file takes. */
   public long diskBytes() {
-    return counters[6];
+    return now.get("disk_bytes");
   }
 
   /** The marking cycles that the agent has started. */
   public long cycles() {
-    return counters[7];
+    return total("cycles");
   }
 
   /** The collector's pauses. */
   public long pauses() {
-    return counters[8];
+    return total("pauses");
   }
 
   /** The pauses after which H2 was checked. */
   public long verifiedPauses() {
-    return counters[9];
+    return total("verified_pauses");
   }
 
   /** The most objects in H1 that one pause had to keep alive for H2. */
   public long mostRoots() {
-    return counters[10];
+    return now.get("most_roots");
   }
 
   /** Fields in H2 that a pause rewrote, because their object had moved. */
   public long fieldsRewritten() {
-    return counters[11];
+    return total("fields_rewritten");
   }
 
   /** Times that a piece of a block was left to be repaired on its next use. */
   public long extentsMadeStale() {
-    return counters[12];
+    return total("extents_made_stale");
   }
 
   /** Times that the collector had taken a monitor from its object in H2. */
   public long monitorsRestored() {
-    return counters[13];
+    return total("monitors_restored");
   }
 
   /** The old objects in H1, dead or alive. */
   public long oldBytesInH1() {
-    return counters[14];
+    return now.get("old_bytes_in_h1");
   }
 
   /** The fields in H2 that held objects which a program wrote there, at the last pause. */
   public long writtenFields() {
-    return counters[15];
+    return now.get("written_fields");
   }
 
   /** The objects in H1 that the last pause had to keep alive for H2. */
   public long roots() {
-    return counters[16];
+    return now.get("roots");
   }
 
   /** The most of H2 that one pause had to scan for writes. */
   public long mostDirtyBytes() {
-    return counters[17];
+    return now.get("most_dirty_bytes");
   }
 }

@@ -1,11 +1,12 @@
 package io.teracache;
 
+import io.teracache.internal.Layout;
+import io.teracache.internal.Native;
 import java.util.List;
-import java.util.stream.IntStream;
 
 /** A freed block that still takes space, with the label of its region. */
 public record Waiting(int label, long bytes, Reason reason) {
-  /** What keeps it. In the agent's order. */
+  /** What keeps the block. */
   public enum Reason {
     MARKING("nothing is known to refer to it; the next marking cycle frees it"),
     SHARED("another cached block shares its objects; it goes when that one does"),
@@ -28,9 +29,14 @@ public record Waiting(int label, long bytes, Reason reason) {
     }
   }
 
-  static List<Waiting> decode(long[] all) {
-    return IntStream.iterate(0, at -> at < all.length, at -> at + 3)
-        .mapToObj(at -> new Waiting((int) all[at], all[at + 1], Reason.values()[(int) all[at + 2]]))
+  static List<Waiting> all() {
+    Layout holds = Layout.of("hold");
+    return Layout.of("waiting").rows(Native.waiting()).stream()
+        .map(
+            row -> {
+              Reason reason = holds.constant(Reason.class, (int) row.get("hold"));
+              return new Waiting((int) row.get("label"), row.get("bytes"), reason);
+            })
         .toList();
   }
 }

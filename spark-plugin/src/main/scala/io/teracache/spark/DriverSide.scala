@@ -1,11 +1,17 @@
 package io.teracache.spark
 
 import io.teracache.{H2, UnavailableException}
-import io.teracache.spark.Log.log
+import io.teracache.spark.base.Log.log
+import io.teracache.spark.base._
+import io.teracache.spark.monitoring.{Display, Overview}
+import io.teracache.spark.peers.{PeerRanker, ReadsOf}
+import io.teracache.spark.planning.{Measurements, Planner, StepsOf}
+import io.teracache.spark.start.{CannotRun, ExecutorSettings, PlainSpark, Prerequisites}
+import io.teracache.spark.store.{BucketOfRdd, LabelOfRdd, Labels, NumberOfExecutors, OrderOfRdds}
 import org.apache.spark.{SparkConf, SparkContext, SparkException}
 import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}
 import org.apache.spark.rdd.RDD
-import org.apache.spark.scheduler.SparkListenerBlockManagerAdded
+import org.apache.spark.scheduler.{JobHook, SparkListenerBlockManagerAdded}
 import org.apache.spark.storage.memory.SparkInternals
 import org.apache.spark.storage.memory.SparkInternals.shown
 
@@ -14,8 +20,9 @@ private final class DriverSide extends DriverPlugin {
   @volatile private var spark = Option.empty[SparkContext]
   @volatile private var display = Option.empty[Display]
   @volatile private var planner = Option.empty[Planner]
-  @volatile private var conductor = Option.empty[Conductor]
-  private val buckets = new BucketsOfRdds
+  @volatile private var ranker = Option.empty[PeerRanker]
+  @volatile private var excluded = Set.empty[String]
+  private val buckets = new LatestRdds[String]
   private val overview = new Overview(nameOf, () => planner.flatMap(_.figures))
   private val measurements = new Measurements(overview.sample)
 
@@ -31,25 +38,30 @@ private final class DriverSide extends DriverPlugin {
     // This is the live configuration. No executor has read it yet, nor, from Spark 4.0 on, the
     // driver's memory manager.
     val conf = context.conf
+    if (Settings.isSwitchedOff(conf)) {
+      PlainSpark.prepare(conf, sc.isLocal)
+      java.util.Map.of[String, String]()
+    } else java.util.Map.of(ExecutorSide.Verdict, start(sc, context))
+  }
+
+  /** Returns what executors can have. */
+  private def start(sc: SparkContext, context: PluginContext): String = {
+    val conf = context.conf
     spark = Some(sc)
     Settings.check(conf)
     val executors = if (sc.isLocal) None else Some(new ExecutorSettings(conf))
-    val isOff =
-      try {
-        if (Settings.isOn(Settings.Required, conf)) Fitness.check(conf)
-        executors.foreach(prepare(_, conf))
-        false
-      } catch {
-        case e: UnavailableException if Settings.isOn(Settings.Required, conf) =>
-          throw new SparkException(Fitness.requiredAndUnfit(e))
-        case e: UnavailableException =>
-          log.warn(Fitness.off(e))
-          true
-      }
+    // A local executor finds out for itself, and also keeps its heap out of the capacity.
+    val isChecked = !sc.isLocal || Settings.isOn(Settings.Required, conf)
+    val isOff = isChecked && !succeeds(conf, Prerequisites.off)(Prerequisites.check(conf))
+    val mayHaveObjects =
+      !isOff && succeeds(conf, Prerequisites.bytesOnly)(executors.foreach(prepare(_, conf)))
     display = Some(new Display(sc, context, overview))
-    if (!isOff) planner = Planner.ifNeeded(sc, measurements)
-    if (!isOff && !sc.isLocal) conductor = Settings.measure(conf).flatMap(conduct)
-    conductor.foreach(sc.addSparkListener)
+    if (!isOff) {
+      excluded = Settings.excluded(conf)
+      planner = Planner.ifNeeded(sc, measurements)
+      if (!sc.isLocal) ranker = Settings.measure(conf).flatMap(rankPeers)
+    }
+    ranker.foreach(sc.addSparkListener)
     // Spark would go by `Runtime.maxMemory`, which includes the capacity.
     if (H2.configuredCapacity == 0) executors.foreach(_.sizeMemoryFromH1())
     else {
@@ -58,12 +70,35 @@ private final class DriverSide extends DriverPlugin {
       conf.set(ExecutorSettings.SparksHeap, least.toString)
       if (!sc.isLocal) confine()
     }
-    java.util.Map.of(ExecutorSide.IsOff, isOff.toString)
+    if (isOff) ExecutorSide.Off
+    else if (mayHaveObjects) ExecutorSide.BothSpaces
+    else ExecutorSide.BytesOnly
   }
 
+  /** Runs a step of the start. If that fails, this logs the `consequence`, or ends the application. */
+  private def succeeds(conf: SparkConf, consequence: UnavailableException => String)(
+      step: => Unit
+  ): Boolean =
+    try {
+      step
+      true
+    } catch {
+      case e: UnavailableException if Settings.isOn(Settings.Required, conf) =>
+        throw new SparkException(Prerequisites.required(e))
+      case e: UnavailableException =>
+        log.warn(consequence(e))
+        false
+    }
+
   /** The first call after the scheduler has been made. */
-  override def registerMetrics(appId: String, context: PluginContext): Unit =
+  override def registerMetrics(appId: String, context: PluginContext): Unit = for (sc <- spark) {
+    // The planner's hook comes later, and so runs first: it may persist RDDs for the job.
+    if (excluded.nonEmpty) JobHook.install(sc) { job =>
+      val cached = sc.getPersistentRDDs.values ++ planner.toList.flatMap(_.planned)
+      Labels.markExcluded(cached.filter(it => excluded(it.name)), job.properties)
+    }
     planner.foreach(_.start())
+  }
 
   private def prepare(executors: ExecutorSettings, conf: SparkConf): Unit = {
     executors.addOptions()
@@ -77,8 +112,8 @@ private final class DriverSide extends DriverPlugin {
     }
   }
 
-  private def conduct(measure: String): Option[Conductor] =
-    try Some(new Conductor(measure))
+  private def rankPeers(measure: String): Option[PeerRanker] =
+    try Some(new PeerRanker(measure))
     catch {
       case e: UnavailableException =>
         log.warn(s"TeraCache ranks no peers: ${e.getMessage}")
@@ -94,15 +129,18 @@ private final class DriverSide extends DriverPlugin {
 
   /** An answer is of Spark's and Scala's classes, since an executor's RPC threads may lack ours. */
   override def receive(message: Any): AnyRef = message match {
-    case NameOfRdd(id)         => rdd(id).flatMap(it => Option(it.name))
+    case LabelOfRdd(id) =>
+      (buckets.get(id).getOrElse(Metrics.DefaultBucket), rdd(id).exists(it => excluded(it.name)))
+    case BucketOfRdd(id, bucket) =>
+      buckets(id) = bucket
+      null
     case OrderOfRdds           => planner.flatMap(_.order())
     case NumberOfExecutors     => Int.box(spark.fold(1)(SparkInternals.executors))
-    case question: BucketOfRdd => buckets.answer(question)
-    case reads: ReadsOf        => conductor.map(_.answer(reads)).getOrElse((Nil, Long.MaxValue / 2))
+    case reads: ReadsOf        => ranker.map(_.answer(reads)).getOrElse((Nil, Long.MaxValue / 2))
     case steps: StepsOf =>
       measurements.note(steps)
       None
-    case latest: FiguresOf =>
+    case latest: MetricsUpdate =>
       display.foreach(_.note(latest))
       null
     case StorageOf(id, on, off) =>
@@ -118,8 +156,8 @@ private final class DriverSide extends DriverPlugin {
   }
 
   override def shutdown(): Unit = {
-    display.foreach(_.end(ExecutorSide.takeLocalLedger()))
-    conductor.foreach(_.close())
+    display.foreach(_.end(ExecutorSide.takeLocalMetrics()))
+    ranker.foreach(_.close())
     planner.foreach(_.end())
   }
 }

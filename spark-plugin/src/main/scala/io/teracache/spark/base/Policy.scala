@@ -1,4 +1,4 @@
-package io.teracache.spark
+package io.teracache.spark.base
 
 import com.fasterxml.jackson.databind.{JsonNode, ObjectMapper}
 import com.fasterxml.jackson.module.scala.DefaultScalaModule

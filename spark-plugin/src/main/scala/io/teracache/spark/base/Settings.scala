@@ -1,10 +1,10 @@
-package io.teracache.spark
+package io.teracache.spark.base
 
 import java.io.IOException
 import java.nio.file.{Files, Path}
 
 import io.teracache.UnavailableException
-import io.teracache.spark.ThisLine.Converters._
+import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.SparkConf
 
 /** Reads the settings that `policy/src/settings.rs` declares and checks. */
@@ -19,6 +19,7 @@ private[spark] object Settings {
   private def switch(name: String) = new Setting[Boolean](name, _.equalsIgnoreCase("true"))
   private def path(name: String) = new Setting[Path](name, Path.of(_))
 
+  val Enabled: Setting[String] = text("enabled")
   val Dram: Setting[String] = text("dram")
   val Capacity: Setting[String] = text("capacity")
   val Split: Setting[String] = text("split")
@@ -34,8 +35,13 @@ private[spark] object Settings {
   val Verify: Setting[Boolean] = switch("verify")
   val DirIsEncrypted: Setting[Boolean] = switch("dirIsEncrypted")
 
-  val Exclude: Setting[Set[String]] =
+  private val Exclude: Setting[Set[String]] =
     new Setting("exclude", _.split(',').map(_.trim).toSet - "")
+
+  def isSwitchedOff(conf: SparkConf): Boolean = Enabled.get(conf).exists(_.equalsIgnoreCase("false"))
+
+  /** The names of the classes and RDDs that are kept out of H2. */
+  def excluded(conf: SparkConf): Set[String] = Exclude.get(conf).getOrElse(Set.empty)
 
   /** Warns of each misspelt key, and fails on a value that is not valid. */
   def check(conf: SparkConf): Unit =
@@ -44,7 +50,7 @@ private[spark] object Settings {
       warnings.asScala.foreach(it => Log.log.warn(it.asText))
     } catch { case _: UnavailableException => () } // Whatever needs the library says so.
 
-  /** All that begin with `quota.`, as they were written. */
+  /** The settings that begin with `quota.`, as they were written. */
   def quotas(conf: SparkConf): Map[String, String] =
     conf.getAll.filter(_._1.startsWith("spark.teracache.quota.")).toMap
 

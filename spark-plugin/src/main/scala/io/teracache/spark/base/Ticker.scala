@@ -1,4 +1,4 @@
-package io.teracache.spark
+package io.teracache.spark.base
 
 import java.util.{Timer, TimerTask}
 

@@ -1,9 +1,12 @@
-package io.teracache.spark
+package io.teracache.spark.monitoring
 
 import java.io.IOException
 import java.nio.file.Files
 
-import io.teracache.spark.Log.log
+import io.teracache.spark.ReportEvent
+import io.teracache.spark.base.{MetricsUpdate, Settings, Totals}
+import io.teracache.spark.base.Log.log
+import io.teracache.spark.store.MetricsRecorder
 import org.apache.spark.SparkContext
 import org.apache.spark.api.plugin.PluginContext
 import org.apache.spark.scheduler.{SparkListener, SparkListenerExecutorRemoved}
@@ -11,10 +14,10 @@ import org.apache.spark.storage.memory.SparkInternals
 import org.apache.spark.storage.memory.SparkInternals.shown
 import org.apache.spark.ui.teracache.Tab
 
-/** Shows the executors' figures on the driver: in the UI, the metrics, the event log, the log and
+/** Shows the executors' metrics on the driver: in the UI, the metrics, the event log, the log and
   * the report. Any thread may call it.
   */
-private final class Display(sc: SparkContext, context: PluginContext, overview: Overview)
+private[spark] final class Display(sc: SparkContext, context: PluginContext, overview: Overview)
     extends SparkListener {
   import Display._
 
@@ -29,16 +32,16 @@ private final class Display(sc: SparkContext, context: PluginContext, overview: 
 
   override def onExecutorRemoved(event: SparkListenerExecutorRemoved): Unit = if (!sc.isStopped) {
     overview.lose(event.executorId)
-    gauges.show(overview.snapshot().figures)
+    gauges.show(overview.snapshot().metrics)
   }
 
-  def note(latest: FiguresOf): Unit = synchronized {
+  def note(latest: MetricsUpdate): Unit = synchronized {
     val now = System.nanoTime()
     if (!hasEnded) overview.note(latest)
     if (!hasEnded && now - refreshedAt > RefreshEvery) {
       refreshedAt = now
       val snapshot = overview.snapshot()
-      gauges.show(snapshot.figures)
+      gauges.show(snapshot.metrics)
       if (now - loggedAt > LogEvery) logEvent(snapshot)
     }
   }
@@ -48,16 +51,14 @@ private final class Display(sc: SparkContext, context: PluginContext, overview: 
     SparkInternals.post(sc, ReportEvent(Report.forPage(snapshot)))
   }
 
-  /** In local mode the figures are read from the `local` executor itself. */
-  def end(local: Option[Ledger]): Unit = synchronized {
+  /** In local mode the metrics are read from the `local` executor itself. */
+  def end(local: Option[MetricsRecorder]): Unit = synchronized {
     hasEnded = true
-    for (ledger <- local) {
-      overview.note(ledger.lastMessage("driver", exact = report.isDefined))
-    }
+    for (recorder <- local) overview.note(recorder.last("driver", exact = report.isDefined))
     val snapshot = overview.snapshot()
-    gauges.show(snapshot.figures)
+    gauges.show(snapshot.metrics)
     logEvent(snapshot)
-    if (snapshot.figures.totals.executors > 0) log.info(summary(snapshot.figures.totals))
+    if (snapshot.metrics.totals.executors > 0) log.info(summary(snapshot.metrics.totals))
     for (path <- report) {
       try Files.writeString(path, Report.of(snapshot).toPrettyString + "\n")
       catch { case e: IOException => log.error(s"Cannot write ${Settings.Report.key}=$path: $e") }

@@ -1,4 +1,4 @@
-package io.teracache.spark
+package io.teracache.spark.monitoring
 
 import io.teracache.Reading
 

@@ -1,13 +1,15 @@
-package io.teracache.spark
+package io.teracache.spark.monitoring
 
 import scala.collection.mutable
 
+import io.teracache.spark.base.{Metrics, MetricsUpdate, RddMetrics}
+
 /** An RDD that has had blocks in H2: the most bytes, and the last word of them from any executor. */
-private[spark] final case class KnownRdd(id: Int, name: String, peak: Long, sample: RddFigures)
+private[spark] final case class KnownRdd(id: Int, name: String, peak: Long, sample: RddMetrics)
 
 /** The whole application at one moment. */
 private[spark] final case class Snapshot(
-    figures: Figures,
+    metrics: Metrics,
     rdds: Seq[KnownRdd],
     histories: Map[String, History],
     plan: Option[Map[String, Long]]
@@ -18,18 +20,19 @@ private[spark] final class Overview(
     nameOf: Int => Option[String],
     plan: () => Option[Map[String, Long]]
 ) {
-  private var figures = Map.empty[String, Figures]
+  private var metrics = Map.empty[String, Metrics]
   private var histories = Map.empty[String, History]
   private var plannedInH2 = 0L
   private var lost = Set.empty[String]
   private val rdds = mutable.TreeMap.empty[Int, KnownRdd]
 
-  def note(latest: FiguresOf): Unit = synchronized {
+  def note(latest: MetricsUpdate): Unit = synchronized {
     val id = latest.executorId
     val before = histories.getOrElse(id, History().including(latest.firstDr1))
     histories += id -> (before ++ latest.readings)
-    figures += id -> (if (lost(id)) latest.figures.past else latest.figures)
-    for ((rdd, held) <- latest.figures.now.rdds) {
+    val updated = metrics.getOrElse(id, Metrics()).after(latest)
+    metrics += id -> (if (lost(id)) updated.past else updated)
+    for ((rdd, held) <- latest.metrics.now.rdds if held.blocks > 0) {
       if (held.isPlanned && !rdds.contains(rdd)) plannedInH2 += 1
       // Its name is gone once it is unpersisted.
       val known = rdds.getOrElse(rdd, KnownRdd(rdd, nameOf(rdd).mkString, held.bytes, held))
@@ -37,19 +40,19 @@ private[spark] final class Overview(
     }
   }
 
-  def sample(rdd: Int): Option[RddFigures] = synchronized(rdds.get(rdd).map(_.sample))
+  def sample(rdd: Int): Option[RddMetrics] = synchronized(rdds.get(rdd).map(_.sample))
 
-  /** Its blocks went with it. */
+  /** An executor has gone, and its blocks with it. */
   def lose(executorId: String): Unit = synchronized {
     lost += executorId
-    for (last <- figures.get(executorId)) figures += executorId -> last.past
+    for (last <- metrics.get(executorId)) metrics += executorId -> last.past
   }
 
   /** The planner calls this class under its own lock, so it is asked without ours. */
   def snapshot(): Snapshot = snapshot(plan())
 
   private def snapshot(plan: Option[Map[String, Long]]): Snapshot = synchronized {
-    val sum = figures.values.foldLeft(Figures())(_ + _)
+    val sum = metrics.values.foldLeft(Metrics())(_ + _)
     for ((id, held) <- sum.now.rdds; known <- rdds.get(id)) {
       rdds(id) =
         known.copy(name = nameOf(id).getOrElse(known.name), peak = known.peak.max(held.bytes))

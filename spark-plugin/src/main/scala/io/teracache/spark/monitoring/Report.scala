@@ -1,7 +1,8 @@
-package io.teracache.spark
+package io.teracache.spark.monitoring
 
 import com.fasterxml.jackson.databind.node.ObjectNode
 import io.teracache.Reading
+import io.teracache.spark.base.{Metrics, Policy, RddMetrics, Reasons, Refused}
 
 /** The JSON report, in its file, in the event log and behind the UI's tab. Within a version, fields
   * are only added. Used by the driver.
@@ -11,9 +12,9 @@ private[spark] object Report {
   private val Charts = 8
 
   def of(snapshot: Snapshot): ObjectNode = {
-    val Snapshot(figures @ Figures(totals, now, _), rdds, histories, plan) = snapshot
+    val Snapshot(metrics @ Metrics(totals, now, _), rdds, histories, plan) = snapshot
     val json = Policy.json.createObjectNode().put("version", Version)
-    for ((name, value) <- figures.named) json.put(name, value)
+    for ((name, value) <- metrics.named) json.put(name, value)
     json.put("dr1_bytes_min", histories.values.map(_.leastDr1).sum)
     json.put("dr1_bytes_max", histories.values.map(_.mostDr1).sum)
     json.put("moves", histories.values.map(_.moves).sum)
@@ -26,7 +27,7 @@ private[spark] object Report {
     val cached = json.putArray("rdds")
     for (KnownRdd(id, name, peak, sample) <- rdds) {
       val entry = cached.addObject().put("id", id).put("name", name).put("bytes_peak", peak)
-      for ((name, value) <- now.rdds.getOrElse(id, RddFigures()).named) entry.put(name, value)
+      for ((name, value) <- now.rdds.getOrElse(id, RddMetrics()).named) entry.put(name, value)
       entry.put("planned", sample.isPlanned)
     }
     def putAll(parent: ObjectNode, name: String, counts: Iterable[(String, Long)]): Unit =
@@ -36,10 +37,10 @@ private[spark] object Report {
     val waiting = json.putArray("waiting")
     for (((rdd, reason), bytes) <- now.waiting.toSeq.sortBy(-_._2)) {
       val entry = waiting.addObject().put("rdd", rdd).put("bytes", bytes)
-      entry.put("reason", Figures.key(reason)).put("explanation", reason.explanation)
+      entry.put("reason", Metrics.key(reason)).put("explanation", reason.explanation)
     }
     val buckets = json.putObject("buckets")
-    for ((name, bucket) <- figures.allBuckets) putAll(buckets, name, bucket.named)
+    for ((name, bucket) <- metrics.allBuckets) putAll(buckets, name, bucket.named)
     val executors = json.putObject("history")
     for ((id, history) <- histories.toSeq.sortBy(_._1)) {
       val readings = executors.putArray(id)
@@ -59,7 +60,7 @@ private[spark] object Report {
   private def describe(reading: Reading, json: ObjectNode): Unit = {
     reading.figures.forEach((name, value) => json.putPOJO(name, value))
     reading.reason.ifPresent { reason =>
-      json.put("moved_to", reading.movedTo).put("reason", Figures.key(reason))
+      json.put("moved_to", reading.movedTo).put("reason", Metrics.key(reason))
     }
   }
 }

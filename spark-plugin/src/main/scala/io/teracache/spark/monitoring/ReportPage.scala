@@ -1,10 +1,10 @@
-package io.teracache.spark
+package io.teracache.spark.monitoring
 
 import scala.xml.{Node, Text}
 
 import com.fasterxml.jackson.databind.JsonNode
 import com.fasterxml.jackson.databind.node.ObjectNode
-import io.teracache.spark.ThisLine.Converters._
+import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.storage.memory.SparkInternals.shown
 
 /** A report as the content of the UI's tab. It may be from an earlier release, which had fewer

@@ -1,4 +1,4 @@
-package io.teracache.spark
+package io.teracache.spark.peers
 
 import java.util.concurrent.{Callable, Executors, TimeUnit}
 
@@ -6,6 +6,7 @@ import scala.collection.concurrent.TrieMap
 import scala.collection.mutable
 import scala.util.control.NonFatal
 
+import io.teracache.spark.base.Log
 import org.apache.spark.api.plugin.PluginContext
 import org.apache.spark.storage.{BlockManagerId, PeerGuide, PeerHooks, RDDBlockId}
 

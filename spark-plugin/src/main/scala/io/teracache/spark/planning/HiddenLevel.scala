@@ -1,4 +1,4 @@
-package io.teracache.spark
+package io.teracache.spark.planning
 
 import org.apache.spark.storage.StorageLevel
 import org.apache.spark.storage.memory.SparkInternals

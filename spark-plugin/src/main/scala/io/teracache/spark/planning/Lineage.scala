@@ -1,10 +1,11 @@
-package io.teracache.spark
+package io.teracache.spark.planning
 
 import java.lang.ref.WeakReference
 
 import scala.collection.mutable
 
 import com.fasterxml.jackson.databind.node.ObjectNode
+import io.teracache.spark.base.Policy
 import org.apache.spark.ShuffleDependency
 import org.apache.spark.rdd.{HadoopRDD, NewHadoopRDD, RDD}
 import org.apache.spark.scheduler.JobHook

@@ -1,7 +1,8 @@
-package io.teracache.spark
+package io.teracache.spark.planning
 
 import scala.collection.mutable
 
+import io.teracache.spark.base.RddMetrics
 import org.apache.spark.rdd.RDD
 
 /** One computation of one partition, or the sum for an RDD. `changes` says that records were seen to
@@ -13,7 +14,7 @@ private[spark] final case class Step(records: Long, seconds: Double, bytes: Long
 private[spark] final case class StepsOf(steps: Seq[((Int, Int), Step)])
 
 /** The driver's record of how large RDDs are, and how long they take. Any thread may call it. */
-private[spark] final class Measurements(held: Int => Option[RddFigures]) {
+private[spark] final class Measurements(held: Int => Option[RddMetrics]) {
   private val steps = mutable.HashMap.empty[Int, Map[Int, Step]]
 
   /** Keeps the computation that went furthest, and of those the fastest, which had compiled code. */

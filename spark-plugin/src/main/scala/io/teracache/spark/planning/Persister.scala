@@ -1,4 +1,4 @@
-package io.teracache.spark
+package io.teracache.spark.planning
 
 import java.lang.ref.WeakReference
 

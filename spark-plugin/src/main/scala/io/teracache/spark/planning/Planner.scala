@@ -1,10 +1,11 @@
-package io.teracache.spark
+package io.teracache.spark.planning
 
 import scala.util.control.NonFatal
 
 import io.teracache.UnavailableException
-import io.teracache.spark.Log.log
-import io.teracache.spark.ThisLine.Converters._
+import io.teracache.spark.base.{Policy, Settings}
+import io.teracache.spark.base.Log.log
+import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.SparkContext
 import org.apache.spark.rdd.RDD
 import org.apache.spark.scheduler.{JobHook, SparkListener, SparkListenerJobEnd}
@@ -38,9 +39,9 @@ private[spark] final class Planner(sc: SparkContext, measured: Measurements) ext
   private def open() =
     new Policy.State("advisor", "eviction" -> Settings.Eviction.get(conf), "profile" -> profile)
 
-  /** Once the scheduler exists. */
+  /** Begins to follow jobs. Called once the scheduler exists. */
   def start(): Unit = {
-    JobHook.install(sc)(begin)
+    JobHook.install(sc)(job => begin(job.id, job.rdd, job.site))
     sc.addSparkListener(this)
   }
 
@@ -100,8 +101,9 @@ private[spark] final class Planner(sc: SparkContext, measured: Measurements) ext
   }
 
   def planned(id: Int): Option[RDD[_]] = persister.rdd(id)
+  def planned: List[RDD[_]] = persister.rdds
 
-  /** For the report, if there is a profile. */
+  /** The counts for the report, if there is a profile. */
   def figures: Option[Map[String, Long]] = synchronized {
     profile.map(_ => Map("jobs" -> jobs, "jobs_matched" -> jobsMatched) ++ persister.figures)
   }

@@ -1,4 +1,4 @@
-package io.teracache.spark
+package io.teracache.spark.planning
 
 import java.io.IOException
 import java.nio.file.{Files, Path}
@@ -6,7 +6,8 @@ import java.nio.file.{Files, Path}
 import scala.collection.mutable
 
 import com.fasterxml.jackson.databind.node.ObjectNode
-import io.teracache.spark.Log.log
+import io.teracache.spark.base.{Policy, Settings}
+import io.teracache.spark.base.Log.log
 import org.apache.spark.rdd.RDD
 import org.apache.spark.scheduler.JobHook
 import org.apache.spark.storage.StorageLevel

@@ -1,4 +1,4 @@
-package io.teracache.spark
+package io.teracache.spark.planning
 
 import java.io.{ByteArrayInputStream, ByteArrayOutputStream}
 import java.util.Arrays

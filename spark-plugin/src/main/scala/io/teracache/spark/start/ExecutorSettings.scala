@@ -1,7 +1,8 @@
-package io.teracache.spark
+package io.teracache.spark.start
 
 import io.teracache.{H2, UnavailableException}
-import io.teracache.spark.ThisLine.Converters._
+import io.teracache.spark.base.{Policy, Settings}
+import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.SparkConf
 import org.apache.spark.network.util.JavaUtils
 import org.apache.spark.storage.memory.SparkInternals
@@ -42,14 +43,16 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     ((heap + mib("executor.memoryOverhead", overhead)) << 20) + offHeap
   }
 
-  /** YARN counts mapped pages, and kills a container for a moment's excess. */
-  private def usable: Long = if (isYarn) (container >> 20) * 9 / 10 << 20 else container
+  /** What an executor may use. YARN counts mapped pages, and kills a container for a moment's excess. */
+  def usable: Long = if (isYarn) (container >> 20) * 9 / 10 << 20 else container
+
+  /** A budget, or less where the cluster manager would kill an executor that used it. */
+  def withinContainer(dram: Long): Long = if (isYarn || isKubernetes) dram.min(usable) else dram
 
   /** Gives executors the options for an H2, unless `teracache` has. If it throws
     * `UnavailableException`, nothing has changed.
     */
   def addOptions(): Unit = if (capacity.isEmpty) {
-    Fitness.check(conf)
     val agent = Settings.AgentPath.get(conf).map(path => s""""-agentpath:$path"""")
     val release = Runtime.version.feature
     val needsAgent = Policy.ask("agent_path", "release" -> release).asBoolean
@@ -91,10 +94,26 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
 
   /** Makes those options hold under this cluster manager. */
   def fitToManager(): Unit = for (heap <- lastOption(HeapOption); first <- h1) {
-    // The image's entry point puts its own -Xms and -Xmx last, and only this variable comes later.
-    val late = "spark.executorEnv._JAVA_OPTIONS"
-    if (isKubernetes) conf.set(late, s"${conf.get(late, "")} $HeapOption$heap -Xms$first".trim)
+    overruleEntryPoint(s"$HeapOption$heap -Xms$first")
     if (isYarn && dram.exists(_ > usable)) append(DramOption + usable)
+  }
+
+  /** Kubernetes' entry point puts its own -Xms and -Xmx last, and only this variable comes later. */
+  private def overruleEntryPoint(options: String): Unit = {
+    val late = "spark.executorEnv._JAVA_OPTIONS"
+    if (isKubernetes) conf.set(late, s"${conf.get(late, "")} $options".trim)
+  }
+
+  /** If executors have our options, gives them a plain Java heap of the budget instead, and returns
+    * its size.
+    */
+  def removeOptions(): Option[Long] = for (_ <- capacity; budget <- dram) yield {
+    val plain =
+      Policy.ask("plain_options", "options" -> conf.get(Options), "dram" -> withinContainer(budget))
+    val heap = plain.get("heap").asLong.max(conf.getSizeAsMb("spark.executor.memory", "0") << 20)
+    conf.set(Options, s"${plain.get("options").asText} $HeapOption$heap".trim)
+    overruleEntryPoint(s"$HeapOption$heap")
+    heap
   }
 
   /** Has Spark size their memory from H1, and not from a heap that includes the capacity. */
@@ -112,9 +131,12 @@ private[spark] object ExecutorSettings {
   /** What Spark goes by in the place of `Runtime.maxMemory`. */
   val SparksHeap: String = "spark.testing.memory"
 
+  /** The system property by which our options give the budget. */
+  val DramProperty: String = "teracache.dram"
+
   private val SparksSmallestHeap = 450L << 20
   private val Options = "spark.executor.extraJavaOptions"
-  private val DramOption = "-Dteracache.dram="
+  private val DramOption = s"-D$DramProperty="
   private val HeapOption = "-XX:MaxHeapSize="
   private val Library = "libteracache_agent.so"
 }

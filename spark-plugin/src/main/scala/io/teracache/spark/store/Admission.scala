@@ -1,84 +1,109 @@
-package io.teracache.spark
+package io.teracache.spark.store
 
-import scala.collection.concurrent.TrieMap
+import java.io.{ByteArrayInputStream, InputStream, SequenceInputStream}
 
-import io.teracache.{Block, BlockRefusedException, Owner, Refusal}
-import io.teracache.spark.ThisLine.Converters._
+import io.teracache.Owner
+import io.teracache.internal.{BlockStore, Kind, Put, Written}
+import io.teracache.spark.base.Reasons
+import io.teracache.spark.base.SparkShim.Converters._
+import io.teracache.spark.store.Records.closing
 import org.apache.spark.TaskContext
-import org.apache.spark.storage.{BlockId, RDDBlockId}
+import org.apache.spark.storage.RDDBlockId
 
-/** Takes a block into H2, or counts why not. Called by the thread that stores it, under Spark's lock
-  * on the block.
+/** A block that H2 has not taken, with all its `data`. Spark's own store would be a way round a quota,
+  * and must not take a block that `isOverQuota`.
   */
-final class Admission(
-    table: BlockTable,
-    ledger: Ledger,
-    exclusions: Exclusions,
-    buckets: Buckets,
+final case class Declined[+T](data: T, isOverQuota: Boolean = false) {
+  def map[U](convert: T => U): Declined[U] = Declined(convert(data), isOverQuota)
+}
+
+/** What the store notes of a block beside its data. `nanos` is read once the block is written. */
+final case class Origin(id: RDDBlockId, nanos: () => Long, isPlanned: Boolean)
+
+/** Takes blocks into H2, or counts why not. Called by the thread that stores a block, under Spark's
+  * lock on it. Instances of the `excluded` classes stay in H1.
+  */
+final class Admission private[spark] (
+    store: BlockStore,
     evictor: Evictor,
-    quotas: Quotas
+    labels: Labels,
+    metrics: MetricsRecorder,
+    excluded: Set[String]
 ) {
-  private val overQuota = TrieMap.empty[BlockId, Unit]
+  import Admission._
 
-  private def refuse(id: RDDBlockId, reason: String): Unit = {
-    if (reason == Reasons.Quota) overQuota(id) = ()
-    ledger.refused(id, reason)
-  }
-
-  /** Whether a block has just been refused for its quota. Spark's own store would be a way round
-    * that, and must not take it. It says so once.
-    */
-  def wasOverQuota(id: BlockId): Boolean = overQuota.remove(id).isDefined
-
-  /** A full H2 must be no way round a quota either. */
-  private def forNoRoom(id: RDDBlockId, bucket: String, written: Long) =
-    if (quotas.covers(id, bucket, written + 1)) Refusal.CAPACITY.key else Reasons.Quota
-
-  /** The block's bucket, if it is worth a try. */
-  def offer(id: RDDBlockId): Option[String] = {
-    val bucket = buckets.of(id.rddId)
-    val refusal =
-      if (exclusions.hasRdd(id.rddId)) Some(Reasons.Excluded)
-      else if (!quotas.mayAdmit(id, bucket)) Some(Reasons.Quota)
-      else if (!evictor.mayHaveRoom(id, bucket)) Some(forNoRoom(id, bucket, 0))
-      else None
-    refusal.foreach(refuse(id, _))
-    Some(bucket).filter(_ => refusal.isEmpty)
-  }
-
-  /** The block's size, or all its records. `canHold` is as `Owner.hold`. */
-  def put[T](
-      id: RDDBlockId,
-      bucket: String,
-      values: Iterator[T],
+  /** Returns the block's size, or all its records. `canHold` is as `Owner.hold`. */
+  def putObjects[T](origin: Origin, kind: Kind, records: Iterator[T])(
       canHold: Array[AnyRef] => Boolean
-  )(
-      describe: Block[T] => Stored
-  ): Either[Iterator[T], Long] = {
-    val inTurn = new quotas.InTurn
+  ): Either[Declined[Iterator[T]], Long] = begin(origin.id, records) { put =>
     val owner = new Owner {
-      override def evict(bytes: Long, written: Long): Boolean =
-        inTurn(evictor.makeRoom(id, bucket, written, bytes))
-      override def excludes(kind: Class[_]): Boolean = exclusions.hasClass(kind)
+      override def excludes(kind: Class[_]): Boolean = isExcluded(kind)
       override def hold(records: Array[AnyRef]): Boolean = canHold(records)
     }
-    val source = new Admission.UntilInterrupted(values)
-    try {
-      val block = table.withRegion(id.rddId)(_.store[T](source, owner))
-      var isKept = false
-      try {
-        isKept = !source.isCutShort && quotas.admit(id, describe(block))
-        if (isKept) ledger.mapped(block.bytes) else ledger.wrote(block.bytes)
-        if (!isKept && !source.isCutShort) refuse(id, Reasons.Quota)
-        Either.cond(isKept, block.bytes, block.iterator.asScala ++ values)
-      } finally if (!isKept) block.free()
-    } catch {
-      case refused: BlockRefusedException =>
-        val isFull = refused.reason == Refusal.CAPACITY
-        if (isFull) evictor.noteNoRoom(id, refused.bytesInH2)
-        ledger.wrote(refused.bytesInH2)
-        refuse(id, if (isFull) forNoRoom(id, bucket, refused.bytesInH2) else refused.reason.key)
-        Left(refused.records[T].asScala ++ values)
+    val source = new UntilInterrupted(records)
+    val written = put.writeObjects[T](source, kind, owner)
+    closing(written.block) { block =>
+      val all = () => block.records[T].asScala ++ written.rest.asScala ++ records
+      end(put, origin, written, source.isCutShort).left.map(_.map(_ => all()))
+    }
+  }
+
+  /** Stores the pieces that `encode` makes of `data`, if H2 is worth a try. Returns the block's size,
+    * or else the data, by `decode` if it had been encoded.
+    */
+  def putBytes[T](origin: Origin, data: => T)(
+      encode: () => Iterator[Array[Byte]],
+      decode: InputStream => T
+  ): Either[Declined[T], Long] = begin(origin.id, data) { put =>
+    val pieces = encode()
+    val source = new UntilInterrupted(pieces)
+    val written = put.writeBytes(source)
+    var isReplayed = false
+    try
+      end(put, origin, written, source.isCutShort).left.map(_.map { _ =>
+        val taken = Records.bytesOf(written.block, () => null)
+        isReplayed = true
+        val rest = (written.rest.asScala ++ pieces).map(new ByteArrayInputStream(_))
+        decode(new SequenceInputStream((Iterator(taken) ++ rest).asJavaEnumeration))
+      })
+    finally if (!isReplayed) written.block.close()
+  }
+
+  private def isExcluded(kind: Class[_]): Boolean =
+    kind != null && (excluded(kind.getName) || isExcluded(kind.getSuperclass))
+
+  private def decline[T](id: RDDBlockId, reason: String, data: T): Declined[T] = {
+    metrics.refused(id, reason)
+    Declined(data, reason == Reasons.Quota)
+  }
+
+  /** Has `write` go on with a put, unless the block is refused at once. */
+  private def begin[T](id: RDDBlockId, data: => T)(
+      write: Put => Either[Declined[T], Long]
+  ): Either[Declined[T], Long] = {
+    val label = labels.of(id.rddId)
+    if (label.isExcluded) Left(decline(id, Reasons.Excluded, data))
+    else
+      closing(new Put(store, evictor, id.rddId, id.splitIndex, label.bucket)) { put =>
+        if (put.refusal.isPresent) Left(decline(id, put.refusal.get, data)) else write(put)
+      }
+  }
+
+  private def end(
+      put: Put,
+      origin: Origin,
+      written: Written[_],
+      isCutShort: Boolean
+  ): Either[Declined[Unit], Long] = {
+    val isWhole = written.refusal == null && !isCutShort
+    val refusal =
+      if (isWhole) put.commit(written.block, origin.nanos(), origin.isPlanned)
+      else put.abandon(written)
+    if (refusal.isPresent) Left(decline(origin.id, refusal.get, ()))
+    else if (!isWhole) Left(Declined(()))
+    else {
+      evictor.keepHeadroom()
+      Right(written.block.bytes)
     }
   }
 }

@@ -1,46 +1,56 @@
-package io.teracache.spark
+package io.teracache.spark.store
 
 import io.teracache.H2
+import io.teracache.internal.{BlockStore, Kind, Native}
+import io.teracache.spark.base.{Reasons, SingleFlight}
+import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.storage.RDDBlockId
 
 /** Spark does not know what blocks keep alive in H1, such as the values of lazy vals. This holds
   * that to the part of the heap that Spark leaves to user code. `handBack` moves a block to Spark's
   * own store if that has room. Called by tasks.
   */
-final class H1Limit(
+private[spark] final class H1Limit(
     h2: H2,
-    table: BlockTable,
-    ledger: Ledger,
+    store: BlockStore,
+    metrics: MetricsRecorder,
     evictor: Evictor,
     handBack: RDDBlockId => Boolean
 ) {
   import H1Limit._
 
-  private var pausesAtLastLook = 0L
+  /** While H1 is too full, tasks wait for the one that empties it. */
+  private val looking = new SingleFlight
+  @volatile private var pausesAtLastLook = 0L
 
-  def enforce(): Unit = synchronized {
+  def enforce(): Unit = {
     val now = h2.statistics()
     // An H1 that has shrunk grows again for what it has to hold.
     val h1 = now.h1Bytes.max(H2.firstH1Bytes)
     val limit = h1 * 2 / 5
     val mayExceed = now.oldBytesInH1 > h1 / 2 || now.writtenFields * FieldBytes > limit
-    if (now.pauses > pausesAtLastLook && mayExceed) {
-      pausesAtLastLook = now.pauses
-      val sizes = table.all.map { case (id, block) =>
-        (id, block.bytesInH1.max(block.writtenFields * FieldBytes))
-      }
+    if (now.pauses > pausesAtLastLook && mayExceed) looking {
+      val sizes = store.keys.asScala.toList.map(key => (key, heldInH1(key)))
       val total = sizes.map(_._2).sum
       if (total > limit) shed(total - h1 / 4, sizes.sortBy(-_._2))
+      pausesAtLastLook = now.pauses
     }
   }
 
+  private def heldInH1(key: BlockStore.Key): Long = {
+    val block = Option(store.peek(key.rdd, key.partition))
+    val id = block.flatMap(Records.closing(_)(it => Some(it.id).filter(_ => it.kind != Kind.BYTES)))
+    id.fold(0L)(id => Native.heldInH1(id).max(Native.fieldsWritten(id) * FieldBytes))
+  }
+
   /** Lets blocks leave in their order, until their sizes add up to `bytes`. */
-  private def shed(bytes: Long, blocks: Seq[(RDDBlockId, Long)]): Unit = {
+  private def shed(bytes: Long, blocks: Seq[(BlockStore.Key, Long)]): Unit = {
     var (gone, evicted) = (0L, false)
-    for ((id, size) <- blocks if gone < bytes && size > 0) {
+    for ((key, size) <- blocks if gone < bytes && size > 0) {
+      val id = RDDBlockId(key.rdd, key.partition)
       val kept = handBack(id)
-      if (kept || evictor.evict(id)) {
-        ledger.refused(id, Reasons.WrittenTooMuch)
+      if (kept || store.evict(key, evictor)) {
+        metrics.refused(id, Reasons.WrittenTooMuch)
         gone += size
         evicted ||= !kept
       }

@@ -1,4 +1,4 @@
-package io.teracache.spark
+package io.teracache.spark.store
 
 import scala.collection.AbstractIterator
 import scala.reflect.ClassTag

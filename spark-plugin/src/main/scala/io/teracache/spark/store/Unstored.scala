@@ -1,4 +1,4 @@
-package io.teracache.spark
+package io.teracache.spark.store
 
 import org.apache.logging.log4j.LogManager
 import org.apache.logging.log4j.core.{Filter, LogEvent, Logger}

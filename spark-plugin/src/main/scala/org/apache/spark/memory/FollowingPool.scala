@@ -2,8 +2,8 @@ package org.apache.spark.memory
 
 import io.teracache.H2
 import org.apache.spark.SparkEnv
-import org.apache.spark.internal.config.{MEMORY_FRACTION, MEMORY_STORAGE_FRACTION}
-import org.apache.spark.teracache.Fields.{ExecutionPool, HeapMemory, StoragePool, StorageRegion}
+import org.apache.spark.internal.config.MEMORY_FRACTION
+import org.apache.spark.teracache.Fields.ExecutionPool
 import org.apache.spark.util.collection.Spillable
 
 /** Spark's pool of execution memory, which keeps all of Spark's memory in step with a moving H1.
@@ -14,7 +14,6 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
   import FollowingPool._
 
   private val (firstH1, firstSize) = (H2.firstH1Bytes, manager.maxHeapMemory)
-  private val storage = StoragePool.get(manager).asInstanceOf[MemoryPool]
 
   /** Spark's own formula, which would leave a small heap nothing. */
   private def sizeFor(h1: Long): Long = {
@@ -22,17 +21,7 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
     (firstSize + change).max((firstSize * (h1.min(firstH1) / 2.0 / firstH1)).toLong)
   }
 
-  /** What is in use is given up by a later call. */
-  private def resize(wanted: Long): Unit = if (wanted != manager.maxHeapMemory) {
-    for (pool <- Seq(this, storage)) {
-      val excess = poolSize + storage.poolSize - wanted
-      if (excess < 0) pool.incrementPoolSize(-excess)
-      else pool.decrementPoolSize(excess.min(pool.memoryFree))
-    }
-    val size = poolSize + storage.poolSize
-    HeapMemory.setLong(manager, size)
-    StorageRegion.setLong(manager, (size * env.conf.get(MEMORY_STORAGE_FRACTION)).toLong)
-  }
+  private def resize(wanted: Long): Unit = SparkMemory.resize(env, manager, wanted)
 
   def follow(): Unit = manager.synchronized(resize(sizeFor(h2.currentH1Bytes)))
 

@@ -1,5 +1,7 @@
 package org.apache.spark.scheduler
 
+import java.util.Properties
+
 import org.apache.spark.SparkContext
 import org.apache.spark.rdd.RDD
 import org.apache.spark.storage.{BlockId, RDDBlockId, StorageLevel}
@@ -8,17 +10,20 @@ import org.apache.spark.teracache.Fields
 /** What planning does with the scheduler's and the RDDs' private parts. Used by the driver. */
 object JobHook {
 
-  /** Calls `observe` with each job's id, RDD and site, on the thread that submits it and before the
+  /** A job that is being submitted. Its tasks get the `properties` as their local ones. */
+  final case class Job(id: Int, rdd: RDD[_], site: String, properties: Properties)
+
+  /** Calls `observe` with each job, on the thread that submits it and before the
     * scheduler hears of it. A listener would be too late to change an RDD.
     */
-  def install(sc: SparkContext)(observe: (Int, RDD[_], String) => Unit): Unit = {
+  def install(sc: SparkContext)(observe: Job => Unit): Unit = {
     val (scheduler, loop) = (sc.dagScheduler, sc.dagScheduler.eventProcessLoop)
     scheduler.eventProcessLoop = new DAGSchedulerEventProcessLoop(scheduler) {
       override def post(event: DAGSchedulerEvent): Unit = {
         event match {
-          case job: JobSubmitted => observe(job.jobId, job.finalRDD, job.callSite.shortForm)
+          case job: JobSubmitted => observe(Job(job.jobId, job.finalRDD, job.callSite.shortForm, job.properties))
           case job: MapStageSubmitted =>
-            observe(job.jobId, job.dependency.rdd, job.callSite.shortForm)
+            observe(Job(job.jobId, job.dependency.rdd, job.callSite.shortForm, job.properties))
           case _ => ()
         }
         loop.post(event)
@@ -33,10 +38,10 @@ object JobHook {
 
   def recordClass(rdd: RDD[_]): Class[_] = rdd.elementClassTag.runtimeClass
 
-  /** Its level is then Spark's business. */
+  /** Whether an RDD is checkpointed. Its level is then Spark's business. */
   def hasCheckpoint(rdd: RDD[_]): Boolean = rdd.checkpointData.isDefined
 
-  /** Its own. GraphX's RDDs answer `getStorageLevel` with that of their parent. */
+  /** An RDD's own level. GraphX's RDDs answer `getStorageLevel` with that of their parent. */
   def level(rdd: RDD[_]): StorageLevel = Fields.LevelOfRdd.get(rdd).asInstanceOf[StorageLevel]
 
   /** Unlike `persist`, it leaves no trace in `getPersistentRDDs`. */
@@ -45,10 +50,10 @@ object JobHook {
     rdd.context.persistentRdds -= rdd.id
   }
 
-  /** Has its blocks dropped once the program has let go of it. */
+  /** Has an RDD's blocks dropped once the program has let go of it. */
   def cleanUpAfter(rdd: RDD[_]): Unit = rdd.context.cleaner.foreach(_.registerRDDForCleanup(rdd))
 
-  /** Those that have all their blocks, by one question to the master. */
+  /** The RDDs that have all their blocks, by one question to the master. */
   def whole(sc: SparkContext, rdds: List[RDD[_]]): List[Int] = if (rdds.isEmpty) Nil
   else {
     val blocks = rdds.flatMap(rdd => List.tabulate(rdd.getNumPartitions)(RDDBlockId(rdd.id, _)))

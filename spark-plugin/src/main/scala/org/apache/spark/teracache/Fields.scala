@@ -30,6 +30,7 @@ private[spark] object Fields {
   lazy val Master: Field = field(classOf[BlockManager], "master")
   lazy val ReplicationPolicy: Field = field(classOf[BlockManager], "blockReplicationPolicy")
   lazy val Transport: Field = field(classOf[NettyBlockTransferService], "transportContext")
+  lazy val TransferConf: Field = field(classOf[NettyBlockTransferService], "conf")
   lazy val RpcHandler: Field = field(classOf[TransportContext], "rpcHandler")
   lazy val ServedBlocks: Field = field(classOf[NettyBlockRpcServer], "blockManager")
 }

@@ -49,6 +49,28 @@ final class Deaths {
     expect(i -> cleaned(cleaner), released::get);
   }
 
+  /** The agent leaves a small block alone for a second after a cycle. If that passes, try again. */
+  static void systemGcIsATrial() {
+    Cleaner cleaner = Cleaner.create();
+    for (int tries = 1; tries <= 5; tries++) {
+      Block<Object[]> block = Jvm.store(1, i -> new Object[] {cleaned(cleaner)});
+      Jvm.collectFully();
+      Jvm.store(1, i -> "for the agent's own cycle").free();
+      Jvm.CACHE.reclaim();
+      long cycles = Jvm.CACHE.statistics().cycles();
+      block.free();
+      System.gc();
+      Jvm.await("the block is freed", () -> Jvm.CACHE.statistics().heldBytes() == 0);
+      System.gc();
+      if (Jvm.CACHE.statistics().cycles() == cycles) {
+        int expected = tries;
+        Jvm.await("the cleaner has run", () -> released.get() == expected);
+        return;
+      }
+    }
+    throw new AssertionError("the block waited for one of the agent's cycles");
+  }
+
   static void cleanersFromBeforeTheStart() {
     Cleaner cleaner = Cleaner.create();
     List<Object> handles = new ArrayList<>();

@@ -10,7 +10,7 @@ final class Launching {
 
   public static void main(String[] args) throws ReflectiveOperationException {
     SparkConf conf = new SparkConf();
-    Class<?> type = Class.forName("io.teracache.spark.ExecutorSettings");
+    Class<?> type = Class.forName("io.teracache.spark.start.ExecutorSettings");
     Object settings = type.getConstructor(SparkConf.class).newInstance(conf);
     try {
       for (String step : List.of("addOptions", "fitToManager", "sizeMemoryFromH1")) {

@@ -46,6 +46,20 @@ final class Space {
     checkAllComesBack();
   }
 
+  /** Each call of the program's begins a trial, which the escaped record has to fail. */
+  static void escapedRecordUnderSystemGc() {
+    Block<long[]> block = numbers(7);
+    escaped = block.iterator().next();
+    block.free();
+    for (int i = 0; i < 10; i++) {
+      System.gc();
+      numbers(-RECORDS).free();
+      check(escaped[0] == 7, "an escaped record was overwritten");
+    }
+    escaped = null;
+    checkAllComesBack();
+  }
+
   static void readerOfAFreedBlock() {
     Block<long[]> block = numbers(0);
     Iterator<long[]> reader = block.iterator();

@@ -70,6 +70,10 @@ public final class Turmoil {
         Jvm.collectFully();
         fullAt[0] = System.nanoTime() + TimeUnit.SECONDS.toNanos(4);
       }
+      if (random.nextInt(300) == 0) {
+        // The program's own calls begin trials too.
+        System.gc();
+      }
       Thread.sleep(2);
     };
   }

@@ -15,7 +15,7 @@ import org.apache.spark.storage.StorageLevel._
 
 /** Executors come and go. For two workers with one core each. */
 object Cluster {
-  val cases: Map[String, Case] = Map("comings_and_goings" -> comingsAndGoings, "dynamic" -> dynamic)
+  val cases: Map[String, Case] = Map("comings_and_goings" -> comingsAndGoings, "bytes_travel" -> bytesTravel, "dynamic" -> dynamic)
 
   private val Count = 8000
 
@@ -76,6 +76,15 @@ object Cluster {
     for ((rdd, _) <- single ++ double) check(rdd)
     assert(single.map(_._2.sum) == before && double.forall(_._2.sum == 4))
     assert(single.head._1.filter(h2.contains(_)).count() == Count, s"$second lack a block")
+  }
+
+  private def bytesTravel(sc: SparkContext): Unit = {
+    await("two executors")(sc.getExecutorMemoryStatus.size == 3)
+    val (single, computed) = entries(sc, MEMORY_ONLY_SER)
+    val (double, _) = entries(sc, MEMORY_ONLY_SER_2)
+    assert(holders(single).flatten.distinct.size == 2 && holders(double).forall(_.size == 2))
+    Seq(single.coalesce(1), double.coalesce(1), entries(sc, MEMORY_ONLY)._1).foreach(check)
+    assert(computed.sum == 4, "a remote read computed its block")
   }
 
   /** An idle executor leaves after a second, unless it has blocks. */

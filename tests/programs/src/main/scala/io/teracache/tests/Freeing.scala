@@ -14,6 +14,7 @@ object Freeing {
     "cleaner" -> cleaner,
     "evict_and_recompute" -> evictAndRecompute,
     "evict_to_disk" -> evictToDisk,
+    "headroom" -> headroom,
     "larger_than_capacity" -> largerThanCapacity,
     "loop_sharing_records" -> loopSharingRecords,
     "lazy_vals_outgrow_h1" -> lazyValsOutgrowH1,
@@ -58,6 +59,20 @@ object Freeing {
     assert(levels(first.id).size == 4 && levels(first.id).exists(!_.useMemory))
     assert(first.map(_.last).collect().toSeq == (0L until count.toLong))
     assert(computed.sum == 4)
+  }
+
+  /** Small RDDs go through twice the capacity. After each, room comes back with no task at work. */
+  private def headroom(sc: SparkContext): Unit = {
+    val (count, before) = (itemsFor(1.0 / 48), h2.statistics().reclaimedBytes)
+    val all = for (_ <- 1 to 96) yield {
+      val (rdd, _) = cached(items(sc, count, 1))
+      await("headroom") {
+        val now = h2.statistics()
+        now.capacityBytes - now.heldBytes >= now.capacityBytes / 32 || now.reclaimedBytes == before
+      }
+      rdd
+    }
+    assert(levels(all.head.id, 1).isEmpty && all.takeRight(20).forall(it => levels(it.id, 1).nonEmpty))
   }
 
   private def largerThanCapacity(sc: SparkContext): Unit = {

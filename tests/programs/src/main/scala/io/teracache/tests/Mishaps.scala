@@ -49,7 +49,7 @@ object Mishaps {
     val manager = SparkEnv.get.blockManager
     val (store, infos) = (call(manager, "memoryStore"), call(manager, "blockInfoManager"))
     val lock = call(field(infos, "locks"), "get", id).asInstanceOf[ReentrantLock]
-    val eviction = new FutureTask(() => call(field(store, "departures"), "drop", id))
+    val eviction = new FutureTask(() => call(field(store, "dropper"), "drop", id))
     call(infos, "lockForWriting", id, Boolean.box(true))
     call(store, "remove", id)
     lock.lock()
@@ -128,7 +128,7 @@ object Mishaps {
   /** It leaves its RDD cached. Each earlier context has done the same. */
   private def oneOfMany(sc: SparkContext): Unit = {
     assert(h2.statistics().heldBytes == 0, "an earlier context still has space")
-    // The agent's two, and the one that sends this context's figures.
+    // The agent's two, and the one that sends this context's metrics.
     await("the threads of earlier contexts to end") {
       Thread.getAllStackTraces.keySet.asScala.count(_.getName.startsWith("teracache")) == 3
     }

@@ -1,5 +1,7 @@
 package io.teracache.tests
 
+import scala.jdk.CollectionConverters._
+
 import io.teracache.tests.Fixtures._
 import org.apache.spark.SparkContext
 import org.apache.spark.rdd.RDD
@@ -41,14 +43,29 @@ object Sharing {
     }
   }
 
+  /** Holds up the task that evicts its block, until another task has found H2 full as well. */
+  private final class Turnstile extends Serializable {
+    def writeReplace(): AnyRef = {
+      def isMakingRoom(stack: Array[StackTraceElement]) = stack.exists(_.getMethodName == "makeRoom")
+      await("a second task")(Thread.getAllStackTraces.values.asScala.count(isMakingRoom) == 2)
+      // Time enough for that task to evict, if it is going to.
+      Thread.sleep(300)
+      "passed"
+    }
+  }
+
   /** The bucket `small` has a quota of 4 MiB. */
   private def lending(sc: SparkContext): Unit = {
-    val (old, large) = (write(sc, "others", 28000), write(sc, "small", 20000, 1))
+    val old = write(sc, "others", 28000)
+    sc.setLocalProperty("teracache.bucket", "small")
+    val records = items(sc, 20000, 1).map[AnyRef](it => if (it.id == 0) new Turnstile else it.values)
+    val large = cached(records, MEMORY_AND_DISK)._1
     val within = write(sc, "small", 3000, 1)
-    assert(Seq(old, large, within).map(blocks) == Seq(4, 1, 1))
-    checkItems(large, 20000)
+    assert(Seq(old, large, within).map(blocks) == Seq(4, 1, 1) && large.count() == 20000)
+    // Its last two tasks both run out of room.
     val later = write(sc, "others", 20000)
-    assert(Seq(old, large, within, later).map(blocks) == Seq(4, 0, 1, 4))
+    assert(Seq(old, within, later).map(blocks) == Seq(4, 1, 4), "two tasks evicted for one room")
+    assert(levels(large.id, 1).forall(!_.useMemory))
     write(sc, "small", 20000, 1)
     assert(Seq(old, within, later).map(blocks) == Seq(4, 1, 4))
   }

@@ -20,6 +20,14 @@ object SparkInternals {
     env.memoryManager.setMemoryStore(store)
   }
 
+  /** Has this executor send every replica as a stream. Spark would copy one of up to 200 MB into an
+    * array first (`NettyBlockTransferService.uploadBlock`, checked on 3.5 to 4.3).
+    */
+  def streamReplicas(env: SparkEnv): Unit = {
+    val streaming = env.conf.clone.set("spark.network.maxRemoteBlockSizeFetchToMem", "0")
+    Fields.TransferConf.set(env.blockManager.blockTransferService, streaming)
+  }
+
   def hasOurStore: Boolean =
     Option(SparkEnv.get).exists(_.blockManager.memoryStore.isInstanceOf[StoreBase])
 
@@ -49,7 +57,7 @@ object SparkInternals {
     catch { case _: SparkException => () } // No job is running.
     finally sc.stopInNewThread()
 
-  /** Those that take tasks, and are not leaving. */
+  /** The number of executors that take tasks, and are not leaving. */
   def executors(sc: SparkContext): Int = sc.schedulerBackend match {
     case client: ExecutorAllocationClient => client.getExecutorIds().count(client.isExecutorActive)
     case _                                => 1

@@ -4,39 +4,45 @@ import scala.collection.concurrent.TrieMap
 import scala.reflect.ClassTag
 
 import io.teracache.H2
-import io.teracache.spark._
+import io.teracache.internal.{BlockStore, Kind}
+import io.teracache.spark.planning.{PlannedLevel, RecordProbe}
+import io.teracache.spark.store.{Admission, Declined, Origin, Primitives, Records, Unstored}
 import org.apache.spark.SparkEnv
 import org.apache.spark.memory.MemoryMode
 import org.apache.spark.memory.MemoryMode.ON_HEAP
 import org.apache.spark.storage.{BlockId, RDDBlockId}
 import org.apache.spark.util.io.ChunkedByteBuffer
 
-/** Spark's memory store, with the blocks of RDDs in H2. Other blocks, those off the heap, and those
-  * that H2 refuses, go to Spark's own code. `onRead` hears of each block that is read. Called by any
-  * thread, under Spark's lock on the block.
+/** Spark's memory store, with the blocks of RDDs in H2. Other blocks, those off the heap, those that
+  * H2 refuses, and objects where there is no object space, go to Spark's own code. `onRead` hears of
+  * each block that is read. Called by any thread, under Spark's lock on the block.
   */
 final class TeraCacheStore(
     env: SparkEnv,
-    h2: H2,
-    table: BlockTable,
+    objects: Option[H2],
+    store: BlockStore,
     admission: Admission,
-    departures: Departures,
-    ranking: Ranking,
-    intake: Intake,
+    dropper: BlockDropper,
+    probe: RecordProbe,
+    isOutranked: Int => Boolean,
     onRead: BlockId => Unit
 ) extends StoreOfThisLine(env) {
 
   /** While a freed block has a reader, H2 spends no full collection on taking its space back. */
-  private val handedBack = TrieMap.empty[BlockId, java.util.Iterator[_]]
+  private val handedBack = TrieMap.empty[BlockId, Iterator[_]]
+
+  /** The block that this thread is handing back, which Spark's store must not find here. */
+  private val leaving = new ThreadLocal[BlockId]
 
   /** Gives Spark's own store the very objects of a block, so that no write is lost. */
-  def handBack(id: RDDBlockId): Boolean = departures.restore(id) { tag =>
-    table.moveOut(id) { stored =>
-      val outcome = super.putIteratorAsValues(id, stored.records[Any], ON_HEAP, tag)
-      outcome.left.foreach(_.close())
-      if (outcome.isRight) handedBack(id) = stored.block.iterator
-      outcome.isRight
-    }
+  def handBack(id: RDDBlockId): Boolean = dropper.moveOut(id) { (records, tag) =>
+    leaving.set(id)
+    val outcome =
+      try super.putIteratorAsValues(id, records(), ON_HEAP, tag)
+      finally leaving.remove()
+    outcome.left.foreach(_.close())
+    if (outcome.isRight) handedBack(id) = records()
+    outcome.isRight
   }
 
   override private[storage] def putIteratorAsValues[T](
@@ -45,7 +51,7 @@ final class TeraCacheStore(
       memoryMode: MemoryMode,
       classTag: ClassTag[T]
   ): Either[PartiallyUnrolledIterator[T], Long] =
-    blockId.asRDDId.flatMap(id => level(id).map(intake.admit(id, _, values, classTag))) match {
+    blockId.asRDDId.flatMap(id => level(id).map(probe.admit(id, _, values, classTag))) match {
       case Some(Left(all))  => passOn(blockId, all)
       case Some(Right(all)) => putValues(blockId, all, memoryMode, classTag)
       case None             => putValues(blockId, values, memoryMode, classTag)
@@ -61,27 +67,41 @@ final class TeraCacheStore(
     Left(new PartiallyUnrolledIterator(this, ON_HEAP, 0, Iterator.empty, records))
   }
 
+  /** Describes a block that is for H2. */
+  private def origin(blockId: BlockId, memoryMode: MemoryMode): Option[Origin] =
+    for (id <- blockId.asRDDId if memoryMode == ON_HEAP) yield {
+      require(!contains(id), s"Block $id is already present in the MemoryStore")
+      Origin(id, () => probe.lap(), isPlanned(id))
+    }
+
   private def putValues[T](
       blockId: BlockId,
       values: Iterator[T],
       memoryMode: MemoryMode,
       classTag: ClassTag[T]
   ): Either[PartiallyUnrolledIterator[T], Long] = {
-    val outcome = forH2(blockId, memoryMode) match {
-      case Some((id, bucket)) if Primitives.are(classTag) =>
+    val outcome = (objects, origin(blockId, memoryMode)) match {
+      case (Some(_), Some(block)) if Primitives.are(classTag) =>
         val arrays = Primitives.pack(values)(classTag)
-        putInH2(id, bucket, arrays, Stored.Packed).left.map(Primitives.unpack[T](_))
-      case Some((id, bucket)) => putInH2(id, bucket, values, Stored.Objects)
+        putObjects(block, Kind.PRIMITIVES, arrays).left.map(_.map(Primitives.unpack[T](_)))
+      case (Some(_), Some(block)) => putObjects(block, Kind.OBJECTS, values)
       // Records that point at a broadcast value go on sharing it.
-      case None if blockId.isBroadcast => Left(values.map { value => h2.keepInH1(value); value })
-      case None                        => Left(values)
+      case (Some(h2), _) if blockId.isBroadcast =>
+        Left(Declined(values.map { value => h2.keepInH1(value); value }))
+      case _ => Left(Declined(values))
     }
-    outcome.left.flatMap { all =>
+    outcome.left.flatMap { case Declined(all, isOverQuota) =>
       // Spark's store knows no ranks, so planned RDDs would push each other out of it.
-      val givesWay = blockId.asRDDId.exists(id => isPlanned(id) && ranking.isOutranked(id.rddId))
-      if (admission.wasOverQuota(blockId) || givesWay) passOn(blockId, all)
+      val givesWay = blockId.asRDDId.exists(id => isPlanned(id) && isOutranked(id.rddId))
+      if (isOverQuota || givesWay) passOn(blockId, all)
       else super.putIteratorAsValues(blockId, all, memoryMode, classTag)
     }
+  }
+
+  private def putObjects[T](block: Origin, kind: Kind, records: Iterator[T]) = {
+    val account = new UnrollAccount(this, block.id)
+    try admission.putObjects(block, kind, records)(account.add)
+    finally account.release()
   }
 
   override protected def putSerialized[T](
@@ -89,86 +109,73 @@ final class TeraCacheStore(
       values: Iterator[T],
       classTag: ClassTag[T],
       memoryMode: MemoryMode
-  ): Either[Iterator[T], Long] = forH2(blockId, memoryMode).toRight(values).flatMap {
-    case (id, bucket) =>
-      val pieces =
-        new Pieces.Writer(env.serializerManager, id, intake.watched(id, values))(classTag)
-      putInH2(id, bucket, pieces, Stored.Serialized(pieces.written)).left.map { all =>
-        env.serializerManager.dataDeserializeStream(id, Pieces.join(all))(classTag)
-      }
-  }
+  ): Either[Declined[Iterator[T]], Long] =
+    origin(blockId, memoryMode).toRight(Declined(values)).flatMap { block =>
+      val manager = env.serializerManager
+      admission.putBytes(block, values)(
+        () => new SerializedPieces(manager, blockId, probe.watched(block.id, values))(classTag),
+        manager.dataDeserializeStream(blockId, _)(classTag)
+      )
+    }
 
-  /** Spark's store asks this first, and so takes no serialized block that is over its quota. */
-  override def reserveUnrollMemoryForThisTask(id: BlockId, bytes: Long, mode: MemoryMode): Boolean =
-    !admission.wasOverQuota(id) && super.reserveUnrollMemoryForThisTask(id, bytes, mode)
-
+  /** Spark calls this for a replica, and for a block that it reads back from its disk store. */
   override def putBytes[T: ClassTag](
       blockId: BlockId,
       size: Long,
       memoryMode: MemoryMode,
       read: () => ChunkedByteBuffer
   ): Boolean = {
-    lazy val bytes = read()
-    // They pass through H1 as a whole.
-    val isInH2 = forH2(blockId, memoryMode).exists { case (id, bucket) =>
-      reserveUnrollMemoryForThisTask(id, size, ON_HEAP) && {
-        try putInH2(id, bucket, Pieces.of(bytes), Stored.Serialized(size)).isRight
-        finally releaseUnrollMemoryForThisTask(ON_HEAP, size)
+    // `read` would have all of a block on the disk pass through the Java heap at once.
+    val disk = env.blockManager.diskStore
+    def open() =
+      if (disk.contains(blockId)) disk.getBytes(blockId).toInputStream() else read().toInputStream()
+    val outcome = origin(blockId, memoryMode).toRight(Declined(())).flatMap { block =>
+      var opened = Option.empty[java.io.InputStream]
+      val pieces = () => {
+        opened = Some(open())
+        SerializedPieces.of(opened.get)
       }
+      try admission.putBytes(block, ())(pieces, Records.closing(_)(_ => ()))
+      finally opened.foreach(_.close())
     }
-    isInH2 ||
-    !admission.wasOverQuota(blockId) && super.putBytes[T](blockId, size, memoryMode, () => bytes)
+    outcome.left.forall(!_.isOverQuota && super.putBytes[T](blockId, size, memoryMode, read))
   }
 
-  /** The block and its bucket, if H2 is to have a try. */
-  private def forH2(blockId: BlockId, memoryMode: MemoryMode): Option[(RDDBlockId, String)] =
-    for (id <- blockId.asRDDId if memoryMode == ON_HEAP; bucket <- admission.offer(id))
-      yield (id, bucket)
-
-  /** The block's size, or all its records if Spark has to store them. `form` is read last. */
-  private def putInH2[T](
-      id: RDDBlockId,
-      bucket: String,
-      values: Iterator[T],
-      form: => Stored.Form
-  ): Either[Iterator[T], Long] = {
-    require(!contains(id), s"Block $id is already present in the MemoryStore")
-    val account = new UnrollAccount(this, id)
-    try
-      admission.put(id, bucket, values, account.add) {
-        new Stored(_, form, bucket, intake.lap(), isPlanned(id))
-      }
-    finally account.release()
+  /** A block in H2, which counts as read. */
+  private def read(blockId: BlockId) = {
+    onRead(blockId)
+    blockId.asRDDId.flatMap(id => dropper.contents(id, store.acquire(id.rddId, id.splitIndex)))
   }
 
   override def getValues(blockId: BlockId): Option[Iterator[Any]] = {
-    onRead(blockId)
-    val all = departures.contents(blockId).flatMap(_.left.toOption).orElse(super.getValues(blockId))
+    val all = read(blockId).flatMap(_.left.toOption).orElse(super.getValues(blockId))
     for (records <- all) yield blockId match {
-      case id: RDDBlockId if isPlanned(id) => intake.sentry.guard(id, records)
+      case id: RDDBlockId if isPlanned(id) => probe.mutations.guard(id, records)
       case _                               => records
     }
   }
 
-  override def getBytes(blockId: BlockId): Option[ChunkedByteBuffer] = {
-    onRead(blockId)
-    departures.contents(blockId).flatMap(_.toOption).orElse(super.getBytes(blockId))
+  override def getBytes(blockId: BlockId): Option[ChunkedByteBuffer] =
+    read(blockId).flatMap(_.toOption).orElse(super.getBytes(blockId))
+
+  private def sizeInH2(blockId: BlockId): Option[Long] = blockId match {
+    case id: RDDBlockId if id != leaving.get => Some(store.sizeOf(id.rddId, id.splitIndex)).filter(_ >= 0)
+    case _                                   => None
   }
 
   override def contains(blockId: BlockId): Boolean =
-    table.size(blockId).isDefined || super.contains(blockId)
+    sizeInH2(blockId).isDefined || super.contains(blockId)
 
-  override def getSize(blockId: BlockId): Long =
-    table.size(blockId).getOrElse(super.getSize(blockId))
+  override def getSize(blockId: BlockId): Long = sizeInH2(blockId).getOrElse(super.getSize(blockId))
 
   override def remove(blockId: BlockId): Boolean = {
     handedBack -= blockId
-    intake.sentry.forget(blockId)
-    table.remove(blockId) || super.remove(blockId)
+    probe.mutations.forget(blockId)
+    blockId.asRDDId.exists(dropper.remove) || super.remove(blockId)
   }
 
   override def clear(): Unit = {
-    table.close()
+    store.close()
     handedBack.clear()
     super.clear()
   }

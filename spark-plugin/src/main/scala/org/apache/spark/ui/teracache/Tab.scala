@@ -3,7 +3,8 @@ package org.apache.spark.ui.teracache
 import scala.xml.Node
 
 import com.fasterxml.jackson.databind.ObjectMapper
-import io.teracache.spark.{ReportPage, ThisLine}
+import io.teracache.spark.base.SparkShim
+import io.teracache.spark.monitoring.ReportPage
 import org.apache.spark.SparkContext
 import org.apache.spark.ui.{SparkUI, SparkUITab, UIUtils, WebUIPage}
 
@@ -12,7 +13,7 @@ private final class Tab(ui: SparkUI, report: () => String) extends SparkUITab(ui
   override val name: String = "TeraCache"
 
   attachPage(new WebUIPage("") {
-    override def render(request: ThisLine.Request): Seq[Node] = {
+    override def render(request: SparkShim.Request): Seq[Node] = {
       val page = new ReportPage(new ObjectMapper().readTree(report()))
       UIUtils.headerSparkPage(request, name, page.content, Tab.this)
     }

@@ -1,9 +1,11 @@
 package org.apache.spark.storage.memory
 
-import java.util.zip.Checksum
+import java.io.OutputStream
+import java.util.zip.{CheckedInputStream, Checksum}
 
 import scala.reflect.ClassTag
 
+import io.teracache.spark.store.Declined
 import org.apache.spark.SparkEnv
 import org.apache.spark.memory.MemoryMode
 import org.apache.spark.storage.BlockId
@@ -18,9 +20,13 @@ abstract class StoreOfThisLine(env: SparkEnv) extends StoreBase(env) {
       checksum: Option[Checksum]
   ): Either[PartiallySerializedBlock[T], Long] =
     putSerialized(blockId, values, classTag, memoryMode) match {
-      case Left(all) => super.putIteratorAsBytes(blockId, all, classTag, memoryMode, checksum)
+      case Left(Declined(all, true)) =>
+        fullStore.putIteratorAsBytes(blockId, all, classTag, memoryMode, checksum)
+      case Left(Declined(all, false)) => super.putIteratorAsBytes(blockId, all, classTag, memoryMode, checksum)
       case Right(size) =>
-        for (sum <- checksum; bytes <- getBytes(blockId)) bytes.getChunks().foreach(sum.update)
+        for (sum <- checksum; bytes <- getBytes(blockId)) {
+          new CheckedInputStream(bytes.toInputStream(), sum).transferTo(OutputStream.nullOutputStream)
+        }
         Right(size)
     }
 }

@@ -1,0 +1,42 @@
+//! The JVM announces no pause after `VMDeath`, while daemon threads still run. So from then on,
+//! either no collection may happen or the program may not. Called by the thread that ends the JVM.
+
+use super::h1::H1;
+use crate::errors::or_stop;
+use jni::JNIEnv;
+use jvm_bridge::Safeguard;
+use jvmti2_sys::jvmtiEnv;
+use policy::jdk::CarrierGuard;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+static HAS_BEGUN: AtomicBool = AtomicBool::new(false);
+
+/// Whether the JVM is exiting. Any thread may ask.
+pub fn has_begun() -> bool {
+    HAS_BEGUN.load(Ordering::Relaxed)
+}
+
+/// The `VMDeath` callback.
+pub unsafe extern "system" fn vm_dies(_: *mut jvmtiEnv, env: *mut jni_sys::JNIEnv) {
+    let env = env.cast();
+    HAS_BEGUN.store(true, Ordering::Relaxed);
+    let Some(h1) = H1::get().filter(|_| Safeguard::Exit.is_on()) else { return };
+    // SAFETY: JVMTI passes this thread's environment, and the thread goes on to end the process.
+    or_stop(|| unsafe {
+        if h1.jdk.is_none_or(|jdk| jdk.guard != CarrierGuard::Pinned) {
+            h1.carriers.enter_critical(env, 1);
+        } else if let Ok(env) = JNIEnv::from_raw(env) {
+            // If a debugger is in the way, the JVM has only a moment left all the same.
+            let _ = h1.jvmti.suspend_others(&env);
+        }
+    });
+}
+
+/// Draws that moment out, for tests that load the agent by `-agentpath`.
+#[cfg(feature = "controls")]
+#[unsafe(no_mangle)]
+extern "system" fn Agent_OnUnload(_: *mut jni::sys::JavaVM) {
+    if std::env::var_os("TERACACHE_SLOW_EXIT").is_some() {
+        std::thread::sleep(std::time::Duration::from_secs(2));
+    }
+}

@@ -1,0 +1,177 @@
+//! Confines the ordinary Java heap to its size, by taking the rest as carriers. A JVM with our
+//! flags needs that even if it never gets an object space. Confined by Java threads, one at a time.
+
+use super::cycles;
+use crate::errors::{Error, Result};
+use jni::JNIEnv;
+use jvm_bridge::Safeguard;
+use jvm_bridge::hotspot::{Carriers, Jvmti, Sizer, Tables, check_build, release};
+use policy::flags::{DRAM_PROPERTY, H1_PROPERTY, check_running, young_percent};
+use policy::jdk::{CarrierGuard, Jdk};
+use policy::{Budget, Size};
+use region_heap::lock;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock};
+
+pub struct H1 {
+    pub tables: Tables,
+    pub jvmti: Jvmti,
+    pub carriers: Carriers,
+    pub sizer: Sizer,
+    /// Its size at the start, and the most that the JVM lets it take.
+    pub first: usize,
+    pub most: usize,
+    /// The size that it was last given, and how many cycles had begun by then.
+    aim: Mutex<(usize, Option<u64>)>,
+    /// `None` for a release that cannot have an object space.
+    pub jdk: Option<Jdk>,
+    /// Whether it has been given the whole budget, and the carriers are only what that leaves.
+    has_the_budget: bool,
+}
+
+static H1: OnceLock<H1> = OnceLock::new();
+/// Taken before the program ran, where the agent was on the command line.
+pub static EARLY: Mutex<Option<Carriers>> = Mutex::new(None);
+
+/// The size of a Java heap that is the user's own.
+static USERS_HEAP: AtomicUsize = AtomicUsize::new(0);
+
+/// Starts the collector thread, with the bytes that are live.
+type StartCollector = fn(&JNIEnv, usize) -> Result<()>;
+
+pub fn note_users_heap(bytes: usize) {
+    USERS_HEAP.store(bytes, Relaxed);
+}
+
+/// The size that the ordinary Java heap was last given, by the agent or else by the user.
+pub fn given_bytes() -> usize {
+    H1::get().map_or_else(|| USERS_HEAP.load(Relaxed), H1::bytes)
+}
+
+/// The JVM's tables and release, if its flags are fit.
+pub fn examine() -> Result<(Tables, Option<Jdk>)> {
+    let tables = Tables::load()?;
+    let jdk = Jdk::of(release(&tables)?);
+    check_running(jdk, |name| tables.flag(name))?;
+    Ok((tables, jdk))
+}
+
+pub fn jvmti(env: &JNIEnv) -> Result<Jvmti> {
+    // SAFETY: it is this thread's JVM.
+    Ok(unsafe { Jvmti::new(env.get_java_vm()?.get_java_vm_pointer()) }?)
+}
+
+fn young_part(h1: usize, carriers: &Carriers) -> u64 {
+    young_percent(Size(h1 as u64), Size(carriers.bytes() as u64))
+}
+
+impl H1 {
+    pub fn get() -> Option<&'static H1> {
+        H1.get()
+    }
+
+    pub fn require() -> Result<&'static H1> {
+        H1::get().ok_or(Error::NotStarted)
+    }
+
+    /// Checks the flags, and takes `capacity` bytes out of the heap. Does nothing if H1 is confined.
+    pub fn confine(
+        env: &mut JNIEnv,
+        capacity: usize,
+        start_collector: StartCollector,
+    ) -> Result<()> {
+        if H1::get().is_some() { Ok(()) } else { H1::take(env, Some(capacity), start_collector) }
+    }
+
+    /// For a JVM that has our flags and caches nothing: gives H1 all that the budget allows, as far
+    /// as the JVM has reserved it, and returns that size.
+    pub fn give_the_budget(env: &mut JNIEnv, start_collector: StartCollector) -> Result<usize> {
+        match H1::get() {
+            Some(h1) => h1.resize(h1.most)?,
+            None => H1::take(env, None, start_collector)?,
+        }
+        Ok(H1::require()?.most)
+    }
+
+    /// Takes carriers: for a `capacity`, or else for what exceeds the budget.
+    fn take(
+        env: &mut JNIEnv,
+        capacity: Option<usize>,
+        start_collector: StartCollector,
+    ) -> Result<()> {
+        let (tables, jdk) = examine()?;
+        let (jvmti, has_the_budget) = (jvmti(env)?, capacity.is_none());
+        let capacity = capacity.unwrap_or_else(|| {
+            let flag = |name| Size(tables.flag(name).unwrap_or(0));
+            let reserved = flag("MaxHeapSize");
+            let dram = jvmti.property(DRAM_PROPERTY).map_or(reserved, Size);
+            let heap = Budget::plain_heap(dram, reserved).max(flag("InitialHeapSize"));
+            reserved.0.saturating_sub(heap.0) as usize
+        });
+        let early = lock(&EARLY).take();
+        let mut carriers = early.map_or_else(|| Carriers::reserve(&tables, env, capacity), Ok)?;
+        carriers.keep_only(capacity);
+        if jdk.is_some_and(|jdk| jdk.guard == CarrierGuard::Pinned) && Safeguard::Carriers.is_on() {
+            // SAFETY: on such a release it holds off no collection.
+            unsafe { carriers.enter_critical(env.get_raw(), usize::MAX) };
+        }
+        let sizer = Sizer::probe(&tables, &carriers)?;
+        let most = tables.flag("MaxHeapSize").unwrap_or(0) as usize - carriers.bytes();
+        let first = jvmti
+            .property(H1_PROPERTY)
+            .filter(|_| !has_the_budget)
+            .map_or(most, |first| most.min(first));
+        // G1 would grow into H1 a region at a time, collecting all the way. This collection also
+        // makes the singletons old that exist so far, so that they rarely move.
+        sizer.aim_at(&tables, first, young_part(first, &carriers))?;
+        jvmti.collect_fully()?;
+        start_collector(env, sizer.old_bytes())?;
+        let aim = Mutex::new((first, None));
+        H1.get_or_init(|| H1 {
+            tables,
+            jvmti,
+            carriers,
+            sizer,
+            first,
+            most,
+            aim,
+            jdk,
+            has_the_budget,
+        });
+        Ok(())
+    }
+
+    /// The size that it was last given. G1 exceeds that rather than run out of memory.
+    pub fn bytes(&self) -> usize {
+        lock(&self.aim).0
+    }
+
+    /// Gives it another size, which the collector thread carries out. Any thread may call it.
+    pub fn resize(&self, bytes: usize) -> Result<()> {
+        self.sizer.aim_at(&self.tables, bytes, young_part(bytes, &self.carriers))?;
+        *lock(&self.aim) = (bytes, Some(cycles::begun()));
+        Ok(())
+    }
+
+    /// Whether a new size is waiting for a marking cycle. One may not reach it, if H1 is too full.
+    pub fn is_moving(&self) -> bool {
+        let mut aim = lock(&self.aim);
+        let (bytes, begun) = *aim;
+        aim.1 = begun.filter(|&it| cycles::ended() <= it && self.sizer.bytes() != bytes);
+        aim.1.is_some()
+    }
+
+    /// The release, if this JVM can have an object space.
+    pub fn fit_for_objects(&self) -> Result<Jdk> {
+        if self.has_the_budget {
+            return Err(Error::BytesCameFirst);
+        }
+        let jdk = self.jdk.ok_or(Error::Release(release(&self.tables)?))?;
+        check_build(&self.tables)?;
+        let may_move = jdk.guard == CarrierGuard::Lowest && !self.carriers.are_lowest();
+        if may_move && Safeguard::Carriers.is_on() {
+            return Err(Error::NeedsAgentPath(jdk.release));
+        }
+        Ok(jdk)
+    }
+}

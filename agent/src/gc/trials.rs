@@ -1,0 +1,90 @@
+//! Runs the trials of retired blocks. A trial begins when the agent asks for a marking cycle, or in
+//! the pause with which a program's own `System.gc` begins one. The collector's lock guards [`Trials`].
+
+use crate::paging::pager;
+use crate::spaces::ObjectSpace;
+use jni::JNIEnv;
+use jni::errors::Result;
+use jvm_bridge::Safeguard;
+use jvm_bridge::hotspot::{CanaryHold, Marking};
+use region_heap::lock;
+use std::sync::Mutex;
+
+/// Whoever takes this begins the next trial. It is `None` while one is under way.
+static NEXT: Mutex<Option<CanaryHold>> = Mutex::new(None);
+
+/// Lets the marking cycle that is about to begin count as a trial.
+///
+/// # Safety
+/// The JVM is at a safepoint, and the collector has not begun.
+pub unsafe fn begin_in_a_pause(space: &ObjectSpace) {
+    let usage = space.heap().usage();
+    if let Some(canary) = lock(&NEXT).take_if(|_| usage.waiting + usage.pinned > 0) {
+        space.heap().begin_trial();
+        // SAFETY: the caller's promise, and a trial does not end before its canary is cleared.
+        unsafe { canary.release() };
+    }
+}
+
+/// Asks the JVM for a marking cycle, and waits for it.
+pub fn mark(env: &mut JNIEnv) -> Result<()> {
+    env.call_static_method("java/lang/System", "gc", "()V", &[]).map(drop)
+}
+
+pub struct Trials {
+    space: &'static ObjectSpace,
+    marking: Marking,
+}
+
+impl Trials {
+    /// No cycle that began before the canaries were made is under way.
+    pub fn new(space: &'static ObjectSpace, mut marking: Marking, env: &JNIEnv) -> Result<Trials> {
+        *lock(&NEXT) = Some(marking.first_turn(env)?);
+        Ok(Trials { space, marking })
+    }
+
+    /// Returns after a trial that began after the call, unless the JVM would not run a cycle.
+    pub fn run(&mut self, env: &mut JNIEnv) -> Result<()> {
+        if !Safeguard::Trial.is_on() {
+            self.space.heap().begin_trial();
+            self.free();
+            return Ok(());
+        }
+        self.finish(env)?;
+        let next = lock(&NEXT).take();
+        if let Some(canary) = next {
+            self.space.heap().begin_trial();
+            let _guard = self.space.enter();
+            // SAFETY: there is a GC guard, and a trial does not end before its canary is cleared.
+            unsafe { canary.release() };
+        }
+        self.finish(env)
+    }
+
+    /// Sees the trial through that is under way, if any is.
+    fn finish(&mut self, env: &mut JNIEnv) -> Result<()> {
+        self.end_if_marked(env)?;
+        if lock(&NEXT).is_none() {
+            mark(env)?;
+            self.end_if_marked(env)?;
+        }
+        Ok(())
+    }
+
+    /// Ends the trial that is under way, if a whole cycle has run during it.
+    pub fn end_if_marked(&mut self, env: &mut JNIEnv) -> Result<()> {
+        let is_under_way = lock(&NEXT).is_none();
+        if is_under_way && self.marking.has_marked(env)? {
+            self.free();
+            let next = self.marking.next_turn(self.space, env)?;
+            *lock(&NEXT) = Some(next);
+        }
+        Ok(())
+    }
+
+    fn free(&mut self) {
+        // SAFETY: there is one `Trials`, and a whole cycle reads every header.
+        let chunks = unsafe { self.space.end_trial() };
+        pager::get().inspect(|pager| pager.freed(&chunks));
+    }
+}

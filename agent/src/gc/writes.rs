@@ -1,0 +1,55 @@
+//! The part of looking after written fields that needs JNI. Called by one Java thread at a time,
+//! without a GC guard.
+
+use super::h1::H1;
+use super::{pauses, weak};
+use crate::errors::{Error, Result};
+use crate::spaces::ObjectSpace;
+use jni::JNIEnv;
+use jni::objects::JObject;
+use jvm_bridge::hotspot::{HotSpot, hand_out_targets};
+use jvm_bridge::{Handle, Written};
+use std::time::{Duration, Instant};
+
+/// Marking cycles wait meanwhile, so the rest is left to the next call.
+const LONGEST_SETTLING: Duration = Duration::from_millis(100);
+
+/// Gives the extents whose written fields have stopped changing a holder each.
+pub fn settle(env: &mut JNIEnv, cache: &'static ObjectSpace) -> Result<()> {
+    let began = Instant::now();
+    let mut unsettled =
+        cache.unsettled().into_iter().take_while(|_| began.elapsed() < LONGEST_SETTLING);
+    unsettled.try_for_each(|written| {
+        env.with_local_frame(2, |env| {
+            let count = written.fields();
+            let holder = env.new_object_array(count as i32, "java/lang/Object", JObject::null())?;
+            hand_out_targets(cache, env, &written, count, |env, index, target| {
+                env.set_object_array_element(&holder, index as i32, target)
+            })?;
+            // SAFETY: it is a new array, and this is the only reference to it.
+            unsafe { written.settle(Handle::of(holder.as_raw())) };
+            Ok(())
+        })
+    })
+}
+
+/// Runs a full collection in which what was written into `suspects` is held only weakly.
+pub fn break_cycles(
+    env: &mut JNIEnv,
+    cache: &ObjectSpace,
+    suspects: &[Written<HotSpot>],
+) -> Result<()> {
+    let jvmti = H1::require()?.jvmti;
+    let mut handles = vec![];
+    let gathered = suspects.iter().try_for_each(|written| {
+        hand_out_targets(cache, env, written, written.fields(), |env, _, target| {
+            weak::of(env, target).map(|handle| handles.push(handle))
+        })
+    });
+    // SAFETY: they are deleted only once they have been taken back.
+    unsafe { pauses::hold_weakly(handles) };
+    let outcome = gathered.map_err(Error::from).and_then(|()| Ok(jvmti.collect_fully()?));
+    // SAFETY: these are the handles that were made above.
+    unsafe { weak::delete(env, pauses::hold_weakly(vec![])) };
+    outcome
+}

@@ -1,0 +1,98 @@
+//! The entry points that start H2, size the Java heap and read the counters.
+
+use super::layouts::{self, READING, STATISTICS, Statistics};
+use super::policy_calls;
+use super::values::{longs, strings, text};
+use crate::errors::Error;
+use crate::gc::h1::{self, H1};
+use crate::gc::{collector, cycles, pauses};
+use crate::paging::pager;
+use crate::split::{self, history};
+use crate::{spaces, start};
+use jni::objects::{JDoubleArray, JIntArray, JLongArray, JObjectArray, JString};
+use jni::sys::{jdouble, jint, jlong};
+use policy::Size;
+use std::path::PathBuf;
+
+natives! {
+    fn version(env) -> JString<'local> {
+        Ok(env.new_string(env!("CARGO_PKG_VERSION"))?)
+    }
+
+    fn layout(env, name: JString) -> JObjectArray<'local> {
+        let name = text(env, &name)?;
+        let names = layouts::names(&name).ok_or(Error::Panic(format!("no layout {name}")))?;
+        strings(env, &names)
+    }
+
+    fn ask(env, question: JString) -> JString<'local> {
+        let answer = policy_calls::answer(&text(env, &question)?)?;
+        Ok(env.new_string(answer)?)
+    }
+
+    fn confine(env, capacity: jlong) {
+        H1::confine(env, capacity as usize, collector::start)
+    }
+
+    fn giveHeapTheBudget(env) -> jlong {
+        Ok(H1::give_the_budget(env, collector::start)? as jlong)
+    }
+
+    fn start(env, dir: JString) {
+        let dir = PathBuf::from(text(env, &dir)?);
+        start::both(env, &dir)
+    }
+
+    fn startBytes(env, dir: JString, capacity: jlong, dram: jlong, heap: jlong) {
+        let dir = PathBuf::from(text(env, &dir)?);
+        start::bytes(&dir, capacity as usize, Size(dram as u64), heap as usize)
+    }
+
+    fn statistics(env) -> JLongArray<'local> {
+        let pool = spaces::pool()?;
+        let statistics = Statistics {
+            h1: h1::given_bytes(),
+            old_in_h1: H1::get().map_or(0, |h1| h1.sizer.old_bytes()),
+            usage: spaces::usage(pool),
+            disk: pool.file().disk_bytes().unwrap_or(0),
+            cycles: cycles::begun(),
+            pauses: pauses::ended().0,
+            counts: pauses::counts().unwrap_or_default(),
+        };
+        longs(env, &layouts::rows(STATISTICS, [&statistics]))
+    }
+
+    fn readings(env, after: jdouble) -> JDoubleArray<'local> {
+        let row = |reading| READING.iter().map(move |(_, read)| read(&reading));
+        let figures: Vec<_> = history::after(after).into_iter().flat_map(row).collect();
+        let array = env.new_double_array(figures.len() as jint)?;
+        env.set_double_array_region(&array, 0, &figures)?;
+        Ok(array)
+    }
+
+    fn rankRegions(env, pairs: JIntArray) {
+        let mut numbers = vec![0; env.get_array_length(&pairs)? as usize];
+        env.get_int_array_region(&pairs, 0, &mut numbers)?;
+        let values = numbers.chunks_exact(2).map(|pair| (pair[0] as u32, pair[1] as u32));
+        pager::get().inspect(|pager| pager.rank(values.collect()));
+        Ok(())
+    }
+
+    fn residentBytes(_) -> jlong {
+        Ok(spaces::pool()?.chunks().resident_bytes() as jlong)
+    }
+
+    fn h1Bytes(_) -> jlong {
+        Ok(h1::given_bytes() as jlong)
+    }
+
+    fn askForH1(_, bytes: jlong) {
+        split::ask_for(bytes as u64);
+        Ok(())
+    }
+
+    fn spilled(_, bytes: jlong) {
+        split::spilled(bytes as u64);
+        Ok(())
+    }
+}

@@ -1,0 +1,205 @@
+//! The one definition of each row of counters, and of each list of codes, that crosses JNI. Java
+//! asks for a layout's names, and finds each position by name. Called by Java threads.
+
+use crate::gc::pauses::Counts;
+use crate::split::history::Reading;
+use jni::sys::jlong;
+use jvm_bridge::{Progress, Refusal, Treatment};
+use policy::split::Reason;
+use store::{BucketUsage, Kind, RddTotals, SpaceUsage, Step, Totals};
+
+/// Names, each with what stands at its position.
+pub type Layout<T> = &'static [(&'static str, T)];
+/// A layout whose numbers are read from a `T`.
+pub type Row<T, Number = u64> = Layout<fn(&T) -> Number>;
+
+/// The names of a layout, in its order.
+pub fn names(layout: &str) -> Option<Vec<&'static str>> {
+    fn of<T>(layout: Layout<T>) -> Option<Vec<&'static str>> {
+        Some(layout.iter().map(|(name, _)| *name).collect())
+    }
+    match layout {
+        "statistics" => of(STATISTICS),
+        "reading" => of(READING),
+        "waiting" => of(WAITING),
+        "totals" => of(TOTALS),
+        "rdd" => of(RDD),
+        "bucket" => of(BUCKET),
+        "treatment" => of(TREATMENTS),
+        "stop" => of(STOPS),
+        "kind" => of(KINDS),
+        "step" => of(STEPS),
+        "hold" => of(HOLDS),
+        "move" => of(MOVES),
+        _ => None,
+    }
+}
+
+/// The rows of several values, one behind the other.
+pub fn rows<'a, T: 'a>(layout: Row<T>, all: impl IntoIterator<Item = &'a T>) -> Vec<jlong> {
+    all.into_iter().flat_map(|it| layout.iter().map(move |(_, read)| read(it) as jlong)).collect()
+}
+
+/// The position of a value in its layout.
+pub fn code<T: PartialEq>(layout: Layout<T>, value: &T) -> i32 {
+    layout.iter().position(|(_, it)| it == value).expect("a layout has every value") as i32
+}
+
+/// What `io.teracache.Statistics` shows.
+pub struct Statistics {
+    pub h1: usize,
+    pub old_in_h1: usize,
+    pub usage: SpaceUsage,
+    pub disk: u64,
+    pub cycles: u64,
+    pub pauses: u64,
+    pub counts: Counts,
+}
+
+pub const STATISTICS: Row<Statistics> = &[
+    ("h1_bytes", |it| it.h1 as u64),
+    ("old_bytes_in_h1", |it| it.old_in_h1 as u64),
+    ("capacity_bytes", |it| it.usage.capacity),
+    ("live_bytes", |it| it.usage.live),
+    ("waiting_bytes", |it| it.usage.waiting),
+    ("pinned_bytes", |it| it.usage.pinned),
+    ("reclaimed_bytes", |it| it.usage.freed),
+    ("disk_bytes", |it| it.disk),
+    ("cycles", |it| it.cycles),
+    ("pauses", |it| it.pauses),
+    ("verified_pauses", |it| it.counts.verified),
+    ("monitors_restored", |it| it.counts.monitors_restored),
+    ("roots", |it| it.counts.pause.roots),
+    ("most_roots", |it| it.counts.pause.most_roots),
+    ("written_fields", |it| it.counts.pause.fields_written),
+    ("fields_rewritten", |it| it.counts.pause.fields_rewritten),
+    ("extents_made_stale", |it| it.counts.pause.extents_made_stale),
+    ("most_dirty_bytes", |it| it.counts.pause.most_dirty_bytes),
+];
+
+/// By the names in the report. `reason` is a position in [`MOVES`], or -1.
+pub const READING: Row<Reading, f64> = &[
+    ("seconds", |it| it.0.seconds),
+    ("dr1_bytes", |it| it.0.h1),
+    ("live_bytes", |it| it.0.live),
+    ("dr2_bytes", |it| it.0.dr2),
+    ("held_bytes", |it| it.0.held),
+    ("tasks", |it| it.0.tasks),
+    ("collections", |it| it.0.collections),
+    ("cycles", |it| it.0.cycles),
+    ("pause_seconds", |it| it.0.pause),
+    ("concurrent_seconds", |it| it.0.concurrent),
+    ("spilled_bytes", |it| it.0.spilled),
+    ("major_faults", |it| it.0.major_faults),
+    ("read_bytes", |it| it.0.read),
+    ("prefetched_bytes", |it| it.0.prefetched),
+    ("stall_seconds", |it| it.0.stall),
+    ("paging_seconds", |it| it.0.paging),
+    ("moved_to", |it| it.1.map_or(0.0, |(size, _)| size)),
+    ("reason", |it| it.1.map_or(-1, |(_, reason)| code(MOVES, &reason)).into()),
+];
+
+const MOVES: Layout<Reason> =
+    &[("short", Reason::Short), ("collections", Reason::Collections), ("waits", Reason::Waits)];
+
+/// A retired block, as `io.teracache.Waiting` shows it.
+pub struct Waiting {
+    pub label: u32,
+    pub bytes: usize,
+    pub hold: Hold,
+}
+
+/// What keeps a retired block.
+#[derive(PartialEq)]
+pub enum Hold {
+    Marking,
+    Shared,
+    Referenced,
+    Written,
+}
+
+pub const WAITING: Row<Waiting> = &[
+    ("label", |it| it.label.into()),
+    ("bytes", |it| it.bytes as u64),
+    ("hold", |it| code(HOLDS, &it.hold) as u64),
+];
+
+const HOLDS: Layout<Hold> = &[
+    ("marking", Hold::Marking),
+    ("shared", Hold::Shared),
+    ("referenced", Hold::Referenced),
+    ("written", Hold::Written),
+];
+
+pub const TOTALS: Row<Totals> = &[
+    ("blocks_mapped", |it| it.blocks_mapped),
+    ("blocks_evicted", |it| it.blocks_evicted),
+    ("bytes_mapped", |it| it.bytes_mapped),
+    ("bytes_peak", |it| it.bytes_peak),
+    ("puts_stalled", |it| it.puts_stalled),
+];
+
+pub const RDD: Row<(u32, RddTotals)> = &[
+    ("id", |it| it.0.into()),
+    ("blocks", |it| it.1.blocks),
+    ("bytes", |it| it.1.bytes),
+    ("resident", |it| it.1.resident),
+    ("nanos", |it| it.1.nanos),
+    ("is_planned", |it| it.1.is_planned.into()),
+];
+
+/// A quota or a share that is not set reads as -1.
+pub const BUCKET: Row<BucketUsage> = &[
+    ("blocks", |it| it.blocks),
+    ("bytes", |it| it.bytes),
+    ("lent", |it| it.lent),
+    ("largest", |it| it.largest),
+    ("peak", |it| it.peak),
+    ("evicted", |it| it.evicted),
+    ("quota", |it| it.quota.unwrap_or(u64::MAX)),
+    ("share", |it| it.share.unwrap_or(u64::MAX)),
+];
+
+pub const TREATMENTS: Layout<Treatment> = &[
+    ("copy", Treatment::Copy),
+    ("value", Treatment::Value),
+    ("text", Treatment::Text),
+    ("stay", Treatment::Stay),
+    ("closeable", Treatment::Closeable),
+    ("reference", Treatment::Reference),
+];
+
+/// Why a writer has stopped. All but the first two are named after an `io.teracache.Refusal`.
+const STOPS: Layout<Progress> = &[
+    ("needs_class", Progress::NeedsClass),
+    ("records_share", Progress::RecordsShare),
+    ("capacity", Progress::NeedsRoom),
+    ("disk_full", Progress::NeedsDisk),
+    ("holds_reference", Progress::Refused(Refusal::HoldsReference)),
+    ("closeable_record", Progress::Refused(Refusal::CloseableRecord)),
+    ("object_too_large", Progress::Refused(Refusal::ObjectTooLarge)),
+    ("too_many_back_references", Progress::Refused(Refusal::TooManyBackReferences)),
+    ("locked_meanwhile", Progress::Refused(Refusal::LockedMeanwhile)),
+    ("copy_differs", Progress::Refused(Refusal::CopyDiffers)),
+];
+
+/// An address, or the complement of a position in [`STOPS`], which is negative.
+pub fn progress(progress: Progress) -> jlong {
+    match progress {
+        Progress::Copied(address) => address.as_ptr() as jlong,
+        stop => (!code(STOPS, &stop)).into(),
+    }
+}
+
+pub const KINDS: Layout<Kind> =
+    &[("objects", Kind::Objects), ("primitives", Kind::Primitives), ("bytes", Kind::Bytes)];
+
+/// The last two are named after their reasons in the report.
+pub const STEPS: Layout<Step> = &[
+    ("proceed", Step::Proceed),
+    ("wait", Step::Wait),
+    ("reclaim", Step::Reclaim),
+    ("evict", Step::Evict(vec![])),
+    ("capacity", Step::Refuse(store::Refusal::Capacity)),
+    ("quota", Step::Refuse(store::Refusal::Quota)),
+];

@@ -1,0 +1,155 @@
+//! Lets the Spark plugin put questions to `policy`, in JSON: on the driver, and at the start. It needs no H2.
+//! Called by Java threads.
+
+mod advisor;
+mod peers;
+
+use crate::errors::{Error, Result};
+use policy::jobs::{self, Advisor, Eviction, Profile, ProfileError};
+use policy::{Budget, Size, container, flags, settings};
+use procfs::{Current, Meminfo};
+use region_heap::lock;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+type Answer = std::result::Result<Value, Box<dyn std::error::Error>>;
+type Settings = BTreeMap<String, String>;
+
+/// What lasts between questions, and has questions of its own.
+trait State: Send {
+    fn reply(&mut self, question: Value) -> Answer;
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Question {
+    /// The warnings about these settings.
+    Settings {
+        settings: Settings,
+    },
+    /// The JVM options for a container of so many bytes, that go before `options`. The sizes are
+    /// as the user wrote them.
+    Options {
+        container: u64,
+        dram: Option<String>,
+        capacity: Option<String>,
+        split: Option<String>,
+        options: Vec<String>,
+    },
+    /// The budget and the capacity for the byte space alone, in an executor's `container`, or else
+    /// on this machine beside a Java `heap`.
+    ByteSizes {
+        container: Option<u64>,
+        heap: u64,
+        dram: Option<String>,
+        capacity: Option<String>,
+    },
+    /// The user's own part of an executor's options, and the Java heap that `dram` then allows.
+    PlainOptions {
+        options: String,
+        dram: u64,
+    },
+    /// Whether a JDK needs `-agentpath`.
+    AgentPath {
+        release: u32,
+    },
+    /// Whether the driver has to follow the jobs for a policy.
+    NeedsJobs {
+        eviction: Option<String>,
+    },
+    /// The most RDDs and jobs that a profile may have.
+    ProfileLimits {},
+    /// These two open a state, and answer with its number.
+    Advisor {
+        eviction: Option<String>,
+        profile: Option<PathBuf>,
+    },
+    PeerRanker {
+        measure: String,
+    },
+    Ask {
+        of: u64,
+        question: Value,
+    },
+    Close {
+        of: u64,
+    },
+}
+
+static STATES: Mutex<BTreeMap<u64, Arc<Mutex<dyn State>>>> = Mutex::new(BTreeMap::new());
+static OPENED: AtomicU64 = AtomicU64::new(0);
+
+fn open(state: impl State + 'static) -> Value {
+    let number = OPENED.fetch_add(1, Relaxed);
+    lock(&STATES).insert(number, Arc::new(Mutex::new(state)));
+    json!(number)
+}
+
+pub fn answer(question: &str) -> Result<String> {
+    let answer = serde_json::from_str(question).map_err(Into::into).and_then(reply);
+    answer.map(|it| it.to_string()).map_err(|error| Error::BadQuestion(error.to_string()))
+}
+
+fn pairs(settings: &Settings) -> impl Iterator<Item = (&str, &str)> {
+    settings.iter().map(|(key, value)| (&**key, &**value))
+}
+
+fn policy(eviction: Option<String>) -> &'static dyn Eviction {
+    eviction.and_then(|name| jobs::named(&name)).unwrap_or(jobs::DEFAULT)
+}
+
+fn reply(question: Question) -> Answer {
+    Ok(match question {
+        Question::Settings { settings } => json!(settings::check(pairs(&settings))?),
+        Question::Options { container, dram, capacity, split, options } => {
+            let budget = Budget::new(
+                dram.map_or(Ok(Size(container)), |it| it.parse())?,
+                capacity.map(|it| it.parse()).transpose()?,
+                split.map(|it| it.parse()).transpose()?.unwrap_or_default(),
+            )?;
+            options.iter().try_for_each(|option| flags::check_option(option, &budget))?;
+            json!(flags::for_budget(&budget))
+        }
+        Question::ByteSizes { container, heap, dram, capacity } => {
+            let available = match container {
+                Some(bytes) => Size(bytes),
+                None => {
+                    let limit = container::limit(|path| std::fs::read_to_string(path).ok());
+                    Budget::default_dram_beside(
+                        Size(heap),
+                        Size(Meminfo::current()?.mem_total),
+                        limit,
+                    )
+                }
+            };
+            let [dram, capacity] = [dram, capacity].map(|it| it.map(|it| it.parse()).transpose());
+            let (dram, capacity) = Budget::for_bytes(available, dram?, capacity?)?;
+            json!({"dram": dram.0, "capacity": capacity.0})
+        }
+        Question::PlainOptions { options, dram } => {
+            let heap = Budget::plain_heap(Size(dram), Size(dram));
+            json!({"options": flags::without_ours(&options), "heap": heap.0})
+        }
+        Question::AgentPath { release } => json!(flags::needs_agent_path(release)),
+        Question::NeedsJobs { eviction } => json!(policy(eviction).needs_jobs()),
+        Question::ProfileLimits {} => json!({"rdds": jobs::MOST_RDDS, "jobs": jobs::MOST_JOBS}),
+        Question::Advisor { eviction, profile } => {
+            let read = |path| File::open(path).map_err(ProfileError::from).and_then(Profile::read);
+            open(Advisor::new(policy(eviction), profile.map(read).transpose()?))
+        }
+        Question::PeerRanker { measure } => {
+            let measure = policy::peers::chosen(&measure).ok_or("there is no such measure")?;
+            open(peers::Ranking { ranker: Default::default(), measure })
+        }
+        Question::Ask { of, question } => {
+            let state = lock(&STATES).get(&of).cloned().ok_or("it has been closed")?;
+            lock(&state).reply(question)?
+        }
+        Question::Close { of } => json!(lock(&STATES).remove(&of).is_some()),
+    })
+}

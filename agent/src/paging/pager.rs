@@ -1,0 +1,250 @@
+//! Keeps the file's part of the page cache within DR2, and reads ahead of readers. Java threads call
+//! it without a GC guard. Its own threads are unknown to the JVM, and touch nothing in H1.
+
+use super::users::Users;
+use crate::errors::Result;
+use crate::spaces::{self, ObjectSpace};
+use crate::threads;
+use crossbeam_channel::{Receiver, Sender, unbounded};
+use jvm_bridge::Window;
+use policy::residency::{Chunk, Owner, Residency};
+use region_heap::{BlockId, ByteBlock, H2Addr, Pool, RegionId, lock};
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+/// How far ahead of a reader the file is read.
+const AHEAD: usize = 16 << 20;
+/// What a reader may still refer to behind it, as it does to shared strings.
+const BEHIND: usize = 8 << 20;
+/// Reads that the device has at once.
+const THREADS: usize = 4;
+pub const THREAD_NAME: &str = "teracache-pager";
+const SURVEY_EVERY: Duration = Duration::from_millis(250);
+
+enum Job {
+    Load(Chunk),
+    Write(Chunk),
+    Evict(Chunk),
+}
+
+pub struct Pager {
+    pool: &'static Pool,
+    residency: Mutex<Residency>,
+    jobs: Sender<Job>,
+    /// The cache's size, in chunks.
+    held: AtomicUsize,
+    pub users: Users,
+    bytes_read: AtomicUsize,
+    bytes_fetched: AtomicUsize,
+}
+
+/// What has gone through the pager, in bytes.
+pub struct Traffic {
+    /// The cache's size.
+    pub held: usize,
+    /// Totals: what readers have entered, and what was not in DR2 for them.
+    pub read: usize,
+    pub fetched: usize,
+}
+
+static PAGER: OnceLock<Pager> = OnceLock::new();
+
+/// The pager, unless DR2 has no size.
+pub fn get() -> Option<&'static Pager> {
+    PAGER.get()
+}
+
+/// Java puts a region's label, which for Spark is its RDD, into the low half of its number.
+pub fn owner_of(region: RegionId) -> Owner {
+    region.0 as Owner
+}
+
+fn owner_of_block(space: &ObjectSpace, block: BlockId) -> Option<Owner> {
+    space.heap().region_of(block).map(owner_of)
+}
+
+pub fn start(dr2: usize) -> Result<&'static Pager> {
+    let pool = spaces::pool()?;
+    let chunks = pool.chunks();
+    chunks.read_only_on_demand();
+    let limit = dr2.max(policy::LEAST_DR2.0 as usize) / chunks.bytes();
+    let (jobs, queue) = unbounded();
+    let pager = PAGER.get_or_init(|| Pager {
+        pool,
+        residency: Mutex::new(Residency::new(limit).preferring_every(chunks.in_a_carrier())),
+        jobs,
+        held: AtomicUsize::new(0),
+        users: Users::default(),
+        bytes_read: AtomicUsize::new(0),
+        bytes_fetched: AtomicUsize::new(0),
+    });
+    if let Ok(space) = spaces::objects() {
+        space.on_written(|block, chunks, bytes| {
+            let owner = spaces::objects().ok().and_then(|space| owner_of_block(space, block));
+            get().expect("set above").written(owner, chunks, bytes);
+        });
+    }
+    for queue in vec![queue; THREADS] {
+        threads::spawn_native(THREAD_NAME, || pager.work(queue))?;
+    }
+    threads::spawn_native(THREAD_NAME, || pager.survey())?;
+    Ok(pager)
+}
+
+impl Pager {
+    fn in_chunks(&self, bytes: usize) -> usize {
+        bytes / self.pool.chunks().bytes()
+    }
+
+    /// The size of DR2.
+    pub fn bytes(&self) -> usize {
+        lock(&self.residency).limit() * self.pool.chunks().bytes()
+    }
+
+    pub fn resize(&self, dr2: usize) {
+        let leaving = lock(&self.residency).resize(self.in_chunks(dr2), self.held.load(Relaxed));
+        self.queue(leaving.into_iter().map(Job::Evict));
+    }
+
+    /// Keeps the chunks of the owners with the highest values first.
+    pub fn rank(&self, values: BTreeMap<Owner, u32>) {
+        lock(&self.residency).set_values(values);
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        Traffic {
+            held: self.held.load(Relaxed) * self.pool.chunks().bytes(),
+            read: self.bytes_read.load(Relaxed),
+            fetched: self.bytes_fetched.load(Relaxed),
+        }
+    }
+
+    /// A reader is about to read a batch, whose records lie between it and the one before.
+    ///
+    /// # Safety
+    /// The batches lie in `block`, which is not freed during the call.
+    pub unsafe fn reading_objects(
+        &self,
+        space: &ObjectSpace,
+        block: BlockId,
+        previous: Option<H2Addr>,
+        batch: H2Addr,
+    ) {
+        // SAFETY: the caller's promise.
+        if let Some(window) = unsafe { space.window(block, previous, batch, AHEAD) } {
+            self.reading(owner_of_block(space, block), window);
+        }
+    }
+
+    /// A reader is about to read one of a block's segments.
+    pub fn reading_bytes(&self, block: &ByteBlock, owner: Owner, segment: usize) {
+        let ahead = block.segments()[segment..].iter().flat_map(|it| block.chunks_of(it));
+        let mut chunks: Vec<_> = ahead.take(1 + self.in_chunks(AHEAD)).collect();
+        chunks.dedup();
+        self.reading(Some(owner), Window { chunks, entered: block.read(segment).len() });
+    }
+
+    fn reading(&self, owner: Option<Owner>, window: Window) {
+        let (tasks, mut residency) = (self.users.enter(), lock(&self.residency));
+        let each = window.chunks.len().max(self.in_chunks(AHEAD)) + self.in_chunks(BEHIND);
+        residency.need_stream(each * tasks);
+        residency.travel(window.entered as f64 / self.pool.chunks().bytes() as f64);
+        self.bytes_read.fetch_add(window.entered, Relaxed);
+        // Of more than fits, the last would push out the first before they are read.
+        for &chunk in window.chunks.iter().take(residency.limit().div_ceil(tasks)) {
+            let missing = !residency.contains(chunk);
+            let leaving = residency.admit(chunk, owner, self.held.load(Relaxed));
+            self.queue(
+                leaving.into_iter().map(Job::Evict).chain(missing.then_some(Job::Load(chunk))),
+            );
+        }
+    }
+
+    /// A block that has `block_bytes` so far has been written to `chunks`. The writer itself evicts, so
+    /// that it goes no faster than the disk.
+    pub fn written(&self, owner: Option<Owner>, chunks: Range<Chunk>, block_bytes: usize) {
+        // Spark reads a block as soon as it has stored it.
+        let stream = self.in_chunks(block_bytes + AHEAD) * self.users.enter();
+        for chunk in chunks {
+            let mut residency = lock(&self.residency);
+            let half = residency.limit() / 2;
+            residency.need_stream(stream.min(half));
+            let is_new = usize::from(!residency.contains(chunk));
+            residency.travel(is_new as f64);
+            let held = self.held.fetch_add(is_new, Relaxed);
+            let leaving = residency.admit(chunk, owner, held);
+            drop(residency);
+            // A small cache may be gone before the kernel would have written it.
+            self.queue((held > half).then_some(Job::Write(chunk)));
+            leaving.into_iter().for_each(|chunk| self.evict(chunk));
+        }
+    }
+
+    fn evict(&self, chunk: Chunk) {
+        if let Ok(space) = spaces::objects()
+            && chunk < self.pool.chunks().of_objects()
+        {
+            // Or the next pause would have to read it back, to see what was written into it.
+            space.scan_writes_beyond(0);
+        }
+        self.pool.chunks().evict(chunk);
+    }
+
+    /// Blocks in these chunks have been freed, and their pages with them.
+    pub fn freed(&self, chunks: &[Range<Chunk>]) {
+        let is_used = |chunk| match chunk < self.pool.chunks().of_objects() {
+            true => spaces::objects().is_ok_and(|space| space.heap().uses_chunk(chunk)),
+            false => spaces::bytes().is_ok_and(|space| space.uses_chunk(chunk)),
+        };
+        for chunk in chunks.iter().cloned().flatten().filter(|&chunk| !is_used(chunk)) {
+            lock(&self.residency).forget(chunk);
+        }
+    }
+
+    fn queue(&self, jobs: impl IntoIterator<Item = Job>) {
+        jobs.into_iter().for_each(|job| self.jobs.send(job).expect("the threads never end"));
+    }
+
+    fn work(&self, queue: Receiver<Job>) {
+        let chunks = self.pool.chunks();
+        let is_wanted = |chunk| lock(&self.residency).contains(chunk);
+        for job in queue {
+            match job {
+                Job::Load(chunk) if is_wanted(chunk) => {
+                    chunks.load(chunk);
+                    self.bytes_fetched.fetch_add(chunks.bytes(), Relaxed);
+                }
+                Job::Evict(chunk) if !is_wanted(chunk) => self.evict(chunk),
+                Job::Write(chunk) => chunks.start_writing(chunk),
+                Job::Load(_) | Job::Evict(_) => {}
+            }
+        }
+    }
+
+    /// Counts in what came into memory unannounced: through an escaped record, marking or a repair.
+    fn survey(&self) {
+        let chunks = self.pool.chunks();
+        let mut suspects = vec![];
+        loop {
+            let began = Instant::now();
+            self.pool.file().check_writeback();
+            let held = self.pool.held().div_ceil(chunks.bytes());
+            self.held.store(held, Relaxed);
+            let is_stray = |&chunk: &Chunk| {
+                !lock(&self.residency).contains(chunk) && chunks.seems_resident(chunk)
+            };
+            // One that was seen only once may have been on its way out.
+            for chunk in std::mem::take(&mut suspects).into_iter().filter(is_stray) {
+                let leaving = lock(&self.residency).admit(chunk, None, held);
+                self.queue(leaving.into_iter().map(Job::Evict));
+            }
+            if held > lock(&self.residency).limit() / 2 {
+                suspects.extend((0..chunks.count()).filter(is_stray));
+            }
+            std::thread::sleep(SURVEY_EVERY.max(began.elapsed() * 100));
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! Reads what the kernel, the collector and the pager know of this process. Used by one thread, which
+//! the JVM does not know.
+
+use crate::gc::{collector, cycles, pauses};
+use crate::paging::pager::{self, Pager};
+use policy::split::Signals;
+use procfs::ProcResult;
+use procfs::process::{Process, Task};
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+/// How the names of G1's concurrent threads begin (checked on 17, 21 and 25).
+const CONCURRENT: [&str; 3] = ["G1 Conc", "G1 Main Marker", "G1 Refine"];
+/// G1 starts threads as it needs them.
+const FIND_THREADS_EVERY: Duration = Duration::from_secs(10);
+/// A thread that waits for the disk later than this after its last batch waits for something else.
+const READER_LASTS: Duration = Duration::from_secs(1);
+const READERS_IN_A_LOOK: usize = 2;
+
+pub struct Sensors {
+    process: Process,
+    started: Instant,
+    /// Page tables, and a Java heap in shared memory, as of the last reading.
+    other_bytes: u64,
+    /// The threads whose CPU time counts, and whether each is the pager's.
+    workers: BTreeMap<i32, (Task, bool)>,
+    found_at: Option<Instant>,
+    looked_at: Instant,
+    looks: usize,
+    stall: f64,
+}
+
+impl Sensors {
+    pub fn new() -> ProcResult<Sensors> {
+        let (process, now) = (Process::myself()?, Instant::now());
+        let (other_bytes, workers, found_at, looks, stall) = Default::default();
+        let (started, looked_at) = (now, now);
+        Ok(Sensors { process, started, other_bytes, workers, found_at, looked_at, looks, stall })
+    }
+
+    /// The DRAM that the kernel cannot take back: H1's touched pages, and the JVM's own needs.
+    pub fn anonymous_bytes(&self) -> ProcResult<u64> {
+        let pages = self.process.statm()?;
+        Ok(pages.resident.saturating_sub(pages.shared) * procfs::page_size() + self.other_bytes)
+    }
+
+    /// Samples whether readers are waiting for the disk. Timing each wait would miss the page faults.
+    pub fn look_at_readers(&mut self, pager: &Pager) {
+        let seconds =
+            std::mem::replace(&mut self.looked_at, Instant::now()).elapsed().as_secs_f64();
+        let readers = pager.users.within(READER_LASTS);
+        let count = readers.len().min(READERS_IN_A_LOOK);
+        for _ in 0..count {
+            self.looks += 1;
+            let reader = self.process.task_from_tid(readers[self.looks % readers.len()]);
+            if reader.and_then(|it| it.stat()).is_ok_and(|stat| stat.state == 'D') {
+                self.stall += seconds * readers.len() as f64 / count as f64;
+            }
+        }
+    }
+
+    fn find_workers(&mut self) -> ProcResult<()> {
+        self.found_at = Some(Instant::now());
+        for task in self.process.tasks()?.flatten() {
+            let name = task.stat().map(|stat| stat.comm).unwrap_or_default();
+            let is_pager = name == pager::THREAD_NAME;
+            if is_pager || CONCURRENT.iter().any(|begins| name.starts_with(begins)) {
+                self.workers.insert(task.tid, (task, is_pager));
+            }
+        }
+        Ok(())
+    }
+
+    fn cpu_seconds(&self, of_pager: bool) -> f64 {
+        let workers = self.workers.values().filter(|(_, is_pager)| *is_pager == of_pager);
+        let stats = workers.filter_map(|(task, _)| task.stat().ok());
+        stats.map(|it| it.utime + it.stime).sum::<u64>() as f64 / procfs::ticks_per_second() as f64
+    }
+
+    /// All signals but `spilled`, which the program reports.
+    pub fn read(&mut self, h1_bytes: usize, pager: &Pager) -> ProcResult<Signals> {
+        if self.found_at.is_none_or(|at| at.elapsed() >= FIND_THREADS_EVERY) {
+            self.find_workers()?;
+        }
+        let status = self.process.status()?;
+        // ZGC keeps its heap in shared memory, which it may map three times.
+        let shared_heap = (status.rssshmem.unwrap_or(0) << 10).min(h1_bytes as u64);
+        self.other_bytes = (status.vmpte.unwrap_or(0) << 10) + shared_heap;
+        let ((collections, pause), traffic) = (pauses::ended(), pager.traffic());
+        Ok(Signals {
+            seconds: self.started.elapsed().as_secs_f64(),
+            h1: h1_bytes as f64,
+            live: collector::live_bytes() as f64,
+            dr2: pager.bytes() as f64,
+            held: traffic.held as f64,
+            tasks: pager.users.most() as f64,
+            cores: pager.users.cores as f64,
+            collections: collections as f64,
+            cycles: cycles::ended() as f64,
+            pause: pause.as_secs_f64(),
+            concurrent: self.cpu_seconds(false),
+            spilled: 0.0,
+            major_faults: self.process.stat()?.majflt as f64,
+            read: traffic.read as f64,
+            prefetched: traffic.fetched as f64,
+            stall: self.stall,
+            paging: self.cpu_seconds(true),
+        })
+    }
+}

@@ -1,0 +1,65 @@
+package io.teracache.bench
+
+import scala.util.Random
+
+import io.teracache.internal.{BlockStore, Put}
+import org.apache.spark.{SparkConf, SparkContext}
+import org.apache.spark.storage.StorageLevel.{MEMORY_ONLY, MEMORY_ONLY_SER}
+
+/** Loads on the store, for `make bench-store`. The argument names one. */
+object StoreLoads {
+  def main(args: Array[String]): Unit = {
+    val sc = new SparkContext(new SparkConf().setAppName(args(0)))
+    sc.setLogLevel("ERROR")
+    val watch = new Stopwatch
+    val answer = args(0) match {
+      case "churn"   => churn(sc)
+      case "threads" => threads(sc)
+      case "open"    => open(sc)
+    }
+    val cpu = ProcessHandle.current.info.totalCpuDuration.get.toMillis / 1e3
+    watch.result("answer" -> answer, "process_cpu" -> cpu)
+    sc.stop()
+  }
+
+  /** Caches 600 RDDs of 200 KB, one after the other, and keeps them all. */
+  private def churn(sc: SparkContext): Seq[Double] = {
+    val all = Seq.fill(600)(sc.parallelize(0 until 200, 2).map(_ => new Array[Byte](1000)))
+    Seq(all.map(_.cache().count()).sum.toDouble + all.size)
+  }
+
+  /** Fills, scans and frees objects and bytes, in 64 partitions each. */
+  private def threads(sc: SparkContext): Seq[Double] =
+    for (_ <- 1 to 4; level <- Seq(MEMORY_ONLY, MEMORY_ONLY_SER)) yield {
+      val records = sc.range(0, 4000000, 1, 64).map(id => (s"key $id", Array.fill(8)(id)))
+      records.persist(level).count()
+      try Seq.fill(3)(records.map(it => it._1.length + it._2.last).sum()).sum
+      finally records.unpersist(blocking = true)
+    }
+
+  /** The nanoseconds to lease a random one of 100,000 blocks, ask its kind and let go, five times. */
+  private def open(sc: SparkContext): Seq[Double] = {
+    sc.parallelize(Seq(1), 1).cache().count()
+    val (blocks, reads, store) = (100000, 2000000, new BlockStore("{}", Long.MaxValue))
+    val nobody = new BlockStore.Host {
+      override def drop(key: BlockStore.Key): Boolean = false
+      override def refreshOrder(): Boolean = false
+    }
+    for (number <- 0 until blocks) {
+      val put = new Put(store, nobody, number / 100, number % 100, "default")
+      val block = put.writeBytes(java.util.List.of(Array[Byte](1)).iterator).block
+      require(put.commit(block, 0, false).isEmpty && block.length == 1, "a block was refused")
+      Seq(block, put).foreach(_.close())
+    }
+    val order = Array.fill(reads)(Random.nextInt(blocks))
+    Seq.fill(5) {
+      val began = System.nanoTime()
+      for (number <- order) {
+        val lease = store.acquire(number / 100, number % 100)
+        lease.kind
+        lease.close()
+      }
+      (System.nanoTime() - began).toDouble / reads
+    }
+  }
+}

@@ -1,0 +1,19 @@
+package io.teracache.internal;
+
+import io.teracache.H2;
+import io.teracache.UnavailableException;
+import java.nio.file.Path;
+
+/** Starts H2 in the directory that its argument names, for {@code teracache doctor}. */
+final class Checkup {
+  private Checkup() {}
+
+  public static void main(String[] arguments) {
+    try {
+      H2.start(Path.of(arguments[0]));
+    } catch (UnavailableException e) {
+      System.out.println(e.getMessage());
+      System.exit(1);
+    }
+  }
+}

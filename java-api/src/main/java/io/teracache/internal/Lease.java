@@ -1,0 +1,67 @@
+package io.teracache.internal;
+
+import java.nio.ByteBuffer;
+import java.util.Iterator;
+
+/**
+ * Keeps a block's data until it is closed, even if the block leaves its store. Any thread may use
+ * it, and close it any number of times.
+ */
+public final class Lease implements AutoCloseable {
+  /** The agent's lease, or 0 once it has ended. */
+  private long handle;
+
+  Lease(long handle) {
+    this.handle = handle;
+  }
+
+  /** The caller holds this lease's monitor for as long as it uses the result. */
+  long handle() {
+    if (handle == 0) {
+      throw new IllegalStateException("the block has been freed; store the records again");
+    }
+    return handle;
+  }
+
+  public synchronized Kind kind() {
+    return Kind.of(Native.kindOf(handle()));
+  }
+
+  /** The block's number, which no other block of its space has had. */
+  public synchronized long id() {
+    return Native.idOf(handle());
+  }
+
+  /** The space that the block takes in H2. */
+  public synchronized long bytes() {
+    return Native.roomOf(handle());
+  }
+
+  /** The records of a block of objects. The iterator works to its end, even after the lease's. */
+  public synchronized <T> Iterator<T> records() {
+    return new BatchReader<>(id(), Native.batches(handle()));
+  }
+
+  /** The length of a block of bytes. */
+  public synchronized long length() {
+    return Native.lengthOf(handle());
+  }
+
+  /**
+   * One segment of a block of bytes, where it is mapped, or null after the last. It has the next
+   * ones read ahead. Once the lease has ended, the buffer may show any bytes.
+   */
+  public synchronized ByteBuffer segment(int index) {
+    ByteBuffer mapped = Native.segment(handle(), index);
+    return mapped == null ? null : mapped.asReadOnlyBuffer();
+  }
+
+  @Override
+  public synchronized void close() {
+    long ending = handle;
+    handle = 0;
+    if (ending != 0) {
+      Native.release(ending);
+    }
+  }
+}

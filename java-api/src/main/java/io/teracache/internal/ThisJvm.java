@@ -1,0 +1,28 @@
+package io.teracache.internal;
+
+import io.teracache.UnavailableException;
+import java.nio.file.Path;
+
+/** What the Spark plugin does with a JVM that may have no object space. Any thread may call it. */
+public final class ThisJvm {
+  private ThisJvm() {}
+
+  /**
+   * Starts the byte space, with its file in {@code directory}, unless this JVM has one. It needs no
+   * JVM option. Cached pages get what the JVM's other memory leaves of {@code dram}.
+   */
+  public static synchronized void startBytes(Path directory, long capacity, long dram)
+      throws UnavailableException {
+    NativeLibrary.load();
+    Native.startBytes(directory.toString(), capacity, dram, Runtime.getRuntime().maxMemory());
+  }
+
+  /**
+   * For a JVM that has TeraCache's options and will cache nothing: has the Java heap take what the
+   * budget allows, and no more. Returns that size.
+   */
+  public static synchronized long giveHeapTheBudget() throws UnavailableException {
+    NativeLibrary.load();
+    return Native.giveHeapTheBudget();
+  }
+}

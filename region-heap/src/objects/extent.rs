@@ -1,0 +1,125 @@
+//! One extent: its place, its contents, and the readers' mapping of it.
+//!
+//! Any thread may call it, the fault handler too, so nothing on the path of a fault allocates.
+
+use super::pages::{Access, Memory, Pages};
+use crate::address::{H2Addr, Span, page_size};
+use crate::file::resident_pages;
+use crate::ids::BlockId;
+use rustix::mm::{MprotectFlags, mprotect};
+use std::ops::Range;
+use std::sync::Arc;
+
+/// What the heap's owner knows about the bytes of one extent.
+pub trait Contents: Send + 'static {
+    /// Brings stale bytes up to date. Runs in the fault handler, so it must not allocate, wait,
+    /// or touch a carrier.
+    fn repair(&mut self, view: View);
+}
+
+/// An extent's bytes through the plain mapping, which is always writable and never counts as a
+/// touch or a write.
+#[derive(Clone, Copy, Debug)]
+pub struct View(pub(crate) *mut u8);
+
+impl View {
+    /// The extent's first byte.
+    pub fn as_ptr(self) -> *mut u8 {
+        self.0
+    }
+
+    /// Whether the byte at `offset` can be used without reading from the disk.
+    pub fn is_in_memory(self, offset: usize) -> bool {
+        resident_pages(self.0.wrapping_add(offset / page_size() * page_size()), &mut [0]) > 0
+    }
+}
+
+// SAFETY: it points into a shared mapping that lives as long as the heap.
+unsafe impl Send for View {}
+// SAFETY: as above; it offers no access of its own.
+unsafe impl Sync for View {}
+
+/// A block's extents, in the order in which they were written. Cloning it copies none.
+pub type Extents<C> = Arc<Vec<Arc<Extent<C>>>>;
+
+/// A run of pages that belongs to one block and has been written.
+pub struct Extent<C> {
+    start: H2Addr,
+    pub(crate) span: Span,
+    block: BlockId,
+    position: usize,
+    pub(crate) pages: Pages<Mapped<C>>,
+}
+
+pub(crate) struct Mapped<C> {
+    start: H2Addr,
+    pub view: View,
+    pub contents: C,
+}
+
+impl<C: Contents> Memory for Mapped<C> {
+    fn try_protect(&mut self, pages: Range<usize>, access: Access) -> bool {
+        let flags = match access {
+            Access::None => MprotectFlags::empty(),
+            Access::Read => MprotectFlags::READ,
+            Access::Write => MprotectFlags::READ | MprotectFlags::WRITE,
+        };
+        let first = self.start + pages.start * page_size();
+        // SAFETY: the pages lie in this extent, and the fault handler serves any access to them.
+        unsafe { mprotect(first.as_ptr().cast(), pages.len() * page_size(), flags).is_ok() }
+    }
+
+    fn repair(&mut self) {
+        self.contents.repair(self.view);
+    }
+}
+
+impl<C: Contents> Extent<C> {
+    pub(crate) fn new(
+        start: H2Addr,
+        span: Span,
+        (block, position): (BlockId, usize),
+        view: View,
+        contents: C,
+    ) -> Self {
+        let pages = Pages::new(Mapped { start, view, contents }, span.len / page_size());
+        Extent { start, span, block, position, pages }
+    }
+
+    /// The address of the first byte.
+    pub fn start(&self) -> H2Addr {
+        self.start
+    }
+
+    /// The size, a whole number of pages.
+    pub fn bytes(&self) -> usize {
+        self.span.len
+    }
+
+    /// The block that owns the extent.
+    #[inline]
+    pub fn block(&self) -> BlockId {
+        self.block
+    }
+
+    /// The extent's index among those of its block.
+    pub fn position(&self) -> usize {
+        self.position
+    }
+
+    /// Runs `visit` on the contents, stale or not, under the extent's lock.
+    pub fn with<R>(&self, visit: impl FnOnce(&mut C, View) -> R) -> R {
+        self.pages.with(|mapped| visit(&mut mapped.contents, mapped.view))
+    }
+
+    /// Closes the extent until its next use if `outdated` says that the bytes need repair.
+    /// Returns what `outdated` said.
+    pub fn make_stale_if(&self, outdated: impl FnOnce(&mut C) -> bool) -> bool {
+        self.pages.make_stale_if(|mapped| outdated(&mut mapped.contents))
+    }
+
+    /// Counts as a use that no fault would show: the extent fails its trial, if it has one.
+    pub fn touch(&self) {
+        self.pages.touch();
+    }
+}

@@ -1,0 +1,18 @@
+//! The object space.
+//!
+//! Its part of the file is mapped over *carriers*, address ranges that the caller owns. A *region*
+//! takes spans of the file and bumps *extents* out of them for its *blocks*. An extent is written
+//! once with `pwrite`, then mapped read-only, so that later writes are noticed. A retired block is
+//! freed whole, once a *trial* has shown that nothing reads it any more.
+//!
+//! Nobody touches a carrier while holding the tables or an extent, because the fault handler takes
+//! an extent's lock.
+
+mod extent;
+mod heap;
+mod pages;
+mod tables;
+
+pub use extent::{Contents, Extent, Extents, View};
+pub use heap::{Heap, Reservation};
+pub use tables::{Hold, Need, Retired, Usage};

@@ -1,0 +1,189 @@
+package io.teracache.spark.base
+
+import java.util.Locale
+
+import io.teracache.{Reading, Waiting}
+import org.apache.spark.storage.BlockManagerId
+
+/** What H2 holds of one RDD, and the time that those blocks took to compute. */
+private[spark] final case class RddMetrics(
+    blocks: Long = 0,
+    bytes: Long = 0,
+    resident: Long = 0,
+    nanos: Long = 0,
+    isPlanned: Boolean = false
+) {
+  def +(other: RddMetrics): RddMetrics = RddMetrics(
+    blocks + other.blocks,
+    bytes + other.bytes,
+    resident + other.resident,
+    nanos + other.nanos,
+    isPlanned || other.isPlanned
+  )
+
+  def named: Seq[(String, Long)] =
+    Seq("blocks" -> blocks, "bytes" -> bytes, "bytes_resident" -> resident)
+}
+
+/** What H2 holds of one bucket, and has held. `waiting` counts as held, and is in no block. */
+private[spark] final case class BucketMetrics(
+    blocks: Long = 0,
+    bytes: Long = 0,
+    lent: Long = 0,
+    largest: Long = 0,
+    peak: Long = 0,
+    evicted: Long = 0,
+    quota: Option[Long] = None,
+    share: Option[Long] = None,
+    waiting: Long = 0
+) {
+  def +(other: BucketMetrics): BucketMetrics = BucketMetrics(
+    blocks + other.blocks,
+    bytes + other.bytes,
+    lent + other.lent,
+    largest.max(other.largest),
+    peak + other.peak,
+    evicted + other.evicted,
+    quota.orElse(other.quota),
+    share.orElse(other.share)
+  )
+
+  def named: Seq[(String, Long)] = Seq(
+    "bytes_held" -> (bytes + waiting),
+    "bytes_peak" -> peak,
+    "bytes_lent" -> lent,
+    "blocks" -> blocks,
+    "blocks_evicted" -> evicted,
+    "largest_block_bytes" -> largest,
+    "mean_block_bytes" -> bytes / blocks.max(1)
+  ) ++ quota.map("quota_bytes" -> _) ++ share.map("share_bytes" -> _)
+}
+
+/** The blocks that were refused for one reason, and the name of one of them. */
+private[spark] final case class Refused(blocks: Long, example: String) {
+  def +(other: Refused): Refused = Refused(blocks + other.blocks, other.example)
+}
+
+/** What has happened to H2 on one executor, or on several together. */
+private[spark] final case class Totals(
+    executors: Long = 0,
+    executorsWithoutObjects: Long = 0,
+    blocksMapped: Long = 0,
+    refused: Map[String, Refused] = Map.empty,
+    blocksEvicted: Long = 0,
+    putsStalled: Long = 0,
+    bytesMapped: Long = 0,
+    bytesFreed: Long = 0,
+    bytesPeak: Long = 0,
+    peers: Map[String, Long] = Map.empty
+) {
+  def +(other: Totals): Totals = Totals(
+    executors + other.executors,
+    executorsWithoutObjects + other.executorsWithoutObjects,
+    blocksMapped + other.blocksMapped,
+    Metrics.merge(refused, other.refused)(_ + _),
+    blocksEvicted + other.blocksEvicted,
+    putsStalled + other.putsStalled,
+    bytesMapped + other.bytesMapped,
+    bytesFreed + other.bytesFreed,
+    bytesPeak + other.bytesPeak,
+    Metrics.merge(peers, other.peers)(_ + _)
+  )
+}
+
+/** What H2 holds now, in bytes. `waiting` is by RDD and reason. */
+private[spark] final case class Holdings(
+    capacity: Long = 0,
+    held: Long = 0,
+    dr1: Long = 0,
+    dr2: Long = 0,
+    rdds: Map[Int, RddMetrics] = Map.empty,
+    waiting: Map[(Int, Waiting.Reason), Long] = Map.empty
+) {
+  def +(other: Holdings): Holdings = Holdings(
+    capacity + other.capacity,
+    held + other.held,
+    dr1 + other.dr1,
+    dr2 + other.dr2,
+    Metrics.merge(rdds, other.rdds)(_ + _),
+    Metrics.merge(waiting, other.waiting)(_ + _)
+  )
+}
+
+/** All that is measured of H2, on one executor or on several together. */
+private[spark] final case class Metrics(
+    totals: Totals = Totals(),
+    now: Holdings = Holdings(),
+    buckets: Map[String, BucketMetrics] = Map.empty
+) {
+  def +(other: Metrics): Metrics =
+    Metrics(totals + other.totals, now + other.now, Metrics.merge(buckets, other.buckets)(_ + _))
+
+  /** The metrics of one executor, after its next update. */
+  def after(update: MetricsUpdate): Metrics = if (update.isWhole) update.metrics
+  else {
+    val Metrics(totals, later, changed) = update.metrics
+    val (gone, held) = later.rdds.partition(_._2.blocks == 0)
+    val rdds = now.rdds -- gone.keys ++ held
+    Metrics(totals, later.copy(rdds = rdds, waiting = now.waiting), buckets ++ changed)
+  }
+
+  /** What is left of an executor that has gone. */
+  def past: Metrics = Metrics(
+    totals,
+    buckets = buckets.map { case (name, it) =>
+      name -> BucketMetrics(peak = it.peak, evicted = it.evicted, quota = it.quota)
+    }
+  )
+
+  /** The buckets by name. The default one is always there. If it is alone and has no quota, it is all of H2. */
+  def allBuckets: Seq[(String, BucketMetrics)] = {
+    val name = Metrics.DefaultBucket
+    val (own, others) = (buckets.getOrElse(name, BucketMetrics()), buckets - name)
+    val whole = own.copy(waiting = now.held - own.bytes, peak = totals.bytesPeak)
+    val all = others + (name -> (if (others.isEmpty && own.quota.isEmpty) whole else own))
+    all.toSeq.sortBy(_._1)
+  }
+
+  /** The plain numbers, by their names in the report and in the metrics. */
+  def named: Seq[(String, Long)] = Seq(
+    "executors" -> totals.executors,
+    "executors_without_objects" -> totals.executorsWithoutObjects,
+    "blocks_mapped" -> totals.blocksMapped,
+    "blocks_evicted" -> totals.blocksEvicted,
+    "puts_stalled" -> totals.putsStalled,
+    "bytes_mapped" -> totals.bytesMapped,
+    "bytes_freed" -> totals.bytesFreed,
+    "bytes_held" -> now.held,
+    "bytes_waiting" -> now.waiting.values.sum,
+    "capacity_bytes" -> now.capacity,
+    "dr1_bytes" -> now.dr1,
+    "dr2_bytes" -> now.dr2
+  )
+}
+
+private[spark] object Metrics {
+  val DefaultBucket: String = "default"
+
+  def merge[K, V](one: Map[K, V], other: Iterable[(K, V)])(add: (V, V) => V): Map[K, V] =
+    other.foldLeft(one) { case (all, (key, value)) =>
+      all.updated(key, all.get(key).fold(value)(add(_, value)))
+    }
+
+  /** The name of a reason in the report. */
+  def key(reason: Enum[_]): String = reason.name.toLowerCase(Locale.ROOT)
+}
+
+/** An executor's message to the driver. Unless it `isWhole`, it has only the RDDs and buckets that have
+  * changed, and nothing of what waits. Its readings follow the earlier ones. `firstDr1` is the size that H1 had when the application began.
+  */
+private[spark] final case class MetricsUpdate(
+    executorId: String,
+    metrics: Metrics,
+    isWhole: Boolean,
+    firstDr1: Long,
+    readings: Seq[Reading]
+)
+
+/** An executor's message of its room for blocks, with H2. Spark registered it without. */
+private[spark] final case class StorageOf(id: BlockManagerId, onHeap: Long, offHeap: Long)

@@ -1,0 +1,66 @@
+package io.teracache.spark.monitoring
+
+import io.teracache.internal.BlockStore
+import io.teracache.spark.base.{Driver, Metrics, MetricsUpdate, StorageOf}
+import io.teracache.spark.store.{MetricsRecorder, RddOrder}
+import org.apache.spark.SparkEnv
+import org.apache.spark.api.plugin.PluginContext
+import org.apache.spark.storage.memory.SparkInternals
+
+/** Keeps the driver's copy of an executor's metrics, and its own gauges, up to date. The driver
+  * cannot ask for them, and writes its report before executors hear of the end. Any thread may call
+  * it. Its monitor keeps the updates in order, and is held only until one is queued.
+  */
+private[spark] final class MetricsSender(
+    context: PluginContext,
+    recorder: MetricsRecorder,
+    store: BlockStore,
+    order: RddOrder
+) {
+  private val (env, driver) = (SparkEnv.get, new Driver(context))
+  private var sent = Metrics()
+  private var readUntil = 0.0
+  private var hasSentStorage = false
+  private var surveyAt = System.nanoTime()
+
+  /** In local mode they would be the driver's once more. */
+  private val gauges = if (driver.isThisJvm) None else Some(new Gauges(context.metricRegistry))
+
+  /** Sends all metrics, if any is new. Called by one thread, also between tasks. */
+  def tick(): Unit = {
+    survey()
+    val metrics = synchronized {
+      val update = recorder.whole(context.executorID, readUntil)
+      if (update.metrics != sent || update.readings.nonEmpty) send(update)
+      update.metrics
+    }
+    gauges.foreach(_.show(metrics))
+    if (metrics.now.rdds.size > 1 && metrics.now.held > metrics.now.dr2) order.refresh()
+  }
+
+  /** Surveys each second, or so rarely that it takes a hundredth of the time. */
+  private def survey(): Unit = {
+    val began = System.nanoTime()
+    if (began - surveyAt >= 0) {
+      store.survey()
+      surveyAt = began + (100 * (System.nanoTime() - began)).max(1000000000L)
+    }
+  }
+
+  /** Sends what has changed, at a task's end. */
+  def sendChanges(): Unit = synchronized {
+    val update = recorder.changes(context.executorID)
+    val Metrics(totals, now, buckets) = update.metrics
+    if (totals != sent.totals || now.rdds.nonEmpty || buckets.nonEmpty) send(update)
+  }
+
+  private def send(update: MetricsUpdate): Unit = {
+    for ((id, onHeap, offHeap) <- SparkInternals.registration(env) if !hasSentStorage) {
+      hasSentStorage = driver.send(StorageOf(id, onHeap + update.metrics.now.capacity, offHeap))
+    }
+    if (driver.send(update)) {
+      sent = sent.after(update)
+      readUntil = update.readings.lastOption.fold(readUntil)(_.seconds)
+    }
+  }
+}

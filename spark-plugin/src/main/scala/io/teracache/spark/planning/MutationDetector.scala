@@ -1,0 +1,144 @@
+package io.teracache.spark.planning
+
+import java.util.Arrays
+import java.util.concurrent.TimeUnit
+
+import scala.collection.{AbstractIterator, mutable}
+import scala.collection.concurrent.TrieMap
+
+import io.teracache.spark.base.Settings
+import org.apache.spark.TaskContext
+import org.apache.spark.storage.{BlockId, RDDBlockId}
+import org.apache.spark.storage.memory.SparkInternals
+
+/** Notices a reader that changes the records of a planned block, whatever the profile says. Without
+  * the plan, each reader would have had records of its own. So the block is dropped before another
+  * task gets it, and a task that may have seen another's changes fails. Any thread may call it.
+  */
+final class MutationDetector(snapshots: Snapshots) {
+  private val witnesses = TrieMap.empty[BlockId, Witness]
+  private val changedRdds = TrieMap.empty[Int, Unit]
+  private val removals = TrieMap.empty[Removal, Unit]
+
+  private def digest(snapshot: Option[Array[Byte]]) = snapshot.map(Arrays.hashCode)
+
+  /** What a block's sampled records were when they were first read, and the tasks that have it now. */
+  private final class Witness(id: RDDBlockId) {
+    private val digests = mutable.ArrayBuffer.empty[Option[Int]]
+    private var bytes = 0
+    private val visits = mutable.HashMap.empty[Long, Visit]
+
+    /** Whether a sample is as it was, unless it is past the last. */
+    def agrees(sample: Int, record: Any): Option[Boolean] = synchronized {
+      if (sample < digests.size) Some(digests(sample) == digest(snapshots.take(record)))
+      else if (bytes >= Snapshots.MostBytes) None
+      else {
+        val snapshot = snapshots.take(record)
+        digests += digest(snapshot)
+        bytes += snapshot.fold(0)(_.length)
+        Some(true)
+      }
+    }
+
+    /** A task has one, however often it reads the block. */
+    def visit(task: TaskContext): Visit = synchronized {
+      val (number, hasCompany) = (task.taskAttemptId(), visits.nonEmpty)
+      if (!visits.contains(number)) {
+        val visit = visits.getOrElseUpdate(number, new Visit(id, this))
+        task.addTaskCompletionListener[Unit] { _ =>
+          try visit.end()
+          finally synchronized(visits -= number)
+        }
+      }
+      if (hasCompany) visits.values.foreach(_.isAlone = false)
+      visits.getOrElse(number, new Visit(id, this))
+    }
+  }
+
+  /** The samples that one task has been given. */
+  private final class Visit(id: RDDBlockId, witness: Witness) {
+    private val samples = mutable.ArrayBuffer.empty[Any]
+    @volatile var isAlone: Boolean = true
+
+    /** Returns whether later samples are wanted. */
+    def take(sample: Int, record: Any): Boolean = sample < samples.size ||
+      witness.agrees(sample, record).exists { isIntact =>
+        samples += record
+        if (!isIntact) isAlone = false
+        true
+      }
+
+    def end(): Unit =
+      if (samples.indices.exists(it => witness.agrees(it, samples(it)).contains(false))) {
+        remove(id)
+        if (!isAlone) {
+          throw new IllegalStateException(
+            s"${Settings.Use.key} had block $id cached, and one reader changed records that another " +
+              "had too; record the profile again, and keep its `changes` if you edit it"
+          )
+        }
+      }
+  }
+
+  private final class Reader[T](visit: Visit, records: Iterator[T], atTheEnd: () => Unit)
+      extends AbstractIterator[T] {
+    private var count = 0L
+    private var samples = 0
+    private var isSampling = true
+
+    override def hasNext: Boolean = records.hasNext || { atTheEnd(); false }
+
+    override def next(): T = {
+      val record = records.next()
+      count += 1
+      if (isSampling && Snapshots.isSampled(count)) {
+        isSampling = visit.take(samples, record)
+        samples += 1
+      }
+      record
+    }
+  }
+
+  /** It waits for the blocks' readers, and for ever if Spark has lost one's lock. */
+  private final class Removal(blocks: Seq[BlockId]) extends Thread("teracache-removal") {
+    private val deadline = System.nanoTime() + TimeUnit.MINUTES.toNanos(1)
+    setDaemon(true)
+
+    override def run(): Unit =
+      try blocks.foreach(SparkInternals.removeBlock)
+      finally removals -= this
+
+    def await(): Unit = TimeUnit.NANOSECONDS.timedJoin(this, deadline - System.nanoTime())
+  }
+
+  /** Any planned block may share the records, and so may one that was made from them. */
+  private def remove(id: RDDBlockId): Unit = synchronized {
+    changedRdds(id.rddId) = ()
+    val others = SparkInternals.blocksOfObjects.filter { it =>
+      witnesses.contains(it) || it.rddId > id.rddId
+    }
+    val removal = new Removal((id +: others).distinct)
+    removals(removal) = ()
+    removal.start()
+  }
+
+  def guard[T](id: RDDBlockId, records: Iterator[T]): Iterator[T] = {
+    val witness = witnesses.getOrElseUpdate(id, new Witness(id))
+    Option(TaskContext.get()) match {
+      case Some(task) => new Reader(witness.visit(task), records, () => ())
+      // It is being serialized for another executor, so any change is somebody else's.
+      case None =>
+        val visit = new Visit(id, witness)
+        visit.isAlone = false
+        new Reader(visit, records, () => SparkInternals.releasingOnFailure(id)(visit.end()))
+    }
+  }
+
+  def hasSeenChange(rddId: Int): Boolean = changedRdds.contains(rddId)
+
+  /** After a task has let go of its blocks, and before the driver hears of its end. */
+  def awaitRemovals(): Unit = synchronized(removals.keys.toList).foreach(_.await())
+
+  /** A block has left memory. */
+  def forget(id: BlockId): Unit = witnesses -= id
+}

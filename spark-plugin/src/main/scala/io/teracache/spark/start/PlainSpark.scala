@@ -1,0 +1,39 @@
+package io.teracache.spark.start
+
+import io.teracache.{H2, UnavailableException}
+import io.teracache.internal.ThisJvm
+import io.teracache.spark.base.{Log, Settings}
+import org.apache.spark.{SparkConf, SparkEnv}
+import org.apache.spark.memory.SparkMemory
+
+/** Carries out `spark.teracache.enabled=false`. JVMs may have been given TeraCache's options all the
+  * same, and with those a Java heap has only a part of the budget, and can grow far beyond it.
+  */
+private[spark] object PlainSpark {
+
+  /** Called by the driver's plugin, before any executor is asked for. */
+  def prepare(conf: SparkConf, isLocal: Boolean): Unit = {
+    Log.log.info(s"TeraCache is switched off by ${Settings.Enabled.key}=false")
+    val executors = if (isLocal) None else orWarn(new ExecutorSettings(conf).removeOptions()).flatten
+    // Spark would go by `Runtime.maxMemory`. A setting reaches the driver and the executors alike.
+    for (heap <- giveThisJvmTheBudget()) {
+      conf.set(ExecutorSettings.SparksHeap, executors.foldLeft(heap)(_.min(_)).toString)
+    }
+  }
+
+  /** Called by an executor's plugin. Before Spark 4.0, a local one has sized its memory already. */
+  def prepareExecutor(env: SparkEnv): Unit =
+    giveThisJvmTheBudget().foreach(SparkMemory.sizeForHeap(env, _))
+
+  /** The size of the Java heap, if this JVM has our options. */
+  private def giveThisJvmTheBudget(): Option[Long] =
+    if (H2.configuredCapacity == 0) None else orWarn(ThisJvm.giveHeapTheBudget())
+
+  private def orWarn[T](act: => T): Option[T] =
+    try Some(act)
+    catch {
+      case e: UnavailableException =>
+        Log.log.warn(s"A Java heap may grow into TeraCache's capacity: ${e.getMessage}")
+        None
+    }
+}

@@ -1,0 +1,44 @@
+package io.teracache.spark.start
+
+import scala.io.Source
+
+import io.teracache.UnavailableException
+import io.teracache.spark.base.Settings
+import org.apache.spark.{SPARK_VERSION, SparkConf}
+
+/** An executor's message to the driver, when TeraCache is required and cannot run there. */
+private[spark] final case class CannotRun(message: String)
+
+/** What an application needs for an H2, whichever machine its executors get. */
+private[spark] object Prerequisites {
+
+  /** The Spark line that this jar was built for. */
+  private val Line =
+    Source.fromResource("io/teracache/spark/line", getClass.getClassLoader).mkString
+
+  /** Throws `UnavailableException` for the first need that is not met. */
+  def check(conf: SparkConf): Unit = {
+    if (!SPARK_VERSION.startsWith(s"$Line.")) {
+      throw new UnavailableException(
+        s"its jar is for Spark $Line, and this is $SPARK_VERSION; " +
+          "use the jar that is named after Spark's version"
+      )
+    }
+    val encrypts = conf.getBoolean("spark.io.encryption.enabled", false)
+    if (encrypts && !Settings.isOn(Settings.DirIsEncrypted, conf)) {
+      throw new UnavailableException(
+        "spark.io.encryption.enabled is set, and the cache file holds records in the clear; " +
+          s"put it on an encrypted volume and set ${Settings.DirIsEncrypted.key}=true"
+      )
+    }
+  }
+
+  def off(cause: UnavailableException): String =
+    s"TeraCache is off, and Spark caches as it does without it: ${cause.getMessage}"
+
+  def bytesOnly(cause: UnavailableException): String =
+    s"TeraCache caches only serialized blocks, and leaves objects to Spark: ${cause.getMessage}"
+
+  def required(cause: UnavailableException): String =
+    s"TeraCache is required and cannot run: ${cause.getMessage}"
+}

@@ -1,0 +1,78 @@
+package io.teracache.spark.start
+
+import java.nio.file.Path
+
+import io.teracache.{H2, UnavailableException}
+import io.teracache.internal.ThisJvm
+import io.teracache.spark.base.{Policy, Settings}
+import org.apache.spark.SparkConf
+import org.apache.spark.storage.memory.SparkInternals
+
+/** An executor's H2. It has the byte space, and the object space or the reason for having none. */
+private[spark] final case class Spaces(objects: Either[UnavailableException, H2], capacity: Long)
+
+/** Starts an executor's H2. */
+private[spark] object Spaces {
+
+  /** Throws `UnavailableException` if there can be no byte space, or no object space that is required. */
+  def start(conf: SparkConf, executorId: String): Spaces = {
+    // Even without an H2, the heap must not grow into the capacity.
+    val confined = attempt(H2.confine())
+    Prerequisites.check(conf)
+    val places = directories(conf, executorId)
+    val objects = confined.flatMap(_ => attempt(inFirstFit(places)(H2.start)))
+    objects match {
+      case Right(h2) =>
+        h2.setVerify(Settings.isOn(Settings.Verify, conf))
+        Spaces(objects, H2.configuredCapacity)
+      case Left(cause) if Settings.isOn(Settings.Required, conf) => throw cause
+      case Left(_) =>
+        val (dram, capacity) = sizesForBytes(conf, isLocal = executorId == "driver")
+        inFirstFit(places)(ThisJvm.startBytes(_, capacity, dram))
+        Spaces(objects, capacity)
+    }
+  }
+
+  private def attempt[T](act: => T): Either[UnavailableException, T] =
+    try Right(act)
+    catch { case e: UnavailableException => Left(e) }
+
+  /** The budget and the capacity: by the JVM's options if it has ours, and else by the settings. */
+  private def sizesForBytes(conf: SparkConf, isLocal: Boolean): (Long, Long) = {
+    def option(name: String) = Option(java.lang.Long.getLong(name)).map(bytes => s"${bytes}b")
+    val executors = if (isLocal) None else Some(new ExecutorSettings(conf))
+    try {
+      val sizes = Policy.ask(
+        "byte_sizes",
+        "container" -> executors.map(_.usable),
+        "heap" -> Runtime.getRuntime.maxMemory,
+        "dram" -> option(ExecutorSettings.DramProperty).orElse(Settings.Dram.get(conf)),
+        "capacity" -> option(H2.CAPACITY_PROPERTY).orElse(Settings.Capacity.get(conf))
+      )
+      val dram = sizes.get("dram").asLong
+      (executors.fold(dram)(_.withinContainer(dram)), sizes.get("capacity").asLong)
+    } catch {
+      case e: IllegalArgumentException =>
+        throw new UnavailableException(s"${e.getMessage}; see spark.teracache.*")
+    }
+  }
+
+  private def directories(conf: SparkConf, executorId: String): Seq[Path] = {
+    val chosen = Settings.Dir.get(conf).map(Seq(_))
+    // Only its last part, so that a volume that is not mounted is noticed. H2 reports a failure.
+    chosen.foreach(_.foreach(_.toFile.mkdir()))
+    val all = chosen.getOrElse(SparkInternals.localDirectories(conf).map(Path.of(_)))
+    if (all.isEmpty) {
+      throw new UnavailableException(s"Spark has no local directory; set ${Settings.Dir.key}")
+    }
+    // The executors of one machine take its disks in turn.
+    val (before, from) = all.splitAt(Math.floorMod(executorId.hashCode, all.size))
+    from ++ before
+  }
+
+  private def inFirstFit[T](directories: Seq[Path])(start: Path => T): T =
+    try start(directories.head)
+    catch {
+      case _: UnavailableException if directories.size > 1 => inFirstFit(directories.tail)(start)
+    }
+}

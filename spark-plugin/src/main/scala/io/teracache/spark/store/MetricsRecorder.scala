@@ -1,0 +1,96 @@
+package io.teracache.spark.store
+
+import java.util.concurrent.ConcurrentHashMap
+
+import io.teracache.{H2, Reading}
+import io.teracache.internal.{BlockStore, Layout, Reclaimer}
+import io.teracache.spark.base._
+import io.teracache.spark.base.SparkShim.Converters._
+import org.apache.spark.storage.BlockId
+
+/** Gathers one executor's metrics during one application. The store keeps most of them. Any thread
+  * may count, and one at a time may take an update.
+  */
+final class MetricsRecorder private[spark] (store: BlockStore, objects: Option[H2]) {
+  // An earlier application in this JVM may have left blocks to be reclaimed.
+  Reclaimer.reclaim()
+  private val atTheStart = Reclaimer.counters()
+  private var latest = Reading.after(0).asScala.lastOption
+  private val readBefore = latest.fold(0.0)(_.seconds)
+  private val refusals = new ConcurrentHashMap[String, Refused]
+  private val peers = new ConcurrentHashMap[String, Long]
+
+  /** Counts a refusal, and warns of the first for each of the [[Reasons]]. */
+  def refused(blockId: BlockId, reason: String): Unit =
+    if (refusals.merge(reason, Refused(1, blockId.name), _ + _).blocks == 1) {
+      val explanation = Reasons.explanation(reason)
+      Log.log.warn(s"TeraCache leaves block $blockId to Spark ($reason): $explanation")
+    }
+
+  /** Adds to one of the report's counts of `peers`. */
+  def ofPeers(name: String, count: Long): Unit = peers.merge(name, count, _ + _)
+
+  /** The totals, and what has changed since the last update. Its cost follows those changes. */
+  private[spark] def changes(executorId: String): MetricsUpdate =
+    update(executorId, isWhole = false, Nil)
+
+  /** All metrics, with the readings after a time. */
+  private[spark] def whole(executorId: String, after: Double): MetricsUpdate =
+    update(executorId, isWhole = true, Reading.after(after.max(readBefore)).asScala.toList)
+
+  /** All metrics at the end. If they have to be `exact`, what can be reclaimed is first. */
+  private[spark] def last(executorId: String, exact: Boolean): MetricsUpdate = {
+    if (exact) Reclaimer.reclaim()
+    store.survey()
+    whole(executorId, 0)
+  }
+
+  private def update(executorId: String, isWhole: Boolean, readings: List[Reading]) = {
+    val (now, changes) = (Reclaimer.counters(), store.takeChanges(isWhole))
+    val held = Seq("live_bytes", "waiting_bytes", "pinned_bytes").map(now.get).sum
+    latest = readings.lastOption.orElse(latest)
+    val totals = Totals(
+      executors = 1,
+      executorsWithoutObjects = if (objects.isEmpty) 1 else 0,
+      blocksMapped = changes.totals.get("blocks_mapped"),
+      refused = refusals.asScala.toMap,
+      blocksEvicted = changes.totals.get("blocks_evicted"),
+      putsStalled = changes.totals.get("puts_stalled"),
+      bytesMapped = changes.totals.get("bytes_mapped"),
+      bytesFreed = now.get("reclaimed_bytes") - atTheStart.get("reclaimed_bytes"),
+      bytesPeak = changes.totals.get("bytes_peak").max(held),
+      peers = peers.asScala.toMap
+    )
+    val retired = objects.filter(_ => isWhole).toList.flatMap(_.waiting().asScala)
+    val holdings = Holdings(
+      now.get("capacity_bytes"),
+      held,
+      now.get("h1_bytes"),
+      latest.fold(0L)(_.dr2Bytes),
+      changes.rdds.asScala.map(row => row.get("id").toInt -> rdd(row)).toMap,
+      Metrics.merge(Holdings().waiting, retired.map(it => ((it.label, it.reason), it.bytes)))(_ + _)
+    )
+    val buckets = changes.names.asScala.zip(changes.buckets.asScala.map(bucket)).toMap
+    val metrics = Metrics(totals, holdings, buckets)
+    MetricsUpdate(executorId, metrics, isWhole, atTheStart.get("h1_bytes"), readings)
+  }
+
+  private def rdd(row: Layout.Row) = RddMetrics(
+    row.get("blocks"),
+    row.get("bytes"),
+    row.get("resident"),
+    row.get("nanos"),
+    row.get("is_planned") != 0
+  )
+
+  private def bucket(row: Layout.Row) = BucketMetrics(
+    row.get("blocks"),
+    row.get("bytes"),
+    row.get("lent"),
+    row.get("largest"),
+    row.get("peak"),
+    row.get("evicted"),
+    Some(row.get("quota")).filter(_ >= 0),
+    Some(row.get("share")).filter(_ >= 0)
+  )
+}

@@ -1,0 +1,34 @@
+package org.apache.spark.memory
+
+import org.apache.spark.SparkEnv
+import org.apache.spark.internal.config.{MEMORY_FRACTION, MEMORY_STORAGE_FRACTION}
+import org.apache.spark.teracache.Fields.{ExecutionPool, HeapMemory, StoragePool, StorageRegion}
+
+/** Changes the size of Spark's memory on the heap, which Spark fixes at its start. */
+object SparkMemory {
+
+  /** `UnifiedMemoryManager.RESERVED_SYSTEM_MEMORY_BYTES`, checked on 3.5 to 4.3. */
+  private val Reserved = 300L << 20
+
+  /** Gives it the size that Spark would have chosen for such a Java heap. */
+  def sizeForHeap(env: SparkEnv, heap: Long): Unit = env.memoryManager match {
+    case manager: UnifiedMemoryManager =>
+      val usual = if (env.conf.contains("spark.testing")) 0 else Reserved
+      val usable = heap - env.conf.getLong("spark.testing.reservedMemory", usual)
+      manager.synchronized(resize(env, manager, (usable * env.conf.get(MEMORY_FRACTION)).toLong))
+    case _ => ()
+  }
+
+  /** Called under the manager's lock. What is in use is given up by a later call. */
+  private[memory] def resize(env: SparkEnv, manager: UnifiedMemoryManager, wanted: Long): Unit =
+    if (wanted != manager.maxHeapMemory) {
+      val pools = Seq(ExecutionPool, StoragePool).map(_.get(manager).asInstanceOf[MemoryPool])
+      def size = pools.map(_.poolSize).sum
+      for (pool <- pools) {
+        if (size < wanted) pool.incrementPoolSize(wanted - size)
+        else pool.decrementPoolSize((size - wanted).min(pool.memoryFree))
+      }
+      HeapMemory.setLong(manager, size)
+      StorageRegion.setLong(manager, (size * env.conf.get(MEMORY_STORAGE_FRACTION)).toLong)
+    }
+}

@@ -1,0 +1,184 @@
+//! The store: reading and removing blocks, eviction that no put waits for, and the figures.
+//! Any thread may call it.
+
+use crate::block::{Content, Key, Lease, Spaces};
+use crate::catalog::Catalog;
+use crate::index::EvictionIndex;
+use crate::state::{Motive, State};
+use crate::totals::Changes;
+use policy::headroom::Moment;
+use policy::jobs::{Order, RddId};
+use policy::quotas::Quotas;
+use rustc_hash::FxHashMap;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+/// The blocks of one application on one executor.
+pub struct Store<C> {
+    pub(crate) catalog: Catalog<C>,
+    pub(crate) spaces: Box<dyn Spaces>,
+    state: Mutex<State>,
+    /// Notified when a claim ends.
+    pub(crate) resolved: Condvar,
+    opened: Instant,
+}
+
+impl<C: Content> Store<C> {
+    /// An empty store, for the only executor of a cluster until it is told of others.
+    pub fn new(spaces: impl Spaces + 'static, quotas: Quotas, capacity: u64) -> Self {
+        Store {
+            catalog: Catalog::new(),
+            spaces: Box::new(spaces),
+            state: Mutex::new(State {
+                index: EvictionIndex::new(quotas, capacity),
+                ..State::default()
+            }),
+            resolved: Condvar::new(),
+            opened: Instant::now(),
+        }
+    }
+
+    /// The state, with an index that has heard of all reads so far.
+    pub(crate) fn lock(&self) -> MutexGuard<'_, State> {
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        self.catalog.take_reads().into_iter().for_each(|key| state.index.touch(key));
+        state
+    }
+
+    fn now(&self) -> Moment {
+        Moment { time: self.opened.elapsed(), cycle_time: self.spaces.cycle_time() }
+    }
+
+    /// Whether evicting a block would bring its room back.
+    pub(crate) fn is_worth_evicting(&self, key: Key) -> bool {
+        self.catalog.peek(key, |block| block.content.is_shared()) == Some(false)
+    }
+
+    /// A lease on a block, which counts as read.
+    pub fn acquire(&self, key: Key) -> Option<Lease<C>> {
+        self.catalog.acquire(key)
+    }
+
+    /// A lease on a block, which does not count as read.
+    pub fn peek(&self, key: Key) -> Option<Lease<C>> {
+        self.catalog.peek(key, Lease::clone)
+    }
+
+    /// The room that a block takes, if it is in the store.
+    pub fn size_of(&self, key: Key) -> Option<u64> {
+        self.catalog.peek(key, |block| block.content.bytes())
+    }
+
+    /// The keys of all blocks.
+    pub fn keys(&self) -> Vec<Key> {
+        self.catalog.keys()
+    }
+
+    /// Takes a block out of the store, and returns the store's own lease on it.
+    pub fn remove(&self, key: Key) -> Option<Lease<C>> {
+        // Spark asks for each of its other blocks too.
+        self.size_of(key)?;
+        let mut state = self.lock();
+        state.index.remove(key);
+        state.rdds.remove(key);
+        self.catalog.remove(key)
+    }
+
+    /// Removes all blocks, and any that is committed later: a task can outlast its application.
+    pub fn close(&self) {
+        self.lock().is_closed = true;
+        self.keys().into_iter().for_each(|key| drop(self.remove(key)));
+        self.catalog.shrink();
+        let mut state = self.lock();
+        state.index.shrink();
+        (state.rdds, state.sizes, state.too_little, state.order) = Default::default();
+    }
+
+    /// Has victims chosen by these ranks from now on.
+    pub fn set_order(&self, order: Order) {
+        self.lock().order = order;
+    }
+
+    /// Whether any RDD ranks above this one.
+    pub fn is_outranked(&self, rdd: RddId) -> bool {
+        let order = &self.lock().order;
+        order.ranks.values().any(|&rank| rank > order.rank(rdd))
+    }
+
+    /// Divides the quotas among so many executors. Returns whether a bucket now exceeds its share.
+    pub fn set_executors(&self, count: u32) -> bool {
+        let index = &mut self.lock().index;
+        index.set_nodes(count);
+        index.exceeds_a_share()
+    }
+
+    /// Claims one block, unless it is gone or is claimed already.
+    pub fn claim(&self, key: Key) -> bool {
+        !self.lock().claim(vec![key], Motive::Other).is_empty()
+    }
+
+    /// Claims the blocks that have to go because shares have shrunk.
+    pub fn claim_over_shares(&self) -> Vec<Key> {
+        let mut state = self.lock();
+        let victims = state.index.over_shares(&state.order);
+        state.claim(victims, Motive::Other)
+    }
+
+    /// The bytes that should be evicted now, so that later puts find room without waiting.
+    fn missing_headroom(&self, state: &State) -> u64 {
+        if !state.headroom.is_kept() || state.claims.values().any(|it| it.motive == Motive::Space) {
+            return 0;
+        }
+        let usage = self.spaces.usage();
+        state.headroom.missing(usage.room(), usage.capacity, self.now())
+    }
+
+    /// Whether [`Store::claim_for_headroom`] is due.
+    pub fn is_short_of_headroom(&self) -> bool {
+        self.missing_headroom(&self.lock()) > 0
+    }
+
+    /// Claims what another block like the latest would evict, as far as the headroom calls for it.
+    pub fn claim_for_headroom(&self) -> Vec<Key> {
+        let mut state = self.lock();
+        let (missing, Some(latest)) = (self.missing_headroom(&state), &state.latest) else {
+            return vec![];
+        };
+        let victims =
+            state.index.for_space(&state.order, latest, missing, |key| self.is_worth_evicting(key));
+        state.claim(victims, Motive::Space)
+    }
+
+    /// Ends a claim. If the block `was_evicted`, it has been removed and the caller has no lease on it.
+    pub fn resolve(&self, key: Key, was_evicted: bool) {
+        let mut state = self.lock();
+        if let Some(claim) = state.claims.remove(&key).filter(|_| was_evicted) {
+            state.totals.blocks_evicted += 1;
+            state.index.count_eviction(&claim.bucket);
+            state.sizes.note(key, claim.bytes);
+            if claim.motive == Motive::Space {
+                state.headroom.note_eviction(claim.bytes, self.now());
+            }
+        }
+        self.resolved.notify_all();
+    }
+
+    /// Finds out how much of each RDD is in memory. It takes a system call for every 2 MiB.
+    pub fn survey(&self) {
+        let mut rdds = FxHashMap::<RddId, (u64, u64)>::default();
+        for (key, block) in self.keys().into_iter().filter_map(|key| Some((key, self.peek(key)?))) {
+            let (resident, bytes) = rdds.entry(key.0).or_default();
+            *resident += block.content.resident_bytes();
+            *bytes += block.content.bytes();
+        }
+        let mut state = self.lock();
+        rdds.into_iter().for_each(|(rdd, (part, all))| state.rdds.note_residency(rdd, part, all));
+    }
+
+    /// The totals, with the RDDs and buckets that have changed since the last call, or with `all`.
+    pub fn take_changes(&self, all: bool) -> Changes {
+        let mut state = self.lock();
+        let (rdds, buckets) = (state.rdds.take_changes(all), state.index.take_changes(all));
+        Changes { totals: state.totals, rdds, buckets }
+    }
+}
