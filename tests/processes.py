@@ -28,6 +28,11 @@ DECOMMISSIONING = [
     "spark.storage.cachedPeersTtl=0",
 ]
 VERIFY = "-Dverify=true"
+# What the verifier says of a stale back reference, and of a block that may be freed too early.
+STALE = "the H2 verifier failed: .* has been moved or collected"
+UNKEPT = "the H2 verifier failed: .* does not depend on it"
+# How a JVM ends that follows a wild reference, where no check comes first.
+WILD = r"SIGSEGV|java\.lang\.(ClassCast|NullPointer)Exception"
 EACH_JDK = pytest.mark.parametrize("jvm", [Jvm(release) for release in PACKAGES], ids=str)
 SMALL = ["--dram", "1g", "--split", "128m", "--capacity", "64m"]
 
@@ -103,13 +108,13 @@ def java(work, *program, jvm: Jvm | None = None, without=None, timeout=180, **ho
     return run(command, work, timeout=timeout, TERACACHE_WITHOUT=without)
 
 
-def fails_without(safeguard, work, *program, timeout=20, **how):
-    """A corrupted JVM may give a wrong value, crash or hang."""
-    try:
-        without = f"{safeguard},SelfTest"
-        return java(work, *program, without=without, timeout=timeout, **how).returncode != 0
-    except subprocess.TimeoutExpired:
-        return True
+def fails_without(safeguard, failure, work, *program, **how):
+    """The run passes with the safeguard, and without it fails with output that matches `failure`."""
+    succeeded(java(work, *program, without="SelfTest", **how))
+    process = java(work, *program, without=f"{safeguard},SelfTest", **how)
+    output = process.stdout + process.stderr
+    assert process.returncode != 0, f"it passes without {safeguard}"
+    assert re.search(failure, output), f"it fails, but not with {failure}: {output[-3000:]}"
 
 
 def cases_command(work, launcher, *names, master="local[2]", settings=()):

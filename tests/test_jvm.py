@@ -1,46 +1,48 @@
 """H2 on real JVMs, without Spark."""
 
+import re
+
 import pytest
 
 from bench.jdks import Jvm
-from tests.processes import EACH_JDK, VERIFY, fails_without, java, succeeded
+from tests.processes import EACH_JDK, STALE, UNKEPT, VERIFY, WILD, fails_without, java, succeeded
 
-# Each case, and the safeguard that it cannot pass without.
+# Each case, and the safeguard that it cannot pass without, with how it then fails.
 CASES = {
     "Identity.valuesOfEveryType": None,
     "Identity.equalValuesAreShared": None,
     "Identity.equalValuesThatATableHoldsApart": None,
     "Identity.boxesOfNanStayApart": None,
-    "Identity.singletons": "Singletons",
+    "Identity.singletons": ("Singletons", "a singleton was copied"),
     "Identity.whatOthersKnow": None,
-    "Identity.internedStrings": "Trial",
+    "Identity.internedStrings": ("Trial", f"the table lost a string|{WILD}"),
     "Identity.inputIntoCachedArrays": None,
-    "Identity.movedTargets": "Repair",
-    "Identity.writtenFields": "Roots",
-    "Identity.monitors": "Monitors",
+    "Identity.movedTargets": ("Repair", STALE),
+    "Identity.writtenFields": ("Roots", STALE),
+    "Identity.monitors": ("Monitors", f"a hash changed|a lock hangs|{WILD}"),
     "Identity.sharedAndChangingObjects": None,
     "Identity.classesStayLoaded": None,
-    "Deaths.cleaners": "Referents",
-    "Deaths.cleanersFromBeforeTheStart": "Referents",
-    "Deaths.weakReferences": "Referents",
+    "Deaths.cleaners": ("Referents", "released while it was cached"),
+    "Deaths.cleanersFromBeforeTheStart": ("Referents", "released while it was cached"),
+    "Deaths.weakReferences": ("Referents", "released while it was cached"),
     "Deaths.systemGcIsATrial": None,
     "Deaths.directBuffers": None,
     "Deaths.manyReferencesToOneObject": None,
     "Deaths.finalizers": None,
-    "Space.escapedRecord": "Trial",
+    "Space.escapedRecord": ("Trial", "an escaped record was overwritten"),
     "Space.escapedRecordUnderSystemGc": None,
-    "Space.readerOfAFreedBlock": "Trial",
-    "Space.sharedWithAnotherBlock": "Dependencies",
-    "Space.writtenIntoAnotherBlock": "Dependencies",
-    "Space.reachedThroughAnotherBlock": "Dependencies",
-    "Space.reachedThroughAWriteWithinABlock": "Dependencies",
+    "Space.readerOfAFreedBlock": ("Trial", "overwritten under its reader"),
+    "Space.sharedWithAnotherBlock": ("Dependencies", UNKEPT),
+    "Space.writtenIntoAnotherBlock": ("Dependencies", UNKEPT),
+    "Space.reachedThroughAnotherBlock": ("Dependencies", UNKEPT),
+    "Space.reachedThroughAWriteWithinABlock": ("Dependencies", UNKEPT),
     "Space.inTheBackground": None,
     "Space.tinyRegions": None,
-    "Tangles.freedOnRequest": None,
-    "Tangles.freedInTheBackgroundIfLarge": None,
-    "Tangles.escapedRecord": None,
-    "Tangles.reader": "Readers",
-    "Tangles.neededByAnotherBlock": "Dependencies",
+    "CrossHeapCycles.freedOnRequest": None,
+    "CrossHeapCycles.freedInTheBackgroundIfLarge": None,
+    "CrossHeapCycles.escapedRecord": None,
+    "CrossHeapCycles.reader": ("Readers", "a write was lost"),
+    "CrossHeapCycles.neededByAnotherBlock": ("Dependencies", UNKEPT),
     "Refusals.everyReason": None,
     "Refusals.lockedMeanwhile": None,
     "Refusals.changedMeanwhile": None,
@@ -79,15 +81,12 @@ def test_large_case(work, case, jvm):
 
 @pytest.mark.parametrize("case", [case for case, safeguard in CASES.items() if safeguard])
 def test_case_fails_without_its_safeguard(work, case):
-    succeeded(java(work, "Cases", case, without="nothing"))
-    assert fails_without(CASES[case], work, "Cases", case)
+    fails_without(*CASES[case], work, "Cases", case, options=[VERIFY])
 
 
 def test_the_verifier_notices_back_references_that_are_not_rooted(work):
     case = ["Cases", "Collector.movedTargetOfAWrittenField"]
-    succeeded(java(work, *case, options=[VERIFY], without="nothing"))
-    process = java(work, *case, options=[VERIFY], without="Roots,SelfTest")
-    assert "the H2 verifier failed" in process.stderr
+    fails_without("Roots", STALE, work, *case, options=[VERIFY])
 
 
 PAGED = {
@@ -104,8 +103,7 @@ def test_a_cache_larger_than_dr2(work, case):
 
 
 def test_a_pause_leaves_what_is_on_the_disk_to_be_repaired(work):
-    succeeded(java(work, "Cases", "Paging.pausesReadNothing", **PAGED))
-    assert fails_without("Repair", work, "Cases", "Paging.pausesReadNothing", **PAGED)
+    fails_without("Repair", f"a write was lost|{WILD}", work, "Cases", "Paging.pausesReadNothing", **PAGED)
 
 
 @EACH_JDK
@@ -115,7 +113,13 @@ def test_the_last_ditch_collection_leaves_the_carriers(work, jvm):
 
 @pytest.mark.parametrize("jvm", [Jvm(21), Jvm(25)], ids=str)
 def test_it_moves_them_unless_they_are_guarded(work, jvm):
-    assert fails_without("Carriers", work, "Cases", "Collector.lastDitch", jvm=jvm, early=False)
+    case, failure = ["Cases", "Collector.lastDitch"], "the collector has moved the cache|SIGSEGV"
+    if jvm.release == 25:
+        return fails_without("Carriers", failure, work, *case, jvm=jvm)
+    # The safeguard of JDK 21 is to refuse carriers that -agentpath has not taken early.
+    succeeded(java(work, *case, jvm=jvm, without="SelfTest"))
+    process = java(work, *case, jvm=jvm, without="Carriers,SelfTest", early=False)
+    assert process.returncode != 0 and re.search(failure, process.stdout + process.stderr)
 
 
 NESTED = {"options": ["-XX:MaxMetaspaceSize=24m"]}
@@ -129,7 +133,7 @@ def test_collections_within_one_pause(work, jvm):
 @pytest.mark.parametrize("jvm", [Jvm(25)], ids=str)
 def test_each_of_them_has_to_write_back(work, jvm):
     case = "Collector.nestedCollections"
-    assert fails_without("InnerPauses", work, "Cases", case, jvm=jvm, **NESTED)
+    fails_without("InnerPauses", f"a write was lost|{WILD}", work, "Cases", case, jvm=jvm, **NESTED)
 
 
 @EACH_JDK
@@ -140,7 +144,7 @@ def test_daemon_threads_meet_no_unannounced_collection_at_the_exit(work, jvm, mo
         for safeguard in ("nothing", "Exit")
     )
     assert succeeded(safe).stdout == ""
-    assert unsafe.returncode != 0 or "a write was lost" in unsafe.stdout
+    assert re.search(f"a write was lost|{WILD}", unsafe.stdout + unsafe.stderr)
 
 
 def test_marking_starts_from_the_occupancy_of_h1(work):

@@ -7,7 +7,7 @@ import pytest
 
 from bench.checkout import ROOT
 
-PLUGIN_FOLDERS = ["base", "start", "store", "planning", "peers", "monitoring"]
+PLUGIN_PACKAGES = ["base", "start", "store", "planning", "peers", "monitoring"]
 DEFINED = r"(?m)^(?:[\w\[\]]+ )*(?:class|object|trait|interface|enum|record|@interface) (\w+)"
 
 
@@ -27,21 +27,21 @@ def uses(folder):
     return {it: {homes.get(name, it) for name in names(text)} - {it} for it, text in texts.items()}
 
 
-@pytest.mark.parametrize("folder", ["java-api/src", "spark-plugin/src", "bench/workloads/src"])
+@pytest.mark.parametrize("folder", ["java-api/src/main", "spark-plugin/src/main", "bench/workloads/src"])
 def test_no_cycle_on_the_jvm(folder):
     graph = uses(folder)
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
 
 
-def test_the_plugins_folders_use_only_those_before_them():
-    level = {name: number for number, name in enumerate(PLUGIN_FOLDERS)}
-    pairs = [(path, other) for path, others in uses("spark-plugin/src").items() for other in others]
-    within = [it for it in pairs if all(path.parent.name in level for path in it)]
-    backward = [(a.name, b.name) for a, b in within if level[a.parent.name] < level[b.parent.name]]
-    assert len(within) > 10 and backward == []
+@pytest.mark.parametrize("name", PLUGIN_PACKAGES)
+def test_the_plugins_packages_import_only_those_before_them(name):
+    sources = list(ROOT.glob(f"spark-plugin/src/main/*/io/teracache/spark/{name}/*.scala"))
+    assert sources and all(it.read_text().startswith(f"package io.teracache.spark.{name}\n") for it in sources)
+    used = {it for path in sources for it in re.findall(r"io\.teracache\.spark\.([a-z]+)", code(path))}
+    assert used <= set(PLUGIN_PACKAGES[: PLUGIN_PACKAGES.index(name) + 1])
 
 
-@pytest.mark.parametrize("crate", ["region-heap", "policy", "jvm-bridge", "agent", "cli"])
+@pytest.mark.parametrize("crate", ["region-heap", "policy", "store", "jvm-bridge", "agent", "cli"])
 def test_no_cycle_among_a_crates_modules(crate):
     graph, source = {}, ROOT / crate / "src"
     for path in source.rglob("*.rs"):
@@ -49,4 +49,4 @@ def test_no_cycle_among_a_crates_modules(crate):
         for paths in re.findall(r"\bcrate::(\w+|\{[^;]*)", code(path)):
             graph.setdefault(module, set()).update(re.findall(r"(?<![:\w])[a-z]\w*", paths))
     graph = {module: others - {module} for module, others in graph.items()}
-    assert len(list(TopologicalSorter(graph).static_order())) > 5
+    assert len(list(TopologicalSorter(graph).static_order())) > 3

@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 
 from bench.jdks import PACKAGES, Jvm, layouts_of
-from tests.processes import EACH_JDK, VERIFY, fails_without, java, succeeded
+from tests.processes import EACH_JDK, STALE, VERIFY, fails_without, java, succeeded
 from tests.soak import CROWDED, LOADS, PAGED, SIZES
 
 QUICK = [Jvm(17), Jvm(17, "wide"), Jvm(21), Jvm(25, "compact"), Jvm(25, "compact-wide")]
@@ -63,7 +63,14 @@ def test_stress_with_mixed_collections(work):
 
 
 @pytest.mark.parametrize(
-    ("load", "safeguard"), [("RandomGraphs", "Repair"), ("Stress", "Roots"), ("Memos", "Readers")]
+    ("load", "safeguard", "failure"),
+    [
+        ("RandomGraphs", "Repair", STALE),
+        ("Stress", "Roots", STALE),
+        ("Memos", "Readers", '"this.memo" is null|a written object changed'),
+        ("Crowd", "Leases", "a reader saw another block's data"),
+    ],
 )
-def test_a_load_fails_without_a_safeguard(work, load, safeguard):
-    assert fails_without(safeguard, work, "Turmoil", 15, 1, load, timeout=30)
+def test_a_load_fails_without_a_safeguard(work, load, safeguard, failure):
+    how = {"sizes": CROWDED} if load == "Crowd" else {"options": [VERIFY]}
+    fails_without(safeguard, failure, work, "Turmoil", 8, 1, load, **how)

@@ -1,12 +1,13 @@
 """The JDK's own tools, attached from outside to a JVM with an H2."""
 
 import contextlib
+import re
 import subprocess
 
 import pytest
 
 from bench.jdks import Jvm
-from tests.processes import EACH_JDK, PROGRAMS, VERIFY, java, java_command, run, succeeded
+from tests.processes import EACH_JDK, PROGRAMS, VERIFY, WILD, java, java_command, run, succeeded
 
 DEBUGGABLE = "-agentlib:jdwp=transport=dt_socket,server=y,suspend=n,address=127.0.0.1:0"
 
@@ -68,5 +69,5 @@ def test_a_debugger_reads_and_writes_and_walks_the_heap_where_that_is_safe(work,
 @pytest.mark.parametrize("jvm", [Jvm(17)], ids=str)
 def test_its_walk_corrupts_h2_unless_it_is_refused(work, jvm, monkeypatch):
     monkeypatch.setenv("TERACACHE_WITHOUT", "HeapWalks")
-    with contextlib.suppress(subprocess.TimeoutExpired):
-        assert debug(work, jvm, controls=True)[0].returncode != 0
+    process, _ = debug(work, jvm, controls=True)
+    assert process.returncode != 0 and re.search(f"AssertionError|verifier|{WILD}", process.output)

@@ -24,6 +24,7 @@ import java.util.Currency;
 import java.util.HashSet;
 import java.util.IdentityHashMap;
 import java.util.List;
+import java.util.concurrent.CountDownLatch;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
@@ -224,8 +225,11 @@ final class Identity {
       System.gc();
       // The JVM frees idle monitors in the background, and others take their memory.
       Thread.sleep(1500);
+      CountDownLatch done = new CountDownLatch(1);
+      Jvm.daemon(() -> Jvm.haltUnless(done, "a lock hangs"));
       inflate(Stream.generate(Object::new).limit(50).toList());
       check(inflate(block).equals(hashes), "a hash changed");
+      done.countDown();
     }
     block.free();
     Space.awaitAllComingBack();

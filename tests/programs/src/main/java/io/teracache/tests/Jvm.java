@@ -8,6 +8,7 @@ import java.io.Serializable;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.Iterator;
+import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.BooleanSupplier;
 import java.util.function.IntFunction;
@@ -60,6 +61,17 @@ final class Jvm {
     Thread thread = new Thread(body);
     thread.setDaemon(true);
     thread.start();
+  }
+
+  /** Ends the process with a message, unless a step that takes a moment is done in ten seconds. */
+  static void haltUnless(CountDownLatch done, String message) {
+    for (int waits = 0; done.getCount() > 0; waits++) {
+      if (waits == 200) {
+        System.err.println(message);
+        Runtime.getRuntime().halt(1);
+      }
+      LockSupport.parkNanos(50_000_000);
+    }
   }
 
   static void await(String what, BooleanSupplier done) {

@@ -9,12 +9,12 @@ import java.util.Iterator;
 import java.util.Map;
 
 /** An iterated HashMap holds a view in H1 that points back at it. Its block is freed even so. */
-final class Tangles {
+final class CrossHeapCycles {
   private static final int RECORDS = 20_000;
 
   private static Map<Integer, String> escaped;
 
-  private Tangles() {}
+  private CrossHeapCycles() {}
 
   private static Block<Map<Integer, String>> iteratedMaps() {
     Block<Map<Integer, String>> block = Jvm.store(RECORDS, i -> new HashMap<>(Map.of(i, "v" + i)));
@@ -86,7 +86,7 @@ final class Tangles {
     Block<Object[]> block = marked();
     Iterator<Object[]> reader = block.iterator();
     Space.freeAndOverwrite(block);
-    reader.forEachRemaining(Tangles::checkMarked);
+    reader.forEachRemaining(CrossHeapCycles::checkMarked);
     awaitAllComingBack();
   }
 
@@ -96,7 +96,7 @@ final class Tangles {
     Block<Object[]> child = Jvm.store(RECORDS, i -> shared.next());
     check(!shared.hasNext(), "records were added");
     Space.freeAndOverwrite(parent);
-    child.forEach(Tangles::checkMarked);
+    child.forEach(CrossHeapCycles::checkMarked);
     child.free();
     awaitAllComingBack();
   }
