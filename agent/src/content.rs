@@ -33,7 +33,7 @@ impl Drop for Objects {
 pub struct Bytes {
     block: ByteBlock,
     pub owner: u32,
-    /// Declared after the block, and so dropped after it.
+    /// The chunks for the pager to forget. Declared after the block, and so dropped after it.
     _chunks: ChunksToForget,
 }
 

@@ -1,4 +1,5 @@
-//! This JVM's H2: its pool and its two spaces, which last as long as the process. Any thread may ask.
+//! This JVM's H2: its pool and its two spaces, which last as long as the process. Any thread may
+//! ask.
 
 use crate::errors::{Error, Result};
 use jvm_bridge::Cache;
@@ -33,7 +34,7 @@ pub fn set_objects(objects: &'static ObjectSpace) {
     OBJECTS.get_or_init(|| objects);
 }
 
-/// A block of bytes counts as live until it is freed.
+/// How the pool's capacity is used. A block of bytes counts as live until it is freed.
 pub fn usage(pool: &Pool) -> SpaceUsage {
     // Objects count as waiting until the pool has counted them as freed, so with this order a
     // reader sees their room as one or the other.

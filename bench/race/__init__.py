@@ -2,4 +2,4 @@
 
 
 class BenchError(Exception):
-    """Its text names the cause and the remedy."""
+    """An error for the user. Its text names the cause and the remedy."""

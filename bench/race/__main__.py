@@ -75,7 +75,7 @@ def _run(given: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    # So that Spark and the ballast end too.
+    # Handle these signals, so that Spark and the ballast end too.
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)

@@ -11,7 +11,7 @@ from pathlib import Path
 from bench.race import BenchError, machine
 from bench.race.sizes import GIB, MIB, shown
 
-# With less, the machine itself is at risk.
+# The least memory that a ballast leaves. With less, the machine itself is at risk.
 LEAST_LEFT = 3 * GIB
 STEP = 64 * MIB
 MCL_CURRENT = 1
@@ -29,7 +29,8 @@ def _hold(left: int, line: Connection, other_end: Connection) -> None:
             piece.madvise(mmap.MADV_HUGEPAGE)
         piece[:: mmap.PAGESIZE] = b"\1" * (STEP // mmap.PAGESIZE)
         held.append(piece)
-    # Against swap. It needs a privilege, and the probe shows whether the cap holds without.
+    # Locks the memory against swap. That needs a privilege, and the probe shows whether the cap
+    # holds without.
     ctypes.CDLL(None).mlockall(MCL_CURRENT)
     with contextlib.suppress(EOFError, OSError):
         line.send(len(held) * STEP)
@@ -37,7 +38,7 @@ def _hold(left: int, line: Connection, other_end: Connection) -> None:
 
 
 class Ballast:
-    """Its process ends with this one, however that ends."""
+    """A cap by a process that holds memory. It ends with this process, however that ends."""
 
     name = "ballast"
 
@@ -66,7 +67,7 @@ class Ballast:
         self.check()
 
     def join(self) -> None:
-        """It covers every process."""
+        """Does nothing, since the ballast covers every process."""
 
     def check(self) -> None:
         if self._running and self._running[1].poll():

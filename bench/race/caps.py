@@ -7,7 +7,7 @@ from typing import Protocol
 
 from bench.race import BenchError, machine
 
-# Of cgroup v2, and of v1.
+# The files that hold the memory limit in cgroup v2, and in v1.
 LIMIT_FILES = ["memory.max", "memory.limit_in_bytes"]
 
 
@@ -16,20 +16,20 @@ class Cap(Protocol):
     dram: int
 
     def hold(self) -> None:
-        """Before a capped run."""
+        """Sets the cap, before a capped run."""
 
     def join(self) -> None:
-        """In a process that is to be capped."""
+        """Puts the calling process under the cap."""
 
     def check(self) -> None:
         """Fails if the cap has gone since `hold`."""
 
     def release(self) -> None:
-        """Before an uncapped run, and at the end."""
+        """Lifts the cap, before an uncapped run and at the end."""
 
 
 class NoCap:
-    """Each contestant is only sized for the DRAM."""
+    """No cap at all: each contestant is only sized for the DRAM."""
 
     name = "none"
 
@@ -50,7 +50,7 @@ class NoCap:
 
 
 class Cgroup(NoCap):
-    """One that the user has made. Its limit is read, never set."""
+    """A cgroup that the user has made. Its limit is read, never set."""
 
     name = "cgroup"
 

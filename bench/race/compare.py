@@ -19,7 +19,10 @@ def _set_cap(comparison: Comparison, runner: Runner, is_capped: bool) -> None:
 
 
 def _check(run: Run, log: Path) -> None:
-    """A rival may fail. Without these runs there is nothing to compare."""
+    """Checks the sizing run and ours, without which there is nothing to compare.
+
+    A rival may fail.
+    """
     if run.stage != SIZING and run.role != contestants.OURS:
         return
     if run.outcome == FAILED:
@@ -33,7 +36,7 @@ def _check(run: Run, log: Path) -> None:
 
 
 def carry_out(comparison: Comparison, runner: Runner, rounds: int, later: int, path: Path) -> None:
-    """`later` comparisons follow, which counts for the time left."""
+    """Makes a comparison's runs. `later` comparisons follow, which counts for the time left."""
     try:
         while len(plan := schedule.plan(comparison, rounds)) > len(comparison.runs):
             slot = plan[len(comparison.runs)]

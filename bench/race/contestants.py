@@ -16,7 +16,7 @@ COLLECTORS = ["Parallel", "G1"]
 # What a Spark JVM takes beside its heap.
 JVM_OWN = 512 * MIB
 SMALLEST_HEAP = 512 * MIB
-# Leaves the cache nearly all of a heap that is sized for it.
+# Settings that leave the cache nearly all of a heap that is sized for it.
 ROOMY = {"spark.memory.fraction": "0.8"}
 ON_DEVICE, RECOMPUTING, LIMIT_NAME = "heap on the device", "recomputing", "TeraCache, uncapped"
 # What `--without` takes, and the names that it leaves out.
@@ -50,7 +50,7 @@ class Contestant:
         return ["G1"] if self.teracache else COLLECTORS
 
     def jvm_options(self, collector: str) -> str:
-        """For plain Spark."""
+        """The JVM options for plain Spark."""
         options = f"-Xms{option(self.heap)} -XX:+Use{collector}GC"
         # In the regions that G1 picks for such a heap, Spark's 1 MiB buffers can take twice that.
         if collector == "G1" and self.heap < 16 * GIB:
@@ -67,7 +67,7 @@ def sizing(comparison: Comparison) -> Contestant:
 
 
 def disk_needed(comparison: Comparison) -> int:
-    """A heap on the device, or a cache with its shuffle files."""
+    """The disk space for a heap on the device, or for a cache with its shuffle files."""
     return comparison.conditions.data * (4 if comparison.workload.shuffles else 2) + 2 * GIB
 
 
@@ -97,7 +97,7 @@ def _teracache(comparison: Comparison, name: str, role: str) -> Contestant:
 
 
 def _splits(comparison: Comparison) -> list[Contestant]:
-    """The fixed ones run from a small heap to one that leaves the cache next to nothing."""
+    """A sweep's splits. Fixed ones run from a small heap to one that leaves next to no cache."""
     dram, unit = comparison.conditions.dram, 16 * MIB
     least, most = max(SMALLEST_HEAP / 2, dram / 8), min(0.8 * dram, dram - JVM_OWN - 64 * MIB)
     steps = [least + (most - least) * n / (FIXED_SPLITS - 1) for n in range(FIXED_SPLITS)]
@@ -117,7 +117,10 @@ def _splits(comparison: Comparison) -> list[Contestant]:
 
 
 def _policies(comparison: Comparison) -> list[Contestant]:
-    """What leaves H2 is computed again, unless Spark's own small store takes it."""
+    """The policies to compare.
+
+    What leaves H2 is recomputed, unless Spark's small store takes it.
+    """
     conditions, key = comparison.conditions, "spark.teracache.eviction"
     heap = conditions.split or max(SMALLEST_HEAP, conditions.dram / 4)
     sizes = ["--dram", option(conditions.dram), "--split", option(heap)]
@@ -158,7 +161,7 @@ def _rivals(comparison: Comparison) -> list[Contestant]:
 
 
 def references(comparison: Comparison) -> list[Contestant]:
-    """None if the machine cannot hold the data."""
+    """The uncapped contestants. There are none if the machine cannot hold the data."""
     data = comparison.conditions.data
     heap = min(2.5 * data + GIB, 0.7 * comparison.conditions.ram)
     if heap < _least_heap_for_all(comparison):

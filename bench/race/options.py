@@ -12,7 +12,7 @@ QUICK_WORKLOAD, QUICK_PASSES, QUICK_ROUNDS = "strings", 3, 1
 POLICY_WORKLOADS = ["linear", "kmeans", "als", "pagerank"]
 # The options of spark-submit that take no value.
 SWITCHES = {"--verbose", "-v", "--supervise", "--load-spark-defaults"}
-# Those that the benchmark sets for each contestant, and their settings.
+# The options that the benchmark sets for each contestant, and their settings.
 TAKEN = {
     *("--master", "spark.master"),
     *("--driver-memory", "spark.driver.memory"),

@@ -14,7 +14,7 @@ from bench.race.results import Conditions
 from bench.race.runner import Programs
 from bench.race.sizes import GIB, MIB, option, shown
 
-# Spark does not start in less, and then some contestant has half.
+# The least DRAM to accept. Spark does not start in less, and then some contestant has half.
 LEAST_DRAM = GIB
 LEAST_DATA = 16 * MIB
 

@@ -15,7 +15,7 @@ from bench.race.results import Probe
 from bench.race.sizes import GIB, MIB, shown
 
 PIECE = 16 * MIB
-# The kernel's figure for available memory is a little low.
+# The margin on the cap, since the kernel's figure for available memory is a little low.
 TOLERANCE = 1.1
 BLOCK = 512
 

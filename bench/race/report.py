@@ -49,7 +49,7 @@ def _race(comparison: Comparison) -> str:
 
 
 def _against_the_split(comparison: Comparison, figure: Callable[[Run], float]) -> list[Line]:
-    """A split that moves is a level line."""
+    """A figure's lines against the size of the split. A split that moves is a level line."""
     points = [
         (one.runs[0].split / MIB, median(map(figure, one.runs))) for one in sweep.fixed(comparison)
     ]

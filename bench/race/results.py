@@ -24,7 +24,7 @@ class Conditions:
     passes: int
     cores: int
     cap: str
-    # 0 leaves it to the workload.
+    # The size of the Java heap under TeraCache. 0 leaves it to the workload.
     split: int
     quick: bool
     arguments: list[str]
@@ -35,11 +35,12 @@ class Conditions:
     java: str
     spark: str
     teracache: str
-    # Names from `contestants.OPTIONAL`.
+    # The contestants that are left out, by their names in `contestants.OPTIONAL`.
     without: list[str] = field(default_factory=list)
-    # Then the contestants are TeraCache at several splits.
+    # Whether the contestants are TeraCache at several splits.
     sweep: bool = False
-    # Then they are its eviction policies, and `data` is what the workload holds at most.
+    # Whether the contestants are TeraCache's eviction policies. Then `data` is what the workload
+    # holds at most.
     policies: bool = False
 
     @property
@@ -61,7 +62,7 @@ class Probe:
 
 @dataclass(frozen=True)
 class Run:
-    """Times are in seconds. Those of a run that did not finish are as far as it got."""
+    """One run's results. Times are in seconds, and for an unfinished run as far as it got."""
 
     stage: str
     contestant: str
@@ -132,7 +133,7 @@ def _fits(value: Any, expected: Any) -> bool:
 
 
 def _checked(kind: type[Part], values: dict[str, Any]) -> Part:
-    """Leaves out the fields of later releases."""
+    """Builds a `kind` from saved values, and leaves out the fields of later releases."""
     known = {it.name: it.type for it in fields(kind) if it.name in values}
     for name, expected in known.items():
         if not _fits(values[name], expected):

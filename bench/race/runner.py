@@ -38,7 +38,7 @@ class Programs:
 class Runner:
     programs: Programs
     cap: Cap
-    # For the caches and Spark's own files.
+    # The directory for the caches and Spark's own files.
     directory: Path
     # The errors of the latest run.
     log: Path

@@ -27,7 +27,7 @@ def projected(run: Run, passes: int) -> float:
 
 
 def _best(comparison: Comparison, among: list[Contestant]) -> Slot:
-    """By the screening. Before that, the first."""
+    """The best contestant and collector by the screening. Before that, the first."""
     passes = comparison.conditions.passes
     screened = {
         (run.contestant, run.collector): (run.outcome != FINISHED, projected(run, passes))
@@ -61,7 +61,7 @@ def plan(comparison: Comparison, rounds: int) -> list[Slot]:
 
 
 def time_limit(comparison: Comparison, slot: Slot) -> float:
-    """In seconds from the first job."""
+    """The time after which a run is stopped, in seconds from the first job."""
     # The user's own program may go on after its last job.
     ours = [
         run.wall - run.start_up if comparison.workload.arguments else run.total
@@ -72,7 +72,7 @@ def time_limit(comparison: Comparison, slot: Slot) -> float:
 
 
 def expected_seconds(comparison: Comparison, slot: Slot) -> float | None:
-    """By that contestant's latest run, or else by the others."""
+    """A run's likely time, by its contestant's latest run, or else by the others' runs."""
     runs = [run for run in comparison.runs if run.stage != SIZING and run.outcome != FAILED]
     own = [run for run in runs if run.contestant == slot.contestant.name][-1:]
     guesses = [run.wall - run.total + projected(run, slot.passes) for run in own or runs]

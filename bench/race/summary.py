@@ -13,7 +13,7 @@ from bench.race.sizes import GIB
 PARTS = ["compute", "GC", "serialization", "I/O wait"]
 RACE_COLUMNS = ["cache", "collector", "time, s", "over ours", "GC, s", "start-up, s", "GiB read"]
 SCREEN_COLUMNS = ["cache", "collector", "short run, s", "at full length, s", "GiB cached"]
-# Sums depend on the order of their terms, and training carries that on.
+# How far answers may differ. Sums depend on the order of their terms, and training carries that on.
 TOLERANCE = 1e-6
 
 
@@ -58,7 +58,7 @@ class Standing:
 
 
 def standings(comparison: Comparison) -> dict[str, Standing]:
-    """By role, in the order of the first round."""
+    """The standings by role, in the order of the first round."""
     by_role: dict[str, Standing] = {}
     for run in comparison.runs_of(RACE):
         if run.outcome != FAILED:
@@ -93,7 +93,7 @@ def screen_rows(comparison: Comparison) -> list[list[str]]:
 
 
 def dissenters(comparison: Comparison) -> list[str]:
-    """Those whose answer differs from the first of its stage."""
+    """The contestants whose answer differs from the first of its stage."""
     first: dict[str, Run] = {}
     names = []
     for run in comparison.runs:

@@ -19,7 +19,7 @@ REASONS = {
 
 
 def fixed(comparison: Comparison) -> list[Standing]:
-    """By ascending size."""
+    """The standings of the fixed splits, by ascending size."""
     field = summary.standings(comparison).values()
     return sorted((one for one in field if one.runs[0].split), key=lambda one: one.runs[0].split)
 

@@ -20,7 +20,7 @@ def say(text: str) -> None:
 
 
 class Progress:
-    """Of the next run in `plan`. So many comparisons come after this one."""
+    """The progress of the next run in `plan`. `later` comparisons come after this one."""
 
     def __init__(self, comparison: Comparison, plan: list[Slot], later: int) -> None:
         done = len(comparison.runs)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bench.race.sizes import MIB
 
-# In the user's own arguments, it stands for the storage level.
+# The text that stands, in the user's own arguments, for the storage level.
 LEVEL = "{level}"
 
 
@@ -12,7 +12,8 @@ LEVEL = "{level}"
 class Workload:
     name: str
     title: str
-    # Then TeraCache gets a larger Java heap, and room for a generation that waits to be freed.
+    # Whether it shuffles. Then TeraCache gets a larger Java heap, and room for a generation that
+    # waits to be freed.
     shuffles: bool = False
     # Whether the caller chooses the storage level, and whether that may be none.
     takes_level: bool = True

@@ -20,7 +20,7 @@ fn python() -> Result<String> {
         .context("bench needs Python 3.10 or later; put it on the PATH, or in PYSPARK_PYTHON")
 }
 
-/// Returns only if it fails.
+/// Replaces this process with the harness. Returns only if that fails.
 pub fn exec(arguments: Vec<OsString>) -> Result<()> {
     let python = python()?;
     let mut harness = Command::new(&python);

@@ -16,13 +16,14 @@ pub fn container() -> Option<Size> {
     policy::container::limit(|path| std::fs::read_to_string(path).ok())
 }
 
-/// On the file system of a directory.
+/// The free space on the file system of a directory.
 pub fn free_space(dir: &Path) -> std::io::Result<Size> {
     let disk = statvfs(dir)?;
     Ok(Size::mib((disk.f_bavail * disk.f_frsize) >> 20))
 }
 
-/// For a JVM that will run here. Creates the directory, if only its last part is missing.
+/// Checks a budget and a directory for a JVM that will run here. Creates the directory, if only its
+/// last part is missing.
 pub fn check(budget: &Budget, dir: Option<&str>) -> Result<()> {
     let (dram, ram) = (budget.dram, Size::mib(ram().0 >> 20));
     ensure!(dram <= ram, "--dram {dram} is more than this machine has; give at most {ram}");

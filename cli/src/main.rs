@@ -91,7 +91,7 @@ impl Launch {
 fn main() -> ExitCode {
     match run(Command::parse()) {
         Ok(()) => ExitCode::SUCCESS,
-        // As under `| head`.
+        // The output's reader has gone, as under `| head`.
         Err(error) if error.downcast_ref().is_some_and(is_broken_pipe) => ExitCode::FAILURE,
         Err(error) => {
             eprintln!("teracache: {error:#}");

@@ -18,7 +18,7 @@ pub struct Planning {
     explain: bool,
 }
 
-/// A site is any text, and must not steer the terminal or the table.
+/// A site made safe to print. It may be any text, and must not steer the terminal or the table.
 fn shown_site(site: &str) -> String {
     site.replace(char::is_control, " ")
 }

@@ -28,7 +28,7 @@ pub struct Request {
 /// A request with nothing left open.
 pub struct Plan {
     pub budget: Budget,
-    /// An absolute path.
+    /// The directory for the cache file, as an absolute path.
     pub dir: Option<String>,
 }
 

@@ -11,7 +11,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use tabwriter::TabWriter;
 
-/// Of the output of `--json`. Within it, fields are only added.
+/// The version of the output of `--json`. Within it, fields are only added.
 const VERSION: u32 = 1;
 
 #[derive(clap::Args)]

@@ -1,5 +1,6 @@
 //! The user's arguments for spark-submit, and the settings that Spark would read from them and from
-//! its properties files (`SparkSubmitOptionParser` and `SparkSubmitArguments`, checked on 4.0 and 4.3).
+//! its properties files (`SparkSubmitOptionParser` and `SparkSubmitArguments`, checked on 4.0 and
+//! 4.3).
 
 use crate::install;
 use anyhow::{Context, Result, bail};
@@ -18,7 +19,7 @@ const SWITCHES: [&str; 11] = [
     "-v",
     "--version",
     "--load-spark-defaults",
-    // Those of spark-sql.
+    // The switches of spark-sql.
     "--silent",
     "-S",
     "-H",
@@ -46,10 +47,10 @@ pub struct Given {
 #[derive(Default)]
 pub struct SparkJob {
     arguments: Vec<OsString>,
-    /// How many of them come before the application and its own arguments.
+    /// How many arguments come before the application and its own arguments.
     options: usize,
     settings: HashMap<String, Given>,
-    /// Those that the user gave.
+    /// The [`SHORTHANDS`] that the user gave.
     shorthands: Vec<(&'static str, &'static str)>,
 }
 
@@ -86,7 +87,7 @@ impl SparkJob {
                 job.load(&file, true)?;
             }
         }
-        // From Spark 4.2 on.
+        // Spark has this option from 4.2 on.
         let extra = options.iter().filter(|(name, _)| name == "--extra-properties-file");
         for file in properties.into_iter().chain(extra.map(|(_, file)| file)) {
             job.load(Path::new(file), false)?;

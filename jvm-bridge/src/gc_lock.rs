@@ -1,7 +1,7 @@
 //! The GC lock. Threads that hold raw H1 addresses share it, and a pause holds it alone.
 //!
-//! A thread with a GC guard calls no JNI function, since that would wait for the pause that waits for
-//! it, and does no I/O.
+//! A thread with a GC guard calls no JNI function, since that would wait for the pause that waits
+//! for it, and does no I/O.
 
 #[cfg(test)]
 use loom::sync::{Condvar, Mutex, MutexGuard, atomic::AtomicBool};
@@ -13,12 +13,12 @@ use std::sync::{Condvar, Mutex, MutexGuard, atomic::AtomicBool};
 #[cfg(test)]
 mod model;
 
-/// Keeps pauses and users of raw addresses apart. A pause that waits goes before new guards.
+/// Keeps pauses and users of raw addresses apart. A pause that waits goes before new GC guards.
 #[derive(Default)]
 pub struct GcLock {
     state: Mutex<State>,
     changed: Condvar,
-    /// Written under `state`; also read without it.
+    /// Whether a pause holds the lock or waits for it. Written under `state`; also read without it.
     closed: AtomicBool,
 }
 
@@ -28,7 +28,7 @@ struct State {
     pauses: u64,
 }
 
-/// While this lives, no object moves.
+/// A shared hold on the GC lock. While it lives, no object moves.
 pub struct GcGuard<'a> {
     gc_lock: &'a GcLock,
     pauses: u64,
@@ -42,7 +42,7 @@ impl GcLock {
         GcGuard { gc_lock: self, pauses: state.pauses }
     }
 
-    /// Waits until all guards are returned, and lets nobody in until [`GcLock::open`].
+    /// Waits until all GC guards are dropped, and lets nobody in until [`GcLock::open`].
     pub(crate) fn close(&self) {
         drop(self.wait_while(|state| {
             self.closed.store(true, Ordering::Relaxed);

@@ -30,7 +30,7 @@ impl Object {
         Slot(self.0.get() + offset)
     }
 
-    /// The same address, to ask H2 whether it is there.
+    /// The object's address as an [`H2Addr`], to ask H2 whether it is there.
     #[inline]
     pub fn as_h2(self) -> H2Addr {
         H2Addr::new(self.as_ptr()).expect("not null")
@@ -77,16 +77,16 @@ impl Handle {
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C)]
 pub struct FieldRun {
-    /// Bytes from the start of the object.
+    /// The first field's offset, in bytes from the start of the object.
     pub offset: u32,
-    /// How many fields.
+    /// The number of fields.
     pub count: u32,
 }
 
 /// One object's size, and where its references are.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Outline {
-    /// With header and padding.
+    /// The object's size, with header and padding.
     pub bytes: usize,
     /// An instance's references, by ascending offset. Good for as long as its class.
     pub fields: &'static [FieldRun],
@@ -154,7 +154,8 @@ pub trait Layout: Send + Sync + 'static {
     unsafe fn can_copy(&self, class: Class) -> bool;
     /// The array of a string's characters.
     unsafe fn string_array(&self, string: Object) -> Object;
-    /// How those are encoded, 0 or 1, and the size of their array without its padding.
+    /// How a string's characters are encoded, 0 or 1, and the size of their array without its
+    /// padding.
     unsafe fn string_form(&self, string: Object) -> (u8, usize);
     /// Points a string's copy at `array`, and stores what its first use would otherwise write.
     unsafe fn finish_string(&self, original: Object, copy: Object, array: Object);

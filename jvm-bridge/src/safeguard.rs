@@ -1,8 +1,8 @@
 //! The safeguards that a test may switch off, to show that it fails without them. Any thread may
 //! ask, but not the fault handler.
 
-/// A build with the feature `controls` goes without those that `TERACACHE_WITHOUT` lists. In any
-/// other build all are on for good.
+/// One safeguard. A build with the feature `controls` goes without those that `TERACACHE_WITHOUT`
+/// lists. In any other build all are on for good.
 #[derive(Clone, Copy, Debug)]
 pub enum Safeguard {
     /// References that a program wrote into H2 are roots.

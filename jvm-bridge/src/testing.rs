@@ -9,7 +9,7 @@ use crate::{Pause, Progress, RootSlots, Slot, Treatment};
 const HEADER_WORDS: usize = 4;
 const UNLOCKED: usize = 1;
 const MOVED: usize = 3;
-/// A class's number, modulo their count, picks its treatment.
+/// The treatments of classes. A class's number, modulo their count, picks its own.
 pub const TREATMENTS: [Treatment; 4] =
     [Treatment::Copy, Treatment::Value, Treatment::Stay, Treatment::Reference];
 /// The number of classes.
@@ -107,7 +107,7 @@ pub struct Machine {
     /// H2.
     pub cache: &'static Cache<Fake>,
     pause: Pause<Fake, Vec<Object>>,
-    /// Neither ever grows past its capacity, so neither is reallocated.
+    /// The two semispaces. Neither ever grows past its capacity, so neither is reallocated.
     space: Vec<usize>,
     spare: Vec<usize>,
     handles: Vec<Handle>,

@@ -10,28 +10,28 @@ const SMALLEST_CAPACITY: Size = Size::mib(4);
 /// G1's bounds on the size of a region, in JDK 17.
 const SMALLEST_REGION: Size = Size::mib(1);
 const LARGEST_REGION: Size = Size::mib(32);
-/// A carrier takes two of the 65,530 mappings that Linux allows a process by default.
+/// The most carriers. Each takes two of the 65,530 mappings that Linux allows a process by default.
 const MOST_CARRIERS: u64 = 16_384;
-/// Classes, compiled code, thread stacks and buffers of a Spark executor.
+/// The memory for the classes, compiled code, thread stacks and buffers of a Spark executor.
 const JVM_OWN: Size = Size::mib(320);
 /// G1's side tables, in MiB for each GiB of Java heap.
 const SIDE_TABLES: u64 = 38;
 /// With less page cache than this, even streaming through a block stalls.
 const STARVED_BELOW: Size = Size::mib(128);
-/// The pager needs this much, whatever the budget leaves.
+/// The DR2 that the pager needs, whatever the budget leaves.
 pub const LEAST_DR2: Size = Size::mib(48);
-/// For the page cache under the JVM's code, its jars and Spark's files, and for what the JVM takes
-/// between two looks.
+/// The allowance for the page cache under the JVM's code, its jars and Spark's files, and for what
+/// the JVM takes between two looks.
 const OTHER_PAGES: Size = Size::mib(48);
-/// A larger Java heap may lose compressed oops.
+/// The largest Java heap that is sure to have compressed oops.
 const LARGEST_COMPRESSED_HEAP: Size = Size::mib(32_256);
 
 /// How much of the DRAM lies under H1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Split {
-    /// Half at first, and then what the rule says.
+    /// H1 has half at first, and then what the rule says.
     Moving(Rule),
-    /// This much.
+    /// H1 has this fixed size.
     Fixed(Size),
 }
 
@@ -72,19 +72,19 @@ impl fmt::Display for Split {
 /// Why no budget fits what was asked for.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum BudgetError {
-    /// No JVM runs in so little.
+    /// The DRAM is too little for any JVM.
     #[error("--dram {0} is too small; give at least {least}", least = Size(2 * SMALLEST_H1.0))]
     DramTooSmall(Size),
-    /// No JVM runs in so little.
+    /// The split is too little for any JVM.
     #[error("spark.teracache.split={0} is too small for a Java heap; give at least {SMALLEST_H1}")]
     SplitTooSmall(Size),
-    /// Nothing would be left for the cache and the JVM.
+    /// The split would leave nothing for the cache and the JVM.
     #[error("spark.teracache.split={0} is not below --dram {1}; lower the split or raise --dram")]
     SplitTooLarge(Size, Size),
-    /// It would not make a few carriers.
+    /// The capacity would not make a few carriers.
     #[error("--capacity {0} is too small; give at least {SMALLEST_CAPACITY}")]
     CapacityTooSmall(Size),
-    /// It would make too many carriers.
+    /// The capacity would make too many carriers.
     #[error(
         "--capacity {0} is more than one JVM can map; give at most {most}, and run more executors",
         most = Size(MOST_CARRIERS * LARGEST_REGION.0)
@@ -99,9 +99,9 @@ pub struct Budget {
     pub dram: Size,
     /// The ordinary Java heap, and so DR1, at the start.
     pub h1: Size,
-    /// The most that it may become.
+    /// The most that H1 may become.
     pub largest_h1: Size,
-    /// What moves it, if anything does.
+    /// The rule that moves H1, if any does.
     pub rule: Option<Rule>,
     /// The size of H2.
     pub capacity: Size,

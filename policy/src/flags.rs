@@ -13,7 +13,8 @@ pub const CAPACITY_PROPERTY: &str = "teracache.capacity";
 /// The property that gives the budget. DR2 is what the JVM's anonymous memory leaves of it.
 pub const DRAM_PROPERTY: &str = "teracache.dram";
 
-/// The property that fixes DR2 instead. With neither, the kernel decides how much of the file is in memory.
+/// The property that fixes DR2 instead. With neither, the kernel decides how much of the file is in
+/// memory.
 pub const DR2_PROPERTY: &str = "teracache.dr2";
 
 /// The property that names the rule by which H1 moves, if it does.

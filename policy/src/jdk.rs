@@ -3,12 +3,12 @@
 /// How the collector is kept from moving the arrays that the cache file is mapped over.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CarrierGuard {
-    /// It never moves them.
+    /// The collector never moves the arrays.
     Unneeded,
-    /// Its last-ditch collection moves them down, so they have to be the lowest. Only an agent that
-    /// starts with the JVM can take those regions.
+    /// The collector's last-ditch collection moves the arrays down, so they have to be the lowest.
+    /// Only an agent that starts with the JVM can take those regions.
     Lowest,
-    /// It moves them unless a JNI critical section pins them.
+    /// The collector moves the arrays unless a JNI critical section pins them.
     Pinned,
 }
 
@@ -17,7 +17,7 @@ pub enum CarrierGuard {
 pub struct Jdk {
     /// The feature release, such as 17.
     pub release: u32,
-    /// What its collector needs.
+    /// How its collector is kept from moving the carriers.
     pub guard: CarrierGuard,
     /// Whether JVMTI marks objects in their headers as it follows references.
     pub heap_walks_mark: bool,

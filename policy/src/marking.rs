@@ -11,7 +11,7 @@ const CROWDED: u64 = 45;
 pub struct Situation {
     /// The size of H1.
     pub h1: u64,
-    /// Its old objects, dead or alive.
+    /// H1's old objects, dead or alive.
     pub old: u64,
     /// The least that `old` has been since the last cycle.
     pub least_old: u64,
@@ -25,21 +25,21 @@ pub struct Situation {
     pub pauses: u64,
     /// Time since the last cycle ended.
     pub idle: Duration,
-    /// How long it took.
+    /// How long the last cycle took.
     pub last_cycle: Duration,
 }
 
-/// What the decision to break cross-heap cycles rests on. Only a full collection frees a retired block that is
-/// held by objects that were written into it.
+/// What the decision to break cross-heap cycles rests on. Only a full collection frees a retired
+/// block that is held by objects that were written into it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct CrossHeapCycles {
     /// The size of the retired blocks that may be held so.
     pub bytes: u64,
     /// How long the last such collection took, or zero if there was none.
     pub last_try: Duration,
-    /// Whether it freed anything.
+    /// Whether that collection freed anything.
     pub last_try_helped: bool,
-    /// Time since then.
+    /// Time since that collection.
     pub idle: Duration,
 }
 
@@ -72,7 +72,8 @@ impl Situation {
         self.old >= share(CROWDED) && growth >= share(5) && mixed_are_done
     }
 
-    /// The less there is to gain, the smaller the share of time that cycles may take.
+    /// Whether H2's garbage calls for a cycle. The less there is to gain, the smaller the share of
+    /// time that cycles may take.
     fn h2_has_garbage(&self) -> bool {
         let rested = |times: u32, least_seconds: u64| {
             self.idle >= (self.last_cycle * times).max(Duration::from_secs(least_seconds))

@@ -6,22 +6,22 @@ use std::collections::BTreeMap;
 /// The bucket of blocks that name none.
 pub const DEFAULT_BUCKET: &str = "default";
 
-/// They may add up to more than the capacity.
+/// The buckets' quotas. They may add up to more than the capacity.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Quotas {
-    /// For each bucket that is not named. Without one, those have no limit.
+    /// The quota of each bucket that is not named. Without one, those have no limit.
     pub default: Option<Size>,
-    /// By bucket.
+    /// The quotas by bucket name.
     pub named: BTreeMap<String, Size>,
 }
 
 impl Quotas {
-    /// In bytes, if the bucket has one.
+    /// A bucket's quota in bytes, if it has one.
     pub fn of(&self, bucket: &str) -> Option<u64> {
         self.named.get(bucket).or(self.default.as_ref()).map(|size| size.0)
     }
 
-    /// Nodes do not talk, so each takes an equal part.
+    /// One node's part of a bucket's quota. Nodes do not talk, so each takes an equal part.
     pub fn share(&self, bucket: &str, nodes: u32) -> Option<u64> {
         self.of(bucket).map(|quota| quota / u64::from(nodes.max(1)))
     }

@@ -1,8 +1,9 @@
 //! Which chunks of the cache file are in DR2.
 //!
-//! A job scans its cache in a cycle, where LRU hits nothing. So most of DR2 holds a stable part: the
-//! chunks of the lowest rank. Those of the most valuable owners come first, and among equals they are
-//! spread evenly over the file, so that the device has work throughout a scan. The other chunks stream through the rest of DR2, in the order of their use.
+//! A job scans its cache in a cycle, where LRU hits nothing. So most of DR2 holds a stable part:
+//! the chunks of the lowest rank. Those of the most valuable owners come first, and among equals
+//! they are spread evenly over the file, so that the device has work throughout a scan. The other
+//! chunks stream through the rest of DR2, in the order of their use.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -25,9 +26,9 @@ type Rank = (Reverse<u32>, bool, u32);
 
 #[derive(Clone, Copy)]
 struct Use {
-    /// Orders all uses.
+    /// A number that orders all uses.
     turn: u64,
-    /// [`Residency::travel`] at that time.
+    /// The total of [`Residency::travel`] at the time of the use.
     traffic: f64,
     owner: Option<Owner>,
 }
@@ -38,7 +39,7 @@ pub struct Residency {
     limit: usize,
     /// Each chunk with a multiple of this as its number is costly to read again; none if it is 0.
     costly_every: u32,
-    /// An owner that is not listed has 0.
+    /// Each owner's value. An owner that is not listed has 0.
     values: BTreeMap<Owner, u32>,
     /// The room for chunks that stream through, and the traffic when it was last needed.
     stream: usize,
@@ -70,7 +71,8 @@ impl Residency {
         }
     }
 
-    /// By multiples of the golden ratio: the lowest of any run of numbers lie evenly within it.
+    /// A chunk's rank. Its place goes by multiples of the golden ratio: the lowest of any run of
+    /// numbers lie evenly within it.
     fn rank(&self, chunk: Chunk) -> Rank {
         let is_cheap = chunk.checked_rem(self.costly_every) != Some(0);
         let costly_before = chunk.checked_div(self.costly_every).unwrap_or(0);
@@ -90,12 +92,12 @@ impl Residency {
         }
     }
 
-    /// Readers and writers have got so many chunks further.
+    /// Notes that readers and writers have got so many chunks further.
     pub fn travel(&mut self, chunks: f64) {
         self.traffic += chunks;
     }
 
-    /// The most chunks that it holds.
+    /// The most chunks that DR2 holds.
     pub fn limit(&self) -> usize {
         self.limit
     }

@@ -25,13 +25,13 @@ pub enum SizeError {
     /// Spark reads a bare number as MiB in some settings and as bytes in others.
     #[error("`{0}` has no unit; write one, as in {0}m or {0}g")]
     NoUnit(String),
-    /// Anything else.
+    /// The text is malformed in any other way.
     #[error("`{0}` is not a size; write one like 4g, 4096m, 4GiB or 1.5g")]
     Malformed(String),
 }
 
 const UNITS: [&str; 5] = ["b", "k", "m", "g", "t"];
-/// No machine has this much, and sums of a few such sizes do not overflow.
+/// The largest size. No machine has this much, and sums of a few such sizes do not overflow.
 const LARGEST: f64 = (1u64 << 53) as f64;
 
 impl FromStr for Size {

@@ -52,7 +52,7 @@ def _unescape(value: str) -> str:
 
 
 def _check_not_too_late(settings: dict[str, str]) -> None:
-    """A Python process keeps its JVM, with the options that it first had, until it ends."""
+    """Raises if it is too late: a Python process keeps its JVM, with its first options."""
     from pyspark import SparkContext
 
     if SparkContext._jvm is None:

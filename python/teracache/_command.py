@@ -9,7 +9,10 @@ COMMAND = Path(__file__).parent / "dist/bin/teracache"
 
 
 def environment() -> dict[str, str]:
-    """Without `SPARK_HOME`, Spark is the one that is installed beside this package, if any is."""
+    """The command's environment.
+
+    Without `SPARK_HOME`, Spark is the one beside this package, if any.
+    """
     variables = dict(os.environ)
     pyspark = importlib.util.find_spec("pyspark")
     homes = pyspark and pyspark.submodule_search_locations

@@ -1,5 +1,6 @@
-//! The JVM announces no pause after `VMDeath`, while daemon threads still run. So from then on,
-//! either no collection may happen or the program may not. Called by the thread that ends the JVM.
+//! Handles the JVM's exit. The JVM announces no pause after `VMDeath`, while daemon threads still
+//! run. So from then on, either no collection may happen or the program may not. Called by the
+//! thread that ends the JVM.
 
 use super::h1::H1;
 use crate::errors::or_stop;
@@ -32,7 +33,7 @@ pub unsafe extern "system" fn vm_dies(_: *mut jvmtiEnv, env: *mut jni_sys::JNIEn
     });
 }
 
-/// Draws that moment out, for tests that load the agent by `-agentpath`.
+/// Draws out the JVM's last moment, for tests that load the agent by `-agentpath`.
 #[cfg(feature = "controls")]
 #[unsafe(no_mangle)]
 extern "system" fn Agent_OnUnload(_: *mut jni::sys::JavaVM) {

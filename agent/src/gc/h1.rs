@@ -18,19 +18,19 @@ pub struct H1 {
     pub jvmti: Jvmti,
     pub carriers: Carriers,
     pub sizer: Sizer,
-    /// Its size at the start, and the most that the JVM lets it take.
+    /// The size of H1 at the start, and the most that the JVM lets it take.
     pub first: usize,
     pub most: usize,
-    /// The size that it was last given, and how many cycles had begun by then.
+    /// The size that H1 was last given, and how many cycles had begun by then.
     aim: Mutex<(usize, Option<u64>)>,
-    /// `None` for a release that cannot have an object space.
+    /// The JDK release, or `None` for one that cannot have an object space.
     pub jdk: Option<Jdk>,
-    /// Whether it has been given the whole budget, and the carriers are only what that leaves.
+    /// Whether H1 has been given the whole budget, and the carriers are only what that leaves.
     has_the_budget: bool,
 }
 
 static H1: OnceLock<H1> = OnceLock::new();
-/// Taken before the program ran, where the agent was on the command line.
+/// The carriers taken before the program ran, where the agent was on the command line.
 pub static EARLY: Mutex<Option<Carriers>> = Mutex::new(None);
 
 /// The size of a Java heap that is the user's own.
@@ -74,7 +74,8 @@ impl H1 {
         H1::get().ok_or(Error::NotStarted)
     }
 
-    /// Checks the flags, and takes `capacity` bytes out of the heap. Does nothing if H1 is confined.
+    /// Checks the flags, and takes `capacity` bytes out of the heap. Does nothing if H1 is
+    /// confined.
     pub fn confine(
         env: &mut JNIEnv,
         capacity: usize,
@@ -141,12 +142,12 @@ impl H1 {
         Ok(())
     }
 
-    /// The size that it was last given. G1 exceeds that rather than run out of memory.
+    /// The size that H1 was last given. G1 exceeds that rather than run out of memory.
     pub fn bytes(&self) -> usize {
         lock(&self.aim).0
     }
 
-    /// Gives it another size, which the collector thread carries out. Any thread may call it.
+    /// Gives H1 another size, which the collector thread carries out. Any thread may call it.
     pub fn resize(&self, bytes: usize) -> Result<()> {
         self.sizer.aim_at(&self.tables, bytes, young_part(bytes, &self.carriers))?;
         *lock(&self.aim) = (bytes, Some(cycles::begun()));

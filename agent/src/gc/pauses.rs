@@ -26,7 +26,7 @@ struct State {
     began: Instant,
 }
 
-/// Totals since the start.
+/// The totals of all pauses since the start.
 #[derive(Default)]
 pub struct Counts {
     pub pause: PauseCounts,
@@ -66,7 +66,8 @@ pub fn calibrate(jvmti: Jvmti) -> Result<(), Unsupported> {
     outcome
 }
 
-/// Replaces the weak handles to the targets of blocks in cross-heap cycles, and returns the earlier ones.
+/// Replaces the weak handles to the targets of blocks in cross-heap cycles, and returns the earlier
+/// ones.
 ///
 /// # Safety
 /// The handles stay live until they have been returned.

@@ -1,5 +1,6 @@
 //! Runs the trials of retired blocks. A trial begins when the agent asks for a marking cycle, or in
-//! the pause with which a program's own `System.gc` begins one. The collector's lock guards [`Trials`].
+//! the pause with which a program's own `System.gc` begins one. The collector's lock guards
+//! [`Trials`].
 
 use crate::paging::pager;
 use crate::spaces::ObjectSpace;
@@ -10,7 +11,8 @@ use jvm_bridge::hotspot::{CanaryHold, Marking};
 use region_heap::lock;
 use std::sync::Mutex;
 
-/// Whoever takes this begins the next trial. It is `None` while one is under way.
+/// The hold on the next canary. Whoever takes it begins the next trial. It is `None` while a trial
+/// is under way.
 static NEXT: Mutex<Option<CanaryHold>> = Mutex::new(None);
 
 /// Lets the marking cycle that is about to begin count as a trial.
@@ -37,7 +39,8 @@ pub struct Trials {
 }
 
 impl Trials {
-    /// No cycle that began before the canaries were made is under way.
+    /// Prepares the first trial. No cycle that began before the canaries were made may be under
+    /// way.
     pub fn new(space: &'static ObjectSpace, mut marking: Marking, env: &JNIEnv) -> Result<Trials> {
         *lock(&NEXT) = Some(marking.first_turn(env)?);
         Ok(Trials { space, marking })

@@ -13,7 +13,7 @@ pub fn of(env: &JNIEnv, object: &JObject) -> Result<Handle> {
     unsafe { of_raw(env.get_raw(), object.as_raw()) }
 }
 
-/// As [`of`].
+/// A weak reference, as [`of`] makes, from raw JNI pointers.
 ///
 /// # Safety
 /// `env` is this thread's, and `object` is a live reference.

@@ -11,7 +11,8 @@ use jvm_bridge::hotspot::{HotSpot, hand_out_targets};
 use jvm_bridge::{Handle, Written};
 use std::time::{Duration, Instant};
 
-/// Marking cycles wait meanwhile, so the rest is left to the next call.
+/// The time limit of [`settle`]. Marking cycles wait meanwhile, so the rest is left to the next
+/// call.
 const LONGEST_SETTLING: Duration = Duration::from_millis(100);
 
 /// Gives the extents whose written fields have stopped changing a holder each.

@@ -77,7 +77,7 @@ pub const STATISTICS: Row<Statistics> = &[
     ("most_dirty_bytes", |it| it.counts.pause.most_dirty_bytes),
 ];
 
-/// By the names in the report. `reason` is a position in [`MOVES`], or -1.
+/// A reading's row, by the names in the report. `reason` is a position in [`MOVES`], or -1.
 pub const READING: Row<Reading, f64> = &[
     ("seconds", |it| it.0.seconds),
     ("dr1_bytes", |it| it.0.h1),
@@ -148,7 +148,7 @@ pub const RDD: Row<(u32, RddTotals)> = &[
     ("is_planned", |it| it.1.is_planned.into()),
 ];
 
-/// A quota or a share that is not set reads as -1.
+/// A bucket's row. A quota or a share that is not set reads as -1.
 pub const BUCKET: Row<BucketUsage> = &[
     ("blocks", |it| it.blocks),
     ("bytes", |it| it.bytes),
@@ -194,7 +194,8 @@ pub fn progress(progress: Progress) -> jlong {
 pub const KINDS: Layout<Kind> =
     &[("objects", Kind::Objects), ("primitives", Kind::Primitives), ("bytes", Kind::Bytes)];
 
-/// The last two are named after their reasons in the report.
+/// The store's answers to a writer that asks for room. The last two are named after their reasons
+/// in the report.
 pub const STEPS: Layout<Step> = &[
     ("proceed", Step::Proceed),
     ("wait", Step::Wait),

@@ -1,5 +1,5 @@
-//! Takes the carriers before the program runs, where the agent is on the command line. Called by the
-//! thread that starts the JVM.
+//! Takes the carriers before the program runs, where the agent is on the command line. Called by
+//! the thread that starts the JVM.
 
 use crate::errors::{Result, or_stop};
 use crate::gc::h1::{EARLY, examine, jvmti};

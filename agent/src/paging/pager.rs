@@ -1,5 +1,5 @@
-//! Keeps the file's part of the page cache within DR2, and reads ahead of readers. Java threads call
-//! it without a GC guard. Its own threads are unknown to the JVM, and touch nothing in H1.
+//! Keeps the file's part of the page cache within DR2, and reads ahead of readers. Java threads
+//! call it without a GC guard. Its own threads are unknown to the JVM, and touch nothing in H1.
 
 use super::users::Users;
 use crate::errors::Result;
@@ -17,9 +17,9 @@ use std::time::{Duration, Instant};
 
 /// How far ahead of a reader the file is read.
 const AHEAD: usize = 16 << 20;
-/// What a reader may still refer to behind it, as it does to shared strings.
+/// How far behind itself a reader may still refer, as it does to shared strings.
 const BEHIND: usize = 8 << 20;
-/// Reads that the device has at once.
+/// The number of reads that the device has at once.
 const THREADS: usize = 4;
 pub const THREAD_NAME: &str = "teracache-pager";
 const SURVEY_EVERY: Duration = Duration::from_millis(250);
@@ -153,7 +153,8 @@ impl Pager {
         residency.need_stream(each * tasks);
         residency.travel(window.entered as f64 / self.pool.chunks().bytes() as f64);
         self.bytes_read.fetch_add(window.entered, Relaxed);
-        // Of more than fits, the last would push out the first before they are read.
+        // If more chunks were read ahead than fit, the last would push out the first before they
+        // are read.
         for &chunk in window.chunks.iter().take(residency.limit().div_ceil(tasks)) {
             let missing = !residency.contains(chunk);
             let leaving = residency.admit(chunk, owner, self.held.load(Relaxed));
@@ -163,8 +164,8 @@ impl Pager {
         }
     }
 
-    /// A block that has `block_bytes` so far has been written to `chunks`. The writer itself evicts, so
-    /// that it goes no faster than the disk.
+    /// A block that has `block_bytes` so far has been written to `chunks`. The writer itself
+    /// evicts, so that it goes no faster than the disk.
     pub fn written(&self, owner: Option<Owner>, chunks: Range<Chunk>, block_bytes: usize) {
         // Spark reads a block as soon as it has stored it.
         let stream = self.in_chunks(block_bytes + AHEAD) * self.users.enter();
@@ -187,7 +188,8 @@ impl Pager {
         if let Ok(space) = spaces::objects()
             && chunk < self.pool.chunks().of_objects()
         {
-            // Or the next pause would have to read it back, to see what was written into it.
+            // Scan first, or the next pause would have to read the chunk back to see what was
+            // written into it.
             space.scan_writes_beyond(0);
         }
         self.pool.chunks().evict(chunk);
@@ -236,7 +238,7 @@ impl Pager {
             let is_stray = |&chunk: &Chunk| {
                 !lock(&self.residency).contains(chunk) && chunks.seems_resident(chunk)
             };
-            // One that was seen only once may have been on its way out.
+            // A chunk that was seen only once may have been on its way out.
             for chunk in std::mem::take(&mut suspects).into_iter().filter(is_stray) {
                 let leaving = lock(&self.residency).admit(chunk, None, held);
                 self.queue(leaving.into_iter().map(Job::Evict));

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 const TASK_LASTS: Duration = Duration::from_secs(10);
 
 pub struct Users {
-    /// By the kernel's thread id.
+    /// When each thread last used the cache, by the kernel's thread id.
     last_use: Mutex<BTreeMap<i32, Instant>>,
     most: AtomicUsize,
     pub cores: usize,
@@ -34,12 +34,12 @@ impl Users {
         count
     }
 
-    /// The most that have been at work at once.
+    /// The most threads that have been at work at once.
     pub fn most(&self) -> usize {
         self.most.load(Relaxed)
     }
 
-    /// The ids of those that have used the cache lately.
+    /// The ids of the threads that have used the cache lately.
     pub fn within(&self, time: Duration) -> Vec<i32> {
         let last_use = lock(&self.last_use);
         last_use.iter().filter(|(_, last)| last.elapsed() < time).map(|(&id, _)| id).collect()

@@ -24,12 +24,12 @@ const PROMISE_LASTS: Duration = Duration::from_secs(2);
 static SPILLED: AtomicU64 = AtomicU64::new(0);
 static ASKED: AtomicU64 = AtomicU64::new(0);
 
-/// The program has written so many bytes of objects to the disk, for want of room in H1.
+/// Notes that the program has written so many bytes of objects to the disk, for want of room in H1.
 pub fn spilled(bytes: u64) {
     SPILLED.fetch_add(bytes, Relaxed);
 }
 
-/// The program cannot do without an H1 of this size.
+/// Notes that the program cannot do without an H1 of this size.
 pub fn ask_for(bytes: u64) {
     ASKED.fetch_max(bytes, Relaxed);
 }
@@ -65,7 +65,7 @@ fn divide(dram: Size, h1: Option<&'static H1>, controller: Option<Controller>) -
 }
 
 struct Divider {
-    /// `None` if the Java heap is the user's.
+    /// The heap to resize, or `None` if the Java heap is the user's.
     h1: Option<&'static H1>,
     pager: &'static Pager,
     dram: Size,

@@ -1,5 +1,5 @@
-//! Reads what the kernel, the collector and the pager know of this process. Used by one thread, which
-//! the JVM does not know.
+//! Reads what the kernel, the collector and the pager know of this process. Used by one thread,
+//! which the JVM does not know.
 
 use crate::gc::{collector, cycles, pauses};
 use crate::paging::pager::{self, Pager};
@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 /// How the names of G1's concurrent threads begin (checked on 17, 21 and 25).
 const CONCURRENT: [&str; 3] = ["G1 Conc", "G1 Main Marker", "G1 Refine"];
-/// G1 starts threads as it needs them.
+/// How often to look for new threads, since G1 starts them as it needs them.
 const FIND_THREADS_EVERY: Duration = Duration::from_secs(10);
 /// A thread that waits for the disk later than this after its last batch waits for something else.
 const READER_LASTS: Duration = Duration::from_secs(1);
@@ -44,7 +44,8 @@ impl Sensors {
         Ok(pages.resident.saturating_sub(pages.shared) * procfs::page_size() + self.other_bytes)
     }
 
-    /// Samples whether readers are waiting for the disk. Timing each wait would miss the page faults.
+    /// Samples whether readers are waiting for the disk. Timing each wait would miss the page
+    /// faults.
     pub fn look_at_readers(&mut self, pager: &Pager) {
         let seconds =
             std::mem::replace(&mut self.looked_at, Instant::now()).elapsed().as_secs_f64();

@@ -12,13 +12,14 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-/// The test reads as the pager does.
+/// The size of each read, and the number of readers: the test reads as the pager does.
 const CHUNK: usize = 2 << 20;
 const READERS: usize = 4;
 const TEST_FILE: Size = Size::mib(128);
-/// A slow device gets a smaller file.
+/// The time limit for writing the test file, so a slow device gets a smaller one.
 const WRITING_LASTS: Duration = Duration::from_secs(2);
-/// In MB/s. Two cores deserialize about this much of objects with Kryo, from a smaller file.
+/// The read speed that makes a disk worthwhile, in MB/s. Two cores deserialize about this much of
+/// objects with Kryo, from a smaller file.
 const WORTHWHILE: f64 = 500.0;
 
 pub fn file_system(dir: &Path) -> Finding {

@@ -5,15 +5,16 @@ use crate::machine;
 use policy::{Budget, Size};
 use rustix::process::{Resource, getrlimit};
 
-/// The first with `MADV_POPULATE_READ`.
+/// The first kernel version with `MADV_POPULATE_READ`.
 const FAST_READ_AHEAD: (u32, u32) = (5, 14);
-/// Besides two for each carrier: for written pages, and for the JVM's threads and libraries.
+/// The mappings needed besides two for each carrier: for written pages, and for the JVM's threads
+/// and libraries.
 const OTHER_MAPPINGS: u64 = 24_000;
 /// What a JVM reserves besides its heap.
 const OTHER_ADDRESSES: Size = Size::gib(8);
 const STRICT_OVERCOMMIT: u64 = 2;
 
-/// `None` where there is no limit, or none can be read.
+/// The kernel's version and limits. Each is `None` where there is no limit, or none can be read.
 #[derive(Default)]
 pub struct Limits {
     version: Option<(u32, u32)>,

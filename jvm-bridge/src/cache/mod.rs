@@ -1,5 +1,5 @@
-//! The state that copiers, readers and the pause share. What takes a GC guard is for threads outside a
-//! pause.
+//! The state that copiers, readers and the pause share. What takes a GC guard is for threads
+//! outside a pause.
 
 mod cross_heap_cycles;
 mod pause;
@@ -94,7 +94,7 @@ impl<L: Layout> Cache<L> {
         self.verifies.store(verify, Ordering::Relaxed);
     }
 
-    /// See [`Cache::set_verify`].
+    /// Whether verification is on. See [`Cache::set_verify`].
     pub fn verifies(&self) -> bool {
         self.verifies.load(Ordering::Relaxed)
     }
@@ -127,7 +127,8 @@ impl<L: Layout> Cache<L> {
     }
 
     /// Notes that a block has readers for as long as the object of `readers` lives. Whoever hands
-    /// out objects of a retired block by their addresses holds such an object, and one of the block's.
+    /// out objects of a retired block by their addresses holds such an object, and one of the
+    /// block's.
     ///
     /// # Safety
     /// `readers` is as for [`Cache::keep_value`].
@@ -146,8 +147,8 @@ impl<L: Layout> Cache<L> {
         cleared
     }
 
-    /// Frees the retired blocks that have passed the trial of [`Heap::begin_trial`], and returns the
-    /// chunks that they lay in. Without a GC guard.
+    /// Frees the retired blocks that have passed the trial of [`Heap::begin_trial`], and returns
+    /// the chunks that they lay in. Without a GC guard.
     ///
     /// # Safety
     /// One trial runs at a time. A marking cycle has read the header of every object that H1
@@ -164,7 +165,8 @@ impl<L: Layout> Cache<L> {
     /// The object is reachable, or the caller is the pause or has entered alone.
     #[inline]
     pub(crate) unsafe fn extent_of(&self, object: Object) -> Option<&Extent<References<L>>> {
-        // SAFETY: a reachable object's block fails its trial, and the others keep trials from ending.
+        // SAFETY: a reachable object's block fails its trial, and the others keep trials from
+        // ending.
         unsafe { self.heap.extent_at(object.as_h2()) }
     }
 

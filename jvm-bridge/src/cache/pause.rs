@@ -20,10 +20,10 @@ pub trait RootSlots {
     fn clear(&mut self);
 }
 
-/// Totals since the start.
+/// The totals of all pauses since the start.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PauseCounts {
-    /// The roots of the last one.
+    /// The roots of the last pause.
     pub roots: u64,
     /// The most roots that one pause had.
     pub most_roots: u64,
@@ -45,7 +45,7 @@ pub struct Pause<L: 'static, R> {
     depth: usize,
     /// The starts of the extents whose exact back references are roots.
     written: Vec<H2Addr>,
-    /// The others.
+    /// The extents whose exact back references are held only weakly.
     weakened: Weakened,
     copiers: Vec<Arc<Mutex<Visited>>>,
     shared_moved: bool,
@@ -53,7 +53,7 @@ pub struct Pause<L: 'static, R> {
 }
 
 impl<L: Layout, R: RootSlots> Pause<L, R> {
-    /// There is one for a cache.
+    /// Makes the pause's state. A cache has only one.
     pub fn new(cache: &'static Cache<L>, slots: R) -> Self {
         let (written, weakened, copiers, counts) = Default::default();
         Pause { cache, slots, depth: 0, written, weakened, copiers, shared_moved: false, counts }
@@ -64,7 +64,7 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
         &mut self.slots
     }
 
-    /// Totals since the start.
+    /// The totals of all pauses since the start.
     pub fn counts(&self) -> PauseCounts {
         self.counts
     }
@@ -74,7 +74,7 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
         self.depth
     }
 
-    /// Waits for all guards, learns what the program wrote into H2, and fills the root slots.
+    /// Waits for all GC guards, learns what the program wrote into H2, and fills the root slots.
     ///
     /// `weak` is empty, or has weak handles to the targets of [`Cache::cycle_suspects`].
     ///

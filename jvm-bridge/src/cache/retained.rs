@@ -6,7 +6,8 @@ use crate::roots::singletons::Set;
 use region_heap::BlockId;
 use rustc_hash::FxHashSet;
 
-/// Together they keep the GC guard under a millisecond.
+/// The number and the size of the samples. Together these limits keep the GC guard under a
+/// millisecond.
 const SAMPLES: usize = 8;
 const MOST_OBJECTS_OF_A_SAMPLE: usize = 1024;
 

@@ -7,15 +7,16 @@ use rustc_hash::FxHashSet;
 
 /// What a reader needs now and next.
 pub struct Window {
-    /// In the order of need, each once.
+    /// The chunks, in the order of need, each once.
     pub chunks: Vec<u32>,
-    /// About how many bytes it has just entered.
+    /// About how many bytes the reader has just entered.
     pub entered: usize,
 }
 
 impl<L: Layout> Cache<L> {
-    /// For a reader that goes on to `batch`: the batch's records, and `ahead` bytes of what follows
-    /// in its block, both with what they share with other blocks. `None` if it enters nothing new.
+    /// The window of a reader that goes on to `batch`: the batch's records, and `ahead` bytes of
+    /// what follows in its block, both with what they share with other blocks. `None` if it enters
+    /// nothing new.
     ///
     /// # Safety
     /// The batches lie in `block`, which is not freed during the call.

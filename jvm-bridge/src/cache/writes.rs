@@ -12,7 +12,8 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
-/// Twice what the threads that can run at once have open, if each is writing all over an extent.
+/// The dirty bytes beyond which readers scan for writes: twice what the threads that can run at
+/// once have open, if each is writing all over an extent.
 static MOST_DIRTY_BYTES: LazyLock<usize> =
     LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from) * (4 << 20));
 
@@ -31,12 +32,12 @@ impl<L: Layout> Written<L> {
         all.filter(|written| written.fields() > 0)
     }
 
-    /// How many it has now.
+    /// How many exact back references the extent has now.
     pub fn fields(&self) -> usize {
         self.extent.with(|references, _| references.exact.all().len())
     }
 
-    /// The targets of those with these numbers, as far as they still exist.
+    /// The targets of the back references with these numbers, as far as they still exist.
     pub fn targets(&self, _: &GcGuard, numbers: Range<usize>) -> Vec<Object> {
         // If it is freed after this look, its targets still last as long as the GC guard.
         if !self.cache.heap.holds_extent(&self.extent) {
@@ -48,7 +49,8 @@ impl<L: Layout> Written<L> {
         })
     }
 
-    /// Has pauses root `holder` in place of the targets, unless those have changed. Without a GC guard.
+    /// Has pauses root `holder` in place of the targets, unless those have changed. Without a GC
+    /// guard.
     ///
     /// # Safety
     /// `holder` is a live handle to an array of references in H1 that nobody will change.

@@ -7,19 +7,20 @@ use rustc_hash::FxHashMap;
 /// What becomes of the instances of a class.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Treatment {
-    /// Copied, or shared if it is in H2 already.
+    /// The instance is copied, or shared if it is in H2 already.
     Copy,
     /// A boxed value, whose identity does not count: copied even from H2, so that it makes no
     /// dependency, and free to be duplicated.
     Value,
     /// A string: a value, together with its array.
     Text,
-    /// Stays in H1.
+    /// The instance stays in H1.
     Stay,
-    /// Stays in H1 as a part of a record. As a record it has the block refused, since its cache is
-    /// expected to close it.
+    /// The instance stays in H1 as a part of a record. As a record it has the block refused, since
+    /// its cache is expected to close it.
     Closeable,
-    /// Has the block refused: it acts when an object dies, as the original of a copy does.
+    /// The instance has the block refused: it acts when an object dies, as the original of a copy
+    /// does.
     Reference,
 }
 

@@ -1,7 +1,7 @@
 //! The closure copier: writes one block, a batch of records at a time.
 //!
-//! A copier belongs to one thread, which holds no GC guard when it calls. Many work at once. It never
-//! calls back: when it needs something of its caller, it returns, and is then called again.
+//! A copier belongs to one thread, which holds no GC guard when it calls. Many work at once. It
+//! never calls back: when it needs something of its caller, it returns, and is then called again.
 
 mod classes;
 mod compare;

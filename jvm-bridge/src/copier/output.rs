@@ -37,9 +37,10 @@ impl Room {
 pub(crate) struct Output<L: 'static> {
     cache: &'static Cache<L>,
     pub block: BlockId,
-    /// Objects get their addresses in the last, and are written into the buffer for the first.
+    /// The open reservations. Objects get their addresses in the last, and are written into the
+    /// buffer for the first.
     open: VecDeque<Reservation>,
-    /// All of the first, and what is left of the last.
+    /// All of the first reservation, and what is left of the last.
     buffered: Room,
     unused: Room,
     buffer: Vec<u64>,
@@ -108,7 +109,8 @@ impl<L: Layout> Output<L> {
         }
     }
 
-    /// Writes the buffer to the file and makes it an extent, which holds `classes`. Without a GC guard.
+    /// Writes the buffer to the file and makes it an extent, which holds `classes`. Without a GC
+    /// guard.
     pub fn flush(&mut self, classes: &[Root]) -> io::Result<()> {
         let Some(first) = self.open.front() else { return Ok(()) };
         // Whole pages, so that the kernel need not read or clear a part of one.

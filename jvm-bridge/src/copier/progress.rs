@@ -5,19 +5,19 @@ use region_heap::H2Addr;
 /// How the records of a block relate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
-    /// They are independent, and later ones may not exist yet. Sharing within a batch, or with the
-    /// last record of the batch before, is reported.
+    /// The records are independent, and later ones may not exist yet. Sharing within a batch, or
+    /// with the last record of the batch before, is reported.
     Stream,
-    /// They all exist, and are copied as one graph.
+    /// The records all exist, and are copied as one graph.
     Graph,
 }
 
 /// Why a block cannot be in H2.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Refusal {
-    /// See `Treatment::Reference`.
+    /// A record holds a `Reference`. See `Treatment::Reference`.
     HoldsReference,
-    /// See `Treatment::Closeable`.
+    /// A record is closeable. See `Treatment::Closeable`.
     CloseableRecord,
     /// An object does not fit in a carrier.
     ObjectTooLarge,
@@ -25,7 +25,7 @@ pub enum Refusal {
     TooManyBackReferences,
     /// Another thread locked an object between its being met and written.
     LockedMeanwhile,
-    /// See `Cache::set_verify`.
+    /// A copy differs from its original. See `Cache::set_verify`.
     CopyDiffers,
 }
 

@@ -1,5 +1,5 @@
-//! The copier's inner loop. It runs with a GC guard, and stops wherever it needs something that it may
-//! not do with one; it resumes at the same field.
+//! The copier's inner loop. It runs with a GC guard, and stops wherever it needs something that it
+//! may not do with one; it resumes at the same field.
 //!
 //! Each record is copied breadth first. An object gets its address when it is first met, and is
 //! written when its turn comes, with all its fields final. So writing is strictly sequential, one
@@ -60,7 +60,7 @@ impl Cursor {
     }
 }
 
-/// What a block's copier keeps between guards, apart from its visited objects.
+/// What a block's copier keeps between GC guards, apart from its visited objects.
 pub(super) struct State<L: 'static> {
     pub output: Output<L>,
     pub classes: Classes,
@@ -69,7 +69,7 @@ pub(super) struct State<L: 'static> {
     pub dependencies: Dependencies,
     pub roots_added: usize,
     pub values: Values,
-    /// Bytes, ever.
+    /// All bytes that the copier has ever allocated.
     pub allocated: usize,
 }
 
@@ -108,8 +108,8 @@ fn refuse<T>(refusal: Refusal) -> Result<T, Stop> {
     Err(Stop::Report(Progress::Refused(refusal)))
 }
 
-// Every `Object` here was read, with the present GC guard, from a handle, from a visited entry, or from
-// a field of such an object. That is what makes the calls to the layout sound.
+// Every `Object` here was read, with the present GC guard, from a handle, from a visited entry, or
+// from a field of such an object. That is what makes the calls to the layout sound.
 impl<L: Layout> Trace<'_, L> {
     #[inline(always)]
     fn run(&mut self, batch: Object) -> Result<H2Addr, Stop> {

@@ -1,15 +1,16 @@
 //! Finds an equal string or boxed value that the block has a copy of already. Used by that block's
 //! copier, with a GC guard.
 //!
-//! It is a small cache, not a full table: values that recur are found, and distinct ones cost a hash
-//! each. A copy is shared only with what follows it closely, so that a reader never has to go back
-//! to a part of the file that has left memory.
+//! It is a small cache, not a full table: values that recur are found, and distinct ones cost a
+//! hash each. A copy is shared only with what follows it closely, so that a reader never has to go
+//! back to a part of the file that has left memory.
 
 use crate::layout::{Layout, Object};
 use region_heap::H2Addr;
 
 const SETS: usize = 1024;
-/// After the first of the object. That is a string of 40 Latin-1 characters.
+/// The most words that a key holds, after the first of the object. That is a string of 40 Latin-1
+/// characters.
 const MOST_WORDS: usize = 6;
 const FARTHEST: usize = 4 << 20;
 
@@ -18,13 +19,13 @@ const FARTHEST: usize = 4 << 20;
 pub(super) struct Key {
     /// The class, and a string's encoding.
     kind: usize,
-    /// For a string, those of its array, which begin with its length.
+    /// The value's words. For a string, those of its array, which begin with its length.
     words: [u64; MOST_WORDS],
 }
 
 impl Key {
-    /// `None` for a value that is too long, may be NaN, or has an identity hash: a table may hold two equal
-    /// ones apart by that.
+    /// A value's key. `None` for a value that is too long, may be NaN, or has an identity hash: a
+    /// table may hold two equal ones apart by that.
     ///
     /// # Safety
     /// `value` is a string or a boxed value.
@@ -53,7 +54,8 @@ impl Key {
         }
     }
 
-    /// Scala's `==` finds a boxed NaN equal only to itself. Some integers have such bits too.
+    /// Whether the value may be NaN. Scala's `==` finds a boxed NaN equal only to itself. Some
+    /// integers have such bits too.
     #[inline(always)]
     fn may_be_nan(&self) -> bool {
         let is_nan = |&word: &u64| {

@@ -12,12 +12,13 @@ use region_heap::{H2Addr, page_size};
 
 /// The most that the header of a `long[]` takes.
 const ARRAY_HEADER: usize = 16;
-/// Ordinary objects leave the regions among the carriers with the first collection, as a rule.
+/// How often [`Carriers::pack`] collects at most. Ordinary objects leave the regions among the
+/// carriers with the first collection, as a rule.
 const TRIES_TO_PACK: usize = 4;
 
 /// The part of the Java heap that is H2.
 pub struct Carriers {
-    /// By ascending address.
+    /// The arrays, by ascending address.
     arrays: Vec<(GlobalRef, Object)>,
     bytes_each: usize,
     heap_start: H2Addr,
@@ -54,20 +55,21 @@ impl Carriers {
         self.arrays.truncate(bytes.div_ceil(self.bytes_each));
     }
 
-    /// How many would have to move down for all to be the lowest regions of the heap.
+    /// How many carriers would have to move down for all to be the lowest regions of the heap.
     fn too_high(&self) -> usize {
         let end = self.heap_start + self.bytes();
         self.arrays.iter().filter(|(_, at)| at.as_h2() >= end).count()
     }
 
-    /// Whether no other region lies below any. A collector then has nowhere to move them
+    /// Whether no other region lies below any carrier. A collector then has nowhere to move them
     /// (`G1FullGCCompactionPoint::forward_humongous`, 21).
     pub fn are_lowest(&self) -> bool {
         self.too_high() == 0
     }
 
-    /// Tries to make them the lowest, which works while the heap has no old objects. A young
-    /// collection frees the regions among them, and a humongous array takes the lowest free one.
+    /// Tries to make the carriers the lowest, which works while the heap has no old objects. A
+    /// young collection frees the regions among them, and a humongous array takes the lowest free
+    /// one.
     pub fn pack(&mut self, env: &mut JNIEnv) -> Result<(), Unsupported> {
         let count = self.arrays.len();
         for _ in 0..TRIES_TO_PACK {
@@ -108,7 +110,7 @@ impl Carriers {
         self.bytes_each
     }
 
-    /// The size of all.
+    /// The size of all carriers.
     pub fn bytes(&self) -> usize {
         self.bytes_each * self.arrays.len()
     }

@@ -16,7 +16,8 @@ pub struct Cause {
 }
 
 impl Cause {
-    /// Finds the field, which follows the counts of all and of full collections (checked on 17, 21 and 25).
+    /// Finds the field, which follows the counts of all and of full collections (checked on 17, 21
+    /// and 25).
     pub fn probe(tables: &Tables) -> Result<Cause, Unsupported> {
         let counts = tables.collected_heap()? + tables.get("CollectedHeap::_total_collections")?;
         Ok(Cause { address: counts + 2 * size_of::<u32>(), trusted: false })
@@ -27,7 +28,7 @@ impl Cause {
         unsafe { self.address.as_ptr::<u32>().read_volatile() }
     }
 
-    /// Called in the pauses around one that is known to be forced.
+    /// Tests the field. Called in the pauses around one that is known to be forced.
     pub fn calibrate(&mut self) {
         self.trusted |= self.number() == FORCED;
     }

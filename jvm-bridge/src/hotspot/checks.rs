@@ -19,7 +19,8 @@ impl Cache<HotSpot> {
     ) -> Result<(), Unsupported> {
         let (_guard, layout) = (self.enter(), self.layout);
         let require = |holds: bool, what| holds.then_some(()).ok_or(Unsupported::Layout(what));
-        // SAFETY: the caller's promise, and the GC guard. Each check vouches for what the next reads.
+        // SAFETY: the caller's promise, and the GC guard. Each check vouches for what the next
+        // reads.
         unsafe {
             let object = object.get().expect("an object");
             require(Some(layout.mirror(layout.class_of(object))) == class.get(), "classes")?;

@@ -16,9 +16,9 @@ use std::ptr::{null, null_mut};
 
 /// What the JVM calls.
 pub struct Callbacks {
-    /// Called on the VM thread, once the program has stopped.
+    /// The start of a pause. Called on the VM thread, once the program has stopped.
     pub pause_begins: jvmtiEventGarbageCollectionStart,
-    /// Called on the VM thread, before the program goes on.
+    /// The end of a pause. Called on the VM thread, before the program goes on.
     pub pause_ends: jvmtiEventGarbageCollectionFinish,
     /// Called on the thread that links a class.
     pub class_prepared: jvmtiEventClassPrepare,
@@ -83,7 +83,8 @@ impl Jvmti {
 
     /// Enables `events` in their order, with the callbacks that `set` gives.
     fn enable(self, events: &[jvmtiEvent], set: impl FnOnce(&mut jvmtiEventCallbacks)) -> Outcome {
-        // SAFETY: zeroes are a table without callbacks, and the JVM copies as much of it as it knows.
+        // SAFETY: zeroes are a table without callbacks, and the JVM copies as much of it as it
+        // knows.
         unsafe {
             let mut table: jvmtiEventCallbacks = std::mem::zeroed();
             set(&mut table);

@@ -47,7 +47,8 @@ struct StringFields {
 pub struct HotSpot {
     oops: Option<Compression>,
     classes: Compression,
-    /// The class is the 32 bits at this offset, less so many low ones, and an array's length follows.
+    /// The class is the 32 bits at this offset, less so many low ones, and an array's length
+    /// follows.
     class_offset: usize,
     class_bits_from: u32,
     alignment_mask: usize,

@@ -52,7 +52,8 @@ impl CanaryHold {
 /// may have begun already; by its next turn, that cycle is over.
 pub struct Marking {
     canaries: [Canary; 2],
-    /// Watches the first. It is made only at that one's turn, since an earlier cycle would clear it.
+    /// A weak reference to the first canary. It is made only at that one's turn, since an earlier
+    /// cycle would clear it.
     watch: Option<WeakRef>,
 }
 
@@ -89,12 +90,14 @@ impl Marking {
         CanaryHold(Handle::of(self.canaries[0].strong.as_raw()))
     }
 
-    /// Whether a cycle has begun, and has marked all that is reachable, since the hold was released.
+    /// Whether a cycle has begun, and has marked all that is reachable, since the hold was
+    /// released.
     pub fn has_marked(&self, env: &JNIEnv) -> Result<bool> {
         self.watch.as_ref().map_or(Ok(false), |watch| watch.is_garbage_collected(env))
     }
 
-    /// Holds the cleared canary again, and gives the other one its turn. If it fails, nothing changes.
+    /// Holds the cleared canary again, and gives the other one its turn. If it fails, nothing
+    /// changes.
     pub fn next_turn<L: Layout>(
         &mut self,
         cache: &Cache<L>,

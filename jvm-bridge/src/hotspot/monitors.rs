@@ -23,8 +23,8 @@ pub struct Monitors {
 impl Monitors {
     /// Looks up the list, and has the JVM free idle monitors every second.
     pub fn probe(tables: &Tables) -> Result<Monitors, Unsupported> {
-        // Each holds a retired block back, by default for a minute. Early updates of 17 have no such
-        // flag, and free them only when there are many.
+        // An idle monitor holds a retired block back, by default for a minute. Early updates of 17
+        // have no such flag, and free them only when there are many.
         let _ = tables.set_flag("GuaranteedAsyncDeflationInterval", 1000);
         Ok(Monitors {
             head: tables.address("ObjectSynchronizer::_in_use_list")?

@@ -2,9 +2,10 @@
 //!
 //! After each marking cycle and each full collection, G1 commits or gives back free regions until
 //! `MinHeapFreeRatio` and `MaxHeapFreeRatio` hold, within `MinHeapSize` and `MaxHeapSize`, and it
-//! reads those flags anew each time (`G1HeapSizingPolicy::full_collection_resize_amount`, checked on
-//! 17, 21 and 25). Asked to keep nearly all of the heap free, it goes to exactly `MaxHeapSize`. Its
-//! reservation stays as it was at the start, so an allocation that finds no room still grows the heap.
+//! reads those flags anew each time (`G1HeapSizingPolicy::full_collection_resize_amount`, checked
+//! on 17, 21 and 25). Asked to keep nearly all of the heap free, it goes to exactly `MaxHeapSize`.
+//! Its reservation stays as it was at the start, so an allocation that finds no room still grows
+//! the heap.
 
 use super::address::VmAddr;
 use super::tables::Tables;

@@ -1,6 +1,6 @@
 //! The tables in which `libjvm` describes its own structures and flags (`gHotSpotVMStructs` and its
-//! siblings, made for the serviceability agent). Loaded at the start. Any thread may then read or set a
-//! flag.
+//! siblings, made for the serviceability agent). Loaded at the start. Any thread may then read or
+//! set a flag.
 
 use super::Unsupported;
 use super::address::VmAddr;
@@ -46,8 +46,8 @@ impl Tables {
         let column = |table: &str, name: &str| unsafe {
             exported::<usize>(&format!("gHotSpotVM{table}Entry{name}Offset"))
         };
-        // SAFETY: a table is a pointer, and its stride a 64-bit number. Each row has a name, up to a
-        // last one that has none.
+        // SAFETY: a table is a pointer, and its stride a 64-bit number. Each row has a name, up to
+        // a last one that has none.
         let rows = |table: &str, name_column: &str| unsafe {
             let first: VmAddr = exported(&format!("gHotSpotVM{table}s"))?;
             let stride = exported(&format!("gHotSpotVM{table}EntryArrayStride"))?;
@@ -97,7 +97,8 @@ impl Tables {
         Ok(())
     }
 
-    /// A field's offset, a type's size or a constant. `names` lists those that it has had, with `|`.
+    /// A field's offset, a type's size or a constant. `names` lists those that it has had, with
+    /// `|`.
     pub(super) fn get(&self, names: &str) -> Result<usize, Unsupported> {
         find(&self.numbers, names)
     }

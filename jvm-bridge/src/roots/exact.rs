@@ -25,13 +25,13 @@ pub(crate) struct Exact {
 
 struct Holder {
     array: Object,
-    /// Its elements as of the last pause.
+    /// The array's elements as of the last pause.
     seen: Vec<u8>,
 }
 
 #[derive(Default)]
 pub(crate) struct Exacts {
-    /// By ascending `offset`.
+    /// The back references, by ascending `offset`.
     all: Vec<Exact>,
     holder: Option<Holder>,
     /// Whether fields hold addresses from before a pause. The extent is then stale.

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-/// What shares more than this is read at random, and reading ahead would not help.
+/// The most shared chunks read ahead for a batch. A batch that shares more is read at random, and
+/// reading ahead would not help.
 const MOST_OF_A_BATCH: usize = 32;
 const MOST_OF_AN_EXTENT: usize = 1024;
 /// So many of the latest chunks are not noted again.

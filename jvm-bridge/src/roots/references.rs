@@ -36,7 +36,7 @@ pub struct References<L: 'static> {
     first_object: Vec<u32>,
     /// The offset at which the first page without an entry begins.
     next_page: usize,
-    /// By ascending `written`.
+    /// The targets of the shared back references, by ascending `written`.
     pub(crate) shared: Vec<Shared>,
     pub(crate) exact: Exacts,
     /// The mirrors of the objects' classes, so that those are not unloaded.

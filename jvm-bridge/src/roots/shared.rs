@@ -8,7 +8,7 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// Each is a root in every pause, and Spark does not count its memory.
+/// The most shared roots. Each is a root in every pause, and Spark does not count its memory.
 const MOST_ROOTS: usize = 1 << 18;
 
 /// Keeps an H1 object alive, and follows it, for as long as anyone holds this.
@@ -18,7 +18,7 @@ pub(crate) struct Root(Arc<Target>);
 #[derive(Debug)]
 struct Target {
     address: AtomicUsize,
-    /// How many sweeps there had been when it was added.
+    /// How many sweeps there had been when the root was added.
     sweeps: u64,
 }
 
@@ -33,7 +33,7 @@ impl Root {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Moved {
     None,
-    /// Only some that were added since the pause before.
+    /// Only some roots that were added since the pause before.
     Fresh,
     Any,
 }
@@ -41,7 +41,7 @@ pub(crate) enum Moved {
 #[derive(Default)]
 pub(crate) struct SharedRoots {
     by_object: FxHashMap<Object, Root>,
-    /// Added since the last pause.
+    /// The objects added since the last pause.
     fresh: Vec<Object>,
     sweeps: u64,
 }

@@ -25,11 +25,11 @@ const FILTER_BITS: usize = 1 << 20;
 /// A weak handle from which singletons are found.
 #[derive(Clone, Copy)]
 pub(crate) enum Source {
-    /// A class's mirror: its static fields hold them.
+    /// A class's mirror: its static fields hold singletons.
     Statics(Handle),
-    /// The object is one itself.
+    /// The object is a singleton itself.
     Value(Handle),
-    /// The same, without its elements or fields.
+    /// The object is a singleton itself, but its elements and fields are not.
     Referent(Handle),
 }
 

@@ -12,7 +12,7 @@ use region_heap::H2Addr;
 #[derive(Clone, Copy)]
 pub(crate) struct Entry {
     pub original: Object,
-    /// `None` if the object stays in H1.
+    /// The address of the copy, or `None` if the object stays in H1.
     pub copy: Option<H2Addr>,
     pub is_text: bool,
     /// Whether the copy is that of an equal value, and so needs no writing.
@@ -26,7 +26,7 @@ const FEWEST_BUCKETS: usize = 1024;
 const BUCKETS_PER_ENTRY: usize = 2;
 
 pub(crate) struct Visited {
-    /// Each with the link to the entry before it in its bucket.
+    /// The entries, each with the link to the entry before it in its bucket.
     entries: Vec<(Entry, Link)>,
     /// The link to each bucket's last entry. A power of two in number.
     buckets: Vec<Link>,
@@ -50,7 +50,8 @@ impl Visited {
         self.entries.get(position).map(|&(entry, _)| entry)
     }
 
-    /// Consecutive within 64 KiB of addresses and scattered beyond, so that strides do not collide.
+    /// An object's bucket. Buckets are consecutive within 64 KiB of addresses and scattered beyond,
+    /// so that strides do not collide.
     #[inline]
     fn bucket(&self, object: Object) -> usize {
         let address = object.0.get();

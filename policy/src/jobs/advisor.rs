@@ -1,4 +1,5 @@
-//! Follows one application: says what to persist and release for each job, and ranks what is cached.
+//! Follows one application: says what to persist and release for each job, and ranks what is
+//! cached.
 
 use super::eviction::{Eviction, Order, Situation, order};
 use super::graph::{Graph, GraphError, Node};
@@ -14,34 +15,34 @@ pub struct Advice {
     pub is_matched: bool,
     /// RDDs that the job reads, and that should be cached.
     pub persist: Vec<RddId>,
-    /// Those of earlier advice that are of no more use.
+    /// RDDs of earlier advice that are of no more use.
     pub release: Vec<RddId>,
 }
 
 /// What executors have seen of a persisted RDD, for all its partitions.
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Measured {
-    /// Its size.
+    /// The RDD's size.
     pub bytes: f64,
-    /// The time to compute it from the persisted RDDs before it.
+    /// The time to compute the RDD from the persisted RDDs before it.
     pub seconds: f64,
 }
 
-/// It learns the application's graph job by job.
+/// Advises one application, whose graph it learns job by job.
 pub struct Advisor {
     policy: &'static dyn Eviction,
     run: Graph,
     matcher: Option<Matcher>,
     persisted: BTreeSet<RddId>,
     released: BTreeSet<RddId>,
-    /// Released, and then needed after all. They stay from then on.
+    /// RDDs that were released, and then needed after all. They stay from then on.
     misjudged: BTreeSet<RddId>,
     /// Whether the profile has the last job.
     is_matched: bool,
 }
 
 impl Advisor {
-    /// Without a profile it persists nothing.
+    /// Makes an advisor. Without a profile it persists nothing.
     pub fn new(policy: &'static dyn Eviction, profile: Option<Graph>) -> Advisor {
         let (run, persisted, released, misjudged) = Default::default();
         Advisor {

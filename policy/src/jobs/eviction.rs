@@ -6,7 +6,8 @@ use super::savings::Savings;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
-/// Without a profile, so many past jobs stand for the future, each with half the weight of the next.
+/// Without a profile, so many past jobs stand for the future, each with half the weight of the
+/// next.
 const PAST_JOBS: usize = 16;
 
 /// What a policy goes by.
@@ -16,13 +17,13 @@ pub struct Situation<'a> {
     pub(super) job: usize,
     /// Whether the graph has the jobs to come.
     pub(super) foresees: bool,
-    /// By node.
+    /// Each RDD's seconds and bytes, by node.
     pub(super) seconds: Vec<f64>,
     pub(super) bytes: Vec<f64>,
 }
 
 impl Situation<'_> {
-    /// As a profile has it.
+    /// The situation at `job`, as a profile has it.
     pub(super) fn foreseen(graph: &Graph, job: usize) -> Situation<'_> {
         let seconds = graph.nodes().map(|node| graph.seconds(node)).collect();
         let bytes = graph.nodes().map(|node| graph.rdd(node).bytes).collect();
@@ -38,7 +39,7 @@ impl Situation<'_> {
         Savings::new(graph, seconds, (0..=job).rev().zip(weights).take(PAST_JOBS))
     }
 
-    /// Those that the jobs so far have had in their lineage.
+    /// The `nodes` that the jobs so far have had in their lineage.
     pub(super) fn met(&self, nodes: &[Node]) -> Vec<Node> {
         let is_met =
             |&node: &Node| self.graph.steps[node].first_job.is_some_and(|it| it <= self.job);
@@ -49,7 +50,7 @@ impl Situation<'_> {
 /// The ranks of RDDs. Blocks of the lowest leave first, and an RDD that is not listed has rank 0.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Order {
-    /// By id.
+    /// Each RDD's rank, by its id.
     pub ranks: BTreeMap<RddId, u32>,
     /// Whether a block may not push out one of a higher rank. Then an RDD gives up the blocks that
     /// were read last, which a scan needs last. Otherwise those of a rank go by LRU.
@@ -63,17 +64,17 @@ impl Order {
     }
 }
 
-/// A policy.
+/// An eviction policy.
 pub trait Eviction: Sync {
     /// The rank of each candidate, in any order.
     fn ranks(&self, situation: &Situation, candidates: &[Node]) -> Vec<(Node, u32)>;
 
-    /// See [`Order::is_strict`].
+    /// Whether the policy's order is strict. See [`Order::is_strict`].
     fn is_strict(&self) -> bool {
         false
     }
 
-    /// Whether the driver has to follow the jobs for it.
+    /// Whether the driver has to follow the jobs for this policy.
     fn needs_jobs(&self) -> bool {
         true
     }
@@ -108,7 +109,7 @@ impl Eviction for Lru {
     }
 }
 
-/// By how often the running job's graph uses an RDD.
+/// Ranks by how often the running job's graph uses an RDD.
 struct Frequency;
 
 impl Eviction for Frequency {
@@ -121,7 +122,7 @@ impl Eviction for Frequency {
     }
 }
 
-/// By the longest path back to a source.
+/// Ranks by the longest path back to a source.
 struct Lineage;
 
 impl Eviction for Lineage {
@@ -134,7 +135,7 @@ impl Eviction for Lineage {
     }
 }
 
-/// By the recomputation that each byte saves.
+/// Ranks by the recomputation that each byte saves.
 struct Cost;
 
 impl Eviction for Cost {
@@ -151,7 +152,7 @@ impl Eviction for Cost {
     }
 }
 
-/// By their names in `spark.teracache.eviction`.
+/// The policies, by their names in `spark.teracache.eviction`.
 pub const POLICIES: [(&str, &dyn Eviction); 4] =
     [("lru", &Lru), ("frequency", &Frequency), ("lineage", &Lineage), ("cost", &Cost)];
 
@@ -168,12 +169,12 @@ pub fn named(name: &str) -> Option<&'static dyn Eviction> {
 pub struct Plan {
     /// The branch points.
     pub persist: Vec<RddId>,
-    /// For each job, those met so far, from the first to evict to the last.
+    /// For each job, the branch points met so far, from the first to evict to the last.
     pub eviction_order: Vec<Vec<RddId>>,
 }
 
 impl Plan {
-    /// By the policy `cost`.
+    /// The plan for a graph, by the policy `cost`.
     pub fn of(graph: &Graph) -> Plan {
         let ids = |nodes: &[Node]| nodes.iter().map(|&node| graph.rdd(node).id).collect();
         let (points, mut situation) = (graph.branch_points(), Situation::foreseen(graph, 0));

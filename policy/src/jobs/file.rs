@@ -9,9 +9,9 @@ use std::io::Read;
 
 const VERSION: u64 = 1;
 const LARGEST_FILE: Size = Size::mib(16);
-/// What a profile may have.
+/// The most RDDs that a profile may have.
 pub const MOST_RDDS: usize = 10_000;
-/// What a profile may have.
+/// The most jobs that a profile may have.
 pub const MOST_JOBS: usize = 2_000;
 
 /// Why a file is no usable profile.
@@ -20,25 +20,25 @@ pub enum ProfileError {
     /// The file system's error.
     #[error("it cannot be read: {0}")]
     Unreadable(#[from] std::io::Error),
-    /// No text.
+    /// The file has no text.
     #[error("it is empty; record it again")]
     Empty,
     /// The JSON ends early.
     #[error("it is cut short at line {0}; record it again")]
     Truncated(usize),
-    /// Not JSON, or not of this shape.
+    /// The text is not JSON, or not of this shape.
     #[error("it is not a profile: {0}; correct that, or record it again")]
     Malformed(serde_json::Error),
-    /// Of another release.
+    /// The profile is of another release.
     #[error("its version is {0}, and this release reads {VERSION}; upgrade, or record it again")]
     Version(Value),
-    /// Past a limit.
+    /// The profile is past a limit.
     #[error(
         "it is over the limit of {LARGEST_FILE}, {MOST_RDDS} RDDs or {MOST_JOBS} jobs; record a \
          run with fewer iterations"
     )]
     TooLarge,
-    /// Its parts do not fit together.
+    /// The profile's parts do not fit together.
     #[error("{0}; correct that, or record it again")]
     Graph(#[from] GraphError),
 }
@@ -56,7 +56,7 @@ struct Head {
 }
 
 impl Profile {
-    /// Reads and checks one. A byte order mark gives its encoding, which is otherwise UTF-8.
+    /// Reads and checks a profile. A byte order mark gives its encoding, which is otherwise UTF-8.
     pub fn read(file: impl Read) -> Result<Graph, ProfileError> {
         let mut bytes = vec![];
         if file.take(LARGEST_FILE.0 + 1).read_to_end(&mut bytes)? as u64 > LARGEST_FILE.0 {

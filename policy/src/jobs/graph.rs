@@ -37,19 +37,19 @@ pub(super) struct Step {
     /// The parents and children with no shuffle between. Computing one runs through these.
     pub inputs: Vec<Node>,
     pub outputs: Vec<Node>,
-    /// The first job with it in its lineage.
+    /// The first job with this RDD in its lineage.
     pub first_job: Option<usize>,
 }
 
 pub(super) struct Action {
     pub site: String,
     pub target: Node,
-    /// What it computes in turn: the input of each shuffle that is new, and then its target. Spark
-    /// keeps a shuffle's output, so no later job reaches behind it.
+    /// What the job computes in turn: the input of each shuffle that is new, and then its target.
+    /// Spark keeps a shuffle's output, so no later job reaches behind it.
     pub stages: Vec<Node>,
 }
 
-/// It grows as a program runs.
+/// A program's RDDs and jobs. The graph grows as a program runs.
 #[derive(Default)]
 pub struct Graph {
     pub(super) steps: Vec<Step>,
@@ -88,7 +88,7 @@ impl Graph {
         Ok(())
     }
 
-    /// Indexes into `rdds`, which are sorted by id.
+    /// Orders `rdds`, which are sorted by id, with parents first. Returns indexes into them.
     fn parents_first(&self, rdds: &[Rdd]) -> Result<Vec<usize>, GraphError> {
         let index = |id: &RddId| rdds.binary_search_by_key(id, |rdd| rdd.id).ok();
         let (mut missing, mut children) = (vec![0; rdds.len()], vec![vec![]; rdds.len()]);
@@ -138,7 +138,7 @@ impl Graph {
         Ok(())
     }
 
-    /// All places.
+    /// The places of all RDDs.
     pub fn nodes(&self) -> Range<Node> {
         0..self.steps.len()
     }
@@ -158,7 +158,7 @@ impl Graph {
         self.jobs.iter().map(|job| (job.site.as_str(), job.target))
     }
 
-    /// A step that was not measured counts as one.
+    /// The time of an RDD's own step. One that was not measured counts as a second.
     pub fn seconds(&self, node: Node) -> f64 {
         self.rdd(node).seconds.unwrap_or(1.0)
     }

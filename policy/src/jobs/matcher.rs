@@ -19,7 +19,7 @@ fn signature(graph: &Graph, node: Node) -> Signature {
 #[derive(Clone, Copy)]
 pub(super) struct Partner {
     node: Node,
-    /// Whether it is beyond the rounds that the profile has, and shares its partner.
+    /// Whether the RDD is beyond the rounds that the profile has, and shares its partner.
     is_extra: bool,
 }
 
@@ -30,7 +30,7 @@ pub(super) struct Matcher {
     /// The RDD of the run for each of the profile's.
     pub pairs: BTreeMap<Node, RddId>,
     alike: HashMap<Signature, Vec<Node>>,
-    /// By the profile's nodes.
+    /// What is known of each RDD of the profile, by its node.
     is_branch: Vec<bool>,
     is_like_a_branch: Vec<bool>,
     changes: Vec<bool>,
@@ -57,8 +57,8 @@ impl Matcher {
         Matcher { profile, position, pairs, alike, is_branch, is_like_a_branch, changes, last_use }
     }
 
-    /// Goes to the next job of this site; else to a later one, as when jobs were skipped; else back,
-    /// as when a loop repeats. Returns whether there is one.
+    /// Goes to the next job of this site; else to a later one, as when jobs were skipped; else
+    /// back, as when a loop repeats. Returns whether there is one.
     pub fn advance(&mut self, site: &str) -> bool {
         let (next, jobs) = (self.position.map_or(0, |it| it + 1), &self.profile.jobs);
         let found = (next..jobs.len()).chain((0..next).rev()).find(|&job| jobs[job].site == site);
@@ -117,7 +117,8 @@ impl Matcher {
         Some(Partner { node, is_extra: is_taken[node] || !is_met(node) })
     }
 
-    /// The last round of the profile's loop need not be the last of the run's.
+    /// Whether to persist the RDD that has this partner. The last round of the profile's loop need
+    /// not be the last of the run's.
     pub fn should_persist(&self, Partner { node, is_extra }: Partner, is_in_a_loop: bool) -> bool {
         let may_repeat = is_extra || is_in_a_loop;
         !self.changes[node] && (self.is_branch[node] || may_repeat && self.is_like_a_branch[node])

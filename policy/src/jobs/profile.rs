@@ -8,23 +8,23 @@ pub type RddId = u32;
 /// One step of the program.
 #[derive(Clone, Debug, Default, Deserialize)]
 pub struct Rdd {
-    /// Its number.
+    /// The RDD's number.
     pub id: RddId,
-    /// Where the program made it.
+    /// Where the program made the RDD.
     #[serde(default)]
     pub site: String,
-    /// Its class, if that was recorded.
+    /// The RDD's class, if that was recorded.
     #[serde(default)]
     pub kind: String,
-    /// What it reads, each as often as it does.
+    /// The RDDs that it reads, each as often as it does.
     #[serde(default)]
     pub parents: Vec<RddId>,
-    /// Those of them that it reads through a shuffle.
+    /// The parents that it reads through a shuffle.
     #[serde(default)]
     pub shuffled: Vec<RddId>,
-    /// The time of its own step.
+    /// The time of the RDD's own step.
     pub seconds: Option<f64>,
-    /// Its size, were it cached.
+    /// The RDD's size, were it cached.
     pub bytes: f64,
     /// Whether its records change once they are handed out, so that caching would alter them.
     #[serde(default)]
@@ -34,18 +34,18 @@ pub struct Rdd {
 /// One action.
 #[derive(Clone, Debug, Default, Deserialize)]
 pub struct Job {
-    /// Where the program called it.
+    /// Where the program called the action.
     #[serde(default)]
     pub site: String,
-    /// What it reads.
+    /// The RDD that the job reads.
     pub rdd: RddId,
 }
 
 /// A program's RDDs, and its jobs in their order.
 #[derive(Clone, Debug, Default, Deserialize)]
 pub struct Profile {
-    /// In any order.
+    /// The RDDs, in any order.
     pub rdds: Vec<Rdd>,
-    /// From the first.
+    /// The jobs, from the first.
     pub jobs: Vec<Job>,
 }

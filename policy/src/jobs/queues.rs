@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BinaryHeap, HashMap};
 /// An RDD, and the number of one of its partitions.
 pub type Block = (RddId, u32);
 
-/// Orders all uses.
+/// A number that orders all uses of blocks.
 pub type Turn = i64;
 
 /// Each block with its size.
@@ -18,9 +18,9 @@ type Queue = BTreeMap<Turn, (Block, u64)>;
 /// A queue of blocks for each RDD, from the one that was used longest ago.
 #[derive(Default)]
 pub struct Queues {
-    /// No queue is empty.
+    /// Each RDD's queue. None is empty.
     rdds: HashMap<RddId, Queue>,
-    /// The first turn of each, so that the oldest block is found without a look at all RDDs.
+    /// The first turn of each queue, so that the oldest block is found without a look at all RDDs.
     heads: BTreeMap<Turn, RddId>,
 }
 

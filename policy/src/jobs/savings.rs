@@ -6,7 +6,8 @@
 
 use super::graph::{Graph, Node};
 
-/// Ways and costs can double with each step. The product of two such is still finite.
+/// The limit on ways and costs, which can double with each step. The product of two such is still
+/// finite.
 pub(super) const CEILING: f64 = 1e150;
 /// Savings that differ by less than this part differ by rounding.
 const TIE: f64 = 1e-12;
@@ -17,14 +18,14 @@ pub(super) struct Savings<'a> {
     /// How often stages ask for each RDD itself.
     reads: Vec<f64>,
     is_cached: Vec<bool>,
-    /// Both are 0 for a cached one.
+    /// The ways to reach each RDD, and its cost. Both are 0 for a cached one.
     ways: Vec<f64>,
     costs: Vec<f64>,
     is_stale: Vec<bool>,
 }
 
 impl<'a> Savings<'a> {
-    /// With nothing cached, for jobs that each count by a weight.
+    /// The savings with nothing cached, for jobs that each count by a weight.
     pub fn new(
         graph: &'a Graph,
         seconds: &'a [f64],
@@ -86,8 +87,8 @@ impl<'a> Savings<'a> {
         }
     }
 
-    /// From the first to evict to the last. Each is the best for its bytes once all after it are
-    /// cached. Those that tie go in together, in the order of `candidates`.
+    /// Orders the candidates from the first to evict to the last. Each is the best for its bytes
+    /// once all after it are cached. Those that tie go in together, in the order of `candidates`.
     pub fn rank(mut self, mut candidates: Vec<Node>, bytes: &[f64]) -> Vec<Node> {
         let (mut last_first, mut merits) = (vec![], vec![]);
         while !candidates.is_empty() {

@@ -18,7 +18,7 @@ enum Knowledge {
     All,
     /// Each step counts as one.
     NoSeconds,
-    /// It sees the jobs so far.
+    /// The policy sees only the jobs so far.
     NoFuture,
 }
 
@@ -42,7 +42,7 @@ pub fn bounds(graph: &Graph) -> (f64, f64) {
     (seconds[0], seconds[1])
 }
 
-/// One that is empty still needs a cache.
+/// An RDD's size, and at least a byte: one that is empty still needs a cache.
 fn size(graph: &Graph, node: Node) -> u64 {
     (graph.rdd(node).bytes as u64).max(1)
 }

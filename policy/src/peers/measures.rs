@@ -11,11 +11,11 @@ use statrs::function::gamma::{digamma, ln_gamma};
 pub(super) struct Sums {
     reads: f64,
     squares: f64,
-    /// Of lnΓ(1 + x).
+    /// The sum of lnΓ(1 + x).
     ln_gammas: f64,
-    /// Of x ψ(1 + x).
+    /// The sum of x ψ(1 + x).
     digammas: f64,
-    /// The blocks that it holds.
+    /// The number of blocks that the node holds.
     held: f64,
 }
 
@@ -45,13 +45,13 @@ impl Count {
 /// Sums over the blocks that both have read.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Common {
-    /// Of y.
+    /// The sum of y.
     theirs: f64,
-    /// Of x y.
+    /// The sum of x y.
     products: f64,
-    /// Of y ψ(1 + x).
+    /// The sum of y ψ(1 + x).
     digammas: f64,
-    /// Of x, where the peer holds the block.
+    /// The sum of x, where the peer holds the block.
     hits: f64,
 }
 
@@ -84,7 +84,7 @@ fn kl(&Pair { pages, asker, peer, common }: &Pair) -> f64 {
     norms + asker.digammas - theirs - (q - p) * digamma(q)
 }
 
-/// Where a node's counts have no spread, the two count as unrelated.
+/// One minus a correlation. Where a node's counts have no spread, the two count as unrelated.
 fn one_less(product: f64, squares: f64) -> f64 {
     if squares > 0.0 { 1.0 - product / squares.sqrt() } else { 1.0 }
 }
@@ -104,11 +104,11 @@ fn hit(&Pair { pages, asker, peer, common }: &Pair) -> f64 {
     1.0 - (common.hits + peer.held / pages) / (1.0 + asker.reads)
 }
 
-/// By their names in `spark.teracache.peers`.
+/// The measures, by their names in `spark.teracache.peers`.
 pub const MEASURES: [(&str, Measure); 4] =
     [("kl", kl), ("cosine", cosine), ("pearson", pearson), ("hit", hit)];
 
-/// The name of the one that needs the fewest probes in the [simulation](super::simulation).
+/// The name of the measure that needs the fewest probes in the [simulation](super::simulation).
 pub const DEFAULT: &str = "hit";
 
 /// The measure of a name in any case, or the default for `on`.

@@ -6,7 +6,8 @@ use serde::Deserialize;
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap, VecDeque};
 
-/// A node's older windows are forgotten, and so are those beyond so many entries together.
+/// The most windows kept for a node, and the most entries in them together. Older windows are
+/// forgotten.
 const MOST_WINDOWS: usize = 60;
 const MOST_ENTRIES: usize = 1 << 15;
 
@@ -19,20 +20,20 @@ pub type Page = u64;
 /// A node's use of one block in one window.
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub struct Read {
-    /// Which.
+    /// The block's number.
     pub page: Page,
-    /// How often.
+    /// How often the node read the block.
     pub count: u32,
-    /// Whether the node has it. It keeps no copy of what it reads from another.
+    /// Whether the node has the block. It keeps no copy of what it reads from another.
     pub is_held: bool,
 }
 
 /// A peer as one node sees it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Neighbour {
-    /// Which.
+    /// The peer's number.
     pub peer: Peer,
-    /// By the measure.
+    /// The distance to the peer, by the measure.
     pub distance: f64,
 }
 
@@ -49,7 +50,7 @@ struct Node {
     sums: Sums,
 }
 
-/// It starts with no node.
+/// Ranks each node's peers by their recent reads. It starts with no node.
 #[derive(Default)]
 pub struct PeerRanker {
     nodes: BTreeMap<Peer, Node>,
@@ -83,7 +84,7 @@ impl PeerRanker {
         self.nodes.insert(peer, node);
     }
 
-    /// A node has gone.
+    /// Forgets a node that has gone.
     pub fn forget(&mut self, peer: Peer) {
         self.take(peer);
     }
@@ -108,7 +109,7 @@ impl PeerRanker {
         self.ranked(asker, measure, pairs)
     }
 
-    /// Only those that have read a block of the asker's. To ask any other would be a guess.
+    /// Only the nodes that have read a block of the asker's. To ask any other would be a guess.
     pub fn alike(&self, asker: Peer, measure: Measure) -> Vec<Neighbour> {
         self.ranked(asker, measure, self.common(asker).into_iter())
     }

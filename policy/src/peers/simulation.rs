@@ -7,18 +7,18 @@ use fastrand::Rng;
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The pages that there are.
+/// The number of pages.
 pub const PAGES: Page = 25_600;
-/// The nodes that favour the same pages.
+/// The number of nodes that favour the same pages.
 pub const GROUP: u32 = 20;
 /// The part of a node's reads that goes to any page at all.
 const STRAY: f64 = 0.1;
 /// A node makes so many reads in the window, and up to a hundred times more.
 const FEWEST_READS: f64 = 20.0;
-/// Then it makes so many more, for which it asks peers if it lacks the page.
+/// After the window a node makes so many more, for which it asks peers if it lacks the page.
 const LATER_READS: usize = 50;
 
-/// In the order of the rows and columns of [`patterns`].
+/// The names of the patterns, in the order of the rows and columns of [`patterns`].
 pub const PATTERNS: [&str; 5] = ["all", "one_page_100", "one_page_200", "even", "odd"];
 
 fn conduct(nodes: &[BTreeMap<Page, u32>]) -> PeerRanker {
@@ -83,7 +83,8 @@ pub fn probes(nodes: u32, seed: u64) -> Vec<(&'static str, f64)> {
     orders.chain([("random", None)]).map(|(name, measure)| (name, mean(measure))).collect()
 }
 
-/// A group has its own run of pages, and favours the first of them.
+/// The page that a node of `group` reads next. A group has its own run of pages, and favours the
+/// first of them.
 fn next_page(random: &mut Rng, group: u32, groups: u32) -> Page {
     let within = (f64::from(group) + random.f64().powi(2)) / f64::from(groups);
     let anywhere = random.f64();

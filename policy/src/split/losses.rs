@@ -3,17 +3,18 @@
 use super::signals::Signals;
 use crate::size::Size;
 
-/// A move takes a marking cycle, and the kernel has to clear or to read the pages that change sides.
+/// The price of a move: it takes a marking cycle, and the kernel has to clear or to read the pages
+/// that change sides.
 const CYCLE_SECONDS: f64 = 0.15;
 const SECONDS_PER_BYTE: f64 = 0.5 / Size::gib(1).0 as f64;
 /// Readings fade by a factor of e in so many seconds.
 const MEMORY_SECONDS: f64 = 1.0;
-/// Those of the collector fade only after so many collections, or such a loss, or at last so much
+/// The collector's readings fade only after so many collections, or such a loss, or at last so much
 /// time. Otherwise it would seem to cost nothing between two rare collections.
 const MEMORY_COLLECTIONS: f64 = 4.0;
 const MEMORY_LOST_SECONDS: f64 = 0.4;
 const LONGEST_MEMORY_SECONDS: f64 = 15.0;
-/// A spill serializes its objects, and reads them back.
+/// The speed of a spill, in bytes. A spill serializes its objects, and reads them back.
 const SPILLED_PER_SECOND: f64 = Size::mib(400).0 as f64;
 /// What a fetched byte is taken to cost a task, until enough have been fetched to tell.
 const FIRST_SECONDS_PER_BYTE: f64 = 0.5 / Size::gib(1).0 as f64;
@@ -26,7 +27,7 @@ const PAGE: f64 = 4096.0;
 #[derive(Debug)]
 pub(super) struct Losses {
     pub collections: f64,
-    /// With the pages that were fetched before they could fault.
+    /// Page faults, with the pages that were fetched before they could fault.
     pub faults: f64,
     to_h1: f64,
     /// The seconds that `to_h1` and `collections` stand for.
@@ -76,13 +77,15 @@ impl Losses {
         self.collections += (collections - self.collections * seconds) / self.span;
     }
 
-    /// Collections and spills come as often as the room beside the live objects fills.
+    /// The factor by which H1's losses change at size `h1`. Collections and spills come as often as
+    /// the room beside the live objects fills.
     fn scale(now: &Signals, h1: f64) -> f64 {
         let live = now.live.min(0.9 * now.h1);
         (now.h1 - live) / (h1 - live).max(0.01 * now.h1)
     }
 
-    /// A cyclic scan fetches what does not fit. How much it scans shows in the share that it fetches.
+    /// The rate of fetching with an H1 of size `h1`. A cyclic scan fetches what does not fit. How
+    /// much it scans shows in the share that it fetches.
     fn fetched_at(&self, now: &Signals, h1: f64) -> f64 {
         let misses = (self.fetched / self.read.max(1.0)).min(0.999);
         let scanned = (now.dr2 / (1.0 - misses)).min(now.held).max(1.0);
@@ -98,7 +101,8 @@ impl Losses {
         loss(from) - loss(to)
     }
 
-    /// What was seen at the old size must not count against the new one.
+    /// Scales the rates to an H1 of size `h1`. What was seen at the old size must not count against
+    /// the new one.
     pub fn rescale(&mut self, now: &Signals, h1: f64) {
         if now.h1 > 0.0 {
             self.fetched = self.fetched_at(now, h1);

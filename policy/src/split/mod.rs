@@ -21,7 +21,8 @@ const DR2_LEFT_BY_GROWTH: f64 = Size::mib(96).0 as f64;
 /// which it is short.
 const ROOMY: f64 = 0.4;
 const SHORT: f64 = 0.75;
-/// Collections come one by one, so a wish may pause for a while without having ended.
+/// How long regret lasts. Collections come one by one, so a wish may pause for a while without
+/// having ended.
 const REGRET_LASTS_SECONDS: f64 = 10.0;
 const MOST_PATIENCE: f64 = 64.0;
 /// How long after a cycle `live` is believed: at first, and once cycles have shown it to be true.
@@ -31,9 +32,9 @@ const LIVE_HOLDS_AT_MOST: f64 = 60.0;
 /// The sizes that H1 may have, in bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct Bounds {
-    /// Where it begins.
+    /// The size at which H1 begins.
     pub first: f64,
-    /// What the JVM lets it take.
+    /// The most that the JVM lets H1 take.
     pub most: f64,
     /// Each size is a multiple of this.
     pub region: f64,
@@ -42,7 +43,7 @@ pub struct Bounds {
 /// Why H1 changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reason {
-    /// Its live objects leave too little room, or the program has asked for more.
+    /// H1's live objects leave too little room, or the program has asked for more.
     Short,
     /// Collections and spills cost more than the cache would lose.
     Collections,
@@ -66,8 +67,8 @@ struct Trial {
     balance: f64,
 }
 
-/// It moves once staying has lost as much time as the move costs. So it follows a new phase soon,
-/// and a small gain only if that lasts. Undoing a move that never paid doubles the wait
+/// Decides when H1 moves: once staying has lost as much time as the move costs. So it follows a new
+/// phase soon, and a small gain only if that lasts. Undoing a move that never paid doubles the wait
 /// for its like.
 pub struct Controller {
     rule: Rule,
@@ -86,7 +87,7 @@ pub struct Controller {
 }
 
 impl Controller {
-    /// For an H1 of its first size.
+    /// A controller for an H1 of its first size.
     pub fn new(rule: Rule, bounds: Bounds) -> Controller {
         Controller {
             rule,
@@ -102,8 +103,8 @@ impl Controller {
         }
     }
 
-    /// To be asked often. `h1` is the real size, which G1 raises by itself rather than fail, and
-    /// `asked` is what the program cannot do without.
+    /// Grows an H1 that is short. To be asked often. `h1` is the real size, which G1 raises by
+    /// itself rather than fail, and `asked` is what the program cannot do without.
     pub fn relieve(&mut self, h1: f64, live: f64, asked: f64) -> Option<Step> {
         let overgrown = h1 > self.h1 + (self.h1 / 8.0).max(2.0 * self.bounds.region);
         let is_short = overgrown || live > SHORT * self.h1;
@@ -112,7 +113,8 @@ impl Controller {
         (size > self.h1).then(|| self.move_to(size, Reason::Short))
     }
 
-    /// To be asked about twice a second, but not while a move is under way.
+    /// Decides on the next step, if any. To be asked about twice a second, but not while a move is
+    /// under way.
     pub fn consider(&mut self, now: &Signals) -> Option<Step> {
         let before = std::mem::replace(&mut self.previous, *now);
         let seconds = now.seconds - before.seconds;
@@ -159,7 +161,8 @@ impl Controller {
         self.whole(floor).min(self.h1)..=ceiling.min(3.0 * self.h1).max(self.h1)
     }
 
-    /// Without allocation no cycle comes, and the garbage of an earlier phase would count for ever.
+    /// Whether `live` needs a new marking cycle. Without allocation no cycle comes, and the garbage
+    /// of an earlier phase would count for ever.
     fn doubts_live(&mut self, now: &Signals) -> bool {
         let is_due = now.seconds - self.marked_at >= self.live_holds;
         let hoped = Signals { live: 0.0, ..*now };

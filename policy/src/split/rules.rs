@@ -3,7 +3,7 @@
 use super::losses::{Losses, price};
 use super::signals::Signals;
 
-/// A smaller share of the time is within the noise of the sensors.
+/// The least saving that counts. A smaller share of the time is within the noise of the sensors.
 const LEAST_SAVING: f64 = 0.01;
 
 // The paper gives no thresholds. Collections are for each second, and faults are 4 KiB pages.
@@ -20,7 +20,7 @@ pub enum Rule {
     /// The size that loses the least time to collections and to waits for pages together.
     #[default]
     LeastLoss,
-    /// The TeraCache paper's: a step down on many faults and few collections, and the reverse.
+    /// The TeraCache paper's rule: a step down on many faults and few collections, and the reverse.
     Paper,
 }
 

@@ -1,14 +1,14 @@
 //! What the sensors read.
 
-/// Sizes are in bytes, and are those of the moment. The rest are totals since the start, with times
-/// in seconds.
+/// One reading of the sensors. Sizes are in bytes, and are those of the moment. The rest are totals
+/// since the start, with times in seconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Signals {
     /// The time of the reading.
     pub seconds: f64,
     /// The size of H1, and so of DR1.
     pub h1: f64,
-    /// Its old objects, as of the last marking cycle and the collections after it.
+    /// H1's old objects, as of the last marking cycle and the collections after it.
     pub live: f64,
     /// What the budget leaves for cached pages.
     pub dr2: f64,
@@ -16,7 +16,7 @@ pub struct Signals {
     pub held: f64,
     /// The most threads that have used the cache at once.
     pub tasks: f64,
-    /// The cores that they share with the collector and the pager.
+    /// The cores that the tasks share with the collector and the pager.
     pub cores: f64,
     /// The collector's pauses.
     pub collections: f64,
@@ -32,9 +32,9 @@ pub struct Signals {
     pub major_faults: f64,
     /// The bytes of the cache that tasks read.
     pub read: f64,
-    /// The bytes that the pager fetched from the disk for them.
+    /// The bytes that the pager fetched from the disk for tasks.
     pub prefetched: f64,
-    /// The time that they waited for the disk, summed over tasks.
+    /// The time that tasks waited for the disk, summed over tasks.
     pub stall: f64,
     /// The pager's CPU time.
     pub paging: f64,

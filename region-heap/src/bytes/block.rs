@@ -54,7 +54,8 @@ impl ByteBlock {
     /// The bytes of one of the block's segments, where they are mapped.
     pub fn read(&self, segment: usize) -> &[u8] {
         let Segment { span, len } = self.segments[segment];
-        // SAFETY: the mapping lasts for good, and nobody writes these pages until the block is freed.
+        // SAFETY: the mapping lasts for good, and nobody writes these pages until the block is
+        // freed.
         unsafe { std::slice::from_raw_parts(self.space.pool.mapping.plain(span.start), len) }
     }
 

@@ -1,4 +1,5 @@
-//! Hands out the byte space's part of the file. Any thread may call it. It does no I/O under its lock.
+//! Hands out the byte space's part of the file. Any thread may call it. It does no I/O under its
+//! lock.
 
 use crate::address::{HUGE_PAGE, Span, page_size};
 use crate::file::{AllocError, FreeList, Pool};
@@ -12,7 +13,7 @@ pub struct ByteSpace {
 }
 
 impl ByteSpace {
-    /// A pool has one.
+    /// Makes a pool's byte space. A pool has only one.
     pub fn new(pool: &'static Pool) -> &'static ByteSpace {
         let mut free = FreeList::default();
         free.give(pool.mapping.byte_part());
@@ -53,7 +54,7 @@ impl ByteSpace {
         }
     }
 
-    /// The hole is punched first, or it could hit the span's next owner.
+    /// Frees a span. The hole is punched first, or it could hit the span's next owner.
     fn release(&self, span: Span) {
         self.pool.release_disk(span);
         lock(&self.free).give(span);

@@ -104,7 +104,8 @@ impl CacheFile {
         self.fallocate(FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE, span)
     }
 
-    /// In one call where it can, so that the kernel may take one folio for both parts.
+    /// Writes both parts at `at`, in one call where it can, so that the kernel may take one folio
+    /// for both parts.
     pub(crate) fn write(&self, mut at: FileOffset, parts: [&[u8]; 2]) -> io::Result<()> {
         injected("full-disk.write")?;
         let mut rest = &mut parts.map(IoSlice::new)[..];

@@ -12,7 +12,8 @@ use rustix::mm::{Advice, madvise};
 use std::num::NonZeroU64;
 use std::ops::Range;
 
-/// One hint reads no more than the device reads ahead, and this is the kernel's default for that.
+/// The size of a read-ahead hint. One hint reads no more than the device reads ahead, and this is
+/// the kernel's default for that.
 const LEAST_READ_AHEAD: usize = 128 << 10;
 
 /// The file as numbered chunks.

@@ -1,4 +1,5 @@
-//! The free parts of one space's part of the file. A plain structure, which that space's lock guards.
+//! The free parts of one space's part of the file. A plain structure, which that space's lock
+//! guards.
 
 use crate::address::{FileOffset, Span};
 use std::collections::{BTreeMap, BTreeSet};

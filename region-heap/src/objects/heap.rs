@@ -20,7 +20,8 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 /// Pages that may be open singly between two cleanings. Each can cost two of the process's
 /// mappings, of which Linux allows 65,530 by default.
 const MOST_SPLITS: usize = 8192;
-/// So many faults on free pages are tried again after a withdrawal: more than a process has threads.
+/// So many faults on free pages are tried again after a withdrawal: more than a process has
+/// threads.
 const MOST_LATE_FAULTS: usize = 1 << 16;
 
 /// Addresses and disk space for an extent that is not written yet. Give it back with
@@ -60,7 +61,7 @@ pub struct Heap<C> {
     /// Pages opened since the last cleaning, and how many of them singly.
     opened: AtomicUsize,
     splits: AtomicUsize,
-    /// The fault handler shares this, and a withdrawal takes it alone.
+    /// The lock on faults. The fault handler shares it, and a withdrawal takes it alone.
     faults: RwLock<()>,
     /// How many more faults on free pages may stem from before the last withdrawal.
     late_faults: AtomicUsize,
@@ -168,7 +169,7 @@ impl<C: Contents> Heap<C> {
         unsafe { entry.load(Ordering::Acquire).as_ref() }
     }
 
-    /// As [`Heap::extent_at`], but the result may be kept.
+    /// The extent that covers `address`, as with [`Heap::extent_at`], but the result may be kept.
     ///
     /// # Safety
     /// That extent is not freed during the call.
@@ -259,8 +260,9 @@ impl<C: Contents> Heap<C> {
         Reservation { start: extent.start(), span: extent.span, block: extent.block() }
     }
 
-    /// A heap dump reads free pages too, so a thread may have faulted here just before. Its handler
-    /// either finishes first, or finds no extent and has the access tried again.
+    /// Takes an extent out of the index. A heap dump reads free pages too, so a thread may have
+    /// faulted here just before. Its handler either finishes first, or finds no extent and has the
+    /// access tried again.
     fn withdraw(&self, extent: &Extent<C>) {
         let _no_faults = self.faults.write().unwrap_or_else(PoisonError::into_inner);
         self.late_faults.store(MOST_LATE_FAULTS, Ordering::Relaxed);
@@ -334,7 +336,8 @@ impl<C: Contents> Heap<C> {
     }
 
     /// Frees the blocks that nobody has touched since [`Heap::begin_trial`], and that no block
-    /// which stays depends on. Returns the chunks that they lay in. Does I/O, after it has dropped `guard`.
+    /// which stays depends on. Returns the chunks that they lay in. Does I/O, after it has dropped
+    /// `guard`.
     ///
     /// # Safety
     /// Whoever could still use a retired block has touched it since the trial began, and `guard`

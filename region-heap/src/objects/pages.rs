@@ -36,7 +36,7 @@ pub(crate) enum Access {
 
 /// The memory whose states these are.
 pub(crate) trait Memory {
-    /// Fails if the process has no mapping to spare.
+    /// Sets the access to `pages`. Fails if the process has no mapping to spare.
     fn try_protect(&mut self, pages: Range<usize>, access: Access) -> bool;
     /// Brings stale bytes up to date.
     fn repair(&mut self);
@@ -51,7 +51,8 @@ impl DirtyFlag {
         self.0.store(true, Ordering::Release);
     }
 
-    /// Whoever gets true has to clean the group, or raise the flag again.
+    /// Lowers the flag, and returns whether it was raised. Whoever gets true has to clean the
+    /// group, or raise the flag again.
     pub fn lower(&self) -> bool {
         self.0.load(Ordering::Acquire) && self.0.swap(false, Ordering::AcqRel)
     }
@@ -86,7 +87,7 @@ impl<M: Memory> State<M> {
 }
 
 impl<M: Memory> Pages<M> {
-    /// Clean pages.
+    /// The states of `count` pages, all clean.
     pub fn new(memory: M, count: usize) -> Self {
         let dirty = vec![false; count].into();
         Pages(Mutex::new(State { memory, dirty, dirty_count: 0, stale: false, on_trial: false }))
@@ -137,7 +138,8 @@ impl<M: Memory> Pages<M> {
     /// writable. A single one is opened only if `may_split` agrees.
     ///
     /// A fault on open pages counts as a write. Now and then it is a read that raced with another
-    /// thread's fault, and costs the scan of a page; in return no processor's fault codes are needed.
+    /// thread's fault, and costs the scan of a page; in return no processor's fault codes are
+    /// needed.
     pub fn fault(&self, page: usize, flag: &DirtyFlag, may_split: impl FnOnce() -> bool) -> usize {
         let state = &mut *self.lock();
         if state.closed() {

@@ -29,13 +29,13 @@ pub enum Need {
 /// How the heap's bytes are used.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Usage {
-    /// In blocks that are being written or may be read.
+    /// The bytes in blocks that are being written or may be read.
     pub live: usize,
-    /// In retired blocks that the next trial is likely to free.
+    /// The bytes in retired blocks that the next trial is likely to free.
     pub waiting: usize,
-    /// In retired blocks that trials found to be still in use.
+    /// The bytes in retired blocks that trials found to be still in use.
     pub pinned: usize,
-    /// Freed by trials, ever.
+    /// The bytes that trials have ever freed.
     pub freed: usize,
 }
 
@@ -74,10 +74,11 @@ struct Region {
 
 pub(crate) struct Block<C> {
     pub region: RegionId,
-    /// What its extents are bumped out of. Writers that shared one would leave holes between them.
+    /// The span that the block's extents are bumped out of. Writers that shared one would leave
+    /// holes between them.
     span: Span,
     pub extents: Extents<C>,
-    /// Extents and reservations.
+    /// The size of the block's extents and reservations.
     pub bytes: usize,
     pub depends_on: FxHashMap<BlockId, Need>,
     /// How many other blocks that are not retired depend on this one, by their [`Need`].
@@ -98,7 +99,7 @@ impl<C> Block<C> {
         [Need::Whole, Need::Part].into_iter().find(|&need| self.dependents[need as usize] > 0)
     }
 
-    /// The sum that its bytes count for.
+    /// The sum that the block's bytes count for.
     fn tally<'a>(&self, usage: &'a mut Usage) -> &'a mut usize {
         match (self.retired, self.failed_trials) {
             (false, _) => &mut usage.live,
@@ -107,7 +108,8 @@ impl<C> Block<C> {
         }
     }
 
-    /// Each change of its size or its state goes through this, so that `usage` follows.
+    /// Edits the block. Each change of its size or its state goes through this, so that `usage`
+    /// follows.
     fn change(&mut self, usage: &mut Usage, edit: impl FnOnce(&mut Self)) {
         *self.tally(usage) -= self.bytes;
         edit(self);
@@ -119,12 +121,13 @@ pub(crate) struct Tables<C> {
     pool: &'static Pool,
     free: FreeList,
     pub blocks: FxHashMap<BlockId, Block<C>>,
-    /// Those of `blocks` that are being written, and those that are retired.
+    /// The blocks that are being written, and those that are retired.
     open: FxHashSet<BlockId>,
     retired: FxHashSet<BlockId>,
     regions: FxHashMap<RegionId, Region>,
     blocks_made: u64,
-    /// Blocks that have passed their trial count as waiting until their space is free.
+    /// How the bytes are used. Blocks that have passed their trial count as waiting until their
+    /// space is free.
     pub usage: Usage,
 }
 
@@ -272,7 +275,8 @@ impl<C: Contents> Tables<C> {
         extents
     }
 
-    /// The retired blocks that are `in_use`, or that are needed by one which is in use or not retired.
+    /// The retired blocks that are `in_use`, or that are needed by one which is in use or not
+    /// retired.
     fn kept(&self, in_use: impl Fn(BlockId, &Block<C>) -> bool) -> FxHashMap<BlockId, Need> {
         let first_need = |&id| {
             let block = &self.blocks[&id];

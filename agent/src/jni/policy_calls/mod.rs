@@ -1,5 +1,5 @@
-//! Lets the Spark plugin put questions to `policy`, in JSON: on the driver, and at the start. It needs no H2.
-//! Called by Java threads.
+//! Lets the Spark plugin put questions to `policy`, in JSON: on the driver, and at the start. It
+//! needs no H2. Called by Java threads.
 
 mod advisor;
 mod peers;
@@ -20,7 +20,7 @@ use std::sync::{Arc, Mutex};
 type Answer = std::result::Result<Value, Box<dyn std::error::Error>>;
 type Settings = BTreeMap<String, String>;
 
-/// What lasts between questions, and has questions of its own.
+/// An object that lasts between questions, and has questions of its own.
 trait State: Send {
     fn reply(&mut self, question: Value) -> Answer;
 }
@@ -64,7 +64,7 @@ enum Question {
     },
     /// The most RDDs and jobs that a profile may have.
     ProfileLimits {},
-    /// These two open a state, and answer with its number.
+    /// `Advisor` and `PeerRanker` each open a state, and answer with its number.
     Advisor {
         eviction: Option<String>,
         profile: Option<PathBuf>,

@@ -11,7 +11,7 @@ import java.util.Iterator;
 public final class Block<T> implements Iterable<T> {
   private final Lease lease;
 
-  // These outlast the lease.
+  // The id and the size outlast the lease.
   private final long id;
   private final long bytes;
 
@@ -25,19 +25,19 @@ public final class Block<T> implements Iterable<T> {
     return id;
   }
 
-  /** The space that it takes in H2. */
+  /** The space that the block takes in H2. */
   public long bytes() {
     return bytes;
   }
 
-  /** About how much of that is in memory now. */
+  /** About how much of the block is in memory now. */
   public long residentBytes() {
     return Native.residentBytesOf(id);
   }
 
   /**
-   * An estimate, by sampling, of what it keeps alive in H1: objects that were written into its
-   * records, or that could not be copied.
+   * An estimate, by sampling, of what the block keeps alive in H1: objects that were written into
+   * its records, or that could not be copied.
    */
   public long bytesInH1() {
     return Native.heldInH1(id);

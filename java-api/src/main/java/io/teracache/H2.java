@@ -51,7 +51,7 @@ public final class H2 {
     return Math.min(h1Bytes(), Long.getLong(H1_PROPERTY, Long.MAX_VALUE));
   }
 
-  /** Whether that heap shrinks and grows while the program runs. */
+  /** Whether the ordinary Java heap shrinks and grows while the program runs. */
   public static boolean h1Moves() {
     return Long.getLong(H1_PROPERTY) != null;
   }

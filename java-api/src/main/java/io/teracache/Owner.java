@@ -12,7 +12,10 @@ public interface Owner {
     return false;
   }
 
-  /** The same, for one that goes by how much of the block has been written so far. */
+  /**
+   * Evicts as {@link #evict(long)} does, for an owner that goes by how much of the block has been
+   * written so far.
+   */
   default boolean evict(long bytes, long written) {
     return evict(bytes);
   }

@@ -36,7 +36,10 @@ public final class Reading implements Serializable {
     this.reason = move < 0 ? null : Layout.of("move").constant(Reason.class, move);
   }
 
-  /** As {@link H2#readingsAfter}, also in a JVM whose H2 has only the byte space. */
+  /**
+   * The readings after a time, as {@link H2#readingsAfter} gives them, but also in a JVM whose H2
+   * has only the byte space.
+   */
   public static List<Reading> after(double seconds) {
     Layout layout = Layout.of("reading");
     double[] all = Native.readings(seconds);

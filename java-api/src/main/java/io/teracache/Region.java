@@ -15,7 +15,10 @@ public final class Region {
     this.id = id;
   }
 
-  /** As {@link #store(Iterator, Owner)}, for a caller that evicts nothing and counts no memory. */
+  /**
+   * Stores records as {@link #store(Iterator, Owner)} does, for a caller that evicts nothing and
+   * counts no memory.
+   */
   public <T> Block<T> store(Iterator<? extends T> records) throws BlockRefusedException {
     return store(records, new Owner() {});
   }

@@ -42,7 +42,7 @@ public final class Statistics {
     return now.get("pinned_bytes");
   }
 
-  /** Live, waiting and pinned together. */
+  /** The live, waiting and pinned bytes together. */
   public long heldBytes() {
     return liveBytes() + waitingBytes() + pinnedBytes();
   }

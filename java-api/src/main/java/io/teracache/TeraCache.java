@@ -22,14 +22,14 @@ public final class TeraCache {
 
   private TeraCache() {}
 
-  /** Its list is changed only inside the map's {@code compute}. */
+  /** A group's region and blocks. The list is changed only inside the map's {@code compute}. */
   private record Group(Region region, List<Block<?>> blocks) {
     Group(Region region) {
       this(region, new ArrayList<>());
     }
   }
 
-  /** Started by the first use. Null if this JVM cannot have one. */
+  /** Holds the H2, which the first use starts. It is null if this JVM cannot have one. */
   private static final class Started {
     static final H2 CACHE = start();
 

@@ -42,7 +42,7 @@ public final class Weaver {
     }
   }
 
-  /** Called by the JVM. */
+  /** The Java agent's entry point, which the JVM calls. */
   public static void premain(String options, Instrumentation instrumentation) {
     AsmVisitorWrapper caching =
         advice(Caching.class, Cache.class, Cache::value)
@@ -60,7 +60,9 @@ public final class Weaver {
         .installOn(instrumentation);
   }
 
-  /** The compiler copies a method's annotations to its bridges. */
+  /**
+   * Matches the methods with an annotation, but not their bridges, to which the compiler copies it.
+   */
   private static ElementMatcher.Junction<MethodDescription> marked(
       Class<? extends Annotation> annotation) {
     return not(isBridge()).and(isAnnotatedWith(annotation));

@@ -8,7 +8,7 @@ import io.teracache.H2
 /** Watches what a JVM with an H2 really takes, by the kernel's figures and not the agent's. */
 private object Footprint {
 
-  /** Each look visits every page of the cache file. */
+  /** The time between looks, each of which visits every page of the cache file. */
   private val MillisBetweenLooks = 500L
 
   @volatile private var peak = 0L

@@ -5,7 +5,7 @@ import java.util.SplittableRandom
 import org.apache.spark.SparkContext
 import org.apache.spark.graphx.{Edge, Graph}
 
-/** GraphX, where a record is an edge. */
+/** The GraphX workloads, where a record is an edge. */
 object Graphs {
   private val Degree = 16
 

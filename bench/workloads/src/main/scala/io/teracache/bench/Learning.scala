@@ -15,12 +15,13 @@ import org.apache.spark.rdd.RDD
 import org.apache.spark.sql.SparkSession
 import org.apache.spark.storage.StorageLevel
 
-/** Training runs. The points come from MLlib's generators, and no run stops before its last pass. */
+/** Training runs. The points come from MLlib's generators, and no run stops before its last pass.
+  */
 object Learning {
   private val Features = 20
   private val Clusters = 8
 
-  /** Two classes that overlap. */
+  /** Points of two classes that overlap. */
   private def points(sc: SparkContext, course: Course): RDD[LabeledPoint] =
     LogisticRegressionDataGenerator
       .generateLogisticRDD(sc, Math.toIntExact(course.records), Features, 0.25, course.partitions)
@@ -30,7 +31,9 @@ object Learning {
     records
   }
 
-  /** k-means would cache an RDD that says it is not cached, and then nothing is recomputed. */
+  /** An RDD that claims to be cached. k-means would cache one that says it is not, and then nothing
+    * is recomputed.
+    */
   private final class SaysItIsCached(vectors: RDD[Vector]) extends RDD[Vector](vectors) {
     override def getStorageLevel: StorageLevel = StorageLevel.MEMORY_ONLY
     override def getPartitions: Array[Partition] = vectors.partitions
@@ -78,7 +81,7 @@ object Learning {
     }
   }
 
-  /** It caches the points itself, as matrices, at `MEMORY_AND_DISK`. */
+  /** Spark ML's `LinearSVC`. It caches the points itself, as matrices, at `MEMORY_AND_DISK`. */
   object SparkMl extends Job {
     override val jobsThatFill: Int = 2
 
@@ -90,7 +93,7 @@ object Learning {
     }
   }
 
-  /** It caches the ratings itself, twice, as arrays. */
+  /** Alternating least squares. It caches the ratings itself, twice, as arrays. */
   object Als extends Job {
     private val RatingsOfAUser = 100
     override val jobsThatFill: Int = 3

@@ -17,7 +17,7 @@ import org.apache.spark.rdd.RDD
 object RemoteReads {
   private val Executors = 3
 
-  /** A task runs so many executors further than its number says. */
+  /** An RDD whose tasks each run `by` executors further than their number says. */
   private final class Shifted[T: ClassTag](parent: RDD[T], by: Int) extends RDD[T](parent) {
     override def getPartitions: Array[Partition] = firstParent[T].partitions
     override def compute(part: Partition, task: TaskContext): Iterator[T] =
@@ -26,7 +26,9 @@ object RemoteReads {
       Seq(s"executor_127.0.0.1_${(part.index + by) % Executors}")
   }
 
-  /** By the line that Spark's master logs for each, so it does not rest on TeraCache's own count. */
+  /** Counts look-ups by the line that Spark's master logs for each, so that the result does not
+    * rest on TeraCache's own count.
+    */
   private def countLookUps(): AtomicLong = {
     val (count, name) = (new AtomicLong, "org.apache.spark.storage.BlockManagerMasterEndpoint")
     Configurator.setLevel(name, Level.DEBUG)

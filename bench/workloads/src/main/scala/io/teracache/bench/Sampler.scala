@@ -23,7 +23,7 @@ private object Sampler extends ExecutorPlugin {
     "io.teracache.Native"
   )
 
-  /** With the directory in which the kernel shows its state. */
+  /** The thread of each running task, with the directory in which the kernel shows its state. */
   private val tasks = TrieMap.empty[Thread, Path]
   @volatile var counts: Map[String, Long] = Map("compute" -> 0, "serialization" -> 0, "io" -> 0)
 

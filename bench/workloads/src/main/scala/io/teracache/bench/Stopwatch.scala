@@ -28,7 +28,9 @@ final class Stopwatch {
 private object Stopwatch {
   private val mapper = new ObjectMapper().registerModule(DefaultScalaModule)
 
-  /** From JDK 20 on, G1's concurrent cycle has a bean of its own. It too counts only pauses. */
+  /** The time in GC pauses. From JDK 20 on, G1's concurrent cycle has a bean of its own. It too
+    * counts only pauses.
+    */
   def gcSeconds: Double =
     ManagementFactory.getGarbageCollectorMXBeans.asScala.map(_.getCollectionTime).sum / 1e3
 

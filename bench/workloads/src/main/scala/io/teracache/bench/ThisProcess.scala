@@ -12,7 +12,7 @@ private object ThisProcess {
     lines.find(_.startsWith(s"$name:")).fold(0L)(_.split("\\s+")(1).toLong)
   }
 
-  /** From the device, not from the page cache. */
+  /** The bytes read from the device, not from the page cache. */
   def bytesRead: Long = figure("io", "read_bytes")
 
   /** The fields of a `stat` file, from the third on. */
@@ -21,7 +21,7 @@ private object ThisProcess {
     text.substring(text.lastIndexOf(')') + 2).split(' ')
   }
 
-  /** False for a thread that has ended. */
+  /** Whether a thread is waiting for the disk. False for one that has ended. */
   def waitsForDisk(thread: Path): Boolean = Try(stat(thread)(0)).toOption.contains("D")
 
   def majorFaults: Long = stat(Path.of("/proc/self"))(9).toLong
@@ -33,7 +33,7 @@ private object ThisProcess {
     }
   }
 
-  /** Its CPU time. The kernel shows hundredths of a second. */
+  /** The controller thread's CPU time. The kernel shows hundredths of a second. */
   def controllerSeconds: Double =
     controller.fold(0.0)(stat(_).slice(11, 13).map(_.toLong).sum / 1e2)
 

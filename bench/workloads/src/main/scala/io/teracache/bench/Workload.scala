@@ -23,7 +23,7 @@ abstract class Workload[T](implicit val tag: ClassTag[T]) extends Serializable {
   def scan(records: Iterator[T], pass: Int): Double
 }
 
-/** A pass is one gradient of a least-squares model. */
+/** Labelled feature vectors. A pass is one gradient of a least-squares model. */
 object FeatureVectors extends Workload[LabeledPoint] {
   private val Features = 20
 
@@ -61,7 +61,7 @@ object FeatureVectors extends Workload[LabeledPoint] {
 
 final case class Visit(id: Long, user: String, page: String, country: String, seconds: Int)
 
-/** A pass filters page visits by their strings, and sums. */
+/** Page visits. A pass filters them by their strings, and sums. */
 object Visits extends Workload[Visit] {
   private val countries = Array("BR", "DE", "GR", "IN", "JP", "NG", "US")
 

@@ -136,7 +136,9 @@ private[spark] final case class Metrics(
     }
   )
 
-  /** The buckets by name. The default one is always there. If it is alone and has no quota, it is all of H2. */
+  /** The buckets by name. The default one is always there. If it is alone and has no quota, it is
+    * all of H2.
+    */
   def allBuckets: Seq[(String, BucketMetrics)] = {
     val name = Metrics.DefaultBucket
     val (own, others) = (buckets.getOrElse(name, BucketMetrics()), buckets - name)
@@ -174,8 +176,9 @@ private[spark] object Metrics {
   def key(reason: Enum[_]): String = reason.name.toLowerCase(Locale.ROOT)
 }
 
-/** An executor's message to the driver. Unless it `isWhole`, it has only the RDDs and buckets that have
-  * changed, and nothing of what waits. Its readings follow the earlier ones. `firstDr1` is the size that H1 had when the application began.
+/** An executor's message to the driver. Unless it `isWhole`, it has only the RDDs and buckets that
+  * have changed, and nothing of what waits. Its readings follow the earlier ones. `firstDr1` is the
+  * size that H1 had when the application began.
   */
 private[spark] final case class MetricsUpdate(
     executorId: String,

@@ -8,11 +8,11 @@ import io.teracache.Policies
 private[spark] object Policy {
   val json: ObjectMapper = new ObjectMapper().registerModule(DefaultScalaModule)
 
-  /** Throws as `Policies.ask` does. */
+  /** Asks one question, and returns the answer. Throws as `Policies.ask` does. */
   def ask(question: String, fields: (String, Any)*): JsonNode =
     json.readTree(Policies.ask(json.writeValueAsString(Map(question -> fields.toMap))))
 
-  /** One that keeps its state in the library until it is closed. */
+  /** A policy object, whose state the library keeps until it is closed. */
   final class State(kind: String, fields: (String, Any)*) {
     private val number = Policy.ask(kind, fields: _*).asLong
 

@@ -9,7 +9,7 @@ private[spark] final class Ticker(name: String, millis: Long)(chore: () => Unit)
   private val timer = new Timer(s"teracache-$name", true)
   timer.schedule(new TimerTask { override def run(): Unit = once() }, 0L, millis)
 
-  /** The driver may be out of reach, or gone. */
+  /** Does the chore once, and only logs a failure: the driver may be out of reach, or gone. */
   private def once(): Unit =
     try chore()
     catch { case NonFatal(e) => Log.log.debug(s"TeraCache's work on $name has to wait", e) }

@@ -51,7 +51,9 @@ private[spark] final class Display(sc: SparkContext, context: PluginContext, ove
     SparkInternals.post(sc, ReportEvent(Report.forPage(snapshot)))
   }
 
-  /** In local mode the metrics are read from the `local` executor itself. */
+  /** Shows the final metrics and writes the report. In local mode the metrics are read from the
+    * `local` executor itself.
+    */
   def end(local: Option[MetricsRecorder]): Unit = synchronized {
     hasEnded = true
     for (recorder <- local) overview.note(recorder.last("driver", exact = report.isDefined))
@@ -68,7 +70,7 @@ private[spark] final class Display(sc: SparkContext, context: PluginContext, ove
 
 private object Display {
 
-  /** In nanoseconds. */
+  /** The time between refreshes, in nanoseconds. */
   private val RefreshEvery = 400L * 1000 * 1000
   private val LogEvery = 120L * 1000 * 1000 * 1000
 

@@ -13,10 +13,10 @@ private[spark] final case class History(
 ) {
   import History._
 
-  /** The Java heap has had this size. */
+  /** Notes a size that the Java heap has had. */
   def including(dr1: Long): History = copy(leastDr1 = leastDr1.min(dr1), mostDr1 = mostDr1.max(dr1))
 
-  /** Leaves out those that it has had. */
+  /** Appends readings, but leaves out those that the history has had. */
   def ++(later: Seq[Reading]): History = later.foldLeft(this) { (history, reading) =>
     if (history.readings.lastOption.exists(_.seconds >= reading.seconds)) history
     else history.appended(reading)

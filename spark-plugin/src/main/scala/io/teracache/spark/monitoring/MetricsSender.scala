@@ -23,7 +23,7 @@ private[spark] final class MetricsSender(
   private var hasSentStorage = false
   private var surveyAt = System.nanoTime()
 
-  /** In local mode they would be the driver's once more. */
+  /** The executor's own gauges. In local mode there are none: they would repeat the driver's. */
   private val gauges = if (driver.isThisJvm) None else Some(new Gauges(context.metricRegistry))
 
   /** Sends all metrics, if any is new. Called by one thread, also between tasks. */

@@ -4,7 +4,7 @@ import scala.collection.mutable
 
 import io.teracache.spark.base.{Metrics, MetricsUpdate, RddMetrics}
 
-/** An RDD that has had blocks in H2: the most bytes, and the last word of them from any executor. */
+/** An RDD that has had blocks in H2: its peak size, and its latest metrics from any executor. */
 private[spark] final case class KnownRdd(id: Int, name: String, peak: Long, sample: RddMetrics)
 
 /** The whole application at one moment. */
@@ -42,13 +42,15 @@ private[spark] final class Overview(
 
   def sample(rdd: Int): Option[RddMetrics] = synchronized(rdds.get(rdd).map(_.sample))
 
-  /** An executor has gone, and its blocks with it. */
+  /** Notes that an executor has gone, and its blocks with it. */
   def lose(executorId: String): Unit = synchronized {
     lost += executorId
     for (last <- metrics.get(executorId)) metrics += executorId -> last.past
   }
 
-  /** The planner calls this class under its own lock, so it is asked without ours. */
+  /** The application now. The planner calls this class under its own lock, so it is asked without
+    * ours.
+    */
   def snapshot(): Snapshot = snapshot(plan())
 
   private def snapshot(plan: Option[Map[String, Long]]): Snapshot = synchronized {

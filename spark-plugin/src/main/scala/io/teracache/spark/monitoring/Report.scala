@@ -49,7 +49,9 @@ private[spark] object Report {
     json
   }
 
-  /** With the history of the executors that started last, so that its size is bounded. */
+  /** The report for the UI's tab. It has the history of only the executors that started last, so
+    * that its size is bounded.
+    */
   def forPage(snapshot: Snapshot): String = {
     val latest = snapshot.histories.keys.toSeq.sortBy(id => (id.length, id)).takeRight(Charts)
     val json = of(snapshot)

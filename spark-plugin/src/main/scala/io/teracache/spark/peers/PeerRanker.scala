@@ -17,10 +17,10 @@ private[spark] final case class ReadsOf(executor: BlockManagerId, reads: Seq[Rea
 private[spark] final class PeerRanker(measure: String) extends SparkListener {
   import PeerRanker._
 
-  /** `None` once the application has ended. */
+  /** The library's peer ranker, or `None` once the application has ended. */
   private var state = Option(new Policy.State("peer_ranker", "measure" -> measure))
 
-  /** The library knows executors by number. Those that have gone have no address. */
+  /** The numbers by which the library knows executors. Those that have gone have no address. */
   private val numbers = mutable.HashMap.empty[String, Int]
   private val addresses = mutable.HashMap.empty[Int, BlockManagerId]
 
@@ -53,7 +53,9 @@ private[spark] final class PeerRanker(measure: String) extends SparkListener {
 private object PeerRanker {
   private val MostNamed = 8
 
-  /** In nanoseconds. Windows grow with the cluster, so that reports come no closer than `Gap`. */
+  /** The shortest window, in nanoseconds. Windows grow with the cluster, so that reports come no
+    * closer than `Gap`.
+    */
   private val ShortestWindow = 1000L * 1000 * 1000
   private val Gap = 20L * 1000 * 1000
 }

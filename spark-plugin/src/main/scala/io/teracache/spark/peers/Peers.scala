@@ -27,7 +27,9 @@ private[spark] final class Peers(
   /** When each peer last left a probe unanswered. */
   private val silentAt = TrieMap.empty[BlockManagerId, Long]
 
-  /** Spark waits minutes for a connection, so the task waits for one of these instead. */
+  /** The threads that run probes. Spark waits minutes for a connection, so the task waits for one
+    * of these instead.
+    */
   private val probes = Executors.newCachedThreadPool { (work: Runnable) =>
     val thread = new Thread(work, "teracache-probe")
     thread.setDaemon(true)
@@ -82,10 +84,12 @@ private[spark] final class Peers(
 
 private object Peers {
 
-  /** A probe takes longer than a question to the driver, so few are worth it. */
+  /** The most peers asked for a block. A probe takes longer than a question to the driver, so few
+    * are worth it.
+    */
   private val MostAsked = 2
 
-  /** In nanoseconds. */
+  /** How long to wait for a probe, and to leave a silent peer alone, in nanoseconds. */
   private val Patience = 10L * 1000 * 1000 * 1000
   private val LeftAloneFor = 60L * 1000 * 1000 * 1000
 

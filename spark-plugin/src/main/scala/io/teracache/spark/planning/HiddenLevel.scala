@@ -5,9 +5,9 @@ import org.apache.spark.storage.memory.SparkInternals
 
 /** The level of an RDD that we have persisted, which the program must not notice.
   *
-  * On the driver it equals `NONE`, so `getStorageLevel` answers as before and any `persist` replaces
-  * it. Only Spark's scheduler and its UI see `MEMORY_ONLY`, to look for its blocks. Tasks get a
-  * level of their own, by serialization.
+  * On the driver it equals `NONE`, so `getStorageLevel` answers as before and any `persist`
+  * replaces it. Only Spark's scheduler and its UI see `MEMORY_ONLY`, to look for its blocks. Tasks
+  * get a level of their own, by serialization.
   */
 private[spark] final class HiddenLevel(inTasks: StorageLevel) extends StorageLevel {
   private def isShown = HiddenLevel.SparksThreads(Thread.currentThread.getName)
@@ -31,7 +31,9 @@ private[spark] object HiddenLevel {
   val Watched: HiddenLevel = new HiddenLevel(new WatchedLevel)
 }
 
-/** Only our store knows what to do with these, so in an executor without one they are `NONE`. */
+/** A level that tasks get. Only our store knows what to do with it, so in an executor without one
+  * it is `NONE`.
+  */
 sealed abstract class LevelInTasks extends StorageLevel {
   override def deserialized: Boolean = true
 
@@ -41,5 +43,7 @@ sealed abstract class LevelInTasks extends StorageLevel {
 /** `MEMORY_ONLY` by a profile's plan, unless its iterator turns out to reuse objects. */
 final class PlannedLevel extends LevelInTasks
 
-/** Not cached at all. Its records only pass through the store, to be measured. */
+/** The level of an RDD that is not cached at all. Its records only pass through the store, to be
+  * measured.
+  */
 final class WatchedLevel extends LevelInTasks

@@ -35,7 +35,7 @@ private[spark] final class Lineage {
 
 private[spark] object Lineage {
 
-  /** Iterators of these hand out one object again and again. */
+  /** The RDD classes whose iterators hand out one object again and again. */
   private val Reused = Set(
     "org.apache.hadoop.io.Writable",
     "org.apache.spark.sql.catalyst.InternalRow",
@@ -51,7 +51,7 @@ private[spark] object Lineage {
     case _                                          => isReused(JobHook.recordClass(rdd))
   }
 
-  /** As a profile has it, before it is measured. */
+  /** An RDD as a profile has it, before it is measured. */
   def describe(rdd: RDD[_]): ObjectNode = {
     val json = Policy.json.createObjectNode().put("id", rdd.id).put("site", JobHook.site(rdd))
     val parents = json.put("kind", rdd.getClass.getName.split('.').last).putArray("parents")

@@ -5,8 +5,8 @@ import scala.collection.mutable
 import io.teracache.spark.base.RddMetrics
 import org.apache.spark.rdd.RDD
 
-/** One computation of one partition, or the sum for an RDD. `changes` says that records were seen to
-  * change after they had been handed out.
+/** One computation of one partition, or the sum for an RDD. `changes` says that records were seen
+  * to change after they had been handed out.
   */
 private[spark] final case class Step(records: Long, seconds: Double, bytes: Long, changes: Boolean)
 
@@ -17,7 +17,8 @@ private[spark] final case class StepsOf(steps: Seq[((Int, Int), Step)])
 private[spark] final class Measurements(held: Int => Option[RddMetrics]) {
   private val steps = mutable.HashMap.empty[Int, Map[Int, Step]]
 
-  /** Keeps the computation that went furthest, and of those the fastest, which had compiled code. */
+  /** Keeps the computation that went furthest, and of those the fastest, which had compiled code.
+    */
   def note(message: StepsOf): Unit = synchronized {
     for (((rdd, partition), step) <- message.steps) {
       val known = steps.getOrElse(rdd, Map.empty)

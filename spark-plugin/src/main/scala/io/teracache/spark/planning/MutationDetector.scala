@@ -22,7 +22,8 @@ final class MutationDetector(snapshots: Snapshots) {
 
   private def digest(snapshot: Option[Array[Byte]]) = snapshot.map(Arrays.hashCode)
 
-  /** What a block's sampled records were when they were first read, and the tasks that have it now. */
+  /** What a block's sampled records were when they were first read, and the tasks that have it now.
+    */
   private final class Witness(id: RDDBlockId) {
     private val digests = mutable.ArrayBuffer.empty[Option[Int]]
     private var bytes = 0
@@ -40,7 +41,7 @@ final class MutationDetector(snapshots: Snapshots) {
       }
     }
 
-    /** A task has one, however often it reads the block. */
+    /** A task's visit to the block. A task has one, however often it reads the block. */
     def visit(task: TaskContext): Visit = synchronized {
       val (number, hasCompany) = (task.taskAttemptId(), visits.nonEmpty)
       if (!visits.contains(number)) {
@@ -60,7 +61,7 @@ final class MutationDetector(snapshots: Snapshots) {
     private val samples = mutable.ArrayBuffer.empty[Any]
     @volatile var isAlone: Boolean = true
 
-    /** Returns whether later samples are wanted. */
+    /** Takes a sample, and returns whether later samples are wanted. */
     def take(sample: Int, record: Any): Boolean = sample < samples.size ||
       witness.agrees(sample, record).exists { isIntact =>
         samples += record
@@ -99,7 +100,9 @@ final class MutationDetector(snapshots: Snapshots) {
     }
   }
 
-  /** It waits for the blocks' readers, and for ever if Spark has lost one's lock. */
+  /** A thread that removes blocks. It waits for the blocks' readers, and for ever if Spark has lost
+    * one's lock.
+    */
   private final class Removal(blocks: Seq[BlockId]) extends Thread("teracache-removal") {
     private val deadline = System.nanoTime() + TimeUnit.MINUTES.toNanos(1)
     setDaemon(true)
@@ -111,7 +114,9 @@ final class MutationDetector(snapshots: Snapshots) {
     def await(): Unit = TimeUnit.NANOSECONDS.timedJoin(this, deadline - System.nanoTime())
   }
 
-  /** Any planned block may share the records, and so may one that was made from them. */
+  /** Removes a changed block and others: any planned block may share the records, and so may one
+    * that was made from them.
+    */
   private def remove(id: RDDBlockId): Unit = synchronized {
     changedRdds(id.rddId) = ()
     val others = SparkInternals.blocksOfObjects.filter { it =>
@@ -136,9 +141,11 @@ final class MutationDetector(snapshots: Snapshots) {
 
   def hasSeenChange(rddId: Int): Boolean = changedRdds.contains(rddId)
 
-  /** After a task has let go of its blocks, and before the driver hears of its end. */
+  /** Waits for the removals. Called after a task has let go of its blocks, and before the driver
+    * hears of its end.
+    */
   def awaitRemovals(): Unit = synchronized(removals.keys.toList).foreach(_.await())
 
-  /** A block has left memory. */
+  /** Forgets a block that has left memory. */
   def forget(id: BlockId): Unit = witnesses -= id
 }

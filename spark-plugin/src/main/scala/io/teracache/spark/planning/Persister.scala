@@ -19,7 +19,7 @@ private[spark] final class Persister(sc: SparkContext, overrules: Boolean) {
   def rdd(id: Int): Option[RDD[_]] = ours.get(id).flatMap[RDD[_]](it => Option(it.get))
   def rdds: List[RDD[_]] = ours.keys.toList.flatMap(rdd(_).toList)
 
-  /** Those that have all their blocks. */
+  /** The RDDs that we persisted and that have all their blocks. */
   def whole: List[Int] = JobHook.whole(sc, rdds)
 
   def figures: Map[String, Long] =

@@ -25,7 +25,7 @@ private[spark] final class Planner(sc: SparkContext, measured: Measurements) ext
   private var jobs, jobsMatched = 0L
   private var remembered = 0
 
-  /** `None` once it has failed. */
+  /** The library's advisor, or `None` once it has failed. */
   private var advisor = Option(
     try open()
     catch {

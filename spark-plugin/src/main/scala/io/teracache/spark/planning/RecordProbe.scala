@@ -17,7 +17,8 @@ final class RecordProbe(context: PluginContext, metrics: MetricsRecorder) {
     Settings.Record.get(context.conf).map(_ => new Stopwatch(context, snapshots))
   private val mark = ThreadLocal.withInitial[Long](() => System.nanoTime())
 
-  /** Watches the readers of planned blocks. It can fail a task, which a lazy val is no reason for. */
+  /** Watches the readers of planned blocks. It can fail a task, which a lazy val is no reason for.
+    */
   val mutations: MutationDetector = new MutationDetector(new Snapshots(context.conf, seeLazyVals = false))
 
   def beginTask(): Unit = {
@@ -35,7 +36,7 @@ final class RecordProbe(context: PluginContext, metrics: MetricsRecorder) {
   def watched[T](id: RDDBlockId, records: Iterator[T]): Iterator[T] =
     stopwatch.fold(records)(_.watch(id, records))
 
-  /** `Left` if they are not to be cached after all. */
+  /** The records for the store, or `Left` if they are not to be cached after all. */
   def admit[T](
       id: RDDBlockId,
       level: StorageLevel,

@@ -12,8 +12,8 @@ import org.apache.spark.rdd.RDD
 import org.apache.spark.scheduler.JobHook
 import org.apache.spark.storage.StorageLevel
 
-/** Gathers a run's profile, in the format of `policy/src/jobs/profile.rs`. Used by the driver, on one
-  * thread at a time.
+/** Gathers a run's profile, in the format of `policy/src/jobs/profile.rs`. Used by the driver, on
+  * one thread at a time.
   */
 private[spark] final class Recorder(path: Path, measured: Measurements) {
   private val limits = Policy.ask("profile_limits")
@@ -35,7 +35,7 @@ private[spark] final class Recorder(path: Path, measured: Measurements) {
     }
   }
 
-  /** One RDD or job to a line, for those who edit it. */
+  /** Writes the profile, one RDD or job to a line, for those who edit it. */
   def write(): Unit = {
     for ((id, (json, partitions)) <- rdds) {
       val step = measured.ofStep(id, partitions).getOrElse(Step(0, 0, 0, changes = false))

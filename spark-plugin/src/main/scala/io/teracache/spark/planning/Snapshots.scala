@@ -26,7 +26,8 @@ final class Snapshots(conf: SparkConf, seeLazyVals: Boolean = true) {
     }
   }
 
-  /** `None` if the record cannot be serialized. Of a large one, only the beginning. */
+  /** A record's serialized bytes, only the first if it is large. `None` if it cannot be serialized.
+    */
   def take(record: Any): Option[Array[Byte]] = {
     val out = new ByteArrayOutputStream {
       override def write(bytes: Array[Byte], start: Int, length: Int): Unit = {

@@ -21,7 +21,8 @@ final class Stopwatch(context: PluginContext, snapshots: Snapshots) {
     var running: Watched[_] = _
     private var last = System.nanoTime()
 
-    /** The time outside any iterator. An RDD that does its work at once spends it before `watch`. */
+    /** The time outside any iterator. An RDD that does its work at once spends it before `watch`.
+      */
     var outside = 0L
 
     def lap(): Long = {
@@ -88,7 +89,9 @@ final class Stopwatch(context: PluginContext, snapshots: Snapshots) {
       watched
   }
 
-  /** It waits for the driver, which may write the profile as soon as the task has ended. */
+  /** Sends a task's steps. It waits for the driver, which may write the profile as soon as the task
+    * has ended.
+    */
   private def end(task: Task): Unit = {
     tasks.remove()
     context.ask(StepsOf(task.watched.toList.map(it => ((it.id.rddId, it.id.splitIndex), it.step))))

@@ -26,7 +26,7 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
   def capacity: Option[Long] = size(s"-D${H2.CAPACITY_PROPERTY}=")
   def dram: Option[Long] = size(DramOption)
 
-  /** The first size of their H1, if they have our options. */
+  /** The first size of the executors' H1, if they have our options. */
   def h1: Option[Long] = capacity.flatMap(_ => size("-Xms"))
 
   /** What Spark asks of YARN or Kubernetes for the JVM (`ResourceProfile`, checked on 4.0). */
@@ -43,7 +43,9 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     ((heap + mib("executor.memoryOverhead", overhead)) << 20) + offHeap
   }
 
-  /** What an executor may use. YARN counts mapped pages, and kills a container for a moment's excess. */
+  /** What an executor may use. YARN counts mapped pages, and kills a container for a moment's
+    * excess.
+    */
   def usable: Long = if (isYarn) (container >> 20) * 9 / 10 << 20 else container
 
   /** A budget, or less where the cluster manager would kill an executor that used it. */
@@ -92,13 +94,15 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     }
   }
 
-  /** Makes those options hold under this cluster manager. */
+  /** Makes the options for an H2 hold under this cluster manager. */
   def fitToManager(): Unit = for (heap <- lastOption(HeapOption); first <- h1) {
     overruleEntryPoint(s"$HeapOption$heap -Xms$first")
     if (isYarn && dram.exists(_ > usable)) append(DramOption + usable)
   }
 
-  /** Kubernetes' entry point puts its own -Xms and -Xmx last, and only this variable comes later. */
+  /** Passes options in a variable. Kubernetes' entry point puts its own -Xms and -Xmx last, and
+    * only this variable comes later.
+    */
   private def overruleEntryPoint(options: String): Unit = {
     val late = "spark.executorEnv._JAVA_OPTIONS"
     if (isKubernetes) conf.set(late, s"${conf.get(late, "")} $options".trim)
@@ -116,7 +120,8 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     heap
   }
 
-  /** Has Spark size their memory from H1, and not from a heap that includes the capacity. */
+  /** Has Spark size the executors' memory from H1, and not from a heap that includes the capacity.
+    */
   def sizeMemoryFromH1(): Unit = for (bytes <- h1) {
     // Without the quotes, Spark would refuse to start a later context from this configuration.
     append(s"-D'$SparksHeap'=$bytes")

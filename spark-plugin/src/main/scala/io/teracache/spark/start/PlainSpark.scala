@@ -6,12 +6,12 @@ import io.teracache.spark.base.{Log, Settings}
 import org.apache.spark.{SparkConf, SparkEnv}
 import org.apache.spark.memory.SparkMemory
 
-/** Carries out `spark.teracache.enabled=false`. JVMs may have been given TeraCache's options all the
-  * same, and with those a Java heap has only a part of the budget, and can grow far beyond it.
+/** Carries out `spark.teracache.enabled=false`. JVMs may have been given TeraCache's options all
+  * the same, and with those a Java heap has only a part of the budget, and can grow far beyond it.
   */
 private[spark] object PlainSpark {
 
-  /** Called by the driver's plugin, before any executor is asked for. */
+  /** Prepares plain Spark. Called by the driver's plugin, before any executor is asked for. */
   def prepare(conf: SparkConf, isLocal: Boolean): Unit = {
     Log.log.info(s"TeraCache is switched off by ${Settings.Enabled.key}=false")
     val executors = if (isLocal) None else orWarn(new ExecutorSettings(conf).removeOptions()).flatten
@@ -21,7 +21,9 @@ private[spark] object PlainSpark {
     }
   }
 
-  /** Called by an executor's plugin. Before Spark 4.0, a local one has sized its memory already. */
+  /** Prepares an executor for plain Spark. Called by its plugin. Before Spark 4.0, a local one has
+    * sized its memory already.
+    */
   def prepareExecutor(env: SparkEnv): Unit =
     giveThisJvmTheBudget().foreach(SparkMemory.sizeForHeap(env, _))
 

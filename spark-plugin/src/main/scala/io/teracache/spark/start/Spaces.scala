@@ -14,7 +14,9 @@ private[spark] final case class Spaces(objects: Either[UnavailableException, H2]
 /** Starts an executor's H2. */
 private[spark] object Spaces {
 
-  /** Throws `UnavailableException` if there can be no byte space, or no object space that is required. */
+  /** Starts the spaces. Throws `UnavailableException` if there can be no byte space, or no object
+    * space that is required.
+    */
   def start(conf: SparkConf, executorId: String): Spaces = {
     // Even without an H2, the heap must not grow into the capacity.
     val confined = attempt(H2.confine())
@@ -59,7 +61,8 @@ private[spark] object Spaces {
 
   private def directories(conf: SparkConf, executorId: String): Seq[Path] = {
     val chosen = Settings.Dir.get(conf).map(Seq(_))
-    // Only its last part, so that a volume that is not mounted is noticed. H2 reports a failure.
+    // Create only the directory's last part, so that a volume that is not mounted is noticed. H2
+    // reports a failure.
     chosen.foreach(_.foreach(_.toFile.mkdir()))
     val all = chosen.getOrElse(SparkInternals.localDirectories(conf).map(Path.of(_)))
     if (all.isEmpty) {

@@ -44,7 +44,7 @@ object JobHook {
   /** An RDD's own level. GraphX's RDDs answer `getStorageLevel` with that of their parent. */
   def level(rdd: RDD[_]): StorageLevel = Fields.LevelOfRdd.get(rdd).asInstanceOf[StorageLevel]
 
-  /** Unlike `persist`, it leaves no trace in `getPersistentRDDs`. */
+  /** Sets an RDD's level. Unlike `persist`, it leaves no trace in `getPersistentRDDs`. */
   def setLevel(rdd: RDD[_], level: StorageLevel): Unit = {
     Fields.LevelOfRdd.set(rdd, level)
     rdd.context.persistentRdds -= rdd.id

@@ -21,7 +21,7 @@ trait PeerGuide {
   /** A peer that has a block, and its size there. With `None`, the driver is asked. */
   def locate(id: RDDBlockId): Option[(BlockManagerId, Long)]
 
-  /** A block is read from another executor, or by one. */
+  /** Notes that a block is read from another executor, or by one. */
   def noteRead(id: RDDBlockId): Unit
 
   /** The candidates that should get a replica before the others, from the first. */
@@ -40,16 +40,18 @@ final class PeerHooks(env: SparkEnv) {
 
   def self: BlockManagerId = manager.blockManagerId
 
-  /** Of a block that is here and complete, and otherwise 0. */
+  /** The size of a block that is here and complete, and otherwise 0. */
   def size(id: BlockId): Long = manager.getStatus(id).fold(0L)(it => it.memSize.max(it.diskSize))
 
-  /** The same on a peer. It waits for as long as Spark would for a block. */
+  /** The size of a block on a peer, as `size` gives it there. It waits for as long as Spark would
+    * for a block.
+    */
   def probe(peer: BlockManagerId, id: RDDBlockId): Long = {
     val (service, name) = (manager.blockTransferService, TestBlockId(Probe + id.name).name)
     service.fetchBlockSync(peer.host, peer.port, peer.executorId, name, null).nioByteBuffer.getLong
   }
 
-  /** Before any task runs. */
+  /** Puts the guide into the block manager. Called before any task runs. */
   def install(guide: PeerGuide): Unit = {
     answerProbes(guide)
     // Only the driver knows which copy of a local checkpoint it has accepted (from 4.3 on).

@@ -9,7 +9,8 @@ import org.apache.spark.rdd.RDD
 import org.apache.spark.storage.BlockManager
 
 /** All of Spark's fields that the plugin reaches by reflection, which no compiler checks. Each is
-  * looked up at its first use, so one that is missing fails only its feature. Checked on 3.5 to 4.3.
+  * looked up at its first use, so one that is missing fails only its feature. Checked on 3.5 to
+  * 4.3.
   */
 private[spark] object Fields {
   private def field(owner: Class[_], name: String): Field = {
