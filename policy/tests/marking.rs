@@ -41,7 +41,7 @@ fn retired_blocks_wait_the_longer_the_less_there_is_to_gain() {
 }
 
 #[test]
-fn a_full_collection_for_tangles_needs_a_reason_and_backs_off() {
+fn a_full_collection_for_cross_heap_cycles_needs_a_reason_and_backs_off() {
     let first = CrossHeapCycles { bytes: 10, ..CrossHeapCycles::default() };
     assert!(first.worth_a_try() && !first.call_for_a_try(&CALM));
     assert!(first.call_for_a_try(&Situation { old: 460, ..CALM }));
