@@ -24,10 +24,15 @@ def compare(load: str, rounds: int) -> list[Result]:
     runs: list[Result] = []
     for number in range(rounds):
         for setup in PAIRS[load][:: -1 if number % 2 else 1]:
-            runs.append(launch.run(setup, "StoreLoads", [load]) | {"load": load, "cache": setup.name})
+            runs.append(
+                launch.run(setup, "StoreLoads", [load]) | {"load": load, "cache": setup.name}
+            )
             if not answers_agree(runs[-1]["answer"], runs[0]["answer"]):
                 sys.exit(f"{setup.name} and {runs[0]['cache']} gave different answers")
-    cpu = {it.name: [run["process_cpu"] for run in runs if run["cache"] == it.name] for it in PAIRS[load]}
+    cpu = {
+        it.name: [run["process_cpu"] for run in runs if run["cache"] == it.name]
+        for it in PAIRS[load]
+    }
     one, other = map(median, cpu.values())
     each = ", ".join(f"{name} {spread(seconds)} s" for name, seconds in cpu.items())
     print(f"{load}, CPU: {each}, ratio {one / other:.2f}", flush=True)

@@ -103,7 +103,9 @@ def test_a_cache_larger_than_dr2(work, case):
 
 
 def test_a_pause_leaves_what_is_on_the_disk_to_be_repaired(work):
-    fails_without("Repair", f"a write was lost|{WILD}", work, "Cases", "Paging.pausesReadNothing", **PAGED)
+    fails_without(
+        "Repair", f"a write was lost|{WILD}", work, "Cases", "Paging.pausesReadNothing", **PAGED
+    )
 
 
 @EACH_JDK

@@ -27,7 +27,9 @@ def uses(folder):
     return {it: {homes.get(name, it) for name in names(text)} - {it} for it, text in texts.items()}
 
 
-@pytest.mark.parametrize("folder", ["java-api/src/main", "spark-plugin/src/main", "bench/workloads/src"])
+@pytest.mark.parametrize(
+    "folder", ["java-api/src/main", "spark-plugin/src/main", "bench/workloads/src"]
+)
 def test_no_cycle_on_the_jvm(folder):
     graph = uses(folder)
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
@@ -36,8 +38,12 @@ def test_no_cycle_on_the_jvm(folder):
 @pytest.mark.parametrize("name", PLUGIN_PACKAGES)
 def test_the_plugins_packages_import_only_those_before_them(name):
     sources = list(ROOT.glob(f"spark-plugin/src/main/*/io/teracache/spark/{name}/*.scala"))
-    assert sources and all(it.read_text().startswith(f"package io.teracache.spark.{name}\n") for it in sources)
-    used = {it for path in sources for it in re.findall(r"io\.teracache\.spark\.([a-z]+)", code(path))}
+    assert sources and all(
+        it.read_text().startswith(f"package io.teracache.spark.{name}\n") for it in sources
+    )
+    used = {
+        it for path in sources for it in re.findall(r"io\.teracache\.spark\.([a-z]+)", code(path))
+    }
     assert used <= set(PLUGIN_PACKAGES[: PLUGIN_PACKAGES.index(name) + 1])
 
 

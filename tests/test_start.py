@@ -52,6 +52,10 @@ def test_a_conflicting_flag_is_refused_by_name(work, jvm, options):
     assert f"the JVM option {options[-1]} conflicts" in refusal(work, jvm=jvm, options=options)
 
 
+def test_the_checks_of_jni_find_nothing_in_a_trial(work):
+    succeeded(java(work, "Cases", "Space.inTheBackground", options=["-Xcheck:jni"]))
+
+
 def test_a_heap_on_a_file_is_refused(work):
     assert "-XX:AllocateHeapAt conflicts" in refusal(work, options=[f"-XX:AllocateHeapAt={work}"])
 
@@ -109,7 +113,9 @@ def test_without_the_jvm_options_it_warns_once_and_leaves_objects_to_spark(work)
         ("no/such/parent", "choose a writable directory"),
     ],
 )
-def test_with_a_directory_that_is_unfit_it_warns_once_and_runs_as_plain_spark(work, directory, remedy):
+def test_with_a_directory_that_is_unfit_it_warns_once_and_runs_as_plain_spark(
+    work, directory, remedy
+):
     (work / "job.conf").write_text(succeeded(run([TERACACHE, "conf", *SPARK_SIZES])).stdout)
     launcher = [spark_submit(), "--properties-file", "job.conf"]
     process = spark_cases(work, launcher, "plain", settings=[f"spark.teracache.dir={directory}"])

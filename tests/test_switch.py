@@ -49,6 +49,26 @@ def test_on_executors_with_the_lines_of_conf(work):
     has_the_budget(work, spark_cases(work, launcher, "plain_heap", **how))
 
 
+def on_an_executor(work, *settings):
+    """The MiB of its heap, and of Spark's memory there."""
+    launcher = [spark_submit(), *conf_lines(work)]
+    how = {"master": "local-cluster[1,1,1024]", "settings": settings, **cluster_home(work)}
+    process = spark_cases(work, launcher, "plain_heap", **how)
+    assert "CASE plain_heap ok" in process.stdout, process.stdout + process.stderr[-6000:]
+    return map(int, re.search("COUNTS plain_heap (.*)", process.stdout)[1].split())
+
+
+def test_an_executor_that_may_have_no_h2_stays_out_of_the_capacity(work):
+    heap, _ = on_an_executor(work, "spark.io.encryption.enabled=true")
+    assert 500 < heap < 1536 - 320
+
+
+@pytest.mark.slow
+def test_an_executor_whose_options_were_replaced_is_not_sized_by_the_drivers_heap(work):
+    heap, sparks = on_an_executor(work, OFF, "spark.executor.extraJavaOptions=-Dmine=1")
+    assert heap < 768 and sparks <= 0.6 * (768 - 300)
+
+
 @pytest.mark.slow
 def test_spark_3_sizes_its_memory_anew(work):
     home = os.environ["OLDEST_SPARK_HOME"]

@@ -255,7 +255,7 @@ fn a_refused_block_leaves_nothing_behind() {
         let record = pointing_at(machine, part);
         assert_eq!(copy_one(machine, record), Err(Progress::Refused(why)));
     }
-    assert_eq!(machine.cache.heap().file().disk_bytes().unwrap(), 0);
+    assert_eq!(machine.cache.heap().pool().file().disk_bytes().unwrap(), 0);
 }
 
 #[test]

@@ -133,11 +133,6 @@ impl<C: Content> Put<'_, C> {
         Step::Wait
     }
 
-    /// Whether [`Put::commit`] would have to choose victims for a block of this size.
-    pub fn exceeds_share(&self, bytes: u64) -> bool {
-        self.store.lock().index.excess(&self.bucket, bytes) > 0
-    }
-
     /// Admits the written block, which took `nanos` to compute, if its bucket has or can make room.
     pub fn commit(&mut self, block: &Lease<C>, nanos: u64, is_planned: bool) -> Step {
         let (mut state, bytes) = (self.store.lock(), block.content.bytes());

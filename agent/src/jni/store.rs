@@ -97,10 +97,6 @@ natives! {
         encode(env, &store, put.get().commit(&lease.get(), nanos.max(0) as u64, is_planned != 0))
     }
 
-    fn exceedsShare(_, put: Put, bytes: jlong) -> jboolean {
-        Ok(put.get().exceeds_share(bytes as u64).into())
-    }
-
     fn abandon(_, put: Put, written: jlong) {
         put.get().abandon(written as u64);
         Ok(())

@@ -98,17 +98,14 @@ impl Marking {
 
     /// Holds the cleared canary again, and gives the other one its turn. If it fails, nothing
     /// changes.
-    pub fn next_turn<L: Layout>(
-        &mut self,
-        cache: &Cache<L>,
-        env: &mut JNIEnv,
-    ) -> Result<CanaryHold> {
-        let (place, watch) = (self.canaries[0].place, env.new_weak_ref(&self.canaries[1].strong)?);
-        self.canaries[0] = env.with_local_frame(4, |env| {
-            let any = env.find_class("java/lang/Object")?;
-            // SAFETY: nothing ever overwrites a canary.
-            unsafe { Canary::hold(cache, env, &any, || place) }
-        })?;
+    pub fn next_turn<L: Layout>(&mut self, cache: &Cache<L>, env: &JNIEnv) -> Result<CanaryHold> {
+        let watch = env.new_weak_ref(&self.canaries[1].strong)?;
+        let cleared = &self.canaries[0];
+        let guard = cache.enter();
+        // SAFETY: the global reference is live, no pause is under way, and nothing ever overwrites
+        // a canary.
+        unsafe { Handle::of(cleared.strong.as_raw()).word().write_volatile(Some(cleared.place)) };
+        drop(guard);
         self.canaries.swap(0, 1);
         self.watch = watch;
         Ok(self.hold())

@@ -1,11 +1,11 @@
 package io.teracache;
 
+import io.teracache.internal.Layout;
 import io.teracache.internal.Native;
 import io.teracache.internal.NativeLibrary;
 import io.teracache.internal.Reclaimer;
 import io.teracache.internal.Referents;
 import io.teracache.internal.SelfTest;
-import io.teracache.internal.Layout;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;

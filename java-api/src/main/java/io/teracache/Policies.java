@@ -2,6 +2,7 @@ package io.teracache;
 
 import io.teracache.internal.Native;
 import io.teracache.internal.NativeLibrary;
+
 /**
  * The library's decisions, for TeraCache's own plugin. The questions are no part of the API, and
  * change between releases. Any thread may ask, in a JVM with or without an H2.

@@ -18,12 +18,6 @@ public final class BlockStore {
      * Returns whether it did.
      */
     boolean drop(Key key);
-
-    /**
-     * Victims are about to be chosen. Calls {@link #setOrder} if the last order is outdated, and
-     * returns whether it was.
-     */
-    boolean refreshOrder();
   }
 
   /** The store's totals, with some of its RDDs, and some of its buckets with their names. */
@@ -95,7 +89,6 @@ public final class BlockStore {
 
   /** Evicts what the buckets' shares have no room for. */
   public void keepToShares(Host host) {
-    host.refreshOrder();
     evictClaimed(Native.claimOverShares(handle), host);
   }
 
@@ -107,7 +100,6 @@ public final class BlockStore {
   /** Evicts blocks ahead of need, and waits until their space is back. */
   public void restoreHeadroom(Host host) {
     if (isShortOfHeadroom()) {
-      host.refreshOrder();
       evictClaimed(Native.claimForHeadroom(handle), host);
       Reclaimer.collectWaiting();
     }

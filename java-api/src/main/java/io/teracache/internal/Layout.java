@@ -8,8 +8,8 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.IntStream;
 
 /**
- * The names of a row of counters, or of a list of codes, in the agent's order. Each is defined once,
- * in {@code agent/src/jni/layouts.rs}. Any thread may use it.
+ * The names of a row of counters, or of a list of codes, in the agent's order. Each is defined
+ * once, in {@code agent/src/jni/layouts.rs}. Any thread may use it.
  */
 public record Layout(List<String> names) implements Serializable {
   private static final Map<String, Layout> KNOWN = new ConcurrentHashMap<>();

@@ -135,7 +135,9 @@ public final class Native {
 
   // The byte space: agent/src/jni/bytes.rs
 
-  /** Begins a block of an RDD. One thread uses the writer, and ends it with one of the two below. */
+  /**
+   * Begins a block of an RDD. One thread uses the writer, and ends it with one of the two below.
+   */
   static native long openBytes(int rdd);
 
   /** Ends the writer, even if it fails, and returns the first lease on its block. */
@@ -170,9 +172,6 @@ public final class Native {
   static native long begin(long store, int rdd, int partition, String bucket);
 
   static native int[] makeRoom(long store, long put, long written, boolean diskIsFull);
-
-  /** Whether the put's bucket would have to give up blocks for one of this size. */
-  static native boolean exceedsShare(long put, long bytes);
 
   static native int[] commit(long store, long put, long lease, long nanos, boolean isPlanned);
 

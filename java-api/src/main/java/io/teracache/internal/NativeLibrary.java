@@ -73,7 +73,8 @@ public final class NativeLibrary {
             + "-"
             + System.getProperty("os.arch");
     try (InputStream library =
-        NativeLibrary.class.getResourceAsStream("/io/teracache/" + platform + "/libteracache_agent.so")) {
+        NativeLibrary.class.getResourceAsStream(
+            "/io/teracache/" + platform + "/libteracache_agent.so")) {
       if (library == null) {
         throw new UnavailableException(
             "this jar has no native library for " + platform + "; build it on Linux, on that CPU");

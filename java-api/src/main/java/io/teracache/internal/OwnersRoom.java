@@ -2,7 +2,9 @@ package io.teracache.internal;
 
 import io.teracache.Owner;
 
-/** Makes room for a block that is in no store, by asking its owner to free others. For one thread. */
+/**
+ * Makes room for a block that is in no store, by asking its owner to free others. For one thread.
+ */
 public final class OwnersRoom implements RoomMaker {
   /** Space comes back only with a marking cycle, so each eviction frees this part of H2. */
   private static final int EVICTION_DIVISOR = 16;

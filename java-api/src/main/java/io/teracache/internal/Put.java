@@ -26,9 +26,6 @@ public final class Put implements AutoCloseable {
     this.host = host;
     this.rdd = rdd;
     put = Native.begin(store.handle, rdd, partition, bucket);
-    if (put < 0 && host.refreshOrder()) {
-      put = Native.begin(store.handle, rdd, partition, bucket);
-    }
   }
 
   /** Why the block is not worth writing, if it is not. Then only {@link #close} may follow. */
@@ -48,9 +45,6 @@ public final class Put implements AutoCloseable {
   }
 
   private boolean makeRoom(long written, boolean diskIsFull) {
-    if (!diskIsFull) {
-      host.refreshOrder();
-    }
     while (true) {
       int[] answer = Native.makeRoom(store.handle, put, written, diskIsFull);
       if (!carryOut(answer)) {
@@ -72,9 +66,6 @@ public final class Put implements AutoCloseable {
 
   /** Admits the whole block, which took {@code nanos} to compute, or returns why not. */
   public Optional<String> commit(Lease block, long nanos, boolean isPlanned) {
-    if (Native.exceedsShare(put, block.bytes())) {
-      host.refreshOrder();
-    }
     while (true) {
       int[] answer;
       synchronized (block) {

@@ -25,7 +25,8 @@ class LayoutTest {
 
   @Test
   void aNameThatTheLibraryLacksIsAnErrorWithARemedy() {
-    String message = assertThrows(IllegalStateException.class, () -> layout.indexOf("x")).getMessage();
+    String message =
+        assertThrows(IllegalStateException.class, () -> layout.indexOf("x")).getMessage();
     assertTrue(message.contains("has no x") && message.contains("one dist/"), message);
   }
 }

@@ -6,7 +6,7 @@ import io.teracache.spark.base._
 import io.teracache.spark.monitoring.{Display, Overview}
 import io.teracache.spark.peers.{PeerRanker, ReadsOf}
 import io.teracache.spark.planning.{Measurements, Planner, StepsOf}
-import io.teracache.spark.start.{CannotRun, ExecutorSettings, PlainSpark, Prerequisites}
+import io.teracache.spark.start.{CannotRun, ExecutorSettings, PlainSpark, Prerequisites, Spaces}
 import io.teracache.spark.store.{BucketOfRdd, LabelOfRdd, Labels, NumberOfExecutors, OrderOfRdds}
 import org.apache.spark.{SparkConf, SparkContext, SparkException}
 import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}
@@ -66,9 +66,10 @@ private final class DriverSide extends DriverPlugin {
     if (H2.configuredCapacity == 0) executors.foreach(_.sizeMemoryFromH1())
     else {
       // A setting reaches the driver and the executors alike.
-      val least = executors.flatMap(_.h1).foldLeft(H2.firstH1Bytes)(_.min(_))
+      val least =
+        executors.map(it => it.h1.getOrElse(it.memory)).foldLeft(H2.firstH1Bytes)(_.min(_))
       conf.set(ExecutorSettings.SparksHeap, least.toString)
-      if (!sc.isLocal) confine()
+      if (!sc.isLocal) Spaces.confineHeap()
     }
     if (isOff) ExecutorSide.Off
     else if (mayHaveObjects) ExecutorSide.BothSpaces
@@ -120,13 +121,6 @@ private final class DriverSide extends DriverPlugin {
         None
     }
 
-  private def confine(): Unit =
-    try H2.confine()
-    catch {
-      case e: UnavailableException =>
-        log.warn(s"The driver's heap may grow into TeraCache's capacity: ${e.getMessage}")
-    }
-
   /** An answer is of Spark's and Scala's classes, since an executor's RPC threads may lack ours. */
   override def receive(message: Any): AnyRef = message match {
     case LabelOfRdd(id) =>
@@ -134,9 +128,9 @@ private final class DriverSide extends DriverPlugin {
     case BucketOfRdd(id, bucket) =>
       buckets(id) = bucket
       null
-    case OrderOfRdds           => planner.flatMap(_.order())
-    case NumberOfExecutors     => Int.box(spark.fold(1)(SparkInternals.executors))
-    case reads: ReadsOf        => ranker.map(_.answer(reads)).getOrElse((Nil, Long.MaxValue / 2))
+    case OrderOfRdds       => planner.flatMap(_.order())
+    case NumberOfExecutors => Int.box(spark.fold(1)(SparkInternals.executors))
+    case reads: ReadsOf    => ranker.map(_.answer(reads)).getOrElse((Nil, Long.MaxValue / 2))
     case steps: StepsOf =>
       measurements.note(steps)
       None

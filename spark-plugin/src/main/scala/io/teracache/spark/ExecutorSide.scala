@@ -25,7 +25,8 @@ private final class ExecutorSide extends ExecutorPlugin {
 
   override def init(context: PluginContext, extra: java.util.Map[String, String]): Unit =
     if (Settings.isSwitchedOff(context.conf)) PlainSpark.prepareExecutor(SparkEnv.get)
-    else if (extra.get(ExecutorSide.Verdict) != ExecutorSide.Off) {
+    else if (extra.get(ExecutorSide.Verdict) == ExecutorSide.Off) Spaces.confineHeap()
+    else {
       start(context, driverHasWarned = extra.get(ExecutorSide.Verdict) == ExecutorSide.BytesOnly)
     }
 
@@ -50,10 +51,12 @@ private final class ExecutorSide extends ExecutorPlugin {
     val (env, conf, driver) = (SparkEnv.get, context.conf, new Driver(context))
     val (objects, quotas) = (spaces.objects.toOption, Settings.quotas(conf))
     val store = new BlockStore(Policy.json.writeValueAsString(quotas), spaces.capacity)
-    val (metrics, order) = (new MetricsRecorder(store, objects), new RddOrder(driver, store))
+    val metrics = new MetricsRecorder(store, objects)
+    val order = new RddOrder(driver, store, quotas.nonEmpty || Settings.Use.get(conf).isDefined)
     val (dropper, probe) = (new BlockDropper(env, store), new RecordProbe(context, metrics))
     val evictor = new Evictor(driver, store, order, dropper.drop)
-    val admission = new Admission(store, evictor, new Labels(driver), metrics, Settings.excluded(conf))
+    val admission =
+      new Admission(store, evictor, new Labels(driver), metrics, Settings.excluded(conf))
     val peers = Settings.measure(conf).filterNot(_ => driver.isThisJvm).map { _ =>
       val hooks = new PeerHooks(env)
       val guide = new Peers(context, hooks, metrics.ofPeers)
@@ -64,7 +67,7 @@ private final class ExecutorSide extends ExecutorPlugin {
     def onRead(block: BlockId): Unit =
       for (guide <- peers; id <- block.asRDDId if TaskContext.get() != null) guide.noteRead(id)
     val memoryStore =
-      new TeraCacheStore(env, objects, store, admission, dropper, probe, order.isOutranked, onRead)
+      new TeraCacheStore(env, objects, store, admission, dropper, probe, onRead)
     SparkInternals.replaceMemoryStore(env, memoryStore)
     if (!driver.isThisJvm) SparkInternals.streamReplicas(env)
 
@@ -78,6 +81,7 @@ private final class ExecutorSide extends ExecutorPlugin {
         order.beginStage(stage)
         if (sharesQuotas) evictor.countExecutors()
       }
+      order.prepareForPuts()
       pool.foreach(_.follow())
       h1Limit.foreach(_.enforce())
       probe.beginTask()

@@ -41,10 +41,7 @@ object StoreLoads {
   private def open(sc: SparkContext): Seq[Double] = {
     sc.parallelize(Seq(1), 1).cache().count()
     val (blocks, reads, store) = (100000, 2000000, new BlockStore("{}", Long.MaxValue))
-    val nobody = new BlockStore.Host {
-      override def drop(key: BlockStore.Key): Boolean = false
-      override def refreshOrder(): Boolean = false
-    }
+    val nobody = (_ => false): BlockStore.Host
     for (number <- 0 until blocks) {
       val put = new Put(store, nobody, number / 100, number % 100, "default")
       val block = put.writeBytes(java.util.List.of(Array[Byte](1)).iterator).block

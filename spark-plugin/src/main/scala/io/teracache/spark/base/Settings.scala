@@ -38,7 +38,8 @@ private[spark] object Settings {
   private val Exclude: Setting[Set[String]] =
     new Setting("exclude", _.split(',').map(_.trim).toSet - "")
 
-  def isSwitchedOff(conf: SparkConf): Boolean = Enabled.get(conf).exists(_.equalsIgnoreCase("false"))
+  def isSwitchedOff(conf: SparkConf): Boolean =
+    Enabled.get(conf).exists(_.equalsIgnoreCase("false"))
 
   /** The names of the classes and RDDs that are kept out of H2. */
   def excluded(conf: SparkConf): Set[String] = Exclude.get(conf).getOrElse(Set.empty)

@@ -19,6 +19,7 @@ private[spark] final class MetricsSender(
 ) {
   private val (env, driver) = (SparkEnv.get, new Driver(context))
   private var sent = Metrics()
+  private var heldAtLastTick = 0L
   private var readUntil = 0.0
   private var hasSentStorage = false
   private var surveyAt = System.nanoTime()
@@ -29,13 +30,16 @@ private[spark] final class MetricsSender(
   /** Sends all metrics, if any is new. Called by one thread, also between tasks. */
   def tick(): Unit = {
     survey()
+    val waiting = recorder.waiting()
     val metrics = synchronized {
-      val update = recorder.whole(context.executorID, readUntil)
+      val update = recorder.whole(context.executorID, readUntil, waiting)
       if (update.metrics != sent || update.readings.nonEmpty) send(update)
       update.metrics
     }
     gauges.foreach(_.show(metrics))
     if (metrics.now.rdds.size > 1 && metrics.now.held > metrics.now.dr2) order.refresh()
+    else if (metrics.now.held != heldAtLastTick) order.prepareForPuts()
+    heldAtLastTick = metrics.now.held
   }
 
   /** Surveys each second, or so rarely that it takes a hundredth of the time. */

@@ -19,7 +19,8 @@ final class RecordProbe(context: PluginContext, metrics: MetricsRecorder) {
 
   /** Watches the readers of planned blocks. It can fail a task, which a lazy val is no reason for.
     */
-  val mutations: MutationDetector = new MutationDetector(new Snapshots(context.conf, seeLazyVals = false))
+  val mutations: MutationDetector =
+    new MutationDetector(new Snapshots(context.conf, seeLazyVals = false))
 
   def beginTask(): Unit = {
     lap()

@@ -29,6 +29,9 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
   /** The first size of the executors' H1, if they have our options. */
   def h1: Option[Long] = capacity.flatMap(_ => size("-Xms"))
 
+  /** Their Java heap, if they lack our options. */
+  def memory: Long = conf.getSizeAsMb("spark.executor.memory", "1024") << 20
+
   /** What Spark asks of YARN or Kubernetes for the JVM (`ResourceProfile`, checked on 4.0). */
   private def container: Long = {
     def mib(name: String, default: Long) = conf.getSizeAsMb(s"spark.$name", default.toString)

@@ -14,7 +14,11 @@ private[spark] object PlainSpark {
   /** Prepares plain Spark. Called by the driver's plugin, before any executor is asked for. */
   def prepare(conf: SparkConf, isLocal: Boolean): Unit = {
     Log.log.info(s"TeraCache is switched off by ${Settings.Enabled.key}=false")
-    val executors = if (isLocal) None else orWarn(new ExecutorSettings(conf).removeOptions()).flatten
+    val executors = if (isLocal) None
+    else {
+      val settings = new ExecutorSettings(conf)
+      orWarn(settings.removeOptions()).flatten.orElse(Some(settings.memory))
+    }
     // Spark would go by `Runtime.maxMemory`. A setting reaches the driver and the executors alike.
     for (heap <- giveThisJvmTheBudget()) {
       conf.set(ExecutorSettings.SparksHeap, executors.foldLeft(heap)(_.min(_)).toString)

@@ -3,8 +3,8 @@ package io.teracache.spark.start
 import java.nio.file.Path
 
 import io.teracache.{H2, UnavailableException}
-import io.teracache.internal.ThisJvm
-import io.teracache.spark.base.{Policy, Settings}
+import io.teracache.internal.{Reclaimer, ThisJvm}
+import io.teracache.spark.base.{Log, Policy, Settings}
 import org.apache.spark.SparkConf
 import org.apache.spark.storage.memory.SparkInternals
 
@@ -13,6 +13,9 @@ private[spark] final case class Spaces(objects: Either[UnavailableException, H2]
 
 /** Starts an executor's H2. */
 private[spark] object Spaces {
+
+  /** The budget and the capacity with which this JVM's byte space was started. */
+  @volatile private var sizesInUse = Option.empty[(Long, Long)]
 
   /** Starts the spaces. Throws `UnavailableException` if there can be no byte space, or no object
     * space that is required.
@@ -31,7 +34,21 @@ private[spark] object Spaces {
       case Left(_) =>
         val (dram, capacity) = sizesForBytes(conf, isLocal = executorId == "driver")
         inFirstFit(places)(ThisJvm.startBytes(_, capacity, dram))
-        Spaces(objects, capacity)
+        noteSettings(Seq(Settings.Dram, Settings.Capacity).map(_.get(conf)))
+        Spaces(objects, Reclaimer.counters().get("capacity_bytes"))
+    }
+  }
+
+  private def noteSettings(sizes: Seq[Option[String]]): Unit = synchronized {
+    if (sizedBy.exists(_ != sizes)) {
+      Log.log.warn("TeraCache keeps the sizes that it started with; restart the JVM to change them")
+    } else sizedBy = Some(sizes)
+  }
+
+  /** Keeps the heap of a JVM that has our options, and will have no H2, out of the capacity. */
+  def confineHeap(): Unit = if (H2.configuredCapacity > 0) {
+    for (cause <- attempt(H2.confine()).left) {
+      Log.log.warn(s"A Java heap may grow into TeraCache's capacity: ${cause.getMessage}")
     }
   }
 

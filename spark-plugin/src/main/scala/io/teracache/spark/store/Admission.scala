@@ -64,7 +64,10 @@ final class Admission private[spark] (
         val taken = Records.bytesOf(written.block, () => null)
         isReplayed = true
         val rest = (written.rest.asScala ++ pieces).map(new ByteArrayInputStream(_))
-        decode(new SequenceInputStream((Iterator(taken) ++ rest).asJavaEnumeration))
+        decode(new SequenceInputStream((Iterator(taken) ++ rest).asJavaEnumeration) {
+          // The inherited method would compute all the pieces that are left.
+          override def close(): Unit = taken.close()
+        })
       })
     finally if (!isReplayed) written.block.close()
   }

@@ -39,20 +39,23 @@ private[spark] final class Evictor(
   override def drop(key: BlockStore.Key): Boolean =
     !background.isShutdown && dropBlock(RDDBlockId(key.rdd, key.partition))
 
-  override def refreshOrder(): Boolean = order.refresh()
-
   /** Called after each block that is admitted. */
   def keepHeadroom(): Unit = if (store.isShortOfHeadroom) background.execute { () =>
     // A put that needs the room meets the same failure, and reports it.
-    try store.restoreHeadroom(this)
-    catch { case NonFatal(e) => Log.log.debug("Cannot evict ahead of need", e) }
+    try {
+      order.refresh()
+      store.restoreHeadroom(this)
+    } catch { case NonFatal(e) => Log.log.debug("Cannot evict ahead of need", e) }
   }
 
   /** Divides the quotas by the number of executors. Returns whether a bucket exceeds its share. */
   def countExecutors(): Boolean = driver.ask[Int](NumberOfExecutors).exists(store.setExecutors)
 
   /** Evicts what the shares have no room for, now that executors may have come. */
-  def followExecutors(): Unit = if (countExecutors()) store.keepToShares(this)
+  def followExecutors(): Unit = if (countExecutors()) {
+    order.refresh()
+    store.keepToShares(this)
+  }
 
   /** Waits for the block that is being dropped, since Spark's block manager stops next. */
   def stop(): Unit = {

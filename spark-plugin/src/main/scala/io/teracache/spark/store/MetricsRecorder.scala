@@ -2,7 +2,7 @@ package io.teracache.spark.store
 
 import java.util.concurrent.ConcurrentHashMap
 
-import io.teracache.{H2, Reading}
+import io.teracache.{H2, Reading, Waiting}
 import io.teracache.internal.{BlockStore, Layout, Reclaimer}
 import io.teracache.spark.base._
 import io.teracache.spark.base.SparkShim.Converters._
@@ -32,20 +32,32 @@ final class MetricsRecorder private[spark] (store: BlockStore, objects: Option[H
 
   /** The totals, and what has changed since the last update. Its cost follows those changes. */
   private[spark] def changes(executorId: String): MetricsUpdate =
-    update(executorId, isWhole = false, Nil)
+    update(executorId, isWhole = false, Nil, Nil)
+
+  /** The freed blocks whose space has not come back. This walks them all. */
+  private[spark] def waiting(): List[Waiting] = objects.toList.flatMap(_.waiting().asScala)
 
   /** All metrics, with the readings after a time. */
-  private[spark] def whole(executorId: String, after: Double): MetricsUpdate =
-    update(executorId, isWhole = true, Reading.after(after.max(readBefore)).asScala.toList)
+  private[spark] def whole(
+      executorId: String,
+      after: Double,
+      retired: List[Waiting]
+  ): MetricsUpdate =
+    update(executorId, isWhole = true, Reading.after(after.max(readBefore)).asScala.toList, retired)
 
   /** All metrics at the end. If they have to be `exact`, what can be reclaimed is first. */
   private[spark] def last(executorId: String, exact: Boolean): MetricsUpdate = {
     if (exact) Reclaimer.reclaim()
     store.survey()
-    whole(executorId, 0)
+    whole(executorId, 0, waiting())
   }
 
-  private def update(executorId: String, isWhole: Boolean, readings: List[Reading]) = {
+  private def update(
+      executorId: String,
+      isWhole: Boolean,
+      readings: List[Reading],
+      retired: List[Waiting]
+  ) = {
     val (now, changes) = (Reclaimer.counters(), store.takeChanges(isWhole))
     val held = Seq("live_bytes", "waiting_bytes", "pinned_bytes").map(now.get).sum
     latest = readings.lastOption.orElse(latest)
@@ -61,7 +73,6 @@ final class MetricsRecorder private[spark] (store: BlockStore, objects: Option[H
       bytesPeak = changes.totals.get("bytes_peak").max(held),
       peers = peers.asScala.toMap
     )
-    val retired = objects.filter(_ => isWhole).toList.flatMap(_.waiting().asScala)
     val holdings = Holdings(
       now.get("capacity_bytes"),
       held,

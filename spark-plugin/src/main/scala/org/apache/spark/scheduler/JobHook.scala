@@ -21,7 +21,8 @@ object JobHook {
     scheduler.eventProcessLoop = new DAGSchedulerEventProcessLoop(scheduler) {
       override def post(event: DAGSchedulerEvent): Unit = {
         event match {
-          case job: JobSubmitted => observe(Job(job.jobId, job.finalRDD, job.callSite.shortForm, job.properties))
+          case job: JobSubmitted =>
+            observe(Job(job.jobId, job.finalRDD, job.callSite.shortForm, job.properties))
           case job: MapStageSubmitted =>
             observe(Job(job.jobId, job.dependency.rdd, job.callSite.shortForm, job.properties))
           case _ => ()

@@ -9,7 +9,8 @@ class LabelsTest {
 
   @Test def theBucketGoesBeforeThePoolAndAnEmptyNameIsNone(): Unit = {
     val pool = "spark.scheduler.pool" -> "pool"
-    val all = Seq(label(), label(pool, "teracache.bucket" -> ""), label(pool, "teracache.bucket" -> "b"))
+    val all =
+      Seq(label(), label(pool, "teracache.bucket" -> ""), label(pool, "teracache.bucket" -> "b"))
     assertEquals(Seq("default", "pool", "b"), all.map(_.bucket))
   }
 

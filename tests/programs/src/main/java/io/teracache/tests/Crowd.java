@@ -84,11 +84,6 @@ final class Crowd implements Turmoil.Load, BlockStore.Host {
     }
   }
 
-  @Override
-  public boolean refreshOrder() {
-    return false;
-  }
-
   private static <T> Iterator<T> source(Contents block, int failAt, IntFunction<T> make) {
     return Jvm.records(
         block.records,
@@ -112,7 +107,8 @@ final class Crowd implements Turmoil.Load, BlockStore.Host {
       Written<?> written =
           key.rdd() % 2 == 0
               ? put.writeBytes(source(block, failAt, block::bytes))
-              : put.writeObjects(source(block, failAt, block::record), Kind.OBJECTS, new Owner() {});
+              : put.writeObjects(
+                  source(block, failAt, block::record), Kind.OBJECTS, new Owner() {});
       try (Lease lease = written.block()) {
         if (written.refusal() != null || random.nextInt(10) == 0) {
           count(put.abandon(written).isPresent() ? "refused" : "cancelled");
@@ -195,7 +191,8 @@ final class Crowd implements Turmoil.Load, BlockStore.Host {
   @Override
   public Map<String, Long> finish() {
     BlockStore.Changes all = store.takeChanges(true);
-    long bytes = store.keys().stream().mapToLong(it -> store.sizeOf(it.rdd(), it.partition())).sum();
+    long bytes =
+        store.keys().stream().mapToLong(it -> store.sizeOf(it.rdd(), it.partition())).sum();
     for (var rows : List.of(all.rdds(), all.buckets())) {
       check(rows.stream().mapToLong(it -> it.get("bytes")).sum() == bytes, "a total is wrong");
     }

@@ -15,7 +15,11 @@ import org.apache.spark.storage.StorageLevel._
 
 /** Executors come and go. For two workers with one core each. */
 object Cluster {
-  val cases: Map[String, Case] = Map("comings_and_goings" -> comingsAndGoings, "bytes_travel" -> bytesTravel, "dynamic" -> dynamic)
+  val cases: Map[String, Case] = Map(
+    "comings_and_goings" -> comingsAndGoings,
+    "bytes_travel" -> bytesTravel,
+    "dynamic" -> dynamic
+  )
 
   private val Count = 8000
 

@@ -65,7 +65,9 @@ object Crowded {
     await("all space to come back") {
       rdds.foreach(_.unpersist(blocking = true))
       h2.reclaim()
-      sc.statusTracker.getExecutorInfos.forall(_.numRunningTasks == 0) && h2.statistics().heldBytes == 0
+      sc.statusTracker.getExecutorInfos.forall(
+        _.numRunningTasks == 0
+      ) && h2.statistics().heldBytes == 0
     }
   }
 }

@@ -72,7 +72,9 @@ object Freeing {
       }
       rdd
     }
-    assert(levels(all.head.id, 1).isEmpty && all.takeRight(20).forall(it => levels(it.id, 1).nonEmpty))
+    assert(levels(all.head.id, 1).isEmpty && all.takeRight(20).forall(it =>
+      levels(it.id, 1).nonEmpty
+    ))
   }
 
   private def largerThanCapacity(sc: SparkContext): Unit = {

@@ -40,7 +40,10 @@ object Serialized {
     }
 
   private def check(rdd: Blobs, counts: Int*): Unit =
-    assert(rdd.mapPartitions(it => Iterator(intact(it))).collect().toSeq == counts, "the records changed")
+    assert(
+      rdd.mapPartitions(it => Iterator(intact(it))).collect().toSeq == counts,
+      "the records changed"
+    )
 
   /** What Netty is given when another executor fetches a block. Spark's lock is released at once. */
   private def fetch(rdd: RDD[_], part: Int = 0): FileRegion = {

@@ -46,7 +46,8 @@ object Sharing {
   /** Holds up the task that evicts its block, until another task has found H2 full as well. */
   private final class Turnstile extends Serializable {
     def writeReplace(): AnyRef = {
-      def isMakingRoom(stack: Array[StackTraceElement]) = stack.exists(_.getMethodName == "makeRoom")
+      def isMakingRoom(stack: Array[StackTraceElement]) =
+        stack.exists(_.getMethodName == "makeRoom")
       await("a second task")(Thread.getAllStackTraces.values.asScala.count(isMakingRoom) == 2)
       // Time enough for that task to evict, if it is going to.
       Thread.sleep(300)
@@ -58,7 +59,8 @@ object Sharing {
   private def lending(sc: SparkContext): Unit = {
     val old = write(sc, "others", 28000)
     sc.setLocalProperty("teracache.bucket", "small")
-    val records = items(sc, 20000, 1).map[AnyRef](it => if (it.id == 0) new Turnstile else it.values)
+    val records =
+      items(sc, 20000, 1).map[AnyRef](it => if (it.id == 0) new Turnstile else it.values)
     val large = cached(records, MEMORY_AND_DISK)._1
     val within = write(sc, "small", 3000, 1)
     assert(Seq(old, large, within).map(blocks) == Seq(4, 1, 1) && large.count() == 20000)

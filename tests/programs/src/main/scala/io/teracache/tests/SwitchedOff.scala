@@ -9,7 +9,8 @@ import org.apache.spark.{SparkContext, SparkEnv}
 object SwitchedOff {
   val cases: Map[String, Case] = Map("plain_heap" -> plainHeap)
 
-  private def call(target: AnyRef, method: String) = target.getClass.getMethod(method).invoke(target)
+  private def call(target: AnyRef, method: String) =
+    target.getClass.getMethod(method).invoke(target)
 
   /** The MiB that the Java heap takes before it runs out. */
   private def hoard(): Long = {

@@ -34,7 +34,9 @@ final class BlockDropper(env: SparkEnv, store: BlockStore) {
   private[memory] def remove(id: RDDBlockId): Boolean = {
     // This lease is the last as a rule, so the block is freed outside the monitor.
     val lease = Option(store.peek(id.rddId, id.splitIndex))
-    lease.exists(Records.closing(_)(_ => stripe(id).synchronized(store.remove(id.rddId, id.splitIndex))))
+    lease.exists(Records.closing(_)(_ =>
+      stripe(id).synchronized(store.remove(id.rddId, id.splitIndex))
+    ))
   }
 
   /** Spark would also grant the lock of a block that another thread is just removing, and then fail

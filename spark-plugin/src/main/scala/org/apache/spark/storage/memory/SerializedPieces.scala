@@ -13,26 +13,29 @@ import org.apache.spark.storage.BlockId
 /** Serializes a block's records as its pieces are asked for. Joined, the pieces are what Spark would
   * have stored. For one thread.
   */
-private[memory] final class SerializedPieces[T: ClassTag](manager: SerializerManager, id: BlockId, values: Iterator[T])
-    extends AbstractIterator[Array[Byte]] {
-    private val sink = new SerializedPieces.Sink
-    private val stream = manager
-      .getSerializer(implicitly[ClassTag[T]], autoPick = true)
-      .newInstance()
-      .serializeStream(manager.wrapForCompression(id, sink))
-    private var isClosed = false
+private[memory] final class SerializedPieces[T: ClassTag](
+    manager: SerializerManager,
+    id: BlockId,
+    values: Iterator[T]
+) extends AbstractIterator[Array[Byte]] {
+  private val sink = new SerializedPieces.Sink
+  private val stream = manager
+    .getSerializer(implicitly[ClassTag[T]], autoPick = true)
+    .newInstance()
+    .serializeStream(manager.wrapForCompression(id, sink))
+  private var isClosed = false
 
-    override def hasNext: Boolean = {
-      while (sink.full.isEmpty && !isClosed) {
-        if (values.hasNext) stream.writeObject(values.next())
-        else {
-          isClosed = true
-          stream.close()
-          sink.endPiece()
-        }
+  override def hasNext: Boolean = {
+    while (sink.full.isEmpty && !isClosed) {
+      if (values.hasNext) stream.writeObject(values.next())
+      else {
+        isClosed = true
+        stream.close()
+        sink.endPiece()
       }
-      !sink.full.isEmpty
     }
+    !sink.full.isEmpty
+  }
 
   override def next(): Array[Byte] = if (hasNext) sink.full.remove() else Iterator.empty.next()
 }

@@ -24,7 +24,6 @@ final class TeraCacheStore(
     admission: Admission,
     dropper: BlockDropper,
     probe: RecordProbe,
-    isOutranked: Int => Boolean,
     onRead: BlockId => Unit
 ) extends StoreOfThisLine(env) {
 
@@ -92,7 +91,7 @@ final class TeraCacheStore(
     }
     outcome.left.flatMap { case Declined(all, isOverQuota) =>
       // Spark's store knows no ranks, so planned RDDs would push each other out of it.
-      val givesWay = blockId.asRDDId.exists(id => isPlanned(id) && isOutranked(id.rddId))
+      val givesWay = blockId.asRDDId.exists(id => isPlanned(id) && store.isOutranked(id.rddId))
       if (isOverQuota || givesWay) passOn(blockId, all)
       else super.putIteratorAsValues(blockId, all, memoryMode, classTag)
     }
@@ -159,8 +158,9 @@ final class TeraCacheStore(
     read(blockId).flatMap(_.toOption).orElse(super.getBytes(blockId))
 
   private def sizeInH2(blockId: BlockId): Option[Long] = blockId match {
-    case id: RDDBlockId if id != leaving.get => Some(store.sizeOf(id.rddId, id.splitIndex)).filter(_ >= 0)
-    case _                                   => None
+    case id: RDDBlockId if id != leaving.get =>
+      Some(store.sizeOf(id.rddId, id.splitIndex)).filter(_ >= 0)
+    case _ => None
   }
 
   override def contains(blockId: BlockId): Boolean =

@@ -18,7 +18,7 @@ private[spark] final class MappedBuffer(store: BlockStore, id: RDDBlockId, block
 
   /** A lease on the same block, and not on a later one of its name, or else null. */
   private def renew(): Lease = store.peek(id.rddId, id.splitIndex) match {
-    case null                                               => null
+    case null                                                 => null
     case same if same.kind == Kind.BYTES && same.id == serial => same
     case other =>
       other.close()
@@ -33,7 +33,8 @@ private[spark] final class MappedBuffer(store: BlockStore, id: RDDBlockId, block
 
   override def size: Long = length
 
-  override def toInputStream(dispose: Boolean): InputStream = Records.bytesOf(lease(), () => renew())
+  override def toInputStream(dispose: Boolean): InputStream =
+    Records.bytesOf(lease(), () => renew())
 
   override def writeFully(channel: WritableByteChannel): Unit = Records.closing(lease()) { block =>
     for (segment <- segments(block)) while (segment.hasRemaining) channel.write(segment)

@@ -22,10 +22,13 @@ abstract class StoreOfThisLine(env: SparkEnv) extends StoreBase(env) {
     putSerialized(blockId, values, classTag, memoryMode) match {
       case Left(Declined(all, true)) =>
         fullStore.putIteratorAsBytes(blockId, all, classTag, memoryMode, checksum)
-      case Left(Declined(all, false)) => super.putIteratorAsBytes(blockId, all, classTag, memoryMode, checksum)
+      case Left(Declined(all, false)) =>
+        super.putIteratorAsBytes(blockId, all, classTag, memoryMode, checksum)
       case Right(size) =>
         for (sum <- checksum; bytes <- getBytes(blockId)) {
-          new CheckedInputStream(bytes.toInputStream(), sum).transferTo(OutputStream.nullOutputStream)
+          new CheckedInputStream(bytes.toInputStream(), sum).transferTo(
+            OutputStream.nullOutputStream
+          )
         }
         Right(size)
     }
