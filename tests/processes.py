@@ -109,7 +109,7 @@ def java(work, *program, jvm: Jvm | None = None, without=None, timeout=180, **ho
 
 
 def fails_without(safeguard, failure, work, *program, **how):
-    """The run passes with the safeguard, and without it fails with output that matches `failure`."""
+    """The run passes with the safeguard. Without it, it fails and prints `failure`."""
     succeeded(java(work, *program, without="SelfTest", **how))
     process = java(work, *program, without=f"{safeguard},SelfTest", **how)
     output = process.stdout + process.stderr

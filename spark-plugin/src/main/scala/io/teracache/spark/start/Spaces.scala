@@ -14,8 +14,8 @@ private[spark] final case class Spaces(objects: Either[UnavailableException, H2]
 /** Starts an executor's H2. */
 private[spark] object Spaces {
 
-  /** The budget and the capacity with which this JVM's byte space was started. */
-  @volatile private var sizesInUse = Option.empty[(Long, Long)]
+  /** The settings by which this JVM's byte space was sized. */
+  private var sizedBy = Option.empty[Seq[Option[String]]]
 
   /** Starts the spaces. Throws `UnavailableException` if there can be no byte space, or no object
     * space that is required.
