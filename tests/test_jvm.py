@@ -19,7 +19,7 @@ CASES = {
     "Identity.inputIntoCachedArrays": None,
     "Identity.movedTargets": ("Repair", STALE),
     "Identity.writtenFields": ("Roots", STALE),
-    "Identity.monitors": ("Monitors", f"a hash changed|a lock hangs|{WILD}"),
+    "Identity.monitors": ("Monitors", f"a hash changed|a lock hangs|objectMonitor.cpp|{WILD}"),
     "Identity.sharedAndChangingObjects": None,
     "Identity.classesStayLoaded": None,
     "Deaths.cleaners": ("Referents", "released while it was cached"),

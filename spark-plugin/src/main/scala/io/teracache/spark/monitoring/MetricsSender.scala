@@ -63,6 +63,7 @@ private[spark] final class MetricsSender(
       hasSentStorage = driver.send(StorageOf(id, onHeap + update.metrics.now.capacity, offHeap))
     }
     if (driver.send(update)) {
+      if (!update.metrics.now.rdds.keys.forall(sent.now.rdds.contains)) order.expire()
       sent = sent.after(update)
       readUntil = update.readings.lastOption.fold(readUntil)(_.seconds)
     }

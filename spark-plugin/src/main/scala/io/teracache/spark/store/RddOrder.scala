@@ -1,5 +1,7 @@
 package io.teracache.spark.store
 
+import java.util.concurrent.atomic.AtomicLong
+
 import io.teracache.internal.{BlockStore, Reclaimer}
 import io.teracache.spark.base.{Driver, SingleFlight}
 
@@ -13,14 +15,16 @@ private[spark] case object OrderOfRdds
 private[spark] final class RddOrder(driver: Driver, store: BlockStore, alwaysCounts: Boolean) {
   private val fetching = new SingleFlight
   @volatile private var fetchedAt = System.nanoTime()
-  @volatile private var stage, fetchedFor = -1
+  @volatile private var fetchedFor = -1L
   @volatile private var driverHasNone = false
+  private val news = new AtomicLong
 
-  def beginStage(id: Int): Unit = stage = id
+  /** A stage has begun, or the driver has been sent an RDD's first size and time. */
+  def expire(): Unit = news.incrementAndGet()
 
-  /** Sizes and times become known while a stage runs, so an order does not last for all of one. */
+  /** Sizes and times go on changing while a stage runs, so an order lasts a second at most. */
   private def isOutdated =
-    !driverHasNone && (fetchedFor != stage || System.nanoTime() - fetchedAt > 1000000000L)
+    !driverHasNone && (fetchedFor != news.get || System.nanoTime() - fetchedAt > 1000000000L)
 
   /** The tasks of one wave can fill the rest of a store, so this looks well ahead. */
   private def mayEvictSoon = {
@@ -32,8 +36,8 @@ private[spark] final class RddOrder(driver: Driver, store: BlockStore, alwaysCou
   def prepareForPuts(): Unit = if (isOutdated && (alwaysCounts || mayEvictSoon)) refresh()
 
   /** Fetches the order if the store's is outdated. */
-  def refresh(): Unit = if (isOutdated) fetching {
-    val (current, answer) = (stage, driver.ask[Option[String]](OrderOfRdds))
+  def refresh(): Unit = while (isOutdated) fetching {
+    val (current, answer) = (news.get, driver.ask[Option[String]](OrderOfRdds))
     answer.flatten.foreach(store.setOrder)
     driverHasNone = answer.contains(None)
     fetchedFor = current
