@@ -23,6 +23,8 @@ struct Collector {
     trials: Option<Trials>,
     last: Option<Cycle>,
     last_breaking: Option<Breaking>,
+    /// The bytes that were waiting at the last look at H2, unless a cycle has run since.
+    waited: u64,
 }
 
 struct Breaking {
@@ -38,7 +40,7 @@ struct Cycle {
 
 /// Held throughout a cycle.
 static COLLECTOR: Mutex<Collector> =
-    Mutex::new(Collector { trials: None, last: None, last_breaking: None });
+    Mutex::new(Collector { trials: None, last: None, last_breaking: None, waited: 0 });
 static IS_ASKED: AtomicBool = AtomicBool::new(false);
 /// The least that H1's old objects have been since the last cycle.
 static LEAST_OLD: AtomicUsize = AtomicUsize::new(0);
@@ -78,6 +80,11 @@ pub fn collect(env: &mut JNIEnv) -> Result<()> {
     if cycles::begun() == asked_at { collector.cycle(env) } else { Ok(()) }
 }
 
+/// Returns once the cycle that is under way has ended, if there is one.
+pub fn await_cycle() {
+    drop(lock(&COLLECTOR));
+}
+
 /// Frees the retired blocks that only their own written fields keep, unless that failed just now.
 pub fn break_cycles(env: &mut JNIEnv) -> Result<()> {
     lock(&COLLECTOR).break_cycles_if(env, CrossHeapCycles::worth_a_try)
@@ -115,7 +122,13 @@ impl Collector {
         if let Some(trials) = &mut self.trials {
             trials.end_if_marked(env)?;
         }
-        let situation = self.situation(h1, cache);
+        let mut situation = self.situation(h1, cache);
+        if cache.is_some() {
+            // An evictor runs a cycle of its own once all its victims have left, so bytes count
+            // only when they have waited through two looks.
+            let before = std::mem::replace(&mut self.waited, situation.waiting);
+            situation.waiting = situation.waiting.min(before);
+        }
         let is_asked = IS_ASKED.swap(false, Ordering::Relaxed);
         if is_asked || h1.is_moving() || situation.calls_for_marking() {
             self.cycle(env)?;
@@ -176,6 +189,7 @@ impl Collector {
 
     fn cycle(&mut self, env: &mut JNIEnv) -> Result<()> {
         cycles::begin();
+        self.waited = 0;
         let began = Instant::now();
         let outcome = match &mut self.trials {
             Some(trials) => trials.run(env),

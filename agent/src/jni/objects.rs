@@ -176,6 +176,11 @@ natives! {
         Ok(objects()?.fields_written_in(id(block)) as jlong)
     }
 
+    fn awaitCycle(_) {
+        collector::await_cycle();
+        Ok(())
+    }
+
     fn breakCycles(env) {
         collector::break_cycles(env)
     }

@@ -133,6 +133,9 @@ public final class Native {
   /** Returns after a marking cycle that began after the call, and after what it frees. */
   static native void collect();
 
+  /** Returns once the marking cycle that is under way has ended, if there is one. */
+  static native void awaitCycle();
+
   // The byte space: agent/src/jni/bytes.rs
 
   /**

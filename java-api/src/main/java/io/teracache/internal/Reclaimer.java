@@ -40,10 +40,13 @@ public final class Reclaimer {
     }
   }
 
-  /** Runs one marking cycle, and a full collection only if no space has come back by then. */
+  /** Waits for the cycle under way, runs another, and then a full collection, until space is back. */
   static void reclaimSome() {
     long before = counter("reclaimed_bytes");
-    Native.collect();
+    Native.awaitCycle();
+    if (counter("reclaimed_bytes") == before) {
+      Native.collect();
+    }
     if (counter("reclaimed_bytes") == before && counter("pinned_bytes") > 0) {
       Native.breakCycles();
     }

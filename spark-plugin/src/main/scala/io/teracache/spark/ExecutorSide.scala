@@ -78,7 +78,7 @@ private final class ExecutorSide extends ExecutorPlugin {
     beforeTask = () => {
       val stage = TaskContext.get().stageId()
       if (lastStage.getAndAccumulate(stage, _.max(_)) < stage) {
-        order.expire()
+        order.beginStage()
         if (sharesQuotas) evictor.countExecutors()
       }
       order.prepareForPuts()

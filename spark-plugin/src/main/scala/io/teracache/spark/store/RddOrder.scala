@@ -2,7 +2,7 @@ package io.teracache.spark.store
 
 import java.util.concurrent.atomic.AtomicLong
 
-import io.teracache.internal.{BlockStore, Reclaimer}
+import io.teracache.internal.{BlockStore, Layout, Reclaimer}
 import io.teracache.spark.base.{Driver, SingleFlight}
 
 /** An executor's question to the driver. The answer is an `Option[String]`: see `Planner.order`. */
@@ -19,17 +19,35 @@ private[spark] final class RddOrder(driver: Driver, store: BlockStore, alwaysCou
   @volatile private var driverHasNone = false
   private val news = new AtomicLong
 
-  /** A stage has begun, or the driver has been sent an RDD's first size and time. */
+  @volatile private var writtenBeforeStage = written(Reclaimer.counters())
+
+  /** The most that one stage has written, where each counts less than the next. */
+  @volatile private var writtenInAStage = 0L
+
+  private def written(now: Layout.Row) =
+    Seq("live_bytes", "waiting_bytes", "pinned_bytes", "reclaimed_bytes").map(now.get).sum
+
+  /** Called by the first task of a stage. */
+  def beginStage(): Unit = {
+    val all = written(Reclaimer.counters())
+    writtenInAStage = (all - writtenBeforeStage).max(writtenInAStage / 16 * 15)
+    writtenBeforeStage = all
+    expire()
+  }
+
+  /** The driver would now rank otherwise, as when it has been sent an RDD's first size and time. */
   def expire(): Unit = news.incrementAndGet()
 
   /** Sizes and times go on changing while a stage runs, so an order lasts a second at most. */
   private def isOutdated =
     !driverHasNone && (fetchedFor != news.get || System.nanoTime() - fetchedAt > 1000000000L)
 
-  /** The tasks of one wave can fill the rest of a store, so this looks well ahead. */
+  /** Whether over a quarter of H2 is used, and the rest would not last for four more stages. */
   private def mayEvictSoon = {
     val now = Reclaimer.counters()
-    now.get("live_bytes") + now.get("pinned_bytes") > now.get("capacity_bytes") / 4
+    val used = now.get("live_bytes") + now.get("pinned_bytes")
+    val room = now.get("capacity_bytes") - used
+    room < 3 * used && room < 4 * writtenInAStage.max(written(now) - writtenBeforeStage)
   }
 
   /** Called at a task's start, and while blocks are being written. */
