@@ -9,18 +9,34 @@ import org.apache.spark.storage.StorageLevel.{MEMORY_ONLY, MEMORY_ONLY_SER}
 /** Loads on the store, for `make bench-store`. The argument names one. */
 object StoreLoads {
   def main(args: Array[String]): Unit = {
-    val sc = new SparkContext(new SparkConf().setAppName(args(0)))
-    sc.setLogLevel("ERROR")
+    var sc = start(new SparkConf())
     val watch = new Stopwatch
     val answer = args(0) match {
       case "churn"   => churn(sc)
-      case "threads" => threads(sc)
+      case "threads" => Seq.fill(4)(fillAndScan(sc)).flatten
       case "open"    => open(sc)
+      // Each argument is a number of threads, and each answer the CPU time that the work took on so many.
+      case "warm" =>
+        val expected = fillAndScan(sc)
+        for (threads <- args.toSeq.tail) yield {
+          sc.stop()
+          sc = start(new SparkConf().setMaster(s"local[$threads]"))
+          val before = cpuSeconds
+          require(fillAndScan(sc) == expected, s"$threads threads gave another answer")
+          cpuSeconds - before
+        }
     }
-    val cpu = ProcessHandle.current.info.totalCpuDuration.get.toMillis / 1e3
-    watch.result("answer" -> answer, "process_cpu" -> cpu)
+    watch.result("answer" -> answer, "process_cpu" -> cpuSeconds)
     sc.stop()
   }
+
+  private def start(conf: SparkConf) = {
+    val sc = new SparkContext(conf.setAppName("StoreLoads"))
+    sc.setLogLevel("ERROR")
+    sc
+  }
+
+  private def cpuSeconds = ProcessHandle.current.info.totalCpuDuration.get.toMillis / 1e3
 
   /** Caches 600 RDDs of 200 KB, one after the other, and keeps them all. */
   private def churn(sc: SparkContext): Seq[Double] = {
@@ -29,8 +45,8 @@ object StoreLoads {
   }
 
   /** Fills, scans and frees objects and bytes, in 64 partitions each. */
-  private def threads(sc: SparkContext): Seq[Double] =
-    for (_ <- 1 to 4; level <- Seq(MEMORY_ONLY, MEMORY_ONLY_SER)) yield {
+  private def fillAndScan(sc: SparkContext): Seq[Double] =
+    for (level <- Seq(MEMORY_ONLY, MEMORY_ONLY_SER)) yield {
       val records = sc.range(0, 4000000, 1, 64).map(id => (s"key $id", Array.fill(8)(id)))
       records.persist(level).count()
       try Seq.fill(3)(records.map(it => it._1.length + it._2.last).sum()).sum
