@@ -27,7 +27,6 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
-import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.TimeUnit;
 import java.util.function.IntFunction;
 import java.util.stream.Stream;
@@ -218,18 +217,20 @@ final class Identity {
   }
 
   /** While a monitor is inflated, it is what holds the object's identity hash. */
-  static void monitors() throws InterruptedException {
+  static void monitors() throws Exception {
     Block<Object> block = store(50, i -> new Object());
     List<Integer> hashes = inflate(block);
     for (int round = 0; round < 3; round++) {
       System.gc();
       // The JVM frees idle monitors in the background, and others take their memory.
       Thread.sleep(1500);
-      CountDownLatch done = new CountDownLatch(1);
-      Jvm.daemon(() -> Jvm.haltUnless(done, "a lock hangs"));
-      inflate(Stream.generate(Object::new).limit(50).toList());
-      check(inflate(block).equals(hashes), "a hash changed");
-      done.countDown();
+      Jvm.killedIfItHangs(
+          "a lock hangs",
+          () -> {
+            inflate(Stream.generate(Object::new).limit(50).toList());
+            check(inflate(block).equals(hashes), "a hash changed");
+            return null;
+          });
     }
     block.free();
     Space.awaitAllComingBack();

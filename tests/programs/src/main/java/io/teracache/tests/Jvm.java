@@ -5,10 +5,11 @@ import io.teracache.BlockRefusedException;
 import io.teracache.H2;
 import io.teracache.UnavailableException;
 import java.io.Serializable;
+import java.lang.ProcessBuilder.Redirect;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.Iterator;
-import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.Callable;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.BooleanSupplier;
 import java.util.function.IntFunction;
@@ -63,14 +64,18 @@ final class Jvm {
     thread.start();
   }
 
-  /** Ends the process with a message, unless a step that takes a moment is done in ten seconds. */
-  static void haltUnless(CountDownLatch done, String message) {
-    for (int waits = 0; done.getCount() > 0; waits++) {
-      if (waits == 200) {
-        System.err.println(message);
-        Runtime.getRuntime().halt(1);
-      }
-      LockSupport.parkNanos(50_000_000);
+  /**
+   * Runs a step that takes a moment. After ten seconds another process prints the message and kills
+   * this one, since a JVM with a broken lock cannot even halt.
+   */
+  static void killedIfItHangs(String message, Callable<?> step) throws Exception {
+    String watch = "read -t 10; (( $? > 128 )) && echo \"$0\" >&2 && kill -KILL $PPID";
+    Process watcher =
+        new ProcessBuilder("bash", "-c", watch, message).redirectError(Redirect.INHERIT).start();
+    try {
+      step.call();
+    } finally {
+      watcher.getOutputStream().close();
     }
   }
 
