@@ -102,6 +102,12 @@
       </dependency>
       <dependency>
         <groupId>org.apache.spark</groupId>
+        <artifactId>spark-sql_${scala.line}</artifactId>
+        <version>${spark.version}</version>
+        <scope>provided</scope>
+      </dependency>
+      <dependency>
+        <groupId>org.apache.spark</groupId>
         <artifactId>spark-mllib_2.13</artifactId>
         <version>${spark.version}</version>
         <scope>provided</scope>

@@ -18,6 +18,10 @@
       <groupId>org.apache.spark</groupId>
       <artifactId>spark-core_${scala.line}</artifactId>
     </dependency>
+    <dependency>
+      <groupId>org.apache.spark</groupId>
+      <artifactId>spark-sql_${scala.line}</artifactId>
+    </dependency>
   </dependencies>
 
   <build>

@@ -8,11 +8,15 @@
 //! | `paging` | keeps the file's pages within DR2, and reads ahead |
 //! | `gc` | all that follows or drives G1: the size of H1, pauses, marking cycles and trials |
 //! | `split` | divides the DRAM between H1 and DR2 |
+//! | `byte_block` | a block of the byte space, tied to the pager |
+//! | `frames` | a DataFrame's blocks: their lanes, and what a scan reads ahead |
 //! | `content` | the spaces as the store sees them |
 //! | `jni` | the entry points |
 
+mod byte_block;
 mod content;
 mod errors;
+mod frames;
 mod gc;
 mod jni;
 mod paging;

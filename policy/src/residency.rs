@@ -21,8 +21,9 @@ pub type Chunk = u32;
 /// On whose behalf a chunk is used, such as an RDD.
 pub type Owner = u32;
 
-/// The value of a chunk's owner, whether it is cheap to read again, and its place among its like.
-type Rank = (Reverse<u32>, bool, u32);
+/// Whether a chunk has been set aside, the value of its owner, whether it is cheap to read again,
+/// and its place among its like.
+type Rank = (bool, Reverse<u32>, bool, u32);
 
 #[derive(Clone, Copy)]
 struct Use {
@@ -31,6 +32,7 @@ struct Use {
     /// The total of [`Residency::travel`] at the time of the use.
     traffic: f64,
     owner: Option<Owner>,
+    is_set_aside: bool,
 }
 
 /// The chunks that are resident, or are about to be.
@@ -77,8 +79,9 @@ impl Residency {
         let is_cheap = chunk.checked_rem(self.costly_every) != Some(0);
         let costly_before = chunk.checked_div(self.costly_every).unwrap_or(0);
         let number = if is_cheap { chunk - costly_before } else { costly_before };
-        let value = self.uses[&chunk].owner.and_then(|owner| self.values.get(&owner).copied());
-        (Reverse(value.unwrap_or(0)), is_cheap, number.wrapping_mul(0x9e37_79b9))
+        let Use { owner, is_set_aside, .. } = self.uses[&chunk];
+        let value = owner.and_then(|owner| self.values.get(&owner).copied());
+        (is_set_aside, Reverse(value.unwrap_or(0)), is_cheap, number.wrapping_mul(0x9e37_79b9))
     }
 
     /// Leaves room for at least so many chunks to stream through, for a while and within the limit.
@@ -117,10 +120,19 @@ impl Residency {
     pub fn admit(&mut self, chunk: Chunk, owner: Option<Owner>, held: usize) -> Vec<Chunk> {
         self.forget(chunk);
         self.turns += 1;
-        self.uses.insert(chunk, Use { turn: self.turns, traffic: self.traffic, owner });
+        let (turn, traffic) = (self.turns, self.traffic);
+        self.uses.insert(chunk, Use { turn, traffic, owner, is_set_aside: false });
         self.kept_by_rank.insert((self.rank(chunk), chunk));
         self.kept_by_turn.insert(self.turns, chunk);
         self.make_room(held)
+    }
+
+    /// Ranks a chunk below all others until its next use, as for a column that queries leave out.
+    pub fn set_aside(&mut self, chunk: Chunk) {
+        if self.contains(chunk) && self.kept_by_rank.remove(&(self.rank(chunk), chunk)) {
+            self.uses.entry(chunk).and_modify(|it| it.is_set_aside = true);
+            self.kept_by_rank.insert((self.rank(chunk), chunk));
+        }
     }
 
     fn make_room(&mut self, held: usize) -> Vec<Chunk> {

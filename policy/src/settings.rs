@@ -10,6 +10,7 @@ pub const PREFIX: &str = "spark.teracache.";
 const TYPOS_IN_THE_PREFIX: usize = 2;
 /// At the end of a setting's name, this stands for any text.
 const ANY: &str = "NAME";
+const DATAFRAMES: [&str; 3] = ["columns", "batches", "off"];
 const DEFAULT_QUOTA: &str = "quota.default";
 const BUCKET_QUOTA: &str = "quota.bucket.NAME";
 
@@ -22,6 +23,7 @@ enum Kind {
     Names,
     Eviction,
     Peers,
+    DataFrames,
 }
 
 impl Kind {
@@ -33,6 +35,7 @@ impl Kind {
             Kind::Path => "a path".into(),
             Kind::Eviction => format!("one of {}", jobs::POLICIES.map(|it| it.0).join(", ")),
             Kind::Peers => format!("one of off, on, {}", peers::MEASURES.map(|it| it.0).join(", ")),
+            Kind::DataFrames => format!("one of {}", DATAFRAMES.join(", ")),
             Kind::Names => "names, separated by commas".into(),
         }
     }
@@ -44,6 +47,7 @@ impl Kind {
             Kind::Size => value.parse::<Size>().is_ok(),
             Kind::Split => value.parse::<Split>().is_ok(),
             Kind::Path => !value.is_empty(),
+            Kind::DataFrames => is_one_of(&DATAFRAMES),
             Kind::Names => true,
             Kind::Eviction => jobs::named(value).is_some(),
             Kind::Peers => is_one_of(&["off"]) || peers::chosen(value).is_some(),
@@ -88,6 +92,13 @@ const ALL: &[Setting] = &[
         kind: Kind::Path,
         default: "one of Spark's local directories",
         help: "The directory for the cache file. Its last part is created if it is missing.",
+    },
+    Setting {
+        name: "dataframes",
+        kind: Kind::DataFrames,
+        default: "`columns`",
+        help: "How [DataFrames](dataframes.md) are cached: as columns that are read in place, as \
+               Spark's batches in H2, or by Spark alone.",
     },
     Setting {
         name: "eviction",

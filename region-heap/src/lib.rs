@@ -18,7 +18,7 @@ mod objects;
 pub mod testing;
 
 pub use address::{H2Addr, page_size};
-pub use bytes::{ByteBlock, ByteSpace, ByteWriter, Segment};
+pub use bytes::{ByteBlock, ByteSpace, ByteWriter, LaneWriter, Segment, Slot};
 pub use fault::fatal;
 pub use file::{AllocError, CacheFile, Chunks, OpenError, Pool, kernel_version};
 pub use ids::{BlockId, RegionId};

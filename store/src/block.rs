@@ -16,6 +16,8 @@ pub enum Kind {
     Primitives,
     /// The serialized partition, in the byte space.
     Bytes,
+    /// A DataFrame's batches of encoded columns, in the byte space.
+    Columns,
 }
 
 /// A block's data in one of the spaces. Dropping it frees its room, at once or after a trial.

@@ -2,14 +2,14 @@
 
 use super::layouts;
 use super::values::{Boxed, Leased};
-use crate::content::{Bytes, Content};
+use crate::byte_block::Bytes;
+use crate::content::Content;
 use crate::errors::{Error, Result};
 use crate::paging::pager;
 use crate::spaces;
 use jni::objects::{JByteArray, JObject};
 use jni::sys::{jint, jlong};
-use jvm_bridge::Progress;
-use region_heap::{AllocError, ByteWriter};
+use region_heap::ByteWriter;
 use store::{Block, Kind};
 
 /// A block of the RDD `owner` that is being written.
@@ -37,8 +37,7 @@ natives! {
         let writing = writer.get();
         let part = match writing.writer.extend(count as usize) {
             Ok(part) => part,
-            Err(AllocError::Disk(_)) => return Ok(layouts::progress(Progress::NeedsDisk)),
-            Err(_) => return Ok(layouts::progress(Progress::NeedsRoom)),
+            Err(cause) => return Ok(layouts::no_room(&cause)),
         };
         let taken = part.len();
         // SAFETY: Java's bytes differ from these only in their sign.

@@ -6,6 +6,7 @@ use crate::split::history::Reading;
 use jni::sys::jlong;
 use jvm_bridge::{Progress, Refusal, Treatment};
 use policy::split::Reason;
+use region_heap::AllocError;
 use store::{BucketUsage, Kind, RddTotals, SpaceUsage, Step, Totals};
 
 /// Names, each with what stands at its position.
@@ -191,8 +192,14 @@ pub fn progress(progress: Progress) -> jlong {
     }
 }
 
+/// The code with which a writer of the byte space stops.
+pub fn no_room(cause: &AllocError) -> jlong {
+    let is_disk = matches!(cause, AllocError::Disk(_));
+    progress(if is_disk { Progress::NeedsDisk } else { Progress::NeedsRoom })
+}
+
 pub const KINDS: Layout<Kind> =
-    &[("objects", Kind::Objects), ("primitives", Kind::Primitives), ("bytes", Kind::Bytes)];
+    &[("objects", Kind::Objects), ("primitives", Kind::Primitives), ("bytes", Kind::Bytes), ("columns", Kind::Columns)];
 
 /// The store's answers to a writer that asks for room. The last two are named after their reasons
 /// in the report.

@@ -17,6 +17,7 @@ macro_rules! natives {
 }
 
 mod bytes;
+mod frames;
 mod jvm;
 mod layouts;
 mod objects;

@@ -4,6 +4,7 @@ use super::layouts::{BUCKET, KINDS, RDD, STEPS, TOTALS, code, rows};
 use super::values::{Boxed, Leased, ints, longs, strings, text};
 use crate::content::{Content, ThisJvm};
 use crate::errors::{Error, Result};
+use crate::frames::Frame;
 use crate::paging::pager;
 use crate::spaces;
 use jni::JNIEnv;
@@ -131,7 +132,7 @@ natives! {
     fn idOf(_, lease: Leased) -> jlong {
         Ok(match &lease.get().content {
             Content::Objects(block) => block.id.0 as jlong,
-            Content::Bytes(block) => block.serial() as jlong,
+            Content::Bytes(bytes) | Content::Frame(Frame { bytes, .. }) => bytes.serial() as jlong,
         })
     }
 
@@ -149,7 +150,7 @@ natives! {
 
     fn remove(_, store: Store, rdd: jint, partition: jint) -> jboolean {
         let removed = store.get().remove(key(rdd, partition));
-        if let Some(Content::Bytes(block)) = removed.as_ref().map(|it| &it.content)
+        if let Some(Content::Bytes(block) | Content::Frame(Frame { bytes: block, .. })) = removed.as_ref().map(|it| &it.content)
             && !Safeguard::Leases.is_on()
         {
             // SAFETY: it is not, which is what a test of this safeguard shows.

@@ -23,6 +23,8 @@ const BEHIND: usize = 8 << 20;
 const THREADS: usize = 4;
 pub const THREAD_NAME: &str = "teracache-pager";
 const SURVEY_EVERY: Duration = Duration::from_millis(250);
+/// The lanes of a DataFrame stay open so long for its next block.
+const LANES_WAIT: Duration = Duration::from_secs(5);
 
 enum Job {
     Load(Chunk),
@@ -147,7 +149,19 @@ impl Pager {
         self.reading(Some(owner), Window { chunks, entered: block.read(segment).len() });
     }
 
-    fn reading(&self, owner: Option<Owner>, window: Window) {
+    /// How many chunks a reader's window has beyond those in use.
+    pub fn chunks_ahead(&self) -> usize {
+        self.in_chunks(AHEAD)
+    }
+
+    /// Has these chunks leave DR2 before any other, until they are next read.
+    pub fn set_aside(&self, chunks: impl IntoIterator<Item = Chunk>) {
+        let mut residency = lock(&self.residency);
+        chunks.into_iter().for_each(|chunk| residency.set_aside(chunk));
+    }
+
+    /// A reader is about to read the first chunks of a window, and then the others.
+    pub fn reading(&self, owner: Option<Owner>, window: Window) {
         let (tasks, mut residency) = (self.users.enter(), lock(&self.residency));
         let each = window.chunks.len().max(self.in_chunks(AHEAD)) + self.in_chunks(BEHIND);
         residency.need_stream(each * tasks);
@@ -233,6 +247,7 @@ impl Pager {
         loop {
             let began = Instant::now();
             self.pool.file().check_writeback();
+            let _ = spaces::bytes().map(|space| space.close_idle_lanes(LANES_WAIT));
             let held = self.pool.held().div_ceil(chunks.bytes());
             self.held.store(held, Relaxed);
             let is_stray = |&chunk: &Chunk| {

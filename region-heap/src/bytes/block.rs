@@ -1,7 +1,7 @@
 //! A finished block of bytes. Any thread may read it.
 
 use super::space::ByteSpace;
-use crate::address::Span;
+use crate::address::{FileOffset, Span};
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
@@ -13,22 +13,38 @@ pub struct Segment {
     pub(super) span: Span,
     /// The bytes that the block fills of its pages.
     pub(super) len: usize,
+    pub(super) lane: Option<u8>,
+}
+
+impl Segment {
+    /// The lane in whose chunks it lies, unless it shares them with any other bytes.
+    pub fn lane(&self) -> Option<u8> {
+        self.lane
+    }
 }
 
 /// Bytes in the file, which are freed when this is dropped. Dropping does I/O.
 pub struct ByteBlock {
     pub(super) space: &'static ByteSpace,
-    pub(super) segments: Vec<Segment>,
+    segments: Vec<Segment>,
+    /// The owner of its lanes, if it has any.
+    owner: Option<u32>,
     serial: u64,
-    pub(super) len: usize,
+    len: usize,
     pub(super) bytes: usize,
     is_freed: AtomicBool,
 }
 
 impl ByteBlock {
-    pub(super) fn new(space: &'static ByteSpace) -> ByteBlock {
+    pub(super) fn new(space: &'static ByteSpace, owner: Option<u32>) -> ByteBlock {
         let (serial, is_freed) = (BLOCKS_MADE.fetch_add(1, Relaxed), AtomicBool::new(false));
-        ByteBlock { space, segments: vec![], serial, len: 0, bytes: 0, is_freed }
+        ByteBlock { space, segments: vec![], owner, serial, len: 0, bytes: 0, is_freed }
+    }
+
+    pub(super) fn push(&mut self, segment: Segment) {
+        self.len += segment.len;
+        self.bytes += segment.span.len;
+        self.segments.push(segment);
     }
 
     /// A number that no other block of bytes has had in this process.
@@ -53,7 +69,7 @@ impl ByteBlock {
 
     /// The bytes of one of the block's segments, where they are mapped.
     pub fn read(&self, segment: usize) -> &[u8] {
-        let Segment { span, len } = self.segments[segment];
+        let Segment { span, len, .. } = self.segments[segment];
         // SAFETY: the mapping lasts for good, and nobody writes these pages until the block is
         // freed.
         unsafe { std::slice::from_raw_parts(self.space.pool.mapping.plain(span.start), len) }
@@ -62,6 +78,12 @@ impl ByteBlock {
     /// The chunks that a segment lies in.
     pub fn chunks_of(&self, segment: &Segment) -> Range<u32> {
         self.space.pool.chunks().covering(segment.span)
+    }
+
+    /// The chunks of `len` of the block's bytes, which are mapped at `address`.
+    pub fn chunks_at(&self, address: usize, len: usize) -> Range<u32> {
+        let start = FileOffset(address - self.space.pool.mapping.plain(FileOffset(0)) as usize);
+        self.space.pool.chunks().covering(Span { start, len })
     }
 
     /// About how much of the block is in memory, by one page of each chunk.
@@ -75,6 +97,7 @@ impl ByteBlock {
     /// Whoever reads the block from now on may see other bytes.
     pub unsafe fn free_early(&self) {
         if !self.is_freed.swap(true, Relaxed) {
+            self.owner.inspect(|&owner| self.space.close_lanes_of(owner));
             self.space.free(self.segments.iter().map(|segment| segment.span).collect());
         }
     }

@@ -4,9 +4,12 @@
 //! freed when it is dropped. Its owner shares it by an `Arc`, and each clone of that is a lease.
 
 mod block;
+mod lane_writer;
+mod lanes;
 mod space;
 mod writer;
 
 pub use block::{ByteBlock, Segment};
+pub use lane_writer::{LaneWriter, Slot};
 pub use space::ByteSpace;
 pub use writer::ByteWriter;

@@ -1,15 +1,18 @@
 //! Hands out the byte space's part of the file. Any thread may call it. It does no I/O under its
-//! lock.
+//! locks.
 
-use crate::address::{HUGE_PAGE, Span, page_size};
+use super::lanes::Lanes;
+use crate::address::{HUGE_PAGE, Span};
 use crate::file::{AllocError, FreeList, Pool};
 use crate::lock;
 use std::sync::Mutex;
+use std::time::Duration;
 
 /// The byte space of a pool. It lasts as long as the process.
 pub struct ByteSpace {
     pub(super) pool: &'static Pool,
     free: Mutex<FreeList>,
+    pub(super) lanes: Mutex<Lanes>,
 }
 
 impl ByteSpace {
@@ -17,7 +20,8 @@ impl ByteSpace {
     pub fn new(pool: &'static Pool) -> &'static ByteSpace {
         let mut free = FreeList::default();
         free.give(pool.mapping.byte_part());
-        Box::leak(Box::new(ByteSpace { pool, free: Mutex::new(free) }))
+        let lanes = Mutex::new(Lanes::new(pool.capacity()));
+        Box::leak(Box::new(ByteSpace { pool, free: Mutex::new(free), lanes }))
     }
 
     /// Whether a block, or a writer, has any part of a chunk of the byte space.
@@ -25,17 +29,46 @@ impl ByteSpace {
         !lock(&self.free).covers(self.pool.chunks().span(chunk))
     }
 
-    /// Reserves at least a page, and up to `wanted` bytes, with their disk space.
-    pub(super) fn reserve(&self, wanted: usize) -> Result<Span, AllocError> {
-        let granted = self.pool.take(page_size(), wanted).ok_or(AllocError::Full)?;
-        let mut free = lock(&self.free);
-        let whole = (granted == HUGE_PAGE).then(|| free.take_aligned(HUGE_PAGE)).flatten();
-        let span = whole.or_else(|| free.take(page_size(), granted));
-        drop(free);
-        let span = span.expect("the byte space is larger than the capacity");
-        self.pool.give_back(granted - span.len);
+    /// Reserves at least `least` bytes, and up to `wanted`, with their disk space.
+    pub(super) fn reserve(&self, least: usize, wanted: usize) -> Result<Span, AllocError> {
+        let take = |free: &mut FreeList, granted| {
+            let whole = (granted == HUGE_PAGE).then(|| free.take_aligned(HUGE_PAGE)).flatten();
+            whole.or_else(|| free.take(least, granted))
+        };
+        self.reserve_by(least, wanted, take).or_else(|_| {
+            self.close_idle_lanes(Duration::ZERO);
+            self.reserve_by(least, wanted, take)
+        })
+    }
+
+    /// Reserves whole chunks, with their disk space.
+    pub(super) fn reserve_chunks(&self, len: usize) -> Result<Span, AllocError> {
+        self.reserve_by(len, len, |free, _| free.take_aligned(len))
+    }
+
+    fn reserve_by(
+        &self,
+        least: usize,
+        wanted: usize,
+        take: impl Fn(&mut FreeList, usize) -> Option<Span>,
+    ) -> Result<Span, AllocError> {
+        let granted = self.pool.take(least, wanted).ok_or(AllocError::Full)?;
+        let span = take(&mut lock(&self.free), granted);
+        self.pool.give_back(granted - span.map_or(0, |span| span.len));
+        let span = span.ok_or(AllocError::Full)?;
         self.pool.mapping.note_use(span);
         self.pool.reserve_disk(span).inspect_err(|_| self.cancel(span)).map(|()| span)
+    }
+
+    /// Takes back what is reserved for the lanes of owners that have written nothing for so long.
+    pub fn close_idle_lanes(&self, time: Duration) {
+        let rests = lock(&self.lanes).forget_idle(time);
+        rests.into_iter().for_each(|rest| self.cancel(rest));
+    }
+
+    pub(super) fn close_lanes_of(&self, owner: u32) {
+        let rests = lock(&self.lanes).close_rests_of(owner);
+        rests.into_iter().for_each(|rest| self.cancel(rest));
     }
 
     /// Takes back a span that holds no block's bytes.

@@ -18,7 +18,8 @@ pub struct ByteWriter {
 impl ByteWriter {
     /// Begins an empty block.
     pub fn new(space: &'static ByteSpace) -> ByteWriter {
-        ByteWriter { block: ByteBlock::new(space), reserved: Span::default(), staged: vec![] }
+        let block = ByteBlock::new(space, None);
+        ByteWriter { block, reserved: Span::default(), staged: vec![] }
     }
 
     /// The space that the block takes so far, with what is reserved for it.
@@ -30,7 +31,7 @@ impl ByteWriter {
     /// if [`ByteWriter::flush`] is due.
     pub fn extend(&mut self, len: usize) -> Result<&mut [u8], AllocError> {
         if self.reserved.len == 0 {
-            self.reserved = self.block.space.reserve(next_reservation(self.block.bytes))?;
+            self.reserved = self.block.space.reserve(page_size(), next_reservation(self.block.bytes))?;
             self.staged.reserve_exact(self.reserved.len);
         }
         let start = self.staged.len();
@@ -56,15 +57,13 @@ impl ByteWriter {
         if len == 0 {
             return Ok(0..0);
         }
-        self.block.segments.push(Segment { span, len });
-        self.block.len += len;
-        self.block.bytes += span.len;
+        self.block.push(Segment { span, len, lane: None });
         Ok(pool.chunks().covering(span))
     }
 
     /// The block, with all that has been flushed.
     pub fn finish(mut self) -> ByteBlock {
-        let empty = ByteBlock::new(self.block.space);
+        let empty = ByteBlock::new(self.block.space, None);
         std::mem::replace(&mut self.block, empty)
     }
 }

@@ -1,7 +1,7 @@
 //! The free parts of one space's part of the file. A plain structure, which that space's lock
 //! guards.
 
-use crate::address::{FileOffset, Span};
+use crate::address::{FileOffset, HUGE_PAGE, Span};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Free spans, merged with their neighbours. None crosses from one carrier into the next,
@@ -26,12 +26,12 @@ impl FreeList {
         Some(taken)
     }
 
-    /// Takes `len` bytes that begin at a multiple of `len`.
+    /// Takes `len` bytes that begin with a huge page.
     pub fn take_aligned(&mut self, len: usize) -> Option<Span> {
-        let skipped = |start: FileOffset| start.0.next_multiple_of(len) - start.0;
+        let skipped = |start: FileOffset| start.0.next_multiple_of(HUGE_PAGE) - start.0;
         let from = |least| self.by_len.range((least, FileOffset(0))..).next();
         let tightest = from(len).filter(|&&(its, start)| its >= len + skipped(start));
-        let &(its, start) = tightest.or_else(|| from(2 * len))?;
+        let &(its, start) = tightest.or_else(|| from(len + HUGE_PAGE))?;
         let mut rest = Span { start, len: its };
         self.remove(rest);
         self.give(rest.bump(skipped(start)));

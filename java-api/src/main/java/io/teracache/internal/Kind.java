@@ -7,7 +7,9 @@ public enum Kind {
   /** Arrays of primitive records, in the object space. */
   PRIMITIVES,
   /** Serialized records, in the byte space. */
-  BYTES;
+  BYTES,
+  /** A DataFrame's batches of encoded columns, in the byte space. */
+  COLUMNS;
 
   private static final Layout CODES = Layout.of("kind");
   private static final Kind[] BY_CODE = new Kind[values().length];
@@ -16,6 +18,10 @@ public enum Kind {
     for (Kind kind : values()) {
       BY_CODE[kind.code()] = kind;
     }
+  }
+
+  public boolean isInObjectSpace() {
+    return this == OBJECTS || this == PRIMITIVES;
   }
 
   static Kind of(int code) {

@@ -56,6 +56,24 @@ public final class Lease implements AutoCloseable {
     return mapped == null ? null : mapped.asReadOnlyBuffer();
   }
 
+  /**
+   * For a block of columns: the number of columns, and then for each batch the address of its
+   * headers, its rows and its size. Once the lease has ended, the addresses may show any bytes.
+   */
+  public synchronized long[] frameIndex() {
+    return Native.frameIndex(handle());
+  }
+
+  /**
+   * Has {@code columns} read ahead from {@code batch} on, but for the batches whose bounds a filter
+   * rules out. Its {@code program} names the columns {@code named}, and is empty if there is none.
+   * Returns the batch at which to call again.
+   */
+  public synchronized int readColumns(
+      int batch, boolean isFirst, int[] columns, byte[] program, int[] named) {
+    return Native.readColumns(handle(), batch, isFirst, columns, program, named);
+  }
+
   @Override
   public synchronized void close() {
     long ending = handle;

@@ -158,6 +158,40 @@ public final class Native {
   /** A buffer over mapped pages that cannot be written, or null after the last segment. */
   static native ByteBuffer segment(long lease, int index);
 
+  // DataFrames: agent/src/jni/frames.rs. The crate `columns` describes headers and programs.
+
+  /** A column's header and body. It needs only the library, as do the next two. */
+  public static native byte[] encodeColumn(
+      int kind, int rows, long[] numbers, byte[] nulls, boolean hasNulls, byte[] text, int textLen);
+
+  /** Whether a batch may have a row for a filter, by the headers of the columns that it names. */
+  public static native boolean mayMatch(byte[] program, byte[] headers);
+
+  /**
+   * Counts a batch's rows that meet a filter, and lists them {@code into} unless that is all. The
+   * caller holds each body at the address in its header.
+   */
+  public static native int selectRows(byte[] program, byte[] headers, int rows, int[] into);
+
+  /** Begins a block of an RDD. One thread uses the writer, and ends it with finishFrame. */
+  static native long openFrame(int rdd, int columns);
+
+  /** Returns 0, or a negative code of the layout {@code stop}, after which it may be repeated. */
+  static native long addColumn(long writer, byte[] column) throws IOException;
+
+  /** Returns as addColumn does. */
+  static native long endBatch(long writer, int rows, long size) throws IOException;
+
+  static native long frameWritten(long writer);
+
+  /** Ends the writer, and returns the first lease on the batches that have ended. */
+  static native long finishFrame(long writer);
+
+  static native long[] frameIndex(long lease);
+
+  static native int readColumns(
+      long lease, int batch, boolean isFirst, int[] columns, byte[] program, int[] named);
+
   // The store: agent/src/jni/store.rs. An answer is an int[] with the RDD and the partition of each
   // block that has been claimed, and then a code of the layout `step`.
 

@@ -44,6 +44,11 @@ public final class Put implements AutoCloseable {
     return ByteWriter.write(rdd, pieces, this::makeRoom);
   }
 
+  /** Writes a DataFrame's batches into the byte space. */
+  public Written<EncodedBatch> writeColumns(Iterator<EncodedBatch> batches) {
+    return FrameWriter.write(rdd, batches, this::makeRoom);
+  }
+
   private boolean makeRoom(long written, boolean diskIsFull) {
     while (true) {
       int[] answer = Native.makeRoom(store.handle, put, written, diskIsFull);

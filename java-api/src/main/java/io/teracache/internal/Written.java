@@ -8,6 +8,6 @@ import java.util.Iterator;
  *
  * @param block all that was written to H2
  * @param refusal why that is only the first part, or else null
- * @param rest the records, or the pieces of bytes, that follow that part
+ * @param rest the records, the pieces of bytes or the batches that follow that part
  */
 public record Written<T>(Lease block, Refusal refusal, Iterator<T> rest) {}

@@ -6,7 +6,7 @@ import io.teracache.spark.base._
 import io.teracache.spark.monitoring.{Display, Overview}
 import io.teracache.spark.peers.{PeerRanker, ReadsOf}
 import io.teracache.spark.planning.{Measurements, Planner, StepsOf}
-import io.teracache.spark.start.{CannotRun, ExecutorSettings, PlainSpark, Prerequisites, Spaces}
+import io.teracache.spark.start.{CannotRun, ExecutorSettings, FrameFormat, PlainSpark, Prerequisites, Spaces}
 import io.teracache.spark.store.{BucketOfRdd, LabelOfRdd, Labels, NumberOfExecutors, OrderOfRdds}
 import org.apache.spark.{SparkConf, SparkContext, SparkException}
 import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}
@@ -38,6 +38,7 @@ private final class DriverSide extends DriverPlugin {
     // This is the live configuration. No executor has read it yet, nor, from Spark 4.0 on, the
     // driver's memory manager.
     val conf = context.conf
+    FrameFormat.remove(conf)
     if (Settings.isSwitchedOff(conf)) {
       PlainSpark.prepare(conf, sc.isLocal)
       java.util.Map.of[String, String]()
@@ -57,6 +58,7 @@ private final class DriverSide extends DriverPlugin {
       !isOff && succeeds(conf, Prerequisites.bytesOnly)(executors.foreach(prepare(_, conf)))
     display = Some(new Display(sc, context, overview))
     if (!isOff) {
+      FrameFormat.install(conf)
       excluded = Settings.excluded(conf)
       planner = Planner.ifNeeded(sc, measurements)
       if (!sc.isLocal) ranker = Settings.measure(conf).flatMap(rankPeers)
@@ -153,5 +155,6 @@ private final class DriverSide extends DriverPlugin {
     display.foreach(_.end(ExecutorSide.takeLocalMetrics()))
     ranker.foreach(_.close())
     planner.foreach(_.end())
+    FrameFormat.forget()
   }
 }

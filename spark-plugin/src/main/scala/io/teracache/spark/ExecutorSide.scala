@@ -66,8 +66,9 @@ private final class ExecutorSide extends ExecutorPlugin {
     // Reads by other executors are counted where they are served.
     def onRead(block: BlockId): Unit =
       for (guide <- peers; id <- block.asRDDId if TaskContext.get() != null) guide.noteRead(id)
+    val takesFrames = !Settings.DataFrames.get(conf).contains("off")
     val memoryStore =
-      new TeraCacheStore(env, objects, store, admission, dropper, probe, onRead)
+      new TeraCacheStore(env, objects, store, admission, dropper, probe, takesFrames, onRead)
     SparkInternals.replaceMemoryStore(env, memoryStore)
     if (!driver.isThisJvm) SparkInternals.streamReplicas(env)
 

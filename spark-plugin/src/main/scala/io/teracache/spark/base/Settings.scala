@@ -2,6 +2,7 @@ package io.teracache.spark.base
 
 import java.io.IOException
 import java.nio.file.{Files, Path}
+import java.util.Locale
 
 import io.teracache.UnavailableException
 import io.teracache.spark.base.SparkShim.Converters._
@@ -24,6 +25,7 @@ private[spark] object Settings {
   val Capacity: Setting[String] = text("capacity")
   val Split: Setting[String] = text("split")
   val AgentPath: Setting[String] = text("agentPath")
+  val DataFrames: Setting[String] = new Setting("dataframes", _.toLowerCase(Locale.ROOT))
   val Eviction: Setting[String] = text("eviction")
   val Record: Setting[Path] = path("profile.record")
   val Use: Setting[Path] = path("profile.use")

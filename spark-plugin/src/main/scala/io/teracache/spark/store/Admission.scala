@@ -3,7 +3,7 @@ package io.teracache.spark.store
 import java.io.{ByteArrayInputStream, InputStream, SequenceInputStream}
 
 import io.teracache.Owner
-import io.teracache.internal.{BlockStore, Kind, Put, Written}
+import io.teracache.internal.{BlockStore, EncodedBatch, Kind, Lease, Put, Written}
 import io.teracache.spark.base.Reasons
 import io.teracache.spark.base.SparkShim.Converters._
 import io.teracache.spark.store.Records.closing
@@ -71,6 +71,25 @@ final class Admission private[spark] (
       })
     finally if (!isReplayed) written.block.close()
   }
+
+  /** Stores a DataFrame's batches. Returns the block's size, or else the part that had been written,
+    * whose lease the caller has to end, and the rest.
+    */
+  def putColumns(
+      origin: Origin,
+      batches: Iterator[EncodedBatch]
+  ): Either[Declined[(Option[Lease], Iterator[EncodedBatch])], Long] =
+    begin(origin.id, (Option.empty[Lease], batches)) { put =>
+      val source = new UntilInterrupted(batches)
+      val written = put.writeColumns(source)
+      var isHandedOver = false
+      try
+        end(put, origin, written, source.isCutShort).left.map(_.map { _ =>
+          isHandedOver = true
+          (Option(written.block), written.rest.asScala ++ batches)
+        })
+      finally if (!isHandedOver) written.block.close()
+    }
 
   private def isExcluded(kind: Class[_]): Boolean =
     kind != null && (excluded(kind.getName) || isExcluded(kind.getSuperclass))

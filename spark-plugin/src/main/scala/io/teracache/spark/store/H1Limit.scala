@@ -1,7 +1,7 @@
 package io.teracache.spark.store
 
 import io.teracache.H2
-import io.teracache.internal.{BlockStore, Kind, Native}
+import io.teracache.internal.{BlockStore, Native}
 import io.teracache.spark.base.{Reasons, SingleFlight}
 import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.storage.RDDBlockId
@@ -39,7 +39,7 @@ private[spark] final class H1Limit(
 
   private def heldInH1(key: BlockStore.Key): Long = {
     val block = Option(store.peek(key.rdd, key.partition))
-    val id = block.flatMap(Records.closing(_)(it => Some(it.id).filter(_ => it.kind != Kind.BYTES)))
+    val id = block.flatMap(Records.closing(_)(it => Some(it.id).filter(_ => it.kind.isInObjectSpace)))
     id.fold(0L)(id => Native.heldInH1(id).max(Native.fieldsWritten(id) * FieldBytes))
   }
 

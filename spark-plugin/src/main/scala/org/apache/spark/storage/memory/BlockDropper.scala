@@ -7,6 +7,7 @@ import scala.reflect.ClassTag
 import io.teracache.internal.{BlockStore, Kind, Lease}
 import io.teracache.spark.store.Records
 import org.apache.spark.SparkEnv
+import org.apache.spark.sql.teracache.FrameBlocks
 import org.apache.spark.storage.{RDDBlockId, StorageLevel}
 import org.apache.spark.util.io.{ChunkedByteBuffer, MappedBuffer}
 
@@ -18,14 +19,17 @@ final class BlockDropper(env: SparkEnv, store: BlockStore) {
 
   private def stripe(id: RDDBlockId) = stripes(Math.floorMod(id.hashCode, stripes.length))
 
-  /** A block as Spark's store would give it. This ends the lease, which may be null. */
+  /** A block as Spark's store would give it. This takes over the lease, which may be null. */
   private[memory] def contents(
       id: RDDBlockId,
       lease: Lease
-  ): Option[Either[Iterator[Any], ChunkedByteBuffer]] = Option(lease).map(Records.closing(_) {
-    case block if block.kind == Kind.BYTES => Right(new MappedBuffer(store, id, block))
-    case block                             => Left(Records.of[Any](block))
-  })
+  ): Option[Either[Iterator[Any], ChunkedByteBuffer]] = Option(lease).map { block =>
+    block.kind match {
+      case Kind.COLUMNS => Left(FrameBlocks.read(block))
+      case Kind.BYTES   => Right(Records.closing(block)(new MappedBuffer(store, id, _)))
+      case _            => Left(Records.closing(block)(Records.of[Any]))
+    }
+  }
 
   private def contents(id: RDDBlockId): Option[Either[Iterator[Any], ChunkedByteBuffer]] =
     contents(id, store.peek(id.rddId, id.splitIndex))

@@ -10,12 +10,13 @@ import io.teracache.spark.store.{Admission, Declined, Origin, Primitives, Record
 import org.apache.spark.SparkEnv
 import org.apache.spark.memory.MemoryMode
 import org.apache.spark.memory.MemoryMode.ON_HEAP
+import org.apache.spark.sql.teracache.FrameBlocks
 import org.apache.spark.storage.{BlockId, RDDBlockId}
 import org.apache.spark.util.io.ChunkedByteBuffer
 
 /** Spark's memory store, with the blocks of RDDs in H2. Other blocks, those off the heap, those that
-  * H2 refuses, and objects where there is no object space, go to Spark's own code. `onRead` hears of
-  * each block that is read. Called by any thread, under Spark's lock on the block.
+  * H2 refuses, objects where there is no object space, and DataFrames unless it `takesFrames`, go to
+  * Spark's own code. `onRead` hears of each block that is read. Called by any thread, under Spark's lock on the block.
   */
 final class TeraCacheStore(
     env: SparkEnv,
@@ -24,6 +25,7 @@ final class TeraCacheStore(
     admission: Admission,
     dropper: BlockDropper,
     probe: RecordProbe,
+    takesFrames: Boolean,
     onRead: BlockId => Unit
 ) extends StoreOfThisLine(env) {
 
@@ -66,9 +68,13 @@ final class TeraCacheStore(
     Left(new PartiallyUnrolledIterator(this, ON_HEAP, 0, Iterator.empty, records))
   }
 
+  /** It goes by the name, since an application may run without Spark SQL's classes. */
+  private def isFrame(tag: ClassTag[_]) =
+    tag.runtimeClass.getName == "org.apache.spark.sql.columnar.CachedBatch"
+
   /** Describes a block that is for H2. */
-  private def origin(blockId: BlockId, memoryMode: MemoryMode): Option[Origin] =
-    for (id <- blockId.asRDDId if memoryMode == ON_HEAP) yield {
+  private def origin(blockId: BlockId, memoryMode: MemoryMode, tag: ClassTag[_]): Option[Origin] =
+    for (id <- blockId.asRDDId if memoryMode == ON_HEAP && (takesFrames || !isFrame(tag))) yield {
       require(!contains(id), s"Block $id is already present in the MemoryStore")
       Origin(id, () => probe.lap(), isPlanned(id))
     }
@@ -79,7 +85,12 @@ final class TeraCacheStore(
       memoryMode: MemoryMode,
       classTag: ClassTag[T]
   ): Either[PartiallyUnrolledIterator[T], Long] = {
-    val outcome = (objects, origin(blockId, memoryMode)) match {
+    lazy val batches = values.buffered
+    val outcome = (objects, origin(blockId, memoryMode, classTag)) match {
+      case (_, Some(block)) if isFrame(classTag) && FrameBlocks.areColumns(batches) =>
+        FrameBlocks.put(admission, block, batches)
+      case (Some(_), Some(block)) if isFrame(classTag) => putObjects(block, Kind.OBJECTS, batches)
+      case (None, Some(_)) if isFrame(classTag) => Left(Declined(batches))
       case (Some(_), Some(block)) if Primitives.are(classTag) =>
         val arrays = Primitives.pack(values)(classTag)
         putObjects(block, Kind.PRIMITIVES, arrays).left.map(_.map(Primitives.unpack[T](_)))
@@ -109,7 +120,7 @@ final class TeraCacheStore(
       classTag: ClassTag[T],
       memoryMode: MemoryMode
   ): Either[Declined[Iterator[T]], Long] =
-    origin(blockId, memoryMode).toRight(Declined(values)).flatMap { block =>
+    origin(blockId, memoryMode, classTag).toRight(Declined(values)).flatMap { block =>
       val manager = env.serializerManager
       admission.putBytes(block, values)(
         () => new SerializedPieces(manager, blockId, probe.watched(block.id, values))(classTag),
@@ -128,7 +139,7 @@ final class TeraCacheStore(
     val disk = env.blockManager.diskStore
     def open() =
       if (disk.contains(blockId)) disk.getBytes(blockId).toInputStream() else read().toInputStream()
-    val outcome = origin(blockId, memoryMode).toRight(Declined(())).flatMap { block =>
+    val outcome = origin(blockId, memoryMode, implicitly[ClassTag[T]]).toRight(Declined(())).flatMap { block =>
       var opened = Option.empty[java.io.InputStream]
       val pieces = () => {
         opened = Some(open())
@@ -149,10 +160,13 @@ final class TeraCacheStore(
   override def getValues(blockId: BlockId): Option[Iterator[Any]] = {
     val all = read(blockId).flatMap(_.left.toOption).orElse(super.getValues(blockId))
     for (records <- all) yield blockId match {
-      case id: RDDBlockId if isPlanned(id) => probe.mutations.guard(id, records)
-      case _                               => records
+      case id: RDDBlockId if isPlanned(id) && !holdsFrame(id) => probe.mutations.guard(id, records)
+      case _ => records
     }
   }
+
+  private def holdsFrame(id: BlockId) =
+    env.blockManager.blockInfoManager.get(id).exists(info => isFrame(info.classTag))
 
   override def getBytes(blockId: BlockId): Option[ChunkedByteBuffer] =
     read(blockId).flatMap(_.toOption).orElse(super.getBytes(blockId))

@@ -1,0 +1,154 @@
+//! Chooses a column's encoding, and writes it with its bounds. Pure functions.
+
+use crate::header::{Header, Kind};
+use crate::order::{number_key, text_key};
+use crate::packed::{self, PADDING};
+use rustc_hash::FxHashMap;
+
+/// A dictionary is given up if so many values are nearly all distinct.
+const SAMPLE: usize = 1024;
+const MOST_DISTINCT_IN_THE_SAMPLE: usize = 900;
+
+/// A batch's values of one column, as they were gathered.
+pub struct Values<'a> {
+    /// How they are held.
+    pub kind: Kind,
+    /// For each row its number, or where its bytes end in `text`. A null has any number, and no
+    /// bytes.
+    pub numbers: &'a [i64],
+    /// For each row, not 0 if it is null. It may be empty if none is.
+    pub nulls: &'a [u8],
+    /// The bytes of all rows.
+    pub text: &'a [u8],
+}
+
+impl<'a> Values<'a> {
+    fn is_null(&self, row: usize) -> bool {
+        self.nulls.get(row).is_some_and(|&it| it != 0)
+    }
+
+    fn rows_with_values(&self) -> impl Iterator<Item = usize> {
+        (0..self.numbers.len()).filter(|&row| !self.is_null(row))
+    }
+
+    fn bytes(&self, row: usize) -> &'a [u8] {
+        let start = row.checked_sub(1).map_or(0, |before| self.numbers[before]);
+        &self.text[start as usize..self.numbers[row] as usize]
+    }
+}
+
+/// A column's header, and then its body.
+pub fn encode(values: &Values) -> Vec<u8> {
+    let rows = values.numbers.len();
+    let nulls = values.nulls.iter().filter(|&&it| it != 0).count();
+    let (kind, has_bounds) = (values.kind as u8, (values.kind != Kind::Opaque).into());
+    let header =
+        Header { rows: rows as u32, nulls: nulls as u32, kind, has_bounds, ..Header::default() };
+    let mut writer = Writer { header, out: Vec::with_capacity(9 * rows + values.text.len() + 1024) };
+    writer.out.resize(Header::BYTES, 0);
+    if nulls > 0 {
+        packed::pack(values.nulls.iter().map(|&it| u64::from(it != 0)), 1, &mut writer.out);
+    }
+    writer.header.packed_at = writer.end_section();
+    if values.kind.is_number() { writer.numbers(values) } else { writer.bytes(values) }
+    writer.finish()
+}
+
+struct Writer {
+    header: Header,
+    out: Vec<u8>,
+}
+
+fn least_and_most<T: Ord + Copy + Default>(mut all: impl Iterator<Item = T>) -> (T, T) {
+    let first = all.next().unwrap_or_default();
+    all.fold((first, first), |(least, most), it| (least.min(it), most.max(it)))
+}
+
+impl Writer {
+    /// Returns the size of the body so far.
+    fn end_section(&mut self) -> u32 {
+        self.out.resize(self.out.len().next_multiple_of(8), 0);
+        (self.out.len() - Header::BYTES) as u32
+    }
+
+    fn finish(mut self) -> Vec<u8> {
+        self.out.extend([0; PADDING]);
+        self.header.len = self.end_section();
+        self.out[..Header::BYTES].copy_from_slice(bytemuck::bytes_of(&self.header));
+        self.out
+    }
+
+    fn numbers(&mut self, values: &Values) {
+        if self.header.nulls == 0 {
+            return self.whole_numbers(values.kind, values.numbers);
+        }
+        // A null takes another row's number, and so changes neither the width nor the bounds.
+        let other = values.rows_with_values().next().map_or(0, |row| values.numbers[row]);
+        let number = |(&number, &null)| if null != 0 { other } else { number };
+        let all: Vec<_> = values.numbers.iter().zip(values.nulls).map(number).collect();
+        self.whole_numbers(values.kind, &all);
+    }
+
+    fn whole_numbers(&mut self, kind: Kind, numbers: &[i64]) {
+        let (base, most) = least_and_most(numbers.iter().copied());
+        let (low, high) = match kind {
+            Kind::Integer => (base, most),
+            _ => least_and_most(numbers.iter().map(|&bits| number_key(kind, bits))),
+        };
+        let width = packed::width_for(most.abs_diff(base));
+        self.header = Header { low: low.into(), high: high.into(), base, width, ..self.header };
+        packed::pack(numbers.iter().map(|it| it.wrapping_sub(base) as u64), width, &mut self.out);
+    }
+
+    fn bytes(&mut self, values: &Values) {
+        let rows = values.numbers.len();
+        let Some((entries, codes)) = dictionary(values) else {
+            self.bounds(values.rows_with_values().map(|row| values.bytes(row)));
+            self.offsets(rows, values.numbers.iter().map(|&end| end as u32));
+            return self.out.extend(values.text);
+        };
+        self.header.is_dictionary = 1;
+        self.header.width = packed::width_for(entries.len() as u64 - 1);
+        packed::pack(codes.into_iter().map(u64::from), self.header.width, &mut self.out);
+        self.bounds(entries.iter().copied());
+        let ends = entries.iter().scan(0, |end, entry| {
+            *end += entry.len() as u32;
+            Some(*end)
+        });
+        self.offsets(entries.len(), ends);
+        entries.iter().for_each(|entry| self.out.extend(*entry));
+    }
+
+    fn bounds<'a>(&mut self, all: impl Iterator<Item = &'a [u8]>) {
+        if self.header.has_bounds != 0 {
+            (self.header.low, self.header.high) = least_and_most(all.map(text_key));
+        }
+    }
+
+    fn offsets(&mut self, entries: usize, ends: impl Iterator<Item = u32>) {
+        self.header.entries = entries as u32;
+        self.header.offsets_at = self.end_section();
+        self.out.extend([0].into_iter().chain(ends).flat_map(u32::to_le_bytes));
+        self.header.text_at = self.end_section();
+    }
+}
+
+/// The distinct values, and each row's place among them, if that takes fewer bytes.
+fn dictionary<'a>(values: &Values<'a>) -> Option<(Vec<&'a [u8]>, Vec<u32>)> {
+    let rows = values.numbers.len();
+    let (mut places, mut entries, mut codes) = (FxHashMap::default(), vec![], vec![0; rows]);
+    for (seen, row) in values.rows_with_values().enumerate() {
+        let value = values.bytes(row);
+        codes[row] = *places.entry(value).or_insert_with(|| {
+            entries.push(value);
+            entries.len() as u32 - 1
+        });
+        if seen == SAMPLE && entries.len() > MOST_DISTINCT_IN_THE_SAMPLE {
+            return None;
+        }
+    }
+    let width = packed::width_for(entries.len().checked_sub(1)? as u64);
+    let text: usize = entries.iter().map(|entry| 4 + entry.len()).sum();
+    let pays = packed::bytes_for(rows, width) + text < 4 * rows + values.text.len();
+    pays.then_some((entries, codes))
+}

@@ -1,0 +1,108 @@
+//! A query's simple predicates, joined by AND and OR. Pure functions.
+
+use crate::column::Column;
+use crate::header::Header;
+use crate::predicate::{Predicate, Test, first_rows, rows_in};
+
+const ALL_OF: u8 = 100;
+const ANY_OF: u8 = 101;
+
+/// Finds the rows of a batch that meet a condition. It names columns by their place in a list of
+/// its own.
+pub struct Filter<'a>(Node<'a>);
+
+enum Node<'a> {
+    AllOf(Vec<Node<'a>>),
+    AnyOf(Vec<Node<'a>>),
+    Leaf(usize, Predicate<'a>),
+}
+
+/// Some of a batch's rows.
+pub struct RowSet(Vec<u64>);
+
+impl RowSet {
+    /// The number of rows.
+    pub fn count(&self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    /// The rows, in their order.
+    pub fn rows(&self) -> Vec<i32> {
+        let mut rows = Vec::with_capacity(self.count());
+        rows_in(&self.0).for_each(|row| rows.push(row as i32));
+        rows
+    }
+}
+
+impl<'a> Filter<'a> {
+    /// Reads what the plugin's `Predicates` has written. Each count takes four bytes, the most
+    /// significant first.
+    ///
+    /// | Node | Bytes |
+    /// |---|---|
+    /// | AND, OR | 100 or 101, the count of its nodes, and those |
+    /// | a test | its number, 1 if it is negated or else 0, its column, the count of its operands, and each behind its length |
+    pub fn parse(mut program: &'a [u8]) -> Option<Filter<'a>> {
+        Node::parse(&mut program).filter(|_| program.is_empty()).map(Filter)
+    }
+
+    /// Whether the bounds leave it open that a row of a batch meets the condition.
+    pub fn may_match(&self, headers: &[Header]) -> bool {
+        self.0.may_match(headers)
+    }
+
+    /// Which of a batch's rows meet the condition.
+    pub fn select(&self, columns: &[Column], rows: usize) -> RowSet {
+        let mut set = first_rows(rows);
+        self.0.narrow(columns, &mut set);
+        RowSet(set)
+    }
+}
+
+fn count(rest: &mut &[u8]) -> Option<usize> {
+    Some(u32::from_be_bytes(rest.split_off(..4)?.try_into().ok()?) as usize)
+}
+
+impl<'a> Node<'a> {
+    fn parse(rest: &mut &'a [u8]) -> Option<Node<'a>> {
+        let tag = *rest.split_off_first()?;
+        let Some(test) = Test::of(tag) else {
+            let nodes = (0..count(rest)?).map(|_| Node::parse(rest)).collect::<Option<_>>()?;
+            return match tag {
+                ALL_OF => Some(Node::AllOf(nodes)),
+                ANY_OF => Some(Node::AnyOf(nodes)),
+                _ => None,
+            };
+        };
+        let (is_negated, column) = (*rest.split_off_first()? != 0, count(rest)?);
+        let operands = (0..count(rest)?).map(|_| count(rest).and_then(|len| rest.split_off(..len)));
+        let mut operands: Vec<_> = operands.collect::<Option<_>>()?;
+        operands.sort_unstable();
+        Some(Node::Leaf(column, Predicate { test, is_negated, operands }))
+    }
+
+    fn may_match(&self, headers: &[Header]) -> bool {
+        match self {
+            Node::AllOf(nodes) => nodes.iter().all(|node| node.may_match(headers)),
+            Node::AnyOf(nodes) => nodes.iter().any(|node| node.may_match(headers)),
+            Node::Leaf(column, predicate) => predicate.may_match(&headers[*column]),
+        }
+    }
+
+    fn narrow(&self, columns: &[Column], rows: &mut [u64]) {
+        match self {
+            _ if rows.iter().all(|&word| word == 0) => {}
+            Node::AllOf(nodes) => nodes.iter().for_each(|node| node.narrow(columns, rows)),
+            Node::AnyOf(nodes) => {
+                let mut failing = rows.to_vec();
+                for node in nodes {
+                    let mut passing = failing.clone();
+                    node.narrow(columns, &mut passing);
+                    failing.iter_mut().zip(passing).for_each(|(word, passing)| *word &= !passing);
+                }
+                rows.iter_mut().zip(failing).for_each(|(word, failing)| *word &= !failing);
+            }
+            Node::Leaf(column, predicate) => predicate.narrow(&columns[*column], rows),
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! What is known of a column without reading its body. Plain values, for any thread.
+
+use bytemuck::{Pod, Zeroable};
+
+/// How a column's values are held and ordered. The plugin's `Shape` has the same numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Whole numbers, and what Spark holds as such: booleans, dates, times and short decimals.
+    Integer,
+    /// The bits of an `f32`, as an `i32`.
+    Float,
+    /// The bits of an `f64`.
+    Double,
+    /// Bytes that are ordered as they lie.
+    Text,
+    /// Bytes whose order only Spark knows.
+    Opaque,
+}
+
+impl Kind {
+    /// The kind that has this number. It panics on any other.
+    pub fn of(number: u8) -> Kind {
+        [Kind::Integer, Kind::Float, Kind::Double, Kind::Text, Kind::Opaque][usize::from(number)]
+    }
+
+    pub(crate) fn is_number(self) -> bool {
+        !matches!(self, Kind::Text | Kind::Opaque)
+    }
+}
+
+/// A column's encoding and bounds. The plugin's `Header` has the same offsets.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+pub struct Header {
+    /// The least and the greatest key of the values that are not null.
+    pub(crate) low: i128,
+    pub(crate) high: i128,
+    /// The address of the body, once it has been put somewhere.
+    pub body: u64,
+    pub(crate) base: i64,
+    /// The number of rows.
+    pub rows: u32,
+    pub(crate) nulls: u32,
+    /// Where the sections begin in the body.
+    pub(crate) packed_at: u32,
+    pub(crate) offsets_at: u32,
+    pub(crate) text_at: u32,
+    /// The size of the body, a multiple of 8.
+    pub len: u32,
+    pub(crate) entries: u32,
+    /// The bits of each packed number.
+    pub(crate) width: u8,
+    pub(crate) kind: u8,
+    pub(crate) is_dictionary: u8,
+    pub(crate) has_bounds: u8,
+}
+
+impl Header {
+    /// The size of a header.
+    pub const BYTES: usize = size_of::<Header>();
+
+    /// The header with which `bytes` begin.
+    pub fn read(bytes: &[u8]) -> Header {
+        bytemuck::pod_read_unaligned(&bytes[..Header::BYTES])
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        Kind::of(self.kind)
+    }
+}

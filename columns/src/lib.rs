@@ -1,0 +1,26 @@
+//! The format of one column of one batch of a cached DataFrame. Any value can be read where it
+//! lies, so a scan decodes nothing ahead. The crate knows no JVM and no file, and has no state.
+//!
+//! A column is a [`Header`] and a body, which may lie apart. The body has these sections:
+//!
+//! | Section | Holds | Is there for |
+//! |---|---|---|
+//! | nulls | a bit for each row | a column with a null |
+//! | packed | for each row, its distance from the header's base, in the fewest bits | numbers, and a dictionary's codes |
+//! | offsets | where each entry begins in the text, and where the last ends | bytes |
+//! | text | the entries: one for each row, or in a dictionary for each distinct value | bytes |
+//!
+//! The plugin's `ColumnReader` reads the same format.
+
+mod column;
+mod encode;
+mod filter;
+mod header;
+mod order;
+mod packed;
+mod predicate;
+
+pub use column::Column;
+pub use encode::{Values, encode};
+pub use filter::{Filter, RowSet};
+pub use header::{Header, Kind};

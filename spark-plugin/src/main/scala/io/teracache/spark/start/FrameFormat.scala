@@ -1,0 +1,60 @@
+package io.teracache.spark.start
+
+import io.teracache.UnavailableException
+import io.teracache.internal.NativeLibrary
+import io.teracache.spark.base.{Log, Settings}
+import org.apache.spark.SparkConf
+import org.apache.spark.sql.execution.columnar.SerializerOfThisJvm
+
+/** Has Spark SQL cache DataFrames in our format. Called by the driver's plugin, which starts before
+  * any session.
+  */
+private[spark] object FrameFormat {
+  private val SerializerKey = "spark.sql.cache.serializer"
+  private val ExtensionsKey = "spark.sql.extensions"
+  private val Serializer = "org.apache.spark.sql.teracache.ColumnSerializer"
+  private val Extension = "org.apache.spark.sql.teracache.ReadInPlace"
+
+  private val hasSql =
+    classOf[SparkConf].getResource("/org/apache/spark/sql/columnar/CachedBatch.class") != null
+
+  /** Whether the latest application has had our format installed. */
+  @volatile private var isInstalled = false
+
+  private def otherExtensions(conf: SparkConf) =
+    conf.get(ExtensionsKey, "").split(',').map(_.trim).filterNot(Set("", Extension))
+
+  /** Takes out what `install` has set, since a program may copy one context's settings to the next. */
+  def remove(conf: SparkConf): Unit = if (conf.get(ExtensionsKey, "").contains(Extension)) {
+    conf.set(ExtensionsKey, otherExtensions(conf).mkString(","))
+    if (conf.getOption(SerializerKey).contains(Serializer)) conf.remove(SerializerKey)
+  }
+
+  def install(conf: SparkConf): Unit =
+    if (hasSql && Settings.DataFrames.get(conf).forall(_ == "columns") && hasLibrary) {
+      conf.getOption(SerializerKey).filter(_.trim != Serializer) match {
+        case Some(own) =>
+          Log.log.warn(
+            s"TeraCache keeps $SerializerKey=$own; unset it to have DataFrames read in place"
+          )
+        case None =>
+          conf.set(SerializerKey, Serializer)
+          conf.set(ExtensionsKey, (otherExtensions(conf) :+ Extension).mkString(","))
+          SerializerOfThisJvm.forget()
+          isInstalled = true
+      }
+    }
+
+  /** Leaves the JVM's next application to choose its own format. */
+  def forget(): Unit = if (isInstalled) {
+    isInstalled = false
+    SerializerOfThisJvm.forget()
+  }
+
+  /** Whatever else needs the library says why it is missing. */
+  private def hasLibrary: Boolean =
+    try {
+      NativeLibrary.load()
+      true
+    } catch { case _: UnavailableException => false }
+}

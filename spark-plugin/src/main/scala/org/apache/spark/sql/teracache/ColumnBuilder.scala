@@ -1,0 +1,152 @@
+package org.apache.spark.sql.teracache
+
+import java.util.Arrays
+
+import io.teracache.internal.Native
+import org.apache.spark.sql.catalyst.expressions.UnsafeRow
+import org.apache.spark.sql.execution.vectorized.WritableColumnVector
+import org.apache.spark.sql.types._
+import org.apache.spark.sql.vectorized.ColumnVector
+import org.apache.spark.unsafe.Platform
+
+/** Gathers one column's values for a batch, and has them encoded. For one thread. */
+private final class ColumnBuilder(dataType: DataType) {
+  import ColumnBuilder._
+
+  private[this] val shape = Shape.of(dataType)
+  private[this] val isNumber = shape.isNumber
+  private[this] val unusedBits = 64 - 8 * shape.width
+
+  /** For each row its number, or where its bytes end in `text`. */
+  private[this] var numbers = Array.emptyLongArray
+  private[this] var nulls = Array.emptyByteArray
+  private[this] var text = Array.emptyByteArray
+  private[this] var nullCount = 0
+  private[this] var textLength = 0
+
+  /** Whether `addAll` takes this column's vectors. */
+  val takesVectors: Boolean = dataType match {
+    case it: DecimalType => it.precision <= Decimal.MAX_LONG_DIGITS
+    case other           => Shape.isFlat(other)
+  }
+
+  def textBytes: Int = textLength
+
+  def makeRoomFor(rows: Int): Unit = {
+    numbers = Arrays.copyOf(numbers, rows)
+    nulls = Arrays.copyOf(nulls, rows)
+  }
+
+  private def addNull(at: Int): Unit = {
+    nulls(at) = 1
+    numbers(at) = textLength.toLong
+    nullCount += 1
+  }
+
+  private def addBytes(at: Int, base: AnyRef, offset: Long, length: Int): Unit = {
+    val end = Math.addExact(textLength, length)
+    if (end > text.length) text = Arrays.copyOf(text, end.max(2 * text.length.min(KeptText)))
+    Platform.copyMemory(base, offset, text, Platform.BYTE_ARRAY_OFFSET.toLong + textLength, length)
+    textLength = end
+    numbers(at) = end.toLong
+  }
+
+  /** Takes a row's field as the value of the batch's row `at`. Returns the length of its bytes. */
+  def add(at: Int, row: UnsafeRow, field: Int): Int =
+    if (row.isNullAt(field)) {
+      addNull(at)
+      0
+    } else if (isNumber) {
+      numbers(at) = row.getLong(field) << unusedBits >> unusedBits
+      0
+    } else {
+      val offsetAndLength = row.getLong(field)
+      val length = offsetAndLength.toInt
+      addBytes(at, row.getBaseObject, row.getBaseOffset + (offsetAndLength >> 32), length)
+      length
+    }
+
+  /** Takes `count` values of a vector, from the row `from` on, as those from the row `at` on. */
+  def addAll(at: Int, vector: ColumnVector, from: Int, count: Int): Unit = {
+    val (getter, mayBeNull) = (getterOf(vector), vector.hasNull)
+    var done = 0
+    while (done < count) {
+      val row = from + done
+      if (mayBeNull && vector.isNullAt(row)) addNull(at + done)
+      else if (isNumber) numbers(at + done) = number(vector, getter, row)
+      else if (getter == Strings) {
+        val string = vector.getUTF8String(row)
+        addBytes(at + done, string.getBaseObject, string.getBaseOffset, string.numBytes)
+      } else {
+        val bytes = vector.getBinary(row)
+        addBytes(at + done, bytes, Platform.BYTE_ARRAY_OFFSET.toLong, bytes.length)
+      }
+      done += 1
+    }
+  }
+
+  private def getterOf(vector: ColumnVector): Int = dataType match {
+    // Spark's own vectors hold short decimals unscaled.
+    case it: DecimalType if vector.isInstanceOf[WritableColumnVector] =>
+      if (it.precision <= Decimal.MAX_INT_DIGITS) Ints else Longs
+    case _: DecimalType => Decimals
+    case _: StringType  => Strings
+    case BinaryType     => Binaries
+    case BooleanType    => Booleans
+    case ByteType       => Bytes
+    case ShortType      => Shorts
+    case FloatType      => Floats
+    case DoubleType     => Doubles
+    case _              => if (shape.width == 4) Ints else Longs
+  }
+
+  private def number(vector: ColumnVector, getter: Int, row: Int): Long = getter match {
+    case Booleans => if (vector.getBoolean(row)) 1L else 0L
+    case Bytes    => vector.getByte(row).toLong
+    case Shorts   => vector.getShort(row).toLong
+    case Ints     => vector.getInt(row).toLong
+    case Longs    => vector.getLong(row)
+    case Floats   => java.lang.Float.floatToRawIntBits(vector.getFloat(row)).toLong
+    case Doubles  => java.lang.Double.doubleToRawLongBits(vector.getDouble(row))
+    case _ =>
+      val decimal = dataType.asInstanceOf[DecimalType]
+      vector.getDecimal(row, decimal.precision, decimal.scale).toUnscaledLong
+  }
+
+  /** The size that Spark's format would report for the values so far. */
+  def plannedSize(rows: Int): Long = {
+    val values = (rows - nullCount).toLong
+    4L * nullCount + (if (shape.plannedSize > 0) values * shape.plannedSize
+                      else 4 * values + textLength)
+  }
+
+  /** Encodes the values so far, and begins the next batch. */
+  def take(rows: Int): Array[Byte] = {
+    val encoded =
+      if (!Library.isLoaded) PlainColumn.encode(shape, rows, numbers, nulls, text, textLength)
+      else Native.encodeColumn(shape.kind, rows, numbers, nulls, nullCount > 0, text, textLength)
+    if (nullCount > 0) Arrays.fill(nulls, 0.toByte)
+    if (text.length > KeptText) text = Array.emptyByteArray
+    nullCount = 0
+    textLength = 0
+    encoded
+  }
+}
+
+private object ColumnBuilder {
+
+  /** A longer buffer was for one large value, and is not kept for the next batch. */
+  private final val KeptText = 16 << 20
+
+  // The getters of a vector.
+  private final val Booleans = 0
+  private final val Bytes = 1
+  private final val Shorts = 2
+  private final val Ints = 3
+  private final val Longs = 4
+  private final val Floats = 5
+  private final val Doubles = 6
+  private final val Decimals = 7
+  private final val Strings = 8
+  private final val Binaries = 9
+}

@@ -1,0 +1,116 @@
+package org.apache.spark.sql.teracache
+
+import java.math.{BigDecimal, BigInteger}
+
+import org.apache.spark.sql.catalyst.expressions.{UnsafeArrayData, UnsafeMapData, UnsafeRow}
+import org.apache.spark.sql.types.{DataType, Decimal}
+import org.apache.spark.sql.vectorized.{ColumnVector, ColumnarArray, ColumnarMap}
+import org.apache.spark.unsafe.Platform
+import org.apache.spark.unsafe.Platform.BYTE_ARRAY_OFFSET
+import org.apache.spark.unsafe.types.UTF8String
+
+/** Reads one column of one batch after another, where it lies, in the format of the crate `columns`.
+  * Generated code calls it for each value. One class serves every encoding, so that each call is
+  * inlined. For one thread.
+  */
+final class ColumnReader(dataType: DataType) extends ColumnVector(dataType) {
+  private[this] var body, packed, offsets, text = 0L
+  private[this] var base, width, mask = 0L
+  private[this] var nullCount = 0
+  private[this] var isDictionary = false
+  private[this] val shape = Shape.of(dataType)
+
+  /** Goes on to the column whose header is in `headers` at `at`. */
+  private[teracache] def open(headers: Array[Byte], at: Int): Unit = {
+    val header = BYTE_ARRAY_OFFSET.toLong + at
+    def section(field: Int) = body + Platform.getInt(headers, header + field)
+    require(headers(at + Header.Kind) == shape.kind, "a cached column has another type")
+    body = Platform.getLong(headers, header + Header.Body)
+    packed = section(Header.PackedAt)
+    offsets = section(Header.OffsetsAt)
+    text = section(Header.TextAt)
+    base = Platform.getLong(headers, header + Header.Base)
+    width = headers(at + Header.Width).toLong
+    mask = if (width == 64) -1L else (1L << width) - 1
+    nullCount = Platform.getInt(headers, header + Header.Nulls)
+    isDictionary = headers(at + Header.IsDictionary) != 0
+  }
+
+  override def hasNull: Boolean = nullCount != 0
+  override def numNulls: Int = nullCount
+
+  override def isNullAt(row: Int): Boolean =
+    nullCount != 0 && (Platform.getByte(null, body + (row >>> 3)) >> (row & 7) & 1) != 0
+
+  override def getLong(row: Int): Long = {
+    val bit = row * width
+    base + (Platform.getLong(null, packed + (bit >>> 3)) >>> (bit & 7) & mask)
+  }
+
+  override def getBoolean(row: Int): Boolean = getLong(row) != 0
+  override def getByte(row: Int): Byte = getLong(row).toByte
+  override def getShort(row: Int): Short = getLong(row).toShort
+  override def getInt(row: Int): Int = getLong(row).toInt
+  override def getFloat(row: Int): Float = java.lang.Float.intBitsToFloat(getInt(row))
+  override def getDouble(row: Int): Double = java.lang.Double.longBitsToDouble(getLong(row))
+
+  /** Where a row's bytes begin in the text, with where they end in the high half. */
+  private def span(row: Int): Long =
+    Platform.getLong(null, offsets + 4 * (if (isDictionary) getLong(row) else row.toLong))
+
+  private def address(span: Long): Long = text + span.toInt
+  private def length(span: Long): Int = (span >>> 32).toInt - span.toInt
+
+  override def getUTF8String(row: Int): UTF8String = {
+    val bytes = span(row)
+    UTF8String.fromAddress(null, address(bytes), length(bytes))
+  }
+
+  override def getBinary(row: Int): Array[Byte] = copyOf(span(row), 0)
+
+  private def copyOf(bytes: Long, gap: Int): Array[Byte] = {
+    val size = length(bytes)
+    val copy = new Array[Byte](if (gap == 0) size else (gap + size + 7) / 8 * 8)
+    Platform.copyMemory(null, address(bytes), copy, BYTE_ARRAY_OFFSET.toLong + gap, size.toLong)
+    copy
+  }
+
+  override def getDecimal(row: Int, precision: Int, scale: Int): Decimal =
+    if (precision <= Decimal.MAX_LONG_DIGITS) Decimal.createUnsafe(getLong(row), precision, scale)
+    else Decimal(new BigDecimal(new BigInteger(getBinary(row)), scale), precision, scale)
+
+  def array(row: Int): UnsafeArrayData = {
+    val (bytes, array) = (span(row), new UnsafeArrayData)
+    array.pointTo(null, address(bytes), length(bytes))
+    array
+  }
+
+  def map(row: Int): UnsafeMapData = {
+    val (bytes, map) = (span(row), new UnsafeMapData)
+    map.pointTo(null, address(bytes), length(bytes))
+    map
+  }
+
+  def struct(row: Int, fields: Int): UnsafeRow = {
+    val (bytes, struct) = (span(row), new UnsafeRow(fields))
+    struct.pointTo(null, address(bytes), length(bytes))
+    struct
+  }
+
+  /** A copy of a value as the only field of a row, which has a getter for every type. */
+  def asField(row: Int): UnsafeRow = {
+    val bytes = if (shape.isNumber) 0L else span(row)
+    val (copy, field) = (copyOf(bytes, 16), new UnsafeRow(1))
+    field.pointTo(copy, copy.length)
+    field.setLong(0, if (shape.isNumber) getLong(row) else 16L << 32 | length(bytes))
+    field
+  }
+
+  /** Spark takes it as a `ColumnVector` only for a table of flat types. */
+  private def notFlat = new UnsupportedOperationException(s"$dataType has no column vector")
+  override def getArray(row: Int): ColumnarArray = throw notFlat
+  override def getMap(row: Int): ColumnarMap = throw notFlat
+  override def getChild(ordinal: Int): ColumnVector = throw notFlat
+
+  override def close(): Unit = ()
+}
