@@ -3,6 +3,7 @@
 PYSPARK_VERSION := 4.0.1
 OLDEST_PYSPARK := .tools/spark-3.5.10/pyspark
 NEWEST_PYSPARK := .tools/spark-4.3.0/pyspark
+CONNECT_CLIENT := .tools/connect/installed
 OTHER_PYSPARKS := .tools/spark-4.1.4/pyspark .tools/spark-4.2.1/pyspark
 JARS := $(foreach line,3.5 4.0 4.1 4.2 4.3,dist/teracache-spark-$(line).jar)
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
@@ -85,13 +86,19 @@ $(VENV)/installed: requirements.txt
 .tools/spark-%/pyspark: | $(VENV)/installed
 	$(VENV)/bin/pip install --quiet --no-deps --target $(@D) pyspark==$*
 
+$(CONNECT_CLIENT): tests/frames/requirements.txt | $(VENV)/installed
+	$(VENV)/bin/pip install --quiet --no-deps --upgrade --target $(@D) --requirement $<
+	touch $@
+
 runnable: files $(VENV)/installed $(SPARK)
 
 programs: runnable
 	$(MVN) package --projects tests/programs --also-make
 
-suites: runnable
-	$(SUITES_MVN) package
+suites: suites-4.0
+
+suites-%: runnable
+	$(SUITES_MVN) package --activate-profiles spark-$*
 
 jdks: $(VENV)/installed ## Install those of JDK 17, 21 and 25 that are missing, with micromamba
 	$(VENV)/bin/python -m bench.jdks
@@ -111,6 +118,7 @@ test: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) ## Run the tests,
 	cargo build --locked --profile test --package agent --features controls
 	$(VENV)/bin/python -m pytest
 
+test-slow: suites-3.5 suites-4.3 $(CONNECT_CLIENT)
 test-slow: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) $(OTHER_PYSPARKS) ## Run the tests that `make test` leaves out for time
 	$(VENV)/bin/python -m pytest -m slow
 
@@ -119,8 +127,10 @@ MINUTES ?= 60
 soak: programs ## Compare random graphs under stress for an hour; JDK=17, 21 or 25
 	$(VENV)/bin/python -m tests.soak --jdk $(JDK) --minutes $(MINUTES)
 
-spark-suites: suites ## Run Spark's own suites with and without TeraCache; SUITES picks some
-	$(VENV)/bin/python -m tests.suites $(SUITES)
+LINE ?= 4.0
+spark-suites: $(if $(filter 3.5,$(LINE)),$(OLDEST_PYSPARK)) $(if $(filter 4.3,$(LINE)),$(NEWEST_PYSPARK))
+spark-suites: suites-$(LINE) ## Run Spark's own suites with and without TeraCache; SUITES picks some, LINE=3.5 or 4.3 another Spark
+	$(VENV)/bin/python -m tests.suites --line $(LINE) $(SUITES)
 
 lint: tools $(VENV)/installed ## Check formats, lints and types
 	cargo fmt --all --check

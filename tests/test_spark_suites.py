@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from tests.suites.exclusions import FAIL_WITH_PLUGIN
+from tests.suites.catalog import GROUPS, LINES
+from tests.suites.exclusions import FAIL_ON_LINE, FAIL_WITH_PLUGIN, excluded
 from tests.suites.launch import run
 from tests.suites.results import Result
 from tests.suites.verdict import problems
@@ -39,6 +40,15 @@ def test_all_cases_pass_with_blocks_in_h2(results, suite):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("line", LINES)
+def test_only_excluded_cases_of_the_sql_suites_fail(work, line):
+    for suite, result in run(GROUPS["sql"], work / "run", plugin=True, line=line).items():
+        assert result.completed and result.passed and result.blocks_mapped, suite
+        failed = {case for case, outcome in result.outcomes.items() if outcome == "failed"}
+        assert failed == excluded(suite, line).keys(), suite
+
+
+@pytest.mark.slow
 def test_a_run_that_puts_no_block_in_h2_is_a_problem(work):
     suite = "graphx.PregelSuite"
     plain = run([suite], work / "run", plugin=False)[suite]
@@ -69,3 +79,10 @@ def test_an_exclusion_has_to_hold(monkeypatch):
     bad = replace(GOOD, outcomes={"one": "passed", "two": "failed"})
     assert list(problems("Suite", GOOD, bad)) == []
     assert len(list(problems("Suite", GOOD, GOOD))) == 1
+
+
+def test_an_exclusion_may_hold_on_one_line_alone(monkeypatch):
+    monkeypatch.setitem(FAIL_ON_LINE, "3.5", {"Suite": {"two": "a reason"}})
+    bad = replace(GOOD, outcomes={"one": "passed", "two": "failed"})
+    assert list(problems("Suite", GOOD, bad, "3.5")) == []
+    assert len(list(problems("Suite", GOOD, bad, "4.0"))) == 1

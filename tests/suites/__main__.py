@@ -5,7 +5,7 @@ import shutil
 import sys
 
 from bench.checkout import WORK
-from tests.suites.catalog import GROUPS
+from tests.suites.catalog import DEFAULT_LINE, GROUPS, LINES
 from tests.suites.launch import run
 from tests.suites.results import Result
 from tests.suites.verdict import problems
@@ -13,27 +13,32 @@ from tests.suites.verdict import problems
 LOGS = WORK / "spark-suites"
 
 
-def chosen_groups() -> dict[str, list[str]]:
+def chosen() -> tuple[str, dict[str, list[str]]]:
+    """The Spark line, and the suites by group."""
     parser = argparse.ArgumentParser(prog="python -m tests.suites", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"suites, or groups: {', '.join(GROUPS)}")
-    names = set(parser.parse_args().names or GROUPS)
-    if unknown := names.difference(GROUPS, *GROUPS.values()):
-        parser.error(f"not in tests/suites/catalog.py: {', '.join(sorted(unknown))}")
-    chosen = {
+    parser.add_argument("--line", choices=LINES, default=DEFAULT_LINE, help="the Spark line")
+    arguments = parser.parse_args()
+    line = arguments.line
+    known = {group: GROUPS[group] for group in LINES[line]}
+    names = set(arguments.names or known)
+    if unknown := sorted(names.difference(known, *known.values())):
+        parser.error(f"not in tests/suites/catalog.py for Spark {line}: {', '.join(unknown)}")
+    groups = {
         group: [suite for suite in suites if names & {group, suite}]
-        for group, suites in GROUPS.items()
+        for group, suites in known.items()
     }
-    return {group: suites for group, suites in chosen.items() if suites}
+    return line, {group: suites for group, suites in groups.items() if suites}
 
 
-def run_all(groups: dict[str, list[str]], plugin: bool) -> dict[str, Result]:
+def run_all(groups: dict[str, list[str]], line: str, plugin: bool) -> dict[str, Result]:
     side = "with" if plugin else "without"
     results: dict[str, Result] = {}
     for number, (group, suites) in enumerate(groups.items(), 1):
         print(f"{group}, {side} the plugin ({number} of {len(groups)})", flush=True)
-        work = LOGS / f"{group}-{side}"
+        work = LOGS / line / f"{group}-{side}"
         shutil.rmtree(work, ignore_errors=True)
-        results |= run(suites, work, plugin)
+        results |= run(suites, work, plugin, line)
     return results
 
 
@@ -48,16 +53,16 @@ def print_table(without: dict[str, Result], with_plugin: dict[str, Result]) -> N
 
 
 def main() -> None:
-    groups = chosen_groups()
-    with_plugin, without = run_all(groups, plugin=True), run_all(groups, plugin=False)
+    line, groups = chosen()
+    with_plugin, without = run_all(groups, line, plugin=True), run_all(groups, line, plugin=False)
     print_table(without, with_plugin)
     found = [
         f"{suite}: {problem}"
         for suite in with_plugin
-        for problem in problems(suite, without[suite], with_plugin[suite])
+        for problem in problems(suite, without[suite], with_plugin[suite], line)
     ]
     if found:
-        sys.exit("\n".join(["", *found, f"The logs are in {LOGS}"]))
+        sys.exit("\n".join(["", *found, f"The logs are in {LOGS / line}"]))
     print("\nEvery case had the same outcome with and without the plugin, bar the exclusions.")
 
 

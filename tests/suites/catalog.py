@@ -9,7 +9,11 @@ def _suites(package: str, names: str) -> list[str]:
 GROUPS = {
     "rdd": _suites("rdd", "RDD LocalCheckpoint"),
     "cluster": ["DistributedSuite"],
-    "sql": _suites("sql", "CachedTable DatasetCache"),
+    "sql": _suites(
+        "sql",
+        """CachedTable DatasetCache execution.columnar.InMemoryColumnarQuery
+        execution.columnar.PartitionBatchPruning""",
+    ),
     "graphx": _suites(
         "graphx",
         """EdgeRDD Edge GraphLoader GraphOps Graph Pregel VertexRDD impl.EdgePartition
@@ -29,6 +33,10 @@ GROUPS = {
         tree.impl.RandomForest""",
     ),
 }
+
+# The groups that run on each Spark line.
+LINES = {"3.5": ["sql"], "4.0": list(GROUPS), "4.3": ["sql"]}
+DEFAULT_LINE = "4.0"
 
 # The suites that need not put a block in H2, and why.
 CACHE_NOTHING = {

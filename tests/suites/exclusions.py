@@ -10,3 +10,11 @@ FAIL_WITH_PLUGIN: Exclusions = {
         "compute when only some partitions fit in memory": _FITS,
     },
 }
+
+# By Spark line: what fails there besides.
+FAIL_ON_LINE: dict[str, Exclusions] = {}
+
+
+def excluded(suite: str, line: str) -> dict[str, str]:
+    """The reason for each case of the suite that fails with the plugin on this Spark line."""
+    return FAIL_WITH_PLUGIN.get(suite, {}) | FAIL_ON_LINE.get(line, {}).get(suite, {})

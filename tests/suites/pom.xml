@@ -9,43 +9,42 @@
   </parent>
   <artifactId>teracache-spark-suites</artifactId>
 
+  <!-- The versions that Spark's suites were compiled against. -->
+  <properties>
+    <suites.version>${spark.version}</suites.version>
+    <catalyst.suites.version>${suites.version}</catalyst.suites.version>
+    <scalatest.version>3.2.19</scalatest.version>
+    <scalacheck.line>1-18</scalacheck.line>
+    <mockito.line>5-12</mockito.line>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>org.apache.spark</groupId>
-      <artifactId>spark-core_2.13</artifactId>
+      <artifactId>spark-core_${scala.line}</artifactId>
     </dependency>
 
-    <!-- The versions that Spark's suites were compiled against. -->
     <dependency>
       <groupId>org.scalatest</groupId>
-      <artifactId>scalatest_2.13</artifactId>
-      <version>3.2.19</version>
+      <artifactId>scalatest_${scala.line}</artifactId>
+      <version>${scalatest.version}</version>
     </dependency>
     <dependency>
       <groupId>org.scalatestplus</groupId>
-      <artifactId>mockito-5-12_2.13</artifactId>
-      <version>3.2.19.0</version>
+      <artifactId>mockito-${mockito.line}_${scala.line}</artifactId>
+      <version>${scalatest.version}.0</version>
     </dependency>
     <dependency>
       <groupId>org.scalatestplus</groupId>
-      <artifactId>scalacheck-1-18_2.13</artifactId>
-      <version>3.2.19.0</version>
-    </dependency>
-    <!-- Spark's own copy is shaded, and its suites name the original. -->
-    <dependency>
-      <groupId>org.jpmml</groupId>
-      <artifactId>pmml-model</artifactId>
-      <version>1.7.1</version>
-      <exclusions>
-        <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
-      </exclusions>
+      <artifactId>scalacheck-${scalacheck.line}_${scala.line}</artifactId>
+      <version>${scalatest.version}.0</version>
     </dependency>
 
     <!-- Only the suites: Spark itself comes from SPARK_HOME. -->
     <dependency>
       <groupId>org.apache.spark</groupId>
-      <artifactId>spark-core_2.13</artifactId>
-      <version>${spark.version}</version>
+      <artifactId>spark-core_${scala.line}</artifactId>
+      <version>${suites.version}</version>
       <classifier>tests</classifier>
       <exclusions>
         <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
@@ -53,8 +52,8 @@
     </dependency>
     <dependency>
       <groupId>org.apache.spark</groupId>
-      <artifactId>spark-catalyst_2.13</artifactId>
-      <version>${spark.version}</version>
+      <artifactId>spark-catalyst_${scala.line}</artifactId>
+      <version>${catalyst.suites.version}</version>
       <classifier>tests</classifier>
       <exclusions>
         <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
@@ -62,8 +61,8 @@
     </dependency>
     <dependency>
       <groupId>org.apache.spark</groupId>
-      <artifactId>spark-sql_2.13</artifactId>
-      <version>${spark.version}</version>
+      <artifactId>spark-sql_${scala.line}</artifactId>
+      <version>${suites.version}</version>
       <classifier>tests</classifier>
       <exclusions>
         <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
@@ -71,35 +70,8 @@
     </dependency>
     <dependency>
       <groupId>org.apache.spark</groupId>
-      <artifactId>spark-graphx_2.13</artifactId>
-      <version>${spark.version}</version>
-      <classifier>tests</classifier>
-      <exclusions>
-        <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
-      </exclusions>
-    </dependency>
-    <dependency>
-      <groupId>org.apache.spark</groupId>
-      <artifactId>spark-mllib_2.13</artifactId>
-      <version>${spark.version}</version>
-      <classifier>tests</classifier>
-      <exclusions>
-        <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
-      </exclusions>
-    </dependency>
-    <dependency>
-      <groupId>org.apache.spark</groupId>
-      <artifactId>spark-mllib-local_2.13</artifactId>
-      <version>${spark.version}</version>
-      <classifier>tests</classifier>
-      <exclusions>
-        <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
-      </exclusions>
-    </dependency>
-    <dependency>
-      <groupId>org.apache.spark</groupId>
-      <artifactId>spark-tags_2.13</artifactId>
-      <version>${spark.version}</version>
+      <artifactId>spark-tags_${scala.line}</artifactId>
+      <version>${suites.version}</version>
       <classifier>tests</classifier>
       <exclusions>
         <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
@@ -107,7 +79,72 @@
     </dependency>
   </dependencies>
 
+  <!-- These add to the parent's profiles. Only Spark 4.0 runs more than the group `sql`. -->
+  <profiles>
+    <profile>
+      <id>spark-3.5</id>
+      <properties>
+        <!-- Maven Central has no suites of 3.5.10. -->
+        <suites.version>3.5.9</suites.version>
+        <scalatest.version>3.2.16</scalatest.version>
+        <scalacheck.line>1-17</scalacheck.line>
+        <mockito.line>4-11</mockito.line>
+      </properties>
+    </profile>
+    <profile>
+      <id>spark-4.0</id>
+      <activation><activeByDefault>true</activeByDefault></activation>
+      <dependencies>
+        <!-- Spark's own copy is shaded, and its suites name the original. -->
+        <dependency>
+          <groupId>org.jpmml</groupId>
+          <artifactId>pmml-model</artifactId>
+          <version>1.7.1</version>
+          <exclusions>
+            <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
+          </exclusions>
+        </dependency>
+        <dependency>
+          <groupId>org.apache.spark</groupId>
+          <artifactId>spark-graphx_${scala.line}</artifactId>
+          <version>${suites.version}</version>
+          <classifier>tests</classifier>
+          <exclusions>
+            <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
+          </exclusions>
+        </dependency>
+        <dependency>
+          <groupId>org.apache.spark</groupId>
+          <artifactId>spark-mllib_${scala.line}</artifactId>
+          <version>${suites.version}</version>
+          <classifier>tests</classifier>
+          <exclusions>
+            <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
+          </exclusions>
+        </dependency>
+        <dependency>
+          <groupId>org.apache.spark</groupId>
+          <artifactId>spark-mllib-local_${scala.line}</artifactId>
+          <version>${suites.version}</version>
+          <classifier>tests</classifier>
+          <exclusions>
+            <exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion>
+          </exclusions>
+        </dependency>
+      </dependencies>
+    </profile>
+    <profile>
+      <id>spark-4.3</id>
+      <properties>
+        <!-- Maven Central has no test classes of Catalyst 4.3. -->
+        <catalyst.suites.version>4.2.1</catalyst.suites.version>
+        <mockito.line>5-18</mockito.line>
+      </properties>
+    </profile>
+  </profiles>
+
   <build>
+    <directory>target/spark-${spark.line}</directory>
     <finalName>${project.artifactId}</finalName>
     <plugins>
       <plugin>

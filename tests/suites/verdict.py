@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
-from tests.suites.catalog import CACHE_NOTHING
-from tests.suites.exclusions import FAIL_WITH_PLUGIN
+from tests.suites.catalog import CACHE_NOTHING, DEFAULT_LINE
+from tests.suites.exclusions import excluded
 from tests.suites.results import Result
 
 
-def problems(suite: str, without: Result, with_plugin: Result) -> Iterator[str]:
+def problems(
+    suite: str, without: Result, with_plugin: Result, line: str = DEFAULT_LINE
+) -> Iterator[str]:
     """Each way in which the two runs are not as stated."""
     for name, result in [("without", without), ("with", with_plugin)]:
         if not (result.completed and result.passed):
@@ -15,7 +17,7 @@ def problems(suite: str, without: Result, with_plugin: Result) -> Iterator[str]:
     if not with_plugin.blocks_mapped and suite not in CACHE_NOTHING:
         yield "put no block in H2"
     # An exclusion that no longer holds is a problem too.
-    stated = dict.fromkeys(FAIL_WITH_PLUGIN.get(suite, {}), ("passed", "failed"))
+    stated = dict.fromkeys(excluded(suite, line), ("passed", "failed"))
     for case in sorted({*without.outcomes, *with_plugin.outcomes, *stated}):
         found = without.outcomes.get(case, "not run"), with_plugin.outcomes.get(case, "not run")
         allowed = [stated[case]] if case in stated else [("passed",) * 2, ("skipped",) * 2]

@@ -1,0 +1,1 @@
+"""PySpark programs that cache DataFrames, and compare their rows with the uncached query's."""
