@@ -1,7 +1,8 @@
 """Stands in for spark-submit in the tests of `teracache bench`, and takes no time.
 
 `script.json` beside it may give a level or a split `seconds` for each pass, an `answer`, a `fate`,
-or the time that it `lingers`.
+or the time that it `lingers`. In TPC-H it may give `slow` steps, a `wrong` one, or blocks that are
+`refused`, and it gives Spark's `version`.
 """
 
 import json
@@ -13,16 +14,35 @@ from pathlib import Path
 LEVELS = ["MEMORY_ONLY", "MEMORY_AND_DISK", "MEMORY_AND_DISK_SER", "OFF_HEAP", "DISK_ONLY", "NONE"]
 
 
+def tpch_steps(arguments, script, seconds):
+    workload, _, _, pipes, passes, _ = arguments[-6:]
+    Path(pipes, "ask").write_text("0 0\n")
+    with Path(pipes, "done").open("rb", 0) as done:
+        assert done.read(1) == b"+"
+
+    def one(step, number):
+        cpu = script.get("slow", {}).get(step, seconds) * (1 if number or step == "fill" else 9)
+        digest = "wrong" if (step, number) == (script.get("wrong"), 1) else step
+        read = 0 if number else 3 << 20
+        return {"cpu": cpu, "wall": cpu + 0.01, "bytes_read": read, "rows": 1, "digest": digest}
+
+    names = ["two columns", "sums", "group", "equal", "like", "wide"]
+    names += [f"Q{number}" for number in range(1, 23) if workload == "tpch"]
+    queries = {name: [one(name, it) for it in range(int(passes) + 1)] for name in names}
+    return {"fill": [one("fill", 0)], **queries}
+
+
 def main(arguments):
-    if arguments == ["--version"]:
-        return print("version 4.0.1\nUsing Scala version 2.13, A VM, 17.0.1", file=sys.stderr)
     here = Path(__file__).parent
+    scripts = json.loads((here / "script.json").read_text())
+    if arguments == ["--version"]:
+        version = scripts.get("version", "4.0.1")
+        return print(f"version {version}\nUsing Scala version 2.13, A VM, 17.0.1", file=sys.stderr)
     with (here / "calls").open("a") as calls:
         print(json.dumps({"pid": os.getpid(), "arguments": arguments}), file=calls)
     settings = dict(part.split("=", 1) for part in arguments if part.startswith("spark."))
     is_ours = "spark.teracache.report" in settings
     level = "ours" if is_ours else next((part for part in arguments if part in LEVELS), "own")
-    scripts = json.loads((here / "script.json").read_text())
     split = settings.get("spark.teracache.split", "auto")
     name = settings.get("spark.teracache.eviction", split)
     script, moves = scripts.get(name, scripts.get(level, {})), split == "auto"
@@ -40,7 +60,8 @@ def main(arguments):
         time.sleep(100)
     time.sleep(script.get("lingers", 0))
     if is_ours:
-        report = {"blocks_mapped": script.get("blocks", 4), "blocks_refused": {}}
+        report = {"blocks_mapped": script.get("blocks", 4), "bytes_held": 6 * 10**7}
+        report["blocks_refused"] = script.get("refused", {})
         sizes = {"dr1_bytes": 512 << 20, "dr2_bytes": 200 << 20}
         move = {"moved_to": 256 << 20, "reason": "waits"} if moves else {}
         report["history"] = {"driver": [{"seconds": 1, **sizes}, {"seconds": 2, **sizes, **move}]}
@@ -48,6 +69,8 @@ def main(arguments):
             report["plan"] = {"persists_ignored": 1, "rdds_persisted": 3, "rdds_in_h2": 2}
         Path(settings["spark.teracache.report"]).write_text(json.dumps(report))
     answer = {"answer": [script.get("answer", 7.0)]}
+    if "io.teracache.bench.Tpch" in arguments:
+        answer = {"steps": tpch_steps(arguments, script, seconds)}
     print("RESULT", json.dumps(answer | {"total": seconds} if passes > 1 else answer))
 
 

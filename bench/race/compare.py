@@ -2,7 +2,18 @@
 
 from pathlib import Path
 
-from bench.race import BenchError, contestants, machine, probe, results, schedule, summary, terminal
+from bench.race import (
+    BenchError,
+    contestants,
+    machine,
+    probe,
+    results,
+    schedule,
+    summary,
+    terminal,
+    tpch,
+    tpch_data,
+)
 from bench.race.caps import NoCap
 from bench.race.results import FAILED, SIZING, Comparison, Run
 from bench.race.runner import SIZING_RECORDS, Runner
@@ -19,20 +30,24 @@ def _set_cap(comparison: Comparison, runner: Runner, is_capped: bool) -> None:
 
 
 def _check(run: Run, log: Path) -> None:
-    """Checks the sizing run and ours, without which there is nothing to compare.
+    """Checks the runs without which there is nothing to compare.
 
-    A rival may fail.
+    They are the sizing run, ours, and the one that gives TPC-H's answers. Another rival may fail.
     """
-    if run.stage != SIZING and run.role != contestants.OURS:
+    if run.stage != SIZING and run.role not in (contestants.OURS, contestants.UNCACHED):
         return
     if run.outcome == FAILED:
         raise BenchError(f"{run.contestant} failed; see {log}")
+    if run.role == contestants.UNCACHED:
+        return
+    refused = run.report.get("blocks_refused")
     if not run.report.get("blocks_mapped", run.bytes_cached):
-        refused = run.report.get("blocks_refused") or "none"
         raise BenchError(
-            f"no block went to H2 (refused: {refused}); "
+            f"no block went to H2 (refused: {refused or 'none'}); "
             "compare a job that persists an RDD or a DataFrame in memory"
         )
+    if run.steps and refused:
+        raise BenchError(f"H2 refused blocks of the tables ({refused}); report it, with {log}")
 
 
 def carry_out(comparison: Comparison, runner: Runner, rounds: int, later: int, path: Path) -> None:
@@ -41,6 +56,8 @@ def carry_out(comparison: Comparison, runner: Runner, rounds: int, later: int, p
         while len(plan := schedule.plan(comparison, rounds)) > len(comparison.runs):
             slot = plan[len(comparison.runs)]
             machine.check_free_disk(runner.directory, contestants.disk_needed(comparison))
+            if scale := comparison.conditions.scale:
+                tpch_data.provide(runner.directory, scale, terminal.say)
             _set_cap(comparison, runner, slot.contestant.is_capped)
             progress = terminal.Progress(comparison, plan, later)
             run = runner.run(comparison, slot, progress.tick)
@@ -56,6 +73,8 @@ def carry_out(comparison: Comparison, runner: Runner, rounds: int, later: int, p
             results.save(comparison, path)
     finally:
         runner.cap.release()
+    if others := tpch.dissenters(comparison):
+        raise BenchError(f"{others[0]} gave another answer than Parquet; report it, with {path}")
     # The user's own job may print times and the like.
     if (others := summary.dissenters(comparison)) and not comparison.workload.arguments:
         raise BenchError(f"{others[0]} gave another answer than TeraCache; report it, with {path}")

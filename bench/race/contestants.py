@@ -1,8 +1,10 @@
 """The ways to cache, each set up as a skilled user would for the DRAM at hand."""
 
-from dataclasses import dataclass, field
+import math
+import re
+from dataclasses import dataclass, field, replace
 
-from bench.race.results import Comparison
+from bench.race.results import Comparison, Conditions
 from bench.race.sizes import GIB, MIB, option
 
 OURS, HYBRID, RIVAL, UNCAPPED, LIMIT = "ours", "hybrid", "rival", "uncapped", "limit"
@@ -12,6 +14,10 @@ FIXED_SPLITS = 5
 # Among the policies, ours is `cost`. In a setting, `PROFILE` stands for the file of the sizing run.
 LRU, AUTOMATIC, PROFILE = "lru", "automatic", "{profile}"
 OPTIONAL_POLICIES = ["frequency", "lineage"]
+# In TPC-H, each rival is a role of its own. The hybrid is `df.cache()`.
+UNCOMPRESSED, OFF_HEAP, ARROW, UNCACHED = "uncompressed", "OFF_HEAP", "arrow", "uncached"
+OPTIONAL_FORMATS = [UNCOMPRESSED, OFF_HEAP, ARROW]
+ARROW_SERIALIZER = "org.apache.spark.sql.execution.columnar.ArrowCachedBatchSerializer"
 COLLECTORS = ["Parallel", "G1"]
 # What a Spark JVM takes beside its heap.
 JVM_OWN = 512 * MIB
@@ -21,7 +27,7 @@ ROOMY = {"spark.memory.fraction": "0.8"}
 ON_DEVICE, RECOMPUTING, LIMIT_NAME = "heap on the device", "recomputing", "TeraCache, uncapped"
 # What `--without` takes, and the names that it leaves out.
 OPTIONAL = {
-    **{name: [name] for name in ("OFF_HEAP", "MEMORY_AND_DISK_SER", "DISK_ONLY", RECOMPUTING)},
+    **{name: [name] for name in (OFF_HEAP, "MEMORY_AND_DISK_SER", "DISK_ONLY", RECOMPUTING)},
     "device": [ON_DEVICE],
     UNCAPPED: ["MEMORY_ONLY, uncapped", "Spark alone, uncapped"],
     LIMIT: [LIMIT_NAME],
@@ -137,6 +143,43 @@ def _policies(comparison: Comparison) -> list[Contestant]:
     ]
 
 
+def _off_heap(comparison: Comparison, role: str) -> Contestant:
+    heap = _small_heap(comparison)
+    rest = max(64 * MIB, comparison.conditions.dram - heap - JVM_OWN)
+    settings = {"spark.memory.offHeap.enabled": "true", "spark.memory.offHeap.size": option(rest)}
+    return Contestant(OFF_HEAP, role, OFF_HEAP, heap, settings)
+
+
+def has_arrow_format(conditions: Conditions) -> bool:
+    return [int(part) for part in re.findall(r"\d+", conditions.spark)[:2]] >= [4, 3]
+
+
+def _formats(comparison: Comparison) -> list[Contestant]:
+    """The ways to hold TPC-H's tables."""
+    conditions = comparison.conditions
+
+    def on_heap(name: str, role: str, settings: dict[str, str]) -> Contestant:
+        return Contestant(name, role, "MEMORY_AND_DISK", conditions.dram * 2 / 3, settings)
+
+    plain = {"spark.sql.inMemoryColumnarStorage.compressed": "false"}
+    arrow = on_heap("Arrow", ARROW, {"spark.sql.cache.serializer": ARROW_SERIALIZER})
+    everyone = [
+        _teracache(comparison, "TeraCache", OURS),
+        on_heap("df.cache()", HYBRID, {}),
+        on_heap(UNCOMPRESSED, UNCOMPRESSED, plain),
+        _off_heap(comparison, OFF_HEAP),
+        *([arrow] if has_arrow_format(conditions) else []),
+        Contestant("Parquet, uncached", UNCACHED, "NONE", _small_heap(comparison)),
+    ]
+    # Spark's defaults suit a cluster. Its larger blocks would not fit in a small heap.
+    shared = {
+        "spark.sql.shuffle.partitions": str(2 * conditions.cores * math.ceil(conditions.scale)),
+        "spark.sql.files.maxPartitionBytes": "32m",
+    }
+    raced = [one for one in everyone if one.role not in conditions.without]
+    return [replace(one, settings=shared | one.settings) for one in raced]
+
+
 def _rivals(comparison: Comparison) -> list[Contestant]:
     dram, workload = comparison.conditions.dram, comparison.workload
     # These leave the rest to the page cache, or to memory off the heap.
@@ -145,14 +188,10 @@ def _rivals(comparison: Comparison) -> list[Contestant]:
     on_device = Contestant(ON_DEVICE, RIVAL, "MEMORY_ONLY", large, ROOMY, True)
     if not workload.takes_level:
         return [Contestant("Spark alone", HYBRID, "MEMORY_AND_DISK", most), on_device]
-    off_heap = {
-        "spark.memory.offHeap.enabled": "true",
-        "spark.memory.offHeap.size": option(max(64 * MIB, dram - small - JVM_OWN)),
-    }
     recomputing = Contestant(RECOMPUTING, RIVAL, "NONE", dram / 2)
     return [
         Contestant("MEMORY_AND_DISK", HYBRID, "MEMORY_AND_DISK", most),
-        Contestant("OFF_HEAP", RIVAL, "OFF_HEAP", small, off_heap),
+        _off_heap(comparison, RIVAL),
         Contestant("MEMORY_AND_DISK_SER", RIVAL, "MEMORY_AND_DISK_SER", most, ROOMY),
         Contestant("DISK_ONLY", RIVAL, "DISK_ONLY", small),
         *([recomputing] if workload.recomputes else []),
@@ -178,6 +217,8 @@ def of(comparison: Comparison) -> list[Contestant]:
         return _splits(comparison)
     if comparison.conditions.policies:
         return _policies(comparison)
+    if comparison.conditions.scale:
+        return _formats(comparison)
     ours = _teracache(comparison, "TeraCache", OURS)
     left_out = [name for key in comparison.conditions.without for name in OPTIONAL.get(key, [])]
     others = [*_rivals(comparison), *references(comparison)]

@@ -49,5 +49,5 @@ def check_free_disk(directory: Path, needed: int) -> None:
     if free < needed:
         raise BenchError(
             f"{directory} has {shown(free)} free, and this needs {shown(needed)}; "
-            "give another --dir, or a smaller --dram or --ratio"
+            "give another --dir, or a smaller --dram, --ratio or --scale"
         )

@@ -96,6 +96,6 @@ def _means(comparisons: list[Comparison]) -> list[str]:
 
 def overall(comparisons: list[Comparison]) -> list[str]:
     """Means over the workloads, if all ran under the same conditions."""
-    comparisons = [it for it in comparisons if it.conditions.is_against_spark]
+    comparisons = [it for it in comparisons if it.conditions.is_against_levels]
     alike = all(it.conditions == comparisons[0].conditions for it in comparisons)
     return _means(comparisons) if alike else []

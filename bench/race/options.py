@@ -7,7 +7,8 @@ from pathlib import Path
 
 from bench.race import BenchError, contestants, machine, sizes, workloads
 
-DRAM, PASSES, ROUNDS = 3 * sizes.GIB, 20, 3
+DRAM, RATIO, PASSES, ROUNDS = 3 * sizes.GIB, 2.0, 20, 3
+TPCH_SCALE, TPCH_PASSES = 1.0, 3
 QUICK_WORKLOAD, QUICK_PASSES, QUICK_ROUNDS = "strings", 3, 1
 POLICY_WORKLOADS = ["linear", "kmeans", "als", "pagerank"]
 # The options of spark-submit that take no value.
@@ -35,7 +36,7 @@ def _positive(kind: Callable[[str], float], what: str) -> Callable[[str], float]
 
 
 def _parser() -> argparse.ArgumentParser:
-    count = _positive(int, "a whole number")
+    count, number = _positive(int, "a whole number"), _positive(float, "a number")
     parser = argparse.ArgumentParser(
         prog="teracache bench",
         usage="%(prog)s [OPTIONS] [-- SPARK_SUBMIT_ARGUMENTS]",
@@ -48,10 +49,12 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--workload",
         action="append",
-        choices=workloads.BUILT_IN,
+        choices=[*workloads.BUILT_IN, workloads.TPCH.name],
         metavar="NAME",
-        help="%(choices)s; may be repeated [default: all, which takes many hours]",
+        help="%(choices)s; may be repeated [default: all but tpch, which takes many hours]",
     )
+    add("--scale", type=number, default=0, help="of tpch's tables; 1 is about 1 GB [default: 1]")
+    add("--scans", action="store_true", help="in tpch, cache only lineitem, and only scan it")
     add("--quick", action="store_true", help="one short round of one workload, with no screening")
     kinds = parser.add_mutually_exclusive_group().add_argument
     kinds("--sweep", action="store_true", help="compare five fixed splits, auto and paper instead")
@@ -63,7 +66,9 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--without",
         action="append",
-        choices=[*contestants.OPTIONAL, *contestants.OPTIONAL_POLICIES],
+        choices=dict.fromkeys(
+            [*contestants.OPTIONAL, *contestants.OPTIONAL_POLICIES, *contestants.OPTIONAL_FORMATS]
+        ),
         default=[],
         metavar="NAME",
         help="leave out a contestant, to save time: %(choices)s; may be repeated",
@@ -71,11 +76,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--dram", type=sizes.parse, metavar="SIZE", help="each contestant's memory [default: 3g]")
     add(
         "--ratio",
-        type=_positive(float, "a number"),
-        default=2.0,
+        type=number,
         help="the cached objects, as a multiple of --dram; estimate it for your job [default: 2]",
     )
-    add("--passes", type=count, metavar="N", help=f"over the cache [default: {PASSES}]")
+    add(
+        "--passes",
+        type=count,
+        metavar="N",
+        help=f"over the cache [default: {PASSES}; in tpch {TPCH_PASSES}]",
+    )
     add("--rounds", type=count, metavar="N", help=f"of the race [default: {ROUNDS}]")
     add("--cores", type=count, default=machine.cores(), metavar="N", help="[default: all]")
     add(
@@ -117,6 +126,18 @@ def _check_job(arguments: list[str]) -> None:
     raise BenchError("the arguments after -- name no application; end them with its jar or script")
 
 
+def _choose_tpch(options: argparse.Namespace) -> None:
+    if len(set(options.workload)) > 1:
+        raise BenchError("--workload tpch runs alone; give the others a command of their own")
+    if options.sweep or options.policies or options.ratio:
+        raise BenchError("--sweep, --policies and --ratio do not apply to tpch; leave them out")
+    if not set(options.without) <= set(contestants.OPTIONAL_FORMATS):
+        raise BenchError(f"in tpch, --without takes {', '.join(contestants.OPTIONAL_FORMATS)}")
+    options.workloads = [workloads.TPCH_SCANS if options.scans else workloads.TPCH]
+    options.scale = options.scale or TPCH_SCALE
+    options.passes = options.passes or TPCH_PASSES
+
+
 def parse(arguments: list[str]) -> argparse.Namespace:
     """Fills in all defaults but that of `dram`. `workloads` are those to compare."""
     ours = arguments.index("--") if "--" in arguments else len(arguments)
@@ -125,17 +146,23 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         raise BenchError("--sweep chooses its own contestants; leave out --split and --without")
     if options.policies and job:
         raise BenchError("--policies needs a --workload; for your own job, use teracache simulate")
+    is_tpch = workloads.TPCH.name in (options.workload or [])
+    if (options.scale or options.scans) and not is_tpch:
+        raise BenchError("--scale and --scans apply only to tpch; add --workload tpch")
     if job:
         _check_job(job)
         if options.workload or options.passes:
             raise BenchError("--workload and --passes do not apply to your own job; leave them out")
         options.workloads = [workloads.own_job(job)]
+    elif is_tpch:
+        _choose_tpch(options)
     else:
         usual = POLICY_WORKLOADS if options.policies else list(workloads.BUILT_IN)
         first = usual[0] if options.policies else QUICK_WORKLOAD
         names = options.workload or ([first] if options.quick else usual)
         options.workloads = [workloads.BUILT_IN[name] for name in dict.fromkeys(names)]
     options.passes = options.passes or (QUICK_PASSES if options.quick else PASSES)
+    options.ratio = options.ratio or RATIO
     options.rounds = options.rounds or (QUICK_ROUNDS if options.quick else ROUNDS)
     options.out = options.out.absolute()
     options.dir = (options.dir or options.out).absolute()

@@ -89,4 +89,5 @@ def conditions(options: argparse.Namespace, cap: Cap, programs: Programs) -> Con
         without=sorted(set(options.without)),
         sweep=options.sweep,
         policies=options.policies,
+        scale=options.scale,
     )

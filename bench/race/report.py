@@ -6,7 +6,7 @@ from importlib.resources import files
 from statistics import median
 from string import Template
 
-from bench.race import charts, notes, summary, sweep
+from bench.race import charts, notes, summary, sweep, tpch
 from bench.race.charts import Chart, Line
 from bench.race.results import Comparison, Run, readings
 from bench.race.sizes import MIB, shown
@@ -97,6 +97,20 @@ def _sweep(comparison: Comparison) -> str:
     )
 
 
+def _findings(comparison: Comparison) -> list[str]:
+    if comparison.conditions.scale:
+        return [
+            f"<p>{escape(tpch.setting(comparison))}</p>",
+            _list(tpch.notes(comparison)),
+            _table(tpch.COLUMNS, tpch.rows(comparison)),
+        ]
+    return [
+        f"<p>{escape(notes.setting(comparison))}</p>",
+        _sweep(comparison) if comparison.conditions.sweep else _race(comparison),
+        _list(sweep.notes(comparison) + notes.of(comparison)),
+    ]
+
+
 def _section(comparison: Comparison) -> str:
     it = comparison.conditions
     machine = (
@@ -114,9 +128,7 @@ def _section(comparison: Comparison) -> str:
     return "\n".join(
         [
             f"<section><h2>{escape(comparison.title)}</h2>",
-            f"<p>{escape(notes.setting(comparison))}</p>",
-            _sweep(comparison) if it.sweep else _race(comparison),
-            _list(sweep.notes(comparison) + notes.of(comparison)),
+            *_findings(comparison),
             *(f"<details><summary>{k}</summary>{v}</details>" for k, v in details.items()),
             f'<p class="small">{escape(machine)}</p></section>',
         ]

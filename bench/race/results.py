@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, get_origin
 
 from bench.race import BenchError, workloads
+from bench.race.sizes import GIB
 
 FORMAT = "teracache-bench"
 VERSION = 1
@@ -42,14 +43,17 @@ class Conditions:
     # Whether the contestants are TeraCache's eviction policies. Then `data` is what the workload
     # holds at most.
     policies: bool = False
+    # TPC-H's scale factor, which then sizes the data. It is 0 for every other workload.
+    scale: float = 0
 
     @property
-    def is_against_spark(self) -> bool:
-        return not (self.sweep or self.policies)
+    def is_against_levels(self) -> bool:
+        """Whether the rivals are Spark's storage levels."""
+        return not (self.sweep or self.policies or self.scale)
 
     @property
     def data(self) -> int:
-        return int(self.ratio * self.dram)
+        return int(self.scale * GIB or self.ratio * self.dram)
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,17 @@ class Probe:
 
     bytes_in_memory: int = 0
     bytes_per_second: float = 0
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One pass of a step of TPC-H. `cpu` is that of its tasks, and `digest` that of its answer."""
+
+    cpu: float
+    wall: float
+    bytes_read: int
+    rows: int
+    digest: str
 
 
 @dataclass(frozen=True)
@@ -88,6 +103,8 @@ class Run:
     # In a sweep: the most anonymous memory and cached pages together, and a fixed split's size.
     peak_bytes: int = 0
     split: int = 0
+    # In TPC-H: the fill, and then each query with its warm-up first.
+    steps: dict[str, list[Pass]] = field(default_factory=dict)
 
 
 def readings(report: dict[str, Any]) -> list[dict[str, Any]]:
@@ -123,7 +140,7 @@ def save(comparison: Comparison, path: Path) -> None:
     draft.replace(path)
 
 
-Part = TypeVar("Part", Conditions, Probe, Run, Comparison)
+Part = TypeVar("Part", Conditions, Probe, Pass, Run, Comparison)
 
 
 def _fits(value: Any, expected: Any) -> bool:
@@ -141,6 +158,18 @@ def _checked(kind: type[Part], values: dict[str, Any]) -> Part:
     return kind(**{name: values[name] for name in known})
 
 
+def steps(saved: dict[str, Any]) -> dict[str, list[Pass]]:
+    return {step: [_checked(Pass, it) for it in passes] for step, passes in saved.items()}
+
+
+def _check_steps(comparison: Comparison) -> Comparison:
+    finished = [run for run in comparison.runs if run.outcome == FINISHED]
+    shapes = {tuple((step, len(it)) for step, it in run.steps.items()) for run in finished}
+    if comparison.conditions.scale and (len(shapes) > 1 or () in shapes):
+        raise ValueError("a run lacks some of its `steps`")
+    return comparison
+
+
 def load(path: Path) -> Comparison:
     try:
         saved = json.loads(path.read_bytes())
@@ -152,10 +181,12 @@ def load(path: Path) -> Comparison:
         parts = {
             "conditions": _checked(Conditions, saved["conditions"]),
             "probe": _checked(Probe, saved["probe"]),
-            "runs": [_checked(Run, run) for run in saved["runs"]],
+            "runs": [
+                _checked(Run, run | {"steps": steps(run.get("steps", {}))}) for run in saved["runs"]
+            ],
         }
-        return _checked(Comparison, saved | parts)
-    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        return _check_steps(_checked(Comparison, saved | parts))
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         remedy = "move it away, or give another --out"
         raise BenchError(f"{path} is not a saved comparison: {cause}; {remedy}") from error

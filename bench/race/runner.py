@@ -9,19 +9,20 @@ import signal
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 from bench.common import conf, local_environment, local_options
-from bench.race.caps import Cap
-from bench.race.contestants import PROFILE
+from bench.race import page_cache, results, tpch_data
+from bench.race.caps import Cap, NoCap
+from bench.race.contestants import PROFILE, UNCACHED
 from bench.race.results import FAILED, FINISHED, SIZING, STOPPED, Comparison, Run, readings
 from bench.race.schedule import Slot, time_limit
 from bench.race.sizes import option
-from bench.race.workloads import LEVEL
+from bench.race.workloads import LEVEL, TPCH_SCANS
 
 SIZING_RECORDS = 500_000
 SIZING_PARTITIONS = 4
@@ -46,9 +47,11 @@ class Runner:
     def run(self, comparison: Comparison, slot: Slot, tick: Callable[[], None]) -> Run:
         with tempfile.TemporaryDirectory(dir=self.directory, prefix="teracache-bench-") as name:
             scratch = Path(name)
-            command = self._launcher(comparison, slot, scratch) + self._job(comparison, slot)
+            command = self._launcher(comparison, slot, scratch)
+            command += self._job(comparison, slot, scratch)
             began, limit = time.monotonic(), time_limit(comparison, slot)
-            outcome = self._follow(command, slot, scratch, limit, tick)
+            with self._page_cache(comparison, slot, scratch):
+                outcome = self._follow(command, slot, scratch, limit, tick)
             figures = _json(scratch / "meter.json")
             figures.pop("began", None)
             if outcome == STOPPED and not comparison.workload.arguments:
@@ -76,7 +79,27 @@ class Runner:
     def _without_paths(self, argument: str, scratch: Path) -> str:
         for path in vars(self.programs).values():
             argument = argument.replace(str(path), path.name)
-        return argument.replace(str(scratch), "DIR").replace(f"{self.log.parent}/", "OUT/")
+        argument = argument.replace(str(scratch), "DIR")
+        argument = argument.replace(f"{self.directory}/{tpch_data.PREFIX}", tpch_data.PREFIX)
+        return argument.replace(f"{self.log.parent}/", "OUT/")
+
+    def _page_cache(
+        self, comparison: Comparison, slot: Slot, scratch: Path
+    ) -> contextlib.AbstractContextManager[None]:
+        """A run of TPC-H starts with no table in the page cache, and stays within its DRAM."""
+        if not comparison.conditions.scale:
+            return contextlib.nullcontext()
+        data = tpch_data.location(self.directory, comparison.conditions.scale)
+        page_cache.trim(tpch_data.files(data), 0)
+
+        def files() -> list[Path]:
+            if self.cap.name != NoCap.name:
+                return []
+            if slot.contestant.role == UNCACHED:
+                return tpch_data.files(data, comparison.workload == TPCH_SCANS)
+            return list(scratch.glob("blockmgr-*/*/rdd_*"))
+
+        return page_cache.kept(scratch, self.cap.dram, files)
 
     def _launcher(self, comparison: Comparison, slot: Slot, scratch: Path) -> list[str]:
         contestant, profile = slot.contestant, str(self.log.with_name(f"{comparison.name}.profile"))
@@ -102,18 +125,24 @@ class Runner:
         command += ["--driver-class-path", str(self.programs.workloads)]
         return command + conf(settings)
 
-    def _job(self, comparison: Comparison, slot: Slot) -> list[str]:
+    def _job(self, comparison: Comparison, slot: Slot, scratch: Path) -> list[str]:
         workload, conditions = comparison.workload, comparison.conditions
         if workload.arguments:
             return [part.replace(LEVEL, slot.contestant.level) for part in workload.arguments]
+        if conditions.scale:
+            data = tpch_data.location(self.directory, conditions.scale)
+            return self._program("Tpch", workload.name, [data, conditions.scale, scratch], slot)
         # A policy needs many blocks to choose from.
         each = workload.partition_bytes / (4 if conditions.policies else 1)
         waves = math.ceil(conditions.data / each / conditions.cores)
         size = [comparison.records, waves * conditions.cores]
         if slot.stage == SIZING:
             size = [SIZING_RECORDS, SIZING_PARTITIONS]
-        program = ["--class", "io.teracache.bench.Race", self.programs.workloads, workload.name]
-        return list(map(str, [*program, *size, slot.passes, slot.contestant.level]))
+        return self._program("Race", workload.name, size, slot)
+
+    def _program(self, main: str, name: str, inputs: Sequence[object], slot: Slot) -> list[str]:
+        program = ["--class", f"io.teracache.bench.{main}", self.programs.workloads, name]
+        return list(map(str, [*program, *inputs, slot.passes, slot.contestant.level]))
 
     def _follow(
         self, command: list[str], slot: Slot, scratch: Path, limit: float, tick: Callable[[], None]
@@ -149,4 +178,7 @@ def _answer(output: bytes, comparison: Comparison, total: float) -> dict[str, An
     if comparison.workload.arguments:
         return {"output_hash": hashlib.sha256(output).hexdigest()}
     result = json.loads(output.rpartition(b"RESULT ")[2].splitlines()[0])
+    if comparison.conditions.scale:
+        steps = results.steps(result["steps"])
+        return {"steps": steps, "fill": steps["fill"][0].wall}
     return {"answer": result["answer"], "fill": max(0, total - result["total"])}

@@ -1,7 +1,7 @@
 """Which runs a comparison has. The next follows from those before, so it can be resumed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 from bench.race import contestants
@@ -43,13 +43,15 @@ def _best(comparison: Comparison, among: list[Contestant]) -> Slot:
 def plan(comparison: Comparison, rounds: int) -> list[Slot]:
     conditions, everyone = comparison.conditions, contestants.of(comparison)
     sizing = Slot(SIZING, contestants.sizing(comparison), "G1", 3 if conditions.policies else 2)
-    slots = [] if conditions.arguments else [sizing]
-    if not conditions.quick and conditions.is_against_spark:
+    slots = [] if conditions.arguments or conditions.scale else [sizing]
+    if not conditions.quick and conditions.is_against_levels:
         passes = conditions.passes if conditions.arguments else SCREEN_PASSES
         screened = [one for one in everyone if one.role == OURS or not one.teracache]
         slots += [Slot(SCREEN, one, it, passes) for one in screened for it in one.collectors]
     roles = dict.fromkeys(one.role for one in everyone)
     field = [_best(comparison, [one for one in everyone if one.role == role]) for role in roles]
+    if conditions.scale:
+        field = [replace(slot, collector="G1") for slot in field]
     for number in range(rounds):
         # A run inherits the state of memory from the one before, so the order changes. The capped
         # ones stay together, since the cap takes a while to set.
@@ -68,7 +70,8 @@ def time_limit(comparison: Comparison, slot: Slot) -> float:
         for run in comparison.runs_of(slot.stage, OURS)
     ]
     may_be_slow = slot.contestant.is_capped and slot.contestant.role != OURS
-    return PATIENCE * median(ours) if may_be_slow else math.inf
+    # A run of TPC-H that is stopped gives no figures.
+    return PATIENCE * median(ours) if may_be_slow and not comparison.conditions.scale else math.inf
 
 
 def expected_seconds(comparison: Comparison, slot: Slot) -> float | None:

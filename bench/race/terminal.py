@@ -3,7 +3,7 @@
 import sys
 import time
 
-from bench.race import notes, schedule, summary, sweep
+from bench.race import notes, schedule, summary, sweep, tpch
 from bench.race.results import FINISHED, Comparison, Run
 from bench.race.schedule import Slot
 
@@ -57,7 +57,15 @@ def _table(rows: list[list[str]]) -> str:
     )
 
 
+def _show_tpch(comparison: Comparison) -> None:
+    print(f"\n{comparison.title}: {tpch.setting(comparison)}\n")
+    print(_table([tpch.COLUMNS, *tpch.rows(comparison)]), end="\n\n")
+    print(*tpch.notes(comparison), sep="\n", flush=True)
+
+
 def show(comparison: Comparison) -> None:
+    if comparison.conditions.scale:
+        return _show_tpch(comparison)
     print(f"\n{comparison.title}: {notes.setting(comparison)}\n")
     if comparison.conditions.sweep:
         rows = [sweep.COLUMNS, *sweep.rows(comparison)]

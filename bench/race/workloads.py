@@ -39,6 +39,9 @@ BUILT_IN = {
         Workload("phases", "Scans and shuffles in turn", shuffles=True),
     ]
 }
+# These run only when they are named, and are sized by a scale.
+TPCH = Workload("tpch", "TPC-H", shuffles=True)
+TPCH_SCANS = Workload("tpch-scans", "Scans of TPC-H's lineitem")
 
 
 def own_job(arguments: list[str]) -> Workload:
@@ -47,4 +50,5 @@ def own_job(arguments: list[str]) -> Workload:
 
 
 def named(name: str, arguments: list[str]) -> Workload:
-    return own_job(arguments) if arguments else BUILT_IN.get(name, Workload(name, name))
+    known = BUILT_IN | {it.name: it for it in (TPCH, TPCH_SCANS)}
+    return own_job(arguments) if arguments else known.get(name, Workload(name, name))
