@@ -10,7 +10,7 @@ import org.apache.spark.sql.types.DataType
 import org.apache.spark.sql.vectorized.ColumnarBatch
 
 /** Cuts a partition into encoded batches of up to `mostRows`. For one thread. */
-private abstract class BatchEncoder(types: Array[DataType], mostRows: Int)
+private[teracache] abstract class BatchEncoder(types: Array[DataType], mostRows: Int)
     extends AbstractIterator[CachedBatch] {
   protected final val builders: Array[ColumnBuilder] = types.map(new ColumnBuilder(_))
 
@@ -65,7 +65,7 @@ private abstract class BatchEncoder(types: Array[DataType], mostRows: Int)
   }
 }
 
-private final class RowEncoder(input: Iterator[InternalRow], types: Array[DataType], mostRows: Int)
+private[teracache] final class RowEncoder(input: Iterator[InternalRow], types: Array[DataType], mostRows: Int)
     extends BatchEncoder(types, mostRows) {
   private lazy val toUnsafe = projection(types.indices)
 
@@ -96,7 +96,7 @@ private final class RowEncoder(input: Iterator[InternalRow], types: Array[DataTy
 }
 
 /** A source refills its vectors when it is asked for more, so each is used up before that. */
-private final class VectorEncoder(
+private[teracache] final class VectorEncoder(
     input: Iterator[ColumnarBatch],
     types: Array[DataType],
     mostRows: Int

@@ -5,13 +5,13 @@ import java.util.Arrays
 import org.apache.spark.sql.columnar.CachedBatch
 
 /** A batch that a filter's bounds have not ruled out. */
-private final case class Candidate(batch: CachedBatch, filter: Filter) extends CachedBatch {
+private[teracache] final case class Candidate(batch: CachedBatch, filter: Filter) extends CachedBatch {
   override def numRows: Int = batch.numRows
   override def sizeInBytes: Long = batch.sizeInBytes
 }
 
 /** Reads the headers of batches, whether they are in H2 or in the Java heap. */
-private object Batches {
+private[teracache] object Batches {
 
   /** The headers of some columns, one behind the other. */
   def headers(batch: CachedBatch, columns: Array[Int]): Array[Byte] = batch match {

@@ -10,7 +10,7 @@ import org.apache.spark.sql.vectorized.ColumnVector
 import org.apache.spark.unsafe.Platform
 
 /** Gathers one column's values for a batch, and has them encoded. For one thread. */
-private final class ColumnBuilder(dataType: DataType) {
+private[teracache] final class ColumnBuilder(dataType: DataType) {
   import ColumnBuilder._
 
   private[this] val shape = Shape.of(dataType)
@@ -133,7 +133,7 @@ private final class ColumnBuilder(dataType: DataType) {
   }
 }
 
-private object ColumnBuilder {
+private[teracache] object ColumnBuilder {
 
   /** A longer buffer was for one large value, and is not kept for the next batch. */
   private final val KeptText = 16 << 20

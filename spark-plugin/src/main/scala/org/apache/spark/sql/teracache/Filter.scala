@@ -8,16 +8,16 @@ import scala.collection.mutable
   * the predicates meets this, and Spark's own filter still follows. The `program` names the table's
   * `columns` by their place in that list.
   */
-private final case class Filter(program: Array[Byte], columns: Array[Int]) {
+private[teracache] final case class Filter(program: Array[Byte], columns: Array[Int]) {
   def isEmpty: Boolean = program.isEmpty
 }
 
-private object Filter {
+private[teracache] object Filter {
   val Empty: Filter = Filter(Array.emptyByteArray, Array.emptyIntArray)
 }
 
 /** A filter before it is written. */
-private sealed trait Condition {
+private[teracache] sealed trait Condition {
   def toFilter: Filter = {
     val (bytes, places) = (new ByteArrayOutputStream, mutable.LinkedHashMap.empty[Int, Int])
     val out = new DataOutputStream(bytes)
@@ -41,9 +41,9 @@ private sealed trait Condition {
   }
 }
 
-private final case class Joined(tag: Int, parts: Seq[Condition]) extends Condition
+private[teracache] final case class Joined(tag: Int, parts: Seq[Condition]) extends Condition
 
-private final case class Tested(
+private[teracache] final case class Tested(
     test: Int,
     isNegated: Boolean,
     column: Int,

@@ -3,7 +3,7 @@ package org.apache.spark.sql.teracache
 /** The offsets in a column's header, as `columns/src/header.rs` lays it out. They stand here too,
   * because an executor that cannot load the library still has to read and write batches.
   */
-private object Header {
+private[teracache] object Header {
   final val Body = 32
   final val Base = 40
   final val Rows = 48

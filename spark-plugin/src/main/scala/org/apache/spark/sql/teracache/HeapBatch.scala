@@ -8,7 +8,7 @@ import org.apache.spark.sql.execution.columnar.DefaultCachedBatch
 /** A batch of ours in the Java heap, as it goes to the disk or to another executor. It travels in
   * Spark's own class, because a plugin starts too late to register one with Kryo.
   */
-private object HeapBatch {
+private[teracache] object HeapBatch {
 
   /** Spark's batches have five statistics for each column, of which the last is the size. Ours have
     * that size and one more field, by which they are known.

@@ -8,7 +8,7 @@ import org.apache.spark.TaskContext
   * task ends, unless another thread is still reading, as one that feeds a Python worker or a pipe
   * may. Then it is until that thread comes back or has gone. Any thread may call it.
   */
-private final class Hold(memory: AutoCloseable) {
+private[teracache] final class Hold(memory: AutoCloseable) {
   private val cleanable = Hold.closeWhenUnreachable(this, memory)
   private var reader = Option.empty[Thread]
   private var hasEnded = false
@@ -33,7 +33,7 @@ private final class Hold(memory: AutoCloseable) {
   }
 }
 
-private object Hold {
+private[teracache] object Hold {
   private val cleaner = Cleaner.create()
 
   private def closeWhenUnreachable(hold: Hold, memory: AutoCloseable) =

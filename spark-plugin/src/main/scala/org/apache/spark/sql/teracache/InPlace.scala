@@ -4,7 +4,7 @@ package org.apache.spark.sql.teracache
   * scan can use batches that point into the file, and it says so here while it takes one. Anyone
   * else gets copies, which can be kept and serialized.
   */
-private object InPlace {
+private[teracache] object InPlace {
   private val wanted = ThreadLocal.withInitial[Boolean](() => false)
 
   def isWanted: Boolean = wanted.get

@@ -6,7 +6,7 @@ import io.teracache.internal.NativeLibrary
 /** The driver chooses the format for all executors, and one of them may be unable to load the
   * library. It has said so at its start. It then writes plain columns, and filters nothing.
   */
-private object Library {
+private[teracache] object Library {
   val isLoaded: Boolean =
     try {
       NativeLibrary.load()

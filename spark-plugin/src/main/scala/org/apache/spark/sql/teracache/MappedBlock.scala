@@ -8,7 +8,7 @@ import org.apache.spark.unsafe.Platform
 import org.apache.spark.unsafe.Platform.BYTE_ARRAY_OFFSET
 
 /** The batches of a block in H2, whose lease this takes over. For one thread at a time. */
-private final class MappedBlock(lease: Lease) extends AbstractIterator[CachedBatch] {
+private[teracache] final class MappedBlock(lease: Lease) extends AbstractIterator[CachedBatch] {
   private val hold = new Hold(lease)
   private val index = hold.use(lease.frameIndex())
   private val (width, count) = (index(0).toInt, index.length / 3)

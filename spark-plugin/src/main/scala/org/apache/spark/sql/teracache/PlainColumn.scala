@@ -6,7 +6,7 @@ import java.util.BitSet
 /** Writes a column without the library: in the same format, with 64 bits for each number, no
   * dictionary and no bounds. The arguments are those of `Native.encodeColumn`.
   */
-private object PlainColumn {
+private[teracache] object PlainColumn {
   private val Padding = 16
 
   def encode(

@@ -7,7 +7,7 @@ import org.apache.spark.sql.types.{DataType, Decimal, DecimalType}
 import org.apache.spark.unsafe.types.UTF8String
 
 /** Translates predicates on a table's columns. `None` stands for one that any row may meet. */
-private final class Predicates(table: Seq[Attribute]) extends PredicateHelper {
+private[teracache] final class Predicates(table: Seq[Attribute]) extends PredicateHelper {
   import Predicates._
 
   private val places = table.map(_.exprId).zipWithIndex.toMap
@@ -66,7 +66,7 @@ private final class Predicates(table: Seq[Attribute]) extends PredicateHelper {
   }
 }
 
-private object Predicates {
+private[teracache] object Predicates {
 
   /** With a predicate such as `rand() < 0.5`, dropping one row would change the fate of the next. */
   def filter(predicates: Seq[Expression], table: Seq[Attribute]): Filter =

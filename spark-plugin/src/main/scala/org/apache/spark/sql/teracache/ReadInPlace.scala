@@ -17,7 +17,7 @@ final class ReadInPlace extends (SparkSessionExtensions => Unit) {
   }
 }
 
-private object ReadInPlace extends Rule[SparkPlan] {
+private[teracache] object ReadInPlace extends Rule[SparkPlan] {
   private def isOurScan(plan: SparkPlan): Boolean = plan match {
     case stage: TableCacheQueryStageExec => isOurScan(stage.plan)
     case scan: InMemoryTableScanExec =>

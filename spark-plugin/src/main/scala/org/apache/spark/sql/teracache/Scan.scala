@@ -11,7 +11,7 @@ import org.apache.spark.sql.types.{DataType, IntegerType}
 import org.apache.spark.sql.vectorized.{ColumnVector, ColumnarBatch}
 
 /** Some `columns` of a table's batches, as rows. Generated code takes its `cursors` instead. */
-private final class Scan(batches: RDD[CachedBatch], columns: Array[Int], types: Array[DataType])
+private[teracache] final class Scan(batches: RDD[CachedBatch], columns: Array[Int], types: Array[DataType])
     extends RDD[InternalRow](batches) {
   override protected def getPartitions: Array[Partition] = firstParent[CachedBatch].partitions
 
@@ -29,7 +29,7 @@ private final class Scan(batches: RDD[CachedBatch], columns: Array[Int], types: 
   def vectors: RDD[ColumnarBatch] = each(Scan.vectors)
 }
 
-private object Scan {
+private[teracache] object Scan {
   private val itself = (cursor: Cursor) => Iterator[Any](cursor).asInstanceOf[Iterator[InternalRow]]
 
   private val vectors = (cursor: Cursor) =>
@@ -43,7 +43,7 @@ private object Scan {
     }: Iterator[ColumnarBatch]
 }
 
-private final class Rows(cursor: Cursor, types: Array[DataType])
+private[teracache] final class Rows(cursor: Cursor, types: Array[DataType])
     extends AbstractIterator[InternalRow] {
   private[this] val position = new SpecificInternalRow(Seq(IntegerType))
   private[this] val write =

@@ -6,7 +6,7 @@ import org.apache.spark.unsafe.Platform.BYTE_ARRAY_OFFSET
 /** Readers take addresses alone, which keeps them fast. So the columns that a scan wants of a batch
   * in the Java heap are copied here, over those of the batch before. For one thread at a time.
   */
-private final class Scratch extends AutoCloseable {
+private[teracache] final class Scratch extends AutoCloseable {
 
   /** The latest comes first. Each is at least twice the size of the next. */
   private var buffers = List.empty[Long]

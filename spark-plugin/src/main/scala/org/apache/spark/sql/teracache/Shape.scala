@@ -13,11 +13,11 @@ import org.apache.spark.sql.types._
   * @param plannedSize
   *   the size that Spark's format reports for a value, or 0 where that is its length and 4
   */
-private final case class Shape(kind: Int, width: Int, plannedSize: Int) {
+private[teracache] final case class Shape(kind: Int, width: Int, plannedSize: Int) {
   def isNumber: Boolean = width > 0
 }
 
-private object Shape {
+private[teracache] object Shape {
   final val Integer = 0
   final val Float = 1
   final val Double = 2

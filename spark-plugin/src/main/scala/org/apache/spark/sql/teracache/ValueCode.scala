@@ -7,7 +7,7 @@ import org.apache.spark.sql.catalyst.expressions.codegen.Block._
 import org.apache.spark.sql.types._
 
 /** The Java code that takes one value from a `ColumnReader`. */
-private object ValueCode {
+private[teracache] object ValueCode {
   private def getter(reader: String, row: String, dataType: DataType): String =
     Shape.sqlType(dataType) match {
       case NullType                   => "null"
@@ -40,7 +40,7 @@ private object ValueCode {
 }
 
 /** A reader's value, in the row whose number is the only field of the input. */
-private final case class ReadValue(reader: ColumnReader, dataType: DataType) extends LeafExpression {
+private[teracache] final case class ReadValue(reader: ColumnReader, dataType: DataType) extends LeafExpression {
   override def nullable: Boolean = true
 
   override def eval(input: InternalRow): Any = {
