@@ -8,17 +8,18 @@ use rustc_hash::FxHashMap;
 /// A dictionary is given up if so many values are nearly all distinct.
 const SAMPLE: usize = 1024;
 const MOST_DISTINCT_IN_THE_SAMPLE: usize = 900;
+const RECENT: usize = 512;
 
 /// A batch's values of one column, as they were gathered.
 pub struct Values<'a> {
     /// How they are held.
     pub kind: Kind,
-    /// For each row its number, or where its bytes end in `text`. A null has any number, and no
-    /// bytes.
+    /// For each row its number, or where its bytes begin in `text`, with where they end in the high
+    /// half. Rows may share their bytes. A null has any number, and no bytes.
     pub numbers: &'a [i64],
     /// For each row, not 0 if it is null. It may be empty if none is.
     pub nulls: &'a [u8],
-    /// The bytes of all rows.
+    /// The bytes of all rows, in the order in which rows first have them.
     pub text: &'a [u8],
 }
 
@@ -32,8 +33,11 @@ impl<'a> Values<'a> {
     }
 
     fn bytes(&self, row: usize) -> &'a [u8] {
-        let start = row.checked_sub(1).map_or(0, |before| self.numbers[before]);
-        &self.text[start as usize..self.numbers[row] as usize]
+        &self.text[self.numbers[row] as u32 as usize..(self.numbers[row] >> 32) as usize]
+    }
+
+    fn lengths(&self) -> impl Iterator<Item = usize> {
+        self.numbers.iter().map(|&span| ((span >> 32) as u32 - span as u32) as usize)
     }
 }
 
@@ -104,18 +108,16 @@ impl Writer {
         let rows = values.numbers.len();
         let Some((entries, codes)) = dictionary(values) else {
             self.bounds(values.rows_with_values().map(|row| values.bytes(row)));
-            self.offsets(rows, values.numbers.iter().map(|&end| end as u32));
-            return self.out.extend(values.text);
+            if self.offsets(rows, values.lengths()) == values.text.len() {
+                return self.out.extend(values.text);
+            }
+            return (0..rows).for_each(|row| self.out.extend(values.bytes(row)));
         };
         self.header.is_dictionary = 1;
         self.header.width = packed::width_for(entries.len() as u64 - 1);
         packed::pack(codes.into_iter().map(u64::from), self.header.width, &mut self.out);
         self.bounds(entries.iter().copied());
-        let ends = entries.iter().scan(0, |end, entry| {
-            *end += entry.len() as u32;
-            Some(*end)
-        });
-        self.offsets(entries.len(), ends);
+        self.offsets(entries.len(), entries.iter().map(|entry| entry.len()));
         entries.iter().for_each(|entry| self.out.extend(*entry));
     }
 
@@ -125,11 +127,17 @@ impl Writer {
         }
     }
 
-    fn offsets(&mut self, entries: usize, ends: impl Iterator<Item = u32>) {
+    /// Returns the length of all entries.
+    fn offsets(&mut self, entries: usize, lengths: impl Iterator<Item = usize>) -> usize {
         self.header.entries = entries as u32;
         self.header.offsets_at = self.end_section();
-        self.out.extend([0].into_iter().chain(ends).flat_map(u32::to_le_bytes));
+        let mut end = 0;
+        for length in [0].into_iter().chain(lengths) {
+            end += length;
+            self.out.extend((end as u32).to_le_bytes());
+        }
         self.header.text_at = self.end_section();
+        end
     }
 }
 
@@ -137,18 +145,25 @@ impl Writer {
 fn dictionary<'a>(values: &Values<'a>) -> Option<(Vec<&'a [u8]>, Vec<u32>)> {
     let rows = values.numbers.len();
     let (mut places, mut entries, mut codes) = (FxHashMap::default(), vec![], vec![0; rows]);
+    // Rows that share their bytes need not be hashed again.
+    let mut recent = [(-1, 0); RECENT];
     for (seen, row) in values.rows_with_values().enumerate() {
-        let value = values.bytes(row);
-        codes[row] = *places.entry(value).or_insert_with(|| {
-            entries.push(value);
-            entries.len() as u32 - 1
-        });
+        let (value, span) = (values.bytes(row), values.numbers[row]);
+        let known = &mut recent[span as usize % RECENT];
+        if known.0 != span {
+            let add = || {
+                entries.push(value);
+                entries.len() as u32 - 1
+            };
+            *known = (span, *places.entry(value).or_insert_with(add));
+        }
+        codes[row] = known.1;
         if seen == SAMPLE && entries.len() > MOST_DISTINCT_IN_THE_SAMPLE {
             return None;
         }
     }
     let width = packed::width_for(entries.len().checked_sub(1)? as u64);
     let text: usize = entries.iter().map(|entry| 4 + entry.len()).sum();
-    let pays = packed::bytes_for(rows, width) + text < 4 * rows + values.text.len();
+    let pays = packed::bytes_for(rows, width) + text < 4 * rows + values.lengths().sum::<usize>();
     pays.then_some((entries, codes))
 }

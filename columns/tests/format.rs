@@ -23,8 +23,11 @@ fn encoded(kind: Kind, rows: &[Value]) -> Vec<u8> {
     let (mut numbers, mut text) = (vec![], vec![]);
     for row in rows {
         if matches!(kind, Kind::Text | Kind::Opaque) {
-            text.extend(row.iter().flatten());
-            numbers.push(text.len() as i64);
+            let start = text.len();
+            // Some rows share their bytes with an earlier one.
+            let earlier = rows[..numbers.len().min(5)].iter().position(|it| it == row);
+            text.extend(row.iter().flatten().filter(|_| earlier.is_none()));
+            numbers.push(earlier.map_or((text.len() << 32 | start) as i64, |it| numbers[it]));
         } else {
             numbers.push(row.as_deref().map_or(i64::MIN, number));
         }

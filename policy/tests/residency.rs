@@ -134,3 +134,13 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn chunks_that_are_set_aside_leave_first_until_they_are_read() {
+    let residency = &mut residency();
+    scan(residency, 0..300, 600);
+    (0..300).for_each(|chunk| residency.set_aside(chunk));
+    scan(residency, 0..50, 600);
+    scan(residency, 300..600, 600);
+    assert!((0..50).chain(300..600).all(|chunk| residency.contains(chunk)));
+}

@@ -15,14 +15,21 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
 
   private[this] val shape = Shape.of(dataType)
   private[this] val isNumber = shape.isNumber
+  private[this] val isBinary = dataType == BinaryType
   private[this] val unusedBits = 64 - 8 * shape.width
 
-  /** For each row its number, or where its bytes end in `text`. */
+  /** For each row its number, or where its bytes begin and end in `text`. */
   private[this] var numbers = Array.emptyLongArray
   private[this] var nulls = Array.emptyByteArray
   private[this] var text = Array.emptyByteArray
   private[this] var nullCount = 0
   private[this] var textLength = 0
+
+  /** The length of all rows' bytes, which is more than that of `text` if rows share theirs. */
+  private[this] var valueBytes = 0L
+
+  /** For the first entries of a vector's dictionary, where their bytes are, or else 0. */
+  private[this] lazy val spans = new Array[Long](SharedEntries)
 
   /** Whether `addAll` takes this column's vectors. */
   val takesVectors: Boolean = dataType match {
@@ -30,7 +37,7 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
     case other           => Shape.isFlat(other)
   }
 
-  def textBytes: Int = textLength
+  def textBytes: Long = valueBytes
 
   def makeRoomFor(rows: Int): Unit = {
     numbers = Arrays.copyOf(numbers, rows)
@@ -39,7 +46,7 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
 
   private def addNull(at: Int): Unit = {
     nulls(at) = 1
-    numbers(at) = textLength.toLong
+    numbers(at) = 0
     nullCount += 1
   }
 
@@ -47,8 +54,9 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
     val end = Math.addExact(textLength, length)
     if (end > text.length) text = Arrays.copyOf(text, end.max(2 * text.length.min(KeptText)))
     Platform.copyMemory(base, offset, text, Platform.BYTE_ARRAY_OFFSET.toLong + textLength, length)
+    numbers(at) = end.toLong << 32 | textLength
     textLength = end
-    numbers(at) = end.toLong
+    valueBytes += length
   }
 
   /** Takes a row's field as the value of the batch's row `at`. Returns the length of its bytes. */
@@ -67,31 +75,59 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
     }
 
   /** Takes `count` values of a vector, from the row `from` on, as those from the row `at` on. */
-  def addAll(at: Int, vector: ColumnVector, from: Int, count: Int): Unit = {
+  def addAll(at: Int, vector: ColumnVector, from: Int, count: Int): Unit =
+    if (isNumber) addNumbers(at, vector, from, count) else addTexts(at, vector, from, count)
+
+  private def addNumbers(at: Int, vector: ColumnVector, from: Int, count: Int): Unit = {
     val (getter, mayBeNull) = (getterOf(vector), vector.hasNull)
+    var done = 0
+    while (done < count) {
+      if (mayBeNull && vector.isNullAt(from + done)) addNull(at + done)
+      else numbers(at + done) = number(vector, getter, from + done)
+      done += 1
+    }
+  }
+
+  /** A Parquet reader makes a new value for each row, so its dictionary's are taken only once. */
+  private def addTexts(at: Int, vector: ColumnVector, from: Int, count: Int): Unit = {
+    val (known, mayBeNull) = (spans, vector.hasNull)
+    val ids = vector match {
+      case it: WritableColumnVector if it.hasDictionary => it.getDictionaryIds
+      case _                                            => null
+    }
+    if (ids != null) Arrays.fill(known, 0L)
     var done = 0
     while (done < count) {
       val row = from + done
       if (mayBeNull && vector.isNullAt(row)) addNull(at + done)
-      else if (isNumber) numbers(at + done) = number(vector, getter, row)
-      else if (getter == Strings) {
-        val string = vector.getUTF8String(row)
-        addBytes(at + done, string.getBaseObject, string.getBaseOffset, string.numBytes)
-      } else {
-        val bytes = vector.getBinary(row)
-        addBytes(at + done, bytes, Platform.BYTE_ARRAY_OFFSET.toLong, bytes.length)
+      else {
+        val id = if (ids == null) SharedEntries else ids.getDictId(row)
+        if (id < SharedEntries && known(id) != 0) {
+          numbers(at + done) = known(id)
+          valueBytes += (known(id) >> 32) - known(id).toInt
+        } else {
+          addText(at + done, vector, row)
+          if (id < SharedEntries) known(id) = numbers(at + done)
+        }
       }
       done += 1
     }
   }
+
+  private def addText(at: Int, vector: ColumnVector, row: Int): Unit =
+    if (isBinary) {
+      val bytes = vector.getBinary(row)
+      addBytes(at, bytes, Platform.BYTE_ARRAY_OFFSET.toLong, bytes.length)
+    } else {
+      val string = vector.getUTF8String(row)
+      addBytes(at, string.getBaseObject, string.getBaseOffset, string.numBytes)
+    }
 
   private def getterOf(vector: ColumnVector): Int = dataType match {
     // Spark's own vectors hold short decimals unscaled.
     case it: DecimalType if vector.isInstanceOf[WritableColumnVector] =>
       if (it.precision <= Decimal.MAX_INT_DIGITS) Ints else Longs
     case _: DecimalType => Decimals
-    case _: StringType  => Strings
-    case BinaryType     => Binaries
     case BooleanType    => Booleans
     case ByteType       => Bytes
     case ShortType      => Shorts
@@ -117,18 +153,19 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
   def plannedSize(rows: Int): Long = {
     val values = (rows - nullCount).toLong
     4L * nullCount + (if (shape.plannedSize > 0) values * shape.plannedSize
-                      else 4 * values + textLength)
+                      else 4 * values + valueBytes)
   }
 
   /** Encodes the values so far, and begins the next batch. */
   def take(rows: Int): Array[Byte] = {
     val encoded =
-      if (!Library.isLoaded) PlainColumn.encode(shape, rows, numbers, nulls, text, textLength)
+      if (!Library.isLoaded) PlainColumn.encode(shape, rows, numbers, nulls, text, valueBytes.toInt)
       else Native.encodeColumn(shape.kind, rows, numbers, nulls, nullCount > 0, text, textLength)
     if (nullCount > 0) Arrays.fill(nulls, 0.toByte)
     if (text.length > KeptText) text = Array.emptyByteArray
     nullCount = 0
     textLength = 0
+    valueBytes = 0
     encoded
   }
 }
@@ -137,6 +174,7 @@ private[teracache] object ColumnBuilder {
 
   /** A longer buffer was for one large value, and is not kept for the next batch. */
   private final val KeptText = 16 << 20
+  private final val SharedEntries = 256
 
   // The getters of a vector.
   private final val Booleans = 0
@@ -147,6 +185,4 @@ private[teracache] object ColumnBuilder {
   private final val Floats = 5
   private final val Doubles = 6
   private final val Decimals = 7
-  private final val Strings = 8
-  private final val Binaries = 9
 }

@@ -20,6 +20,9 @@ final class ColumnReader(dataType: DataType) extends ColumnVector(dataType) {
   private[this] var isDictionary = false
   private[this] val shape = Shape.of(dataType)
 
+  /** The entries of a small dictionary that have been read, or null for any other column. */
+  private[this] var strings: Array[UTF8String] = _
+
   /** Goes on to the column whose header is in `headers` at `at`. */
   private[teracache] def open(headers: Array[Byte], at: Int): Unit = {
     val header = BYTE_ARRAY_OFFSET.toLong + at
@@ -34,6 +37,9 @@ final class ColumnReader(dataType: DataType) extends ColumnVector(dataType) {
     mask = if (width == 64) -1L else (1L << width) - 1
     nullCount = Platform.getInt(headers, header + Header.Nulls)
     isDictionary = headers(at + Header.IsDictionary) != 0
+    val entries = Platform.getInt(headers, header + Header.Entries)
+    val repeats = isDictionary && entries <= Platform.getInt(headers, header + Header.Rows) / 16
+    strings = if (repeats) new Array(entries) else null
   }
 
   override def hasNull: Boolean = nullCount != 0
@@ -61,10 +67,16 @@ final class ColumnReader(dataType: DataType) extends ColumnVector(dataType) {
   private def address(span: Long): Long = text + span.toInt
   private def length(span: Long): Int = (span >>> 32).toInt - span.toInt
 
-  override def getUTF8String(row: Int): UTF8String = {
-    val bytes = span(row)
-    UTF8String.fromAddress(null, address(bytes), length(bytes))
-  }
+  /** Rows with equal values get one object, since making one costs a memory fence on Spark 4. */
+  override def getUTF8String(row: Int): UTF8String =
+    if (strings == null) {
+      val bytes = span(row)
+      UTF8String.fromAddress(null, address(bytes), length(bytes))
+    } else {
+      val entry = getInt(row)
+      if (strings(entry) == null) strings(entry) = UTF8String.fromBytes(getBinary(row))
+      strings(entry)
+    }
 
   override def getBinary(row: Int): Array[Byte] = copyOf(span(row), 0)
 

@@ -4,7 +4,8 @@ import java.nio.{ByteBuffer, ByteOrder}
 import java.util.BitSet
 
 /** Writes a column without the library: in the same format, with 64 bits for each number, no
-  * dictionary and no bounds. The arguments are those of `Native.encodeColumn`.
+  * dictionary and no bounds. The arguments are those of `Native.encodeColumn`, but for the last,
+  * which is the length of all rows' bytes.
   */
 private[teracache] object PlainColumn {
   private val Padding = 16
@@ -33,8 +34,13 @@ private[teracache] object PlainColumn {
     else {
       out.putInt(Header.OffsetsAt, valuesAt).putInt(Header.TextAt, textAt)
       out.putInt(Header.Entries, rows).putInt(0)
-      for (row <- 0 until rows) out.putInt(numbers(row).toInt)
-      out.put(Header.Bytes + textAt, text, 0, textLength)
+      var written = 0
+      for (span <- numbers.take(rows)) {
+        val length = (span >> 32).toInt - span.toInt
+        out.put(Header.Bytes + textAt + written, text, span.toInt, length)
+        written += length
+        out.putInt(written)
+      }
     }
     out.array
   }
