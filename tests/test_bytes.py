@@ -21,19 +21,20 @@ from tests.processes import (
 )
 
 HEAP = 512 << 20
-BYTES_ONLY = "TeraCache caches only serialized blocks"
-LATE = ["late_task", "late_fetch"]
+BYTES_ONLY = "TeraCache caches only DataFrames and serialized blocks"
+LATE = ["late_task", "late_fetch", "late_scan"]
+TOO_LATE = ["late_thread", "late_scanner"]
 COLLECTORS = pytest.mark.parametrize("collector", ["-XX:+UseParallelGC", "-XX:+UseZGC"])
 
 
 def late_readers(work, without):
     settings = [f"spark.driver.extraJavaOptions=-Dteracache.library={AGENT_WITH_CONTROLS}"]
-    return Runs(work, *LATE, "late_thread", settings=settings, TERACACHE_WITHOUT=without)
+    return Runs(work, *LATE, *TOO_LATE, settings=settings, TERACACHE_WITHOUT=without)
 
 
 def test_a_reader_that_outlives_its_lock_keeps_its_bytes(work, quick_start):
     runs = late_readers(work, without="nothing")
-    for case in [*LATE, "late_thread"]:
+    for case in [*LATE, *TOO_LATE]:
         figures = runs.report(case)
         assert (figures["blocks_mapped"], figures["bytes_held"]) == (2, 0)
 

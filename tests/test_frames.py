@@ -215,11 +215,11 @@ def test_each_context_in_a_jvm_gets_the_format_of_its_own_settings(work, line, f
         for name in [first, *(it for it in contexts if it != first)]:
             settings, blocks = contexts[name]
             outcome = spark.run("queries.format_in_use", settings=settings)
-            batch, readers = outcome.value
+            is_sparks, readers = outcome.value
             is_ours = name in ("columns", "default")
             assert (outcome.report and outcome.report["blocks_mapped"]) == blocks, name
             assert outcome.serializer == (OURS if is_ours else SPARKS), name
-            assert (batch != "DefaultCachedBatch") == is_ours, name
+            assert is_sparks != is_ours, name
             assert readers == (AS_COLUMNS if is_ours else AS_ROWS), name
             assert outcome.log.count("keeps spark.sql.cache.serializer") == (name == "the user's")
 

@@ -47,7 +47,9 @@ def test_the_plugins_packages_import_only_those_before_them(name):
     assert used <= set(PLUGIN_PACKAGES[: PLUGIN_PACKAGES.index(name) + 1])
 
 
-@pytest.mark.parametrize("crate", ["columns", "region-heap", "policy", "store", "jvm-bridge", "agent", "cli"])
+@pytest.mark.parametrize(
+    "crate", ["columns", "region-heap", "policy", "store", "jvm-bridge", "agent", "cli"]
+)
 def test_no_cycle_among_a_crates_modules(crate):
     graph, source = {}, ROOT / crate / "src"
     for path in source.rglob("*.rs"):

@@ -41,7 +41,9 @@ impl store::Content for Content {
     fn resident_bytes(&self) -> u64 {
         match self {
             Content::Objects(it) => it.space.heap().resident_bytes_of(it.id) as u64,
-            Content::Bytes(bytes) | Content::Frame(Frame { bytes, .. }) => bytes.resident_bytes() as u64,
+            Content::Bytes(bytes) | Content::Frame(Frame { bytes, .. }) => {
+                bytes.resident_bytes() as u64
+            }
         }
     }
 

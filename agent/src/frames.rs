@@ -86,7 +86,8 @@ impl FrameWriter {
     pub fn end_batch(&mut self, rows: u32, size: u64) -> Placed<()> {
         assert_eq!(self.headers.len(), self.columns, "the batches differ in their columns");
         let headers = bytemuck::cast_slice(&self.headers).to_vec();
-        let placed = if headers.is_empty() { Ok(0) } else { self.place(LANE_OF_HEADERS, &headers)? };
+        let placed =
+            if headers.is_empty() { Ok(0) } else { self.place(LANE_OF_HEADERS, &headers)? };
         Ok(placed.map(|headers| {
             self.headers.clear();
             self.batches.push(Batch { headers, rows, size });

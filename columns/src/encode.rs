@@ -48,13 +48,18 @@ pub fn encode(values: &Values) -> Vec<u8> {
     let (kind, has_bounds) = (values.kind as u8, (values.kind != Kind::Opaque).into());
     let header =
         Header { rows: rows as u32, nulls: nulls as u32, kind, has_bounds, ..Header::default() };
-    let mut writer = Writer { header, out: Vec::with_capacity(9 * rows + values.text.len() + 1024) };
+    let mut writer =
+        Writer { header, out: Vec::with_capacity(9 * rows + values.text.len() + 1024) };
     writer.out.resize(Header::BYTES, 0);
     if nulls > 0 {
         packed::pack(values.nulls.iter().map(|&it| u64::from(it != 0)), 1, &mut writer.out);
     }
     writer.header.packed_at = writer.end_section();
-    if values.kind.is_number() { writer.numbers(values) } else { writer.bytes(values) }
+    if values.kind.is_number() {
+        writer.numbers(values)
+    } else {
+        writer.bytes(values)
+    }
     writer.finish()
 }
 

@@ -100,7 +100,8 @@ mod avx2 {
             for eighth in 0..8 {
                 let from = &packed.bytes[(word * 8 + eighth) * width..][..width / 2 + 16];
                 let (first, second) = (&from[..16], &from[width / 2..]);
-                let loaded = _mm256_set_m128i(pod_read_unaligned(second), pod_read_unaligned(first));
+                let loaded =
+                    _mm256_set_m128i(pod_read_unaligned(second), pod_read_unaligned(first));
                 let shifted = _mm256_srlv_epi32(_mm256_shuffle_epi8(loaded, bytes), shifts);
                 let above = _mm256_sub_epi32(_mm256_and_si256(shifted, mask), low);
                 let is_in = _mm256_cmpeq_epi32(_mm256_min_epu32(above, span), above);

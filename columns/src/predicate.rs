@@ -76,7 +76,9 @@ impl Predicate<'_> {
     /// For numbers the two are equal.
     fn keys(&self, kind: Kind, operand: &[u8]) -> (Keys, Keys) {
         let (key, is_exact) = match operand.try_into() {
-            Ok(bits) if kind.is_number() => (number_key(kind, i64::from_be_bytes(bits)).into(), true),
+            Ok(bits) if kind.is_number() => {
+                (number_key(kind, i64::from_be_bytes(bits)).into(), true)
+            }
             _ => (text_key(operand), operand.len() <= TEXT_IN_A_KEY),
         };
         let (step, none) = (i128::from(is_exact), Keys::new(1, 0));
@@ -140,7 +142,8 @@ impl Predicate<'_> {
         let mut passing = vec![0; all.len()];
         self.find_entries(column, &all, &mut passing);
         if passing.iter().map(|word| word.count_ones() as usize).sum::<usize>() <= FEW {
-            rows_in(&passing).for_each(|code| packed.find(code as u64..=code as u64, wanted, found));
+            rows_in(&passing)
+                .for_each(|code| packed.find(code as u64..=code as u64, wanted, found));
         } else {
             let passes = |code: usize| passing[code / 64] >> (code % 64) & 1 != 0;
             try_each(wanted, found, |row| passes(packed.get(row) as usize));
@@ -148,11 +151,16 @@ impl Predicate<'_> {
     }
 
     fn find_entries(&self, column: &Column, wanted: &[u64], found: &mut [u64]) {
-        let (operand, entry) = (self.operands.first().copied().unwrap_or(&[]), |it| column.entry(it));
+        let (operand, entry) =
+            (self.operands.first().copied().unwrap_or(&[]), |it| column.entry(it));
         match self.test {
             Test::IsNull => {}
-            Test::In if self.operands.len() == 1 => try_each(wanted, found, |it| entry(it) == operand),
-            Test::In => try_each(wanted, found, |it| self.operands.binary_search(&entry(it)).is_ok()),
+            Test::In if self.operands.len() == 1 => {
+                try_each(wanted, found, |it| entry(it) == operand)
+            }
+            Test::In => {
+                try_each(wanted, found, |it| self.operands.binary_search(&entry(it)).is_ok())
+            }
             Test::Below => try_each(wanted, found, |it| entry(it) < operand),
             Test::Above => try_each(wanted, found, |it| entry(it) > operand),
             Test::StartsWith => try_each(wanted, found, |it| entry(it).starts_with(operand)),

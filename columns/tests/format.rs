@@ -43,7 +43,8 @@ fn open(bytes: &[u8]) -> Column<'_> {
 /// Makes values of one kind that lie close together, among the kind's extremes.
 fn source(kind: Kind, random: &mut Rng) -> impl Fn(&mut Rng) -> Vec<u8> + use<> {
     let (base, bits) = (random.i64(..) >> random.u32(..64), random.u32(..=64));
-    let (prefix, longest) = (b"common prefix, long"[..random.usize(..20)].to_vec(), random.usize(..9));
+    let (prefix, longest) =
+        (b"common prefix, long"[..random.usize(..20)].to_vec(), random.usize(..9));
     move |random| {
         let odd = [f64::NAN, -f64::NAN, 0.0, -0.0, f64::INFINITY, f64::NEG_INFINITY, 1e-320];
         let real = if random.bool() { odd[random.usize(..7)] } else { random.f64() - 0.5 };

@@ -18,7 +18,9 @@ struct Written(ByteBlock, Vec<(*const u8, Vec<u8>)>);
 impl Written {
     fn is_whole(&self) -> bool {
         // SAFETY: the block holds its parts.
-        self.1.iter().all(|(at, part)| unsafe { std::slice::from_raw_parts(*at, part.len()) } == part)
+        self.1
+            .iter()
+            .all(|(at, part)| unsafe { std::slice::from_raw_parts(*at, part.len()) } == part)
     }
 }
 
@@ -63,7 +65,8 @@ fn parts_stay_whole_and_all_space_comes_back() {
     let (pool, space) = space(48 * MIB);
     let (mut random, mut blocks, mut refused) = (fastrand::Rng::with_seed(1), vec![], 0);
     for _ in 0..120 {
-        let lengths: Vec<_> = (0..12).map(|_| 8 + (random.usize(..3 * MIB) >> random.u32(..8))).collect();
+        let lengths: Vec<_> =
+            (0..12).map(|_| 8 + (random.usize(..3 * MIB) >> random.u32(..8))).collect();
         match write(space, random.u32(..3), &lengths) {
             Ok(written) => blocks.push(written),
             Err(_) => {

@@ -39,7 +39,7 @@ def each_reader(spark):
 
 
 def is_read_as_columns(frame):
-    return find(frame.select("*"), READER) is not None
+    return find(frame.where("id % 2 = 0"), READER) is not None
 
 
 def where(predicate):

@@ -165,8 +165,10 @@ def columnar_output(spark):
 
 
 def format_in_use(spark):
-    """The class of the cached batches, and whether each reader takes columns."""
+    """Whether a cached batch has Spark's five statistics for each column, and whether each
+    reader takes columns."""
     frame = _numbers(spark, 1000)
     Answers(frame, whole, where("n = 7"))
     batch = plans.relation(frame).cacheBuilder().cachedColumnBuffers().first()
-    return [plans.class_of(batch), [is_read_as_columns(frame) for _ in each_reader(spark)]]
+    is_sparks = batch.stats().numFields() == 5 * len(plans.names(frame))
+    return [is_sparks, [is_read_as_columns(frame) for _ in each_reader(spark)]]

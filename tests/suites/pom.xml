@@ -137,7 +137,7 @@
       <id>spark-4.3</id>
       <properties>
         <!-- Maven Central has no test classes of Catalyst 4.3. -->
-        <catalyst.suites.version>4.2.1</catalyst.suites.version>
+        <catalyst.suites.version>4.2.0</catalyst.suites.version>
         <mockito.line>5-18</mockito.line>
       </properties>
     </profile>

@@ -198,8 +198,12 @@ pub fn no_room(cause: &AllocError) -> jlong {
     progress(if is_disk { Progress::NeedsDisk } else { Progress::NeedsRoom })
 }
 
-pub const KINDS: Layout<Kind> =
-    &[("objects", Kind::Objects), ("primitives", Kind::Primitives), ("bytes", Kind::Bytes), ("columns", Kind::Columns)];
+pub const KINDS: Layout<Kind> = &[
+    ("objects", Kind::Objects),
+    ("primitives", Kind::Primitives),
+    ("bytes", Kind::Bytes),
+    ("columns", Kind::Columns),
+];
 
 /// The store's answers to a writer that asks for room. The last two are named after their reasons
 /// in the report.

@@ -43,7 +43,8 @@ impl Lanes {
 
     fn owner(&mut self, id: u32) -> &mut Owner {
         let last_write = Instant::now();
-        let owner = self.owners.entry(id).or_insert(Owner { written: 0, rests: vec![], last_write });
+        let owner =
+            self.owners.entry(id).or_insert(Owner { written: 0, rests: vec![], last_write });
         owner.last_write = last_write;
         owner
     }

@@ -31,7 +31,8 @@ impl ByteWriter {
     /// if [`ByteWriter::flush`] is due.
     pub fn extend(&mut self, len: usize) -> Result<&mut [u8], AllocError> {
         if self.reserved.len == 0 {
-            self.reserved = self.block.space.reserve(page_size(), next_reservation(self.block.bytes))?;
+            self.reserved =
+                self.block.space.reserve(page_size(), next_reservation(self.block.bytes))?;
             self.staged.reserve_exact(self.reserved.len);
         }
         let start = self.staged.len();

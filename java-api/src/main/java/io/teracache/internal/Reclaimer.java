@@ -40,7 +40,9 @@ public final class Reclaimer {
     }
   }
 
-  /** Waits for the cycle under way, runs another, and then a full collection, until space is back. */
+  /**
+   * Waits for the cycle under way, runs another, and then a full collection, until space is back.
+   */
   static void reclaimSome() {
     long before = counter("reclaimed_bytes");
     Native.awaitCycle();

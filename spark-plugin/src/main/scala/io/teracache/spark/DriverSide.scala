@@ -6,7 +6,14 @@ import io.teracache.spark.base._
 import io.teracache.spark.monitoring.{Display, Overview}
 import io.teracache.spark.peers.{PeerRanker, ReadsOf}
 import io.teracache.spark.planning.{Measurements, Planner, StepsOf}
-import io.teracache.spark.start.{CannotRun, ExecutorSettings, FrameFormat, PlainSpark, Prerequisites, Spaces}
+import io.teracache.spark.start.{
+  CannotRun,
+  ExecutorSettings,
+  FrameFormat,
+  PlainSpark,
+  Prerequisites,
+  Spaces
+}
 import io.teracache.spark.store.{BucketOfRdd, LabelOfRdd, Labels, NumberOfExecutors, OrderOfRdds}
 import org.apache.spark.{SparkConf, SparkContext, SparkException}
 import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}

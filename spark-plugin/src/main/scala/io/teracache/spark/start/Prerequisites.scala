@@ -37,7 +37,8 @@ private[spark] object Prerequisites {
     s"TeraCache is off, and Spark caches as it does without it: ${cause.getMessage}"
 
   def bytesOnly(cause: UnavailableException): String =
-    s"TeraCache caches only serialized blocks, and leaves objects to Spark: ${cause.getMessage}"
+    "TeraCache caches only DataFrames and serialized blocks, and leaves objects to Spark: " +
+      cause.getMessage
 
   def required(cause: UnavailableException): String =
     s"TeraCache is required and cannot run: ${cause.getMessage}"

@@ -39,7 +39,8 @@ private[spark] final class H1Limit(
 
   private def heldInH1(key: BlockStore.Key): Long = {
     val block = Option(store.peek(key.rdd, key.partition))
-    val id = block.flatMap(Records.closing(_)(it => Some(it.id).filter(_ => it.kind.isInObjectSpace)))
+    val id =
+      block.flatMap(Records.closing(_)(it => Some(it.id).filter(_ => it.kind.isInObjectSpace)))
     id.fold(0L)(id => Native.heldInH1(id).max(Native.fieldsWritten(id) * FieldBytes))
   }
 

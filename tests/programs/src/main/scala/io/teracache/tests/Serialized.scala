@@ -10,10 +10,12 @@ import io.netty.channel.FileRegion
 import io.teracache.tests.Fixtures._
 import org.apache.spark.{SparkContext, SparkEnv, TaskContext}
 import org.apache.spark.rdd.RDD
+import org.apache.spark.sql.SparkSession
+import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.storage.RDDBlockId
 import org.apache.spark.storage.StorageLevel.{DISK_ONLY, MEMORY_AND_DISK_SER, MEMORY_ONLY_SER}
 
-/** The serialized levels, as a rule in a capacity of 64 MiB. For local mode. */
+/** The byte space, as a rule in a capacity of 64 MiB. For local mode. */
 object Serialized {
   val cases: Map[String, Case] = Map(
     "bytes_in_place" -> inPlace,
@@ -23,6 +25,8 @@ object Serialized {
     "late_task" -> lateTask,
     "late_fetch" -> lateFetch,
     "late_thread" -> lateThread,
+    "late_scan" -> lateScan,
+    "late_scanner" -> lateScanner,
     "four_heaps_of_bytes" -> fourHeaps
   )
 
@@ -159,6 +163,42 @@ object Serialized {
     assert(error.isInstanceOf[IOException] && error.getMessage.contains("within its task"), error)
     escaped = null
     await("the first reader's lease to end") { System.gc(); h2.statistics().heldBytes == 0 }
+  }
+
+  private val Rows = 9000
+  @volatile private var columns: RDD[_] = _
+
+  /** The rows of a cached DataFrame of one batch, whose RDD is then `columns`. */
+  private def scan(sc: SparkContext): RDD[InternalRow] = {
+    val frame = SparkSession.builder().getOrCreate().range(0, Rows.toLong, 1, 1).cache()
+    assert(frame.count() == Rows)
+    columns = sc.getPersistentRDDs.values.head
+    frame.where("id % 1 = 0").queryExecution.toRdd
+  }
+
+  private def lateScan(sc: SparkContext): Unit = {
+    val right = scan(sc).mapPartitions { rows =>
+      assert(rows.hasNext)
+      SparkEnv.get.blockManager.releaseLock(RDDBlockId(columns.id, 0), Some(TaskContext.get()))
+      replace(columns)
+      Iterator((0 until Rows).count(rows.next().getLong(0) == _))
+    }
+    assert(right.sum() == Rows, "a reader saw another block's bytes")
+    checkAllIsFree()
+  }
+
+  @volatile private var escapedRows: Iterator[InternalRow] = _
+
+  /** A thread takes over in the middle of a batch, after the task has ended. */
+  private def lateScanner(sc: SparkContext): Unit = {
+    scan(sc).foreachPartition { rows =>
+      rows.next()
+      escapedRows = rows
+    }
+    replace(columns)
+    val outcome = Try(escapedRows.next().getLong(0))
+    assert(outcome.failed.toOption.exists(_.getMessage.contains("within the task")), outcome)
+    checkAllIsFree()
   }
 
   /** For a JVM without the object space. */

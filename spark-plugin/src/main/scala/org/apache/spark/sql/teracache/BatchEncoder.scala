@@ -65,8 +65,11 @@ private[teracache] abstract class BatchEncoder(types: Array[DataType], mostRows:
   }
 }
 
-private[teracache] final class RowEncoder(input: Iterator[InternalRow], types: Array[DataType], mostRows: Int)
-    extends BatchEncoder(types, mostRows) {
+private[teracache] final class RowEncoder(
+    input: Iterator[InternalRow],
+    types: Array[DataType],
+    mostRows: Int
+) extends BatchEncoder(types, mostRows) {
   private lazy val toUnsafe = projection(types.indices)
 
   override protected def hasInput: Boolean = input.hasNext

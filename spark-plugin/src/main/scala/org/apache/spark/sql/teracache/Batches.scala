@@ -5,7 +5,8 @@ import java.util.Arrays
 import org.apache.spark.sql.columnar.CachedBatch
 
 /** A batch that a filter's bounds have not ruled out. */
-private[teracache] final case class Candidate(batch: CachedBatch, filter: Filter) extends CachedBatch {
+private[teracache] final case class Candidate(batch: CachedBatch, filter: Filter)
+    extends CachedBatch {
   override def numRows: Int = batch.numRows
   override def sizeInBytes: Long = batch.sizeInBytes
 }

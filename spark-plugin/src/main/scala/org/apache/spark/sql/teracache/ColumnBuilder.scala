@@ -90,7 +90,8 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
 
   /** A Parquet reader makes a new value for each row, so its dictionary's are taken only once. */
   private def addTexts(at: Int, vector: ColumnVector, from: Int, count: Int): Unit = {
-    val (known, mayBeNull) = (spans, vector.hasNull)
+    val known = spans
+    val mayBeNull = vector.hasNull
     val ids = vector match {
       case it: WritableColumnVector if it.hasDictionary => it.getDictionaryIds
       case _                                            => null

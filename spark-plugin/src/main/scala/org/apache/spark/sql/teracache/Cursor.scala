@@ -16,8 +16,20 @@ final class Cursor(batches: Iterator[CachedBatch], columns: Array[Int], types: A
   private[this] var isAll = true
   private[this] var rows = 0
 
-  /** The number of the batch's rows that are left to Spark. */
-  def count: Int = rows
+  /** What keeps the batch's memory, and the thread that it was last told of. */
+  private[this] var hold = Option.empty[Hold]
+  private[this] var reader: Thread = _
+
+  /** The number of the batch's rows that are left to Spark. A reader asks each time that it goes
+    * on, so this notices when another thread has taken over in the middle of a batch.
+    */
+  def count: Int = {
+    if (reader ne Thread.currentThread()) {
+      hold.foreach(_.use(()))
+      reader = Thread.currentThread()
+    }
+    rows
+  }
 
   /** One of those, as a row of the readers. */
   def row(index: Int): Int = if (isAll) index else selected(index)
@@ -51,10 +63,12 @@ final class Cursor(batches: Iterator[CachedBatch], columns: Array[Int], types: A
   /** The headers of the scan's columns, with their bodies at the addresses that they give. */
   private def place(batch: CachedBatch, filter: Filter): Array[Byte] = batch match {
     case mapped: MappedBlock#Batch =>
+      hold = Some(mapped.memory)
       mapped.readAhead(columns, filter)
       mapped.headers(columns)
     case _ =>
       val (headers, all) = (Batches.headers(batch, columns), HeapBatch.unapply(batch).get.columns)
+      hold = Some(holdOnScratch)
       holdOnScratch.use(scratch.place(columns.map(all(_)), headers))
       headers
   }

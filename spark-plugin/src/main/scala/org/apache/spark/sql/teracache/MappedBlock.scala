@@ -39,6 +39,8 @@ private[teracache] final class MappedBlock(lease: Lease) extends AbstractIterato
     override def numRows: Int = index(2 + 3 * number).toInt
     override def sizeInBytes: Long = index(3 + 3 * number)
 
+    def memory: Hold = hold
+
     private def header(column: Int) = index(1 + 3 * number) + column.toLong * Header.Bytes
 
     /** The headers of some columns. The bodies that they point at stay until the task ends. */
@@ -54,7 +56,8 @@ private[teracache] final class MappedBlock(lease: Lease) extends AbstractIterato
 
     /** Has `columns` read ahead from here on, in the batches that `filter` does not rule out. */
     def readAhead(columns: Array[Int], filter: Filter): Unit = if (number >= nextNotice) hold.use {
-      nextNotice = lease.readColumns(number, nextNotice == 0, columns, filter.program, filter.columns)
+      nextNotice =
+        lease.readColumns(number, nextNotice == 0, columns, filter.program, filter.columns)
     }
 
     private[MappedBlock] def copy(): CachedBatch = hold.use {

@@ -23,42 +23,42 @@ private[teracache] final class Predicates(table: Seq[Attribute]) extends Predica
       val parts = splitDisjunctivePredicates(predicate).map(it => allOf(Seq(it), depth + 1))
       if (parts.contains(None)) None else Some(Joined(AnyOf, parts.flatten))
     // A null meets `NOT a <=> 1`. And Spark's sets may tell zeros or NaNs apart, where we do not.
-    case Not(_: EqualNullSafe) => None
+    case Not(_: EqualNullSafe)                            => None
     case Not(InSet(column, _)) if isReal(column.dataType) => None
     case Not(other) => tested(other).map(it => it.copy(isNegated = !it.isNegated))
-    case other => tested(other)
+    case other      => tested(other)
   }
 
   private def tested(predicate: Expression): Option[Tested] = predicate match {
-    case column: Attribute => test(Among, column, Seq(Literal.TrueLiteral))
-    case IsNull(column: Attribute) => places.get(column.exprId).map(Tested(Null, false, _, Nil))
+    case column: Attribute            => test(Among, column, Seq(Literal.TrueLiteral))
+    case IsNull(column: Attribute)    => places.get(column.exprId).map(Tested(Null, false, _, Nil))
     case IsNotNull(column: Attribute) => places.get(column.exprId).map(Tested(Null, true, _, Nil))
     case Equality(value: Literal, column: Attribute) => test(Among, column, Seq(value))
-    case Equality(column: Attribute, value) => test(Among, column, Seq(value))
-    case LessThan(left, right) => less(left, right)
-    case GreaterThan(left, right) => less(right, left)
-    case LessThanOrEqual(left, right) => less(right, left).map(_.copy(isNegated = true))
+    case Equality(column: Attribute, value)          => test(Among, column, Seq(value))
+    case LessThan(left, right)                       => less(left, right)
+    case GreaterThan(left, right)                    => less(right, left)
+    case LessThanOrEqual(left, right)    => less(right, left).map(_.copy(isNegated = true))
     case GreaterThanOrEqual(left, right) => less(left, right).map(_.copy(isNegated = true))
     case In(column: Attribute, list) =>
       test(Among, column, list.filterNot(isNullLiteral))
     case InSet(column: Attribute, set) if set.size <= LongestList =>
       test(Among, column, set.toList.filter(_ != null).map(Literal(_, column.dataType)))
     case StartsWith(column: Attribute, value) => test(Prefix, column, Seq(value))
-    case EndsWith(column: Attribute, value) => test(Suffix, column, Seq(value))
-    case Contains(column: Attribute, value) => test(Part, column, Seq(value))
-    case _ => None
+    case EndsWith(column: Attribute, value)   => test(Suffix, column, Seq(value))
+    case Contains(column: Attribute, value)   => test(Part, column, Seq(value))
+    case _                                    => None
   }
 
   private def less(left: Expression, right: Expression) = (left, right) match {
     case (column: Attribute, value: Literal) => test(Below, column, Seq(value))
     case (value: Literal, column: Attribute) => test(Above, column, Seq(value))
-    case _ => None
+    case _                                   => None
   }
 
   private def test(number: Int, column: Attribute, values: Seq[Expression]): Option[Tested] = {
     val operands = values.flatMap {
       case Literal(value, dataType) if dataType == column.dataType => operand(value, dataType)
-      case _ => None
+      case _                                                       => None
     }
     val isOrdered = Shape.isFlat(column.dataType) && Shape.of(column.dataType).kind != Shape.Opaque
     val fits = isOrdered && values.nonEmpty && operands.size == values.size
@@ -94,24 +94,25 @@ private[teracache] object Predicates {
 
   private def isNullLiteral(value: Expression) = value match {
     case Literal(null, _) => true
-    case _ => false
+    case _                => false
   }
 
   private def number(bits: Long) = Some(ByteBuffer.allocate(8).putLong(bits).array)
 
-  private def operand(value: Any, dataType: DataType): Option[Array[Byte]] = (value, dataType) match {
-    case (it: Boolean, _) => number(if (it) 1 else 0)
-    case (it: Byte, _) => number(it.toLong)
-    case (it: Short, _) => number(it.toLong)
-    case (it: Int, _) => number(it.toLong)
-    case (it: Long, _) => number(it)
-    case (it: Float, _) => number(java.lang.Float.floatToRawIntBits(it).toLong)
-    case (it: Double, _) => number(java.lang.Double.doubleToRawLongBits(it))
-    case (it: UTF8String, _) => Some(it.getBytes)
-    case (it: Array[Byte], _) => Some(it)
-    case (it: Decimal, kind: DecimalType) if it.scale <= kind.scale =>
-      val unscaled = it.toJavaBigDecimal.setScale(kind.scale).unscaledValue
-      if (unscaled.bitLength < 64) number(unscaled.longValue) else None
-    case _ => None
-  }
+  private def operand(value: Any, dataType: DataType): Option[Array[Byte]] =
+    (value, dataType) match {
+      case (it: Boolean, _)     => number(if (it) 1 else 0)
+      case (it: Byte, _)        => number(it.toLong)
+      case (it: Short, _)       => number(it.toLong)
+      case (it: Int, _)         => number(it.toLong)
+      case (it: Long, _)        => number(it)
+      case (it: Float, _)       => number(java.lang.Float.floatToRawIntBits(it).toLong)
+      case (it: Double, _)      => number(java.lang.Double.doubleToRawLongBits(it))
+      case (it: UTF8String, _)  => Some(it.getBytes)
+      case (it: Array[Byte], _) => Some(it)
+      case (it: Decimal, kind: DecimalType) if it.scale <= kind.scale =>
+        val unscaled = it.toJavaBigDecimal.setScale(kind.scale).unscaledValue
+        if (unscaled.bitLength < 64) number(unscaled.longValue) else None
+      case _ => None
+    }
 }

@@ -11,8 +11,11 @@ import org.apache.spark.sql.types.{DataType, IntegerType}
 import org.apache.spark.sql.vectorized.{ColumnVector, ColumnarBatch}
 
 /** Some `columns` of a table's batches, as rows. Generated code takes its `cursors` instead. */
-private[teracache] final class Scan(batches: RDD[CachedBatch], columns: Array[Int], types: Array[DataType])
-    extends RDD[InternalRow](batches) {
+private[teracache] final class Scan(
+    batches: RDD[CachedBatch],
+    columns: Array[Int],
+    types: Array[DataType]
+) extends RDD[InternalRow](batches) {
   override protected def getPartitions: Array[Partition] = firstParent[CachedBatch].partitions
 
   override def compute(split: Partition, task: TaskContext): Iterator[InternalRow] =

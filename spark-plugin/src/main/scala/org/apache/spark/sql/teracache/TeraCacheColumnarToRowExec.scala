@@ -63,7 +63,8 @@ final case class TeraCacheColumnarToRowExec(child: SparkPlan)
     val values = output.zip(readers).map { case (column, reader) =>
       ValueCode(ctx, reader, row, column.dataType, column.nullable)
     }
-    val stop = if (parent.needStopCheck) s"if (shouldStop()) { $done = $index + 1; return; }" else ""
+    val stop =
+      if (parent.needStopCheck) s"if (shouldStop()) { $done = $index + 1; return; }" else ""
     s"""while ($limitNotReachedCond $hasRows()) {
        |  int $count = $cursor.count();
        |  for (int $index = $done; $index < $count; $index++) {

@@ -40,7 +40,8 @@ private[teracache] object ValueCode {
 }
 
 /** A reader's value, in the row whose number is the only field of the input. */
-private[teracache] final case class ReadValue(reader: ColumnReader, dataType: DataType) extends LeafExpression {
+private[teracache] final case class ReadValue(reader: ColumnReader, dataType: DataType)
+    extends LeafExpression {
   override def nullable: Boolean = true
 
   override def eval(input: InternalRow): Any = {

@@ -90,7 +90,7 @@ final class TeraCacheStore(
       case (_, Some(block)) if isFrame(classTag) && FrameBlocks.areColumns(batches) =>
         FrameBlocks.put(admission, block, batches)
       case (Some(_), Some(block)) if isFrame(classTag) => putObjects(block, Kind.OBJECTS, batches)
-      case (None, Some(_)) if isFrame(classTag) => Left(Declined(batches))
+      case (None, Some(_)) if isFrame(classTag)        => Left(Declined(batches))
       case (Some(_), Some(block)) if Primitives.are(classTag) =>
         val arrays = Primitives.pack(values)(classTag)
         putObjects(block, Kind.PRIMITIVES, arrays).left.map(_.map(Primitives.unpack[T](_)))
@@ -139,15 +139,16 @@ final class TeraCacheStore(
     val disk = env.blockManager.diskStore
     def open() =
       if (disk.contains(blockId)) disk.getBytes(blockId).toInputStream() else read().toInputStream()
-    val outcome = origin(blockId, memoryMode, implicitly[ClassTag[T]]).toRight(Declined(())).flatMap { block =>
-      var opened = Option.empty[java.io.InputStream]
-      val pieces = () => {
-        opened = Some(open())
-        SerializedPieces.of(opened.get)
+    val outcome =
+      origin(blockId, memoryMode, implicitly[ClassTag[T]]).toRight(Declined(())).flatMap { block =>
+        var opened = Option.empty[java.io.InputStream]
+        val pieces = () => {
+          opened = Some(open())
+          SerializedPieces.of(opened.get)
+        }
+        try admission.putBytes(block, ())(pieces, Records.closing(_)(_ => ()))
+        finally opened.foreach(_.close())
       }
-      try admission.putBytes(block, ())(pieces, Records.closing(_)(_ => ()))
-      finally opened.foreach(_.close())
-    }
     outcome.left.forall(!_.isOverQuota && super.putBytes[T](blockId, size, memoryMode, read))
   }
 
@@ -161,7 +162,7 @@ final class TeraCacheStore(
     val all = read(blockId).flatMap(_.left.toOption).orElse(super.getValues(blockId))
     for (records <- all) yield blockId match {
       case id: RDDBlockId if isPlanned(id) && !holdsFrame(id) => probe.mutations.guard(id, records)
-      case _ => records
+      case _                                                  => records
     }
   }
 
