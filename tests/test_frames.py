@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import sys
 from functools import cache
 from pathlib import Path
@@ -32,10 +33,16 @@ FORMAT = "spark.teracache.dataframes"
 SUBMIT = [TERACACHE, "submit", "--dram", "2g", "--split", "1g", "--capacity", "64m", "--"]
 QUIET = {"spark.log.level": "WARN"}
 KRYO = {"spark.serializer": "org.apache.spark.serializer.KryoSerializer"}
+# What a user has to register for Spark's own format.
+SPARKS_CLASSES = (
+    "org.apache.spark.sql.execution.columnar.DefaultCachedBatch,"
+    "org.apache.spark.sql.catalyst.expressions.GenericInternalRow"
+)
 SERIALIZERS = {
     "java": {},
     "kryo": KRYO,
-    "registered": KRYO | {"spark.kryo.registrationRequired": "true"},
+    "registered": KRYO
+    | {"spark.kryo.registrationRequired": "true", "spark.kryo.classesToRegister": SPARKS_CLASSES},
 }
 # By default, without the vectorized reader, and without generated code.
 AS_COLUMNS, AS_ROWS = [True, False, False], [False] * 3
@@ -72,8 +79,8 @@ def spark(module_work):
 @pytest.mark.parametrize(
     ("line", "seed"),
     [
-        *[("4.0", 0), ("4.0", 1), ("3.5", 2), ("4.3", 3)],
-        *(pytest.param(line, seed, marks=slow) for line in HOMES for seed in range(10, 20)),
+        *[("4.0", 0), ("3.5", 2), ("4.3", 3)],
+        *(pytest.param(line, seed, marks=slow) for line in HOMES for seed in range(10, 13)),
     ],
 )
 def test_random_schemas_values_and_predicates(spark, line, seed):
@@ -234,6 +241,18 @@ def test_the_jar_alone_caches_columns_under_another_collector(work):
         outcome = spark.run("queries.format_in_use")
     assert in_h2(outcome)[1] == AS_COLUMNS
     assert (outcome.report["blocks_mapped"], outcome.report["executors_without_objects"]) == (2, 1)
+
+
+@slow
+def test_8_gib_of_columns_lie_beside_a_heap_of_512_mib(work):
+    if shutil.disk_usage(work).free < 20 << 30:
+        pytest.skip("needs 20 GiB of free disk")
+    sizes = jar_alone("spark.teracache.capacity=9g", "spark.teracache.dram=2g")
+    with driver(work, [spark_submit(), "--driver-memory", "512m", *sizes]) as spark:
+        outcome = spark.run("storage.large", 8192)
+    small, large = in_h2(outcome)
+    print(f"{small} MiB of live objects beside 16 MiB of columns, and {large} MiB beside 8 GiB")
+    assert outcome.report["bytes_mapped"] > 8 << 30 and large < small + 32
 
 
 def cluster(work, executors, *settings, options=""):

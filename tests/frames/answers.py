@@ -39,7 +39,10 @@ def each_reader(spark):
 
 
 def is_read_as_columns(frame):
-    return find(frame.where("id % 2 = 0"), READER) is not None
+    query = frame.where("id % 2 = 0").select("id")
+    # An adaptive plan gets its readers when it runs.
+    query.collect()
+    return find(query, READER) is not None
 
 
 def where(predicate):

@@ -17,7 +17,7 @@ from tests.frames.answers import (
     whole,
 )
 from tests.frames.predicates import predicate
-from tests.frames.tables import columns_of, every_type, flat, table
+from tests.frames.tables import columns_of, every_type, flat, table, user_defined
 
 
 def _numbers(spark, count=10_000):
@@ -33,6 +33,9 @@ def files(spark, source, seed):
     spark.conf.set(f"spark.sql.{source}.filterPushdown", False)
     spark.conf.set(BATCH_SIZE, 250)
     columns, path = columns_of(random, kinds.plain(random)), f"{source}-{seed}"
+    if source == "orc":
+        # With a user-defined type, its reader would give rows.
+        columns = columns[: -len(user_defined(random))]
     parts = ["nullif(INT(id % 2), 0) AS part", "IF(id < 600, 'a', 'b') AS name"]
     written = table(spark, columns, 1200).selectExpr("*", *parts)
     written.write.partitionBy("part", "name").format(source).save(path)

@@ -71,6 +71,17 @@ def too_large(spark, mib, partitions):
     small.check()
 
 
+def large(spark, mib):
+    """The MiB of live objects, beside a small frame and beside one of this size too."""
+    runtime, live = spark._jvm.Runtime.getRuntime(), []
+    for size in (16, mib):
+        answers = _noise(spark, size, size // 128 + 2, size, MEMORY)
+        assert rows_computed(answers.frame) == (size << 20) // 64
+        runtime.gc()
+        live.append((runtime.totalMemory() - runtime.freeMemory()) >> 20)
+    return live
+
+
 def travel(spark):
     """For two executors. One task reads all blocks, and then an executor is decommissioned."""
     context, jvm = spark.sparkContext._jsc.sc(), spark._jvm
