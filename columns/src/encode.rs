@@ -1,7 +1,7 @@
 //! Chooses a column's encoding, and writes it with its bounds. Pure functions.
 
 use crate::header::{Header, Kind};
-use crate::order::{number_key, text_key};
+use crate::order::{instant_key, number_key, text_key};
 use crate::packed::{self, PADDING};
 use rustc_hash::FxHashMap;
 
@@ -128,7 +128,9 @@ impl Writer {
 
     fn bounds<'a>(&mut self, all: impl Iterator<Item = &'a [u8]>) {
         if self.header.has_bounds != 0 {
-            (self.header.low, self.header.high) = least_and_most(all.map(text_key));
+            let is_instant = self.header.kind() == Kind::Instant;
+            let key = |bytes| if is_instant { instant_key(bytes) } else { text_key(bytes) };
+            (self.header.low, self.header.high) = least_and_most(all.map(key));
         }
     }
 

@@ -15,16 +15,20 @@ pub enum Kind {
     Text,
     /// Bytes whose order only Spark knows.
     Opaque,
+    /// A timestamp with nanoseconds: two `i64`s, its microseconds and the rest. It has bounds, but
+    /// its rows are left to Spark.
+    Instant,
 }
 
 impl Kind {
     /// The kind that has this number. It panics on any other.
     pub fn of(number: u8) -> Kind {
-        [Kind::Integer, Kind::Float, Kind::Double, Kind::Text, Kind::Opaque][usize::from(number)]
+        use Kind::*;
+        [Integer, Float, Double, Text, Opaque, Instant][usize::from(number)]
     }
 
     pub(crate) fn is_number(self) -> bool {
-        !matches!(self, Kind::Text | Kind::Opaque)
+        matches!(self, Kind::Integer | Kind::Float | Kind::Double)
     }
 }
 

@@ -20,6 +20,11 @@ pub(crate) fn number_key(kind: Kind, bits: i64) -> i64 {
     }
 }
 
+pub(crate) fn instant_key(bytes: &[u8]) -> i128 {
+    let [micros, nanos]: [i64; 2] = bytemuck::pod_read_unaligned(bytes);
+    (i128::from(micros) << 16) + i128::from(nanos)
+}
+
 /// A greater text never has a smaller key. One of up to [`TEXT_IN_A_KEY`] bytes shares its key with
 /// no other.
 pub(crate) fn text_key(text: &[u8]) -> i128 {

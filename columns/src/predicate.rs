@@ -3,7 +3,7 @@
 
 use crate::column::Column;
 use crate::header::{Header, Kind};
-use crate::order::{TEXT_IN_A_KEY, last_key_with, number_key, text_key};
+use crate::order::{TEXT_IN_A_KEY, instant_key, last_key_with, number_key, text_key};
 use memchr::memmem::Finder;
 use std::ops::RangeInclusive;
 
@@ -79,6 +79,7 @@ impl Predicate<'_> {
             Ok(bits) if kind.is_number() => {
                 (number_key(kind, i64::from_be_bytes(bits)).into(), true)
             }
+            _ if kind == Kind::Instant => (instant_key(operand), true),
             _ => (text_key(operand), operand.len() <= TEXT_IN_A_KEY),
         };
         let (step, none) = (i128::from(is_exact), Keys::new(1, 0));
@@ -105,7 +106,7 @@ impl Predicate<'_> {
         }
         let mut found = vec![0; rows.len()];
         match column.header.kind() {
-            Kind::Opaque => return,
+            Kind::Opaque | Kind::Instant => return,
             Kind::Text if column.is_dictionary() => self.find_codes(column, rows, &mut found),
             Kind::Text => self.find_entries(column, rows, &mut found),
             kind => self.find_numbers(kind, column, rows, &mut found),

@@ -22,7 +22,7 @@ fn number(bytes: &[u8]) -> i64 {
 fn encoded(kind: Kind, rows: &[Value]) -> Vec<u8> {
     let (mut numbers, mut text) = (vec![], vec![]);
     for row in rows {
-        if matches!(kind, Kind::Text | Kind::Opaque) {
+        if matches!(kind, Kind::Text | Kind::Opaque | Kind::Instant) {
             let start = text.len();
             // Some rows share their bytes with an earlier one.
             let earlier = rows[..numbers.len().min(5)].iter().position(|it| it == row);
@@ -52,7 +52,7 @@ fn source(kind: Kind, random: &mut Rng) -> impl Fn(&mut Rng) -> Vec<u8> + use<> 
             Kind::Integer => base.wrapping_add(random.u64(..).unbounded_shr(64 - bits) as i64),
             Kind::Float => ((real as f32).to_bits() as i32).into(),
             Kind::Double => real.to_bits() as i64,
-            Kind::Text | Kind::Opaque => {
+            _ => {
                 let count = random.usize(..=longest);
                 let rest = (0..count).map(|_| [0, b'a', b'b', 0xff][random.usize(..4)]);
                 return prefix.iter().copied().chain(rest).collect();
@@ -73,7 +73,7 @@ fn compare(kind: Kind, one: &[u8], other: &[u8]) -> Ordering {
         _ => f64::from_bits(number(bytes) as u64),
     };
     match kind {
-        Kind::Text | Kind::Opaque => one.cmp(other),
+        _ => one.cmp(other),
         Kind::Integer => number(one).cmp(&number(other)),
         _ => (real(one).partial_cmp(&real(other)))
             .unwrap_or_else(|| real(one).is_nan().cmp(&real(other).is_nan())),
@@ -142,7 +142,7 @@ fn every_value_reads_back_bit_for_bit() {
         let bytes = encoded(kind, &rows);
         let column = open(&bytes);
         let value = |row| match kind {
-            Kind::Text | Kind::Opaque => column.bytes(row).to_vec(),
+            _ => column.bytes(row).to_vec(),
             _ => column.number(row).to_be_bytes().to_vec(),
         };
         let read = |row: usize| (column.nulls(row / 64) >> (row % 64) & 1 == 0).then(|| value(row));
@@ -196,4 +196,19 @@ fn a_row_takes_the_fewest_bits() {
 fn a_program_that_is_cut_short_is_refused() {
     let program = leaf(IN, false, &[b"abc".into()]);
     assert!((0..program.len()).all(|len| Filter::parse(&program[..len]).is_none()));
+}
+
+#[test]
+fn instants_have_bounds_to_the_nanosecond() {
+    let instant = |micros: i64, nanos: i64| [micros.to_le_bytes(), nanos.to_le_bytes()].concat();
+    let rows = [Some(instant(-1, 999)), None, Some(instant(256, 1))];
+    let bytes = encoded(Kind::Instant, &rows);
+    let may_match = |test, micros, nanos| {
+        let head = [test, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 16];
+        let program = [&head[..], &instant(micros, nanos)].concat();
+        Filter::parse(&program).unwrap().may_match(&[Header::read(&bytes)])
+    };
+    assert!(may_match(BELOW, 0, 0) && may_match(ABOVE, 256, 0) && may_match(IN, 1, 500));
+    assert!(!may_match(BELOW, -1, 999) && !may_match(ABOVE, 256, 1) && !may_match(IN, -1, 998));
+    assert_eq!(open(&bytes).bytes(2), instant(256, 1));
 }

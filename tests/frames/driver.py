@@ -13,6 +13,7 @@ SETTINGS = {
     # Casts of random numbers wrap around.
     "spark.sql.ansi.enabled": "false",
     "spark.sql.timeType.enabled": "true",
+    "spark.sql.timestampNanosTypes.enabled": "true",
     "spark.sql.collation.trim.enabled": "true",
     "spark.sql.parquet.datetimeRebaseModeInWrite": "CORRECTED",
     "spark.sql.parquet.int96RebaseModeInWrite": "CORRECTED",

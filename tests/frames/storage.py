@@ -92,6 +92,9 @@ def travel(spark):
         places = holders(cached[-1].frame)
         assert all(len(it) == level.replication for it in places), places
         assert len(set.union(*places)) == 2, places
+    # Spark moves no block that the other executor has already.
+    for _ in REPLICATED:
+        cached.pop().frame.unpersist(blocking=True)
     leaving = context.getExecutorIds().head()
     why = jvm.org.apache.spark.scheduler.ExecutorDecommissionInfo(
         "a test", jvm.scala.Option.empty()

@@ -3,16 +3,33 @@
 Exclusions = dict[str, dict[str, str]]
 
 _FITS = "shrinks Spark's memory and expects blocks not to fit, but H2 has its own capacity"
+_SKIPS = "expects no batch to be skipped, since Spark's bounds cannot, and ours can"
 
 FAIL_WITH_PLUGIN: Exclusions = {
     "DistributedSuite": {
         "compute without caching when no partitions fit in memory": _FITS,
         "compute when only some partitions fit in memory": _FITS,
     },
+    "sql.execution.columnar.PartitionBatchPruningSuite": {
+        "SELECT _1 FROM pruningBinaryData WHERE _1 == binary(chr(1))": _SKIPS,
+        f"SELECT key FROM pruningData WHERE key IN {tuple(range(1, 31))}": _SKIPS,
+    },
 }
 
 # By Spark line: what fails there besides.
-FAIL_ON_LINE: dict[str, Exclusions] = {}
+_ON_SPARK_4: Exclusions = {
+    "sql.CachedTableSuite": {
+        "SPARK-35332: Make cache plan disable configs configurable - check AQE": (
+            "expects no RowToColumnar on the cached plan, which Spark adds if a format takes columns"
+        ),
+    },
+    "sql.execution.columnar.InMemoryColumnarQuerySuite": {
+        "SPARK-22348: table cache should do partition batch pruning (whole-stage-codegen on)": (
+            "expects the scan right under the filter, where our reader stands between them"
+        ),
+    },
+}
+FAIL_ON_LINE: dict[str, Exclusions] = {"4.0": _ON_SPARK_4, "4.3": _ON_SPARK_4}
 
 
 def excluded(suite: str, line: str) -> dict[str, str]:

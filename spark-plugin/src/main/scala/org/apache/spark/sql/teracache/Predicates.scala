@@ -60,7 +60,8 @@ private[teracache] final class Predicates(table: Seq[Attribute]) extends Predica
       case Literal(value, dataType) if dataType == column.dataType => operand(value, dataType)
       case _                                                       => None
     }
-    val isOrdered = Shape.isFlat(column.dataType) && Shape.of(column.dataType).kind != Shape.Opaque
+    val kind = Shape.of(column.dataType).kind
+    val isOrdered = kind == Shape.Instant || Shape.isFlat(column.dataType) && kind != Shape.Opaque
     val fits = isOrdered && values.nonEmpty && operands.size == values.size
     places.get(column.exprId).filter(_ => fits).map(Tested(number, false, _, operands))
   }
@@ -110,6 +111,8 @@ private[teracache] object Predicates {
       case (it: Double, _)      => number(java.lang.Double.doubleToRawLongBits(it))
       case (it: UTF8String, _)  => Some(it.getBytes)
       case (it: Array[Byte], _) => Some(it)
+      case _ if value != null && Shape.of(dataType).kind == Shape.Instant =>
+        Some(UnsafeProjection.create(Seq(Literal(value, dataType)))(EmptyRow).getBinary(0))
       case (it: Decimal, kind: DecimalType) if it.scale <= kind.scale =>
         val unscaled = it.toJavaBigDecimal.setScale(kind.scale).unscaledValue
         if (unscaled.bitLength < 64) number(unscaled.longValue) else None

@@ -23,6 +23,7 @@ private[teracache] object Shape {
   final val Double = 2
   final val Text = 3
   final val Opaque = 4
+  final val Instant = 5
 
   def sqlType(dataType: DataType): DataType = dataType match {
     case udt: UserDefinedType[_] => sqlType(udt.sqlType)
@@ -41,13 +42,14 @@ private[teracache] object Shape {
     case StringType | BinaryType => Shape(Text, 0, 0)
     case other =>
       CodeGenerator.javaType(other) match {
-        case "boolean" | "byte" => number(Integer, 1)
-        case "short"            => number(Integer, 2)
-        case "int"              => number(Integer, 4)
-        case "long"             => number(Integer, 8)
-        case "float"            => number(Float, 4)
-        case "double"           => number(Double, 8)
-        case _                  => Shape(Opaque, 0, 0)
+        case "boolean" | "byte"                     => number(Integer, 1)
+        case "short"                                => number(Integer, 2)
+        case "int"                                  => number(Integer, 4)
+        case "long"                                 => number(Integer, 8)
+        case "float"                                => number(Float, 4)
+        case "double"                               => number(Double, 8)
+        case it if it.endsWith("TimestampNanosVal") => Shape(Instant, 0, 16)
+        case _                                      => Shape(Opaque, 0, 0)
       }
   }
 
