@@ -160,7 +160,7 @@ def test_saved_results_open_beside_those_of_other_workloads(work):
     cpu = json.loads(SAVED.read_text())["runs"][0]["steps"]["Q1"][1]["cpu"]
     assert re.search(rf"Q1 +TeraCache +{cpu:.3f} ", output) and "All answers equal" in output
     page = (work / "report.html").read_text()
-    assert "<td>Q22</td>" in page and "<td>Arrow</td>" in page and 'class="bar"' in page
+    assert "<td>Q22</td>" in page and "<td>df.cache()</td>" in page and 'class="bar"' in page
 
 
 @pytest.mark.parametrize(("old", "words"), [(b'"cpu": 0', ["cpu"]), (b'"Q7"', ["`steps`"])])

@@ -20,7 +20,7 @@ FAIL_WITH_PLUGIN: Exclusions = {
 _ON_SPARK_4: Exclusions = {
     "sql.CachedTableSuite": {
         "SPARK-35332: Make cache plan disable configs configurable - check AQE": (
-            "expects no RowToColumnar on the cached plan, which Spark adds if a format takes columns"
+            "expects no RowToColumnar, which Spark adds for any format that takes columns"
         ),
     },
     "sql.execution.columnar.InMemoryColumnarQuerySuite": {
