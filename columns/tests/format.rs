@@ -52,7 +52,7 @@ fn source(kind: Kind, random: &mut Rng) -> impl Fn(&mut Rng) -> Vec<u8> + use<> 
             Kind::Integer => base.wrapping_add(random.u64(..).unbounded_shr(64 - bits) as i64),
             Kind::Float => ((real as f32).to_bits() as i32).into(),
             Kind::Double => real.to_bits() as i64,
-            _ => {
+            Kind::Text | Kind::Opaque | Kind::Instant => {
                 let count = random.usize(..=longest);
                 let rest = (0..count).map(|_| [0, b'a', b'b', 0xff][random.usize(..4)]);
                 return prefix.iter().copied().chain(rest).collect();
@@ -73,7 +73,7 @@ fn compare(kind: Kind, one: &[u8], other: &[u8]) -> Ordering {
         _ => f64::from_bits(number(bytes) as u64),
     };
     match kind {
-        _ => one.cmp(other),
+        Kind::Text | Kind::Opaque | Kind::Instant => one.cmp(other),
         Kind::Integer => number(one).cmp(&number(other)),
         _ => (real(one).partial_cmp(&real(other)))
             .unwrap_or_else(|| real(one).is_nan().cmp(&real(other).is_nan())),
@@ -142,7 +142,7 @@ fn every_value_reads_back_bit_for_bit() {
         let bytes = encoded(kind, &rows);
         let column = open(&bytes);
         let value = |row| match kind {
-            _ => column.bytes(row).to_vec(),
+            Kind::Text | Kind::Opaque | Kind::Instant => column.bytes(row).to_vec(),
             _ => column.number(row).to_be_bytes().to_vec(),
         };
         let read = |row: usize| (column.nulls(row / 64) >> (row % 64) & 1 == 0).then(|| value(row));
