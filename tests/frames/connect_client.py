@@ -20,7 +20,7 @@ def main():
     frame.unpersist(blocking=True)
     spark.sql(f"CACHE TABLE numbers AS {SOURCE}")
     assert answer(spark.table("numbers")) == expected
-    spark.table("numbers").explain()
+    spark.table("numbers").where("id > 100").explain()
     spark.stop()
 
 

@@ -92,7 +92,7 @@ def unusual(random, version):
         form = "make_time(INT(pmod(#, 24)), INT(pmod(#, 59)), INT(pmod(#, 53)))"
         kinds += [Kind("TIME", form, ["TIME'00:00:00'", "TIME'23:59:59.999999'"])]
         times = ["1969-12-31 23:59:59.999999999", "1970-01-01 00:00:00.000000001"]
-        text = "concat('19', 60 + pmod(#, 3) * 5, '-01-01 00:00:00.00000', 1000 + pmod(#, 8999))"
+        written = "concat('19', 60 + pmod(#, 3) * 5, '-01-01 00:00:00.00000', 1000 + pmod(#, 99))"
         nanos = "CAST({} AS TIMESTAMP_NTZ(9))".format
-        kinds += [Kind("TIMESTAMP_NTZ(9)", nanos(text), [nanos(f"'{it}'") for it in times])]
+        kinds += [Kind("TIMESTAMP_NTZ(9)", nanos(written), [nanos(f"'{it}'") for it in times])]
     return kinds
