@@ -181,7 +181,7 @@ object Serialized {
       assert(rows.hasNext)
       SparkEnv.get.blockManager.releaseLock(RDDBlockId(columns.id, 0), Some(TaskContext.get()))
       replace(columns)
-      Iterator((0 until Rows).count(rows.next().getLong(0) == _))
+      Iterator(rows.take(Rows).zipWithIndex.count(it => it._1.getLong(0) == it._2))
     }
     assert(right.sum() == Rows, "a reader saw another block's bytes")
     checkAllIsFree()
@@ -192,11 +192,11 @@ object Serialized {
   /** A thread takes over in the middle of a batch, after the task has ended. */
   private def lateScanner(sc: SparkContext): Unit = {
     scan(sc).foreachPartition { rows =>
-      rows.next()
+      assert(rows.hasNext && rows.next().getLong(0) == 0)
       escapedRows = rows
     }
     replace(columns)
-    val outcome = Try(escapedRows.next().getLong(0))
+    val outcome = Try(escapedRows.hasNext)
     assert(outcome.failed.toOption.exists(_.getMessage.contains("within the task")), outcome)
     checkAllIsFree()
   }
