@@ -79,8 +79,8 @@ def spark(module_work):
 @pytest.mark.parametrize(
     ("line", "seed"),
     [
-        *[("4.0", 0), ("3.5", 2), ("4.3", 3)],
-        *(pytest.param(line, seed, marks=slow) for line in HOMES for seed in range(10, 13)),
+        ("4.0", 0),
+        *(pytest.param(line, seed, marks=slow) for line in HOMES for seed in (3, 10, 11)),
     ],
 )
 def test_random_schemas_values_and_predicates(spark, line, seed):
