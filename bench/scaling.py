@@ -28,6 +28,7 @@ def measure(ratio: int) -> launch.Result:
     if shutil.disk_usage(WORK).free < (needed := capacity(ratio) + SPARE_DISK):
         sys.exit(f"A ratio of {ratio} needs {needed // GIB} GiB of free disk; give lower ones")
     sizes = ["--dram", f"{DRAM}b", "--split", "512m", "--capacity", f"{capacity(ratio)}b"]
+    sizes += ["--objects", f"{capacity(ratio)}b"]
     setup = launch.Setup("TeraCache", sizes, jvm_options=" ".join(JVM.options))
     return launch.scan(setup, "vectors", ratio * DRAM // RECORD_BYTES, PASSES) | {"ratio": ratio}
 
@@ -57,7 +58,7 @@ def main() -> None:
     if len(ratios) > 1:
         capacities = [capacity(run["ratio"]) / GIB for run in runs]
         slope = linear_regression(capacities, [run["own_bytes"] / MIB for run in runs]).slope
-        print(f"Each GiB of capacity costs {slope:.0f} MiB of DRAM")
+        print(f"Each GiB cached costs {slope:.0f} MiB of DRAM")
     launch.save("scaling", runs)
 
 

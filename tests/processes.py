@@ -88,13 +88,12 @@ def succeeded(process):
 
 
 def java_command(
-    jvm, program, *arguments, options=(), sizes=SMALL, controls=False, early=None, jar=PLUGIN
+    jvm, program, *arguments, options=(), sizes=SMALL, controls=False, early=False, jar=PLUGIN
 ):
-    """With `controls`, the agent is the one whose safeguards can be switched off. `early` overrules
-    the command on whether the JVM loads it by -agentpath."""
-    given = succeeded(run([TERACACHE, "jvm-flags", *sizes], JAVA_HOME=jvm.home)).stdout.split()
-    flags = [flag for flag in given if not flag.startswith("-agentpath")]
-    if early or (early is None and flags != given):
+    """With `controls`, the agent is the one whose safeguards can be switched off. With `early`, the
+    JVM loads it by -agentpath."""
+    flags = succeeded(run([TERACACHE, "jvm-flags", *sizes], JAVA_HOME=jvm.home)).stdout.split()
+    if early:
         flags += [f"-agentpath:{AGENT_WITH_CONTROLS if controls else AGENT}"]
     if controls:
         flags += [f"-Dteracache.library={AGENT_WITH_CONTROLS}"]

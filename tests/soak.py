@@ -18,6 +18,8 @@ SIZES = ["--dram", "1g", "--split", "320m", "--capacity", "224m"]
 PAGED = ["--dram", "330m", *SIZES[2:]]
 # The crowd fills the cache, and so runs alone. Its DR2 holds about half of that.
 CROWDED = ["--dram", "700m", "--split", "320m", "--capacity", "160m"]
+# Regions have 4 MiB, and the arrays of `Carriers` up to 24.
+EXCHANGING = ["--dram", "1g", "--split", "320m", "--capacity", "256m"]
 
 
 def parts_of(jvm):
@@ -28,6 +30,7 @@ def parts_of(jvm):
     else:
         yield "plain", SIZES, LOADS, False
     yield "verified", SIZES, LOADS, True
+    yield "carriers", EXCHANGING, ["Carriers", "Stress"], "wide" in jvm.layout
     yield "crowd", CROWDED, ["Crowd"], False
 
 

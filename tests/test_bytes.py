@@ -7,7 +7,6 @@ import pytest
 
 from bench.checkout import ROOT, spark_submit
 from bench.common import conf, local_options
-from bench.jdks import Jvm
 from tests.processes import (
     AGENT_WITH_CONTROLS,
     JAR_ALONE,
@@ -95,15 +94,15 @@ def test_required_still_fails_without_the_object_space(work, quick_start):
     assert process.returncode != 0 and "TeraCache is required and cannot run" in process.stderr
 
 
-@pytest.mark.parametrize("jvm", [Jvm(21)], ids=str)
-def test_executors_without_the_object_space_fetch_and_replicate_bytes(work, jvm, quick_start):
+def test_executors_without_the_object_space_fetch_and_replicate_bytes(work, quick_start):
     settings = [*JAR_ALONE, "spark.locality.wait=1h", "spark.teracache.capacity=64m"]
-    how = {"master": "local-cluster[2,1,1024]", "JAVA_HOME": jvm.home, **cluster_home(work)}
+    settings += ["spark.executor.extraJavaOptions=-XX:+UseStringDeduplication"]
+    how = {"master": "local-cluster[2,1,1024]", **cluster_home(work)}
     process = spark_cases(work, [spark_submit()], "bytes_travel", settings=settings, **how)
     figures = report_of(work, process, "bytes_travel")
     assert (figures["executors_without_objects"], figures["blocks_mapped"]) == (2, 4 + 8)
     logs = process.stderr + "".join(it.read_text() for it in work.glob("spark/work/*/*/stderr"))
-    assert logs.count(BYTES_ONLY) == logs.count("spark.teracache.agentPath") == 1
+    assert logs.count(BYTES_ONLY) == logs.count("UseStringDeduplication conflicts") == 1
 
 
 def test_thirty_two_tasks_fill_read_evict_unpersist_fail_and_are_cancelled(work):

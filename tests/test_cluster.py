@@ -105,8 +105,9 @@ def test_dynamic_allocation(work, master):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("jvm", [Jvm(21)], ids=str)
-def test_executors_on_jdk_21_load_the_library_that_the_operator_names(work, jvm):
-    settings = [*ONLY_THE_JAR, f"spark.teracache.agentPath={AGENT}"]
+@pytest.mark.parametrize("named", [[], [f"spark.teracache.agentPath={AGENT}"]], ids=len)
+def test_executors_on_jdk_21_need_only_the_jar(work, jvm, named):
+    settings = [*ONLY_THE_JAR, *named]
     how = {"master": "local-cluster[1,1,1024]", "JAVA_HOME": jvm.home, **cluster_home(work)}
     process = spark_cases(work, [spark_submit()], "plain", settings=settings, **how)
     assert report_of(work, process, "plain")["blocks_mapped"] == 4
@@ -160,7 +161,7 @@ def test_executors_that_could_have_no_h2_keep_their_options(setting, remedy):
 
 
 @pytest.mark.parametrize("jvm", [Jvm(21)], ids=str)
-def test_jdk_21_needs_the_operator_to_name_the_library(jvm):
-    assert "spark.teracache.agentPath" in launched("yarn", jvm=jvm)["refused"]
+def test_executors_get_a_library_only_if_the_operator_names_one(jvm):
+    assert "-agentpath" not in launched("yarn", jvm=jvm)[OPTIONS]
     settings = launched("yarn", "teracache.agentPath=/a b/agent.so", jvm=jvm)
     assert "-agentpath:/a b/agent.so" in shlex.split(settings[OPTIONS])

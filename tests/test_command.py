@@ -170,18 +170,24 @@ def test_the_shells_get_the_same_settings(teracache, work, shell):
 
 
 @pytest.mark.parametrize("has_release_file", [True, False])
-@pytest.mark.parametrize(("version", "agents"), [("17.0.2", 0), ("21", 1), ("25-ea", 0)])
-def test_only_jdk_21_gets_the_agent_and_only_once(
-    teracache, work, version, agents, has_release_file
+@pytest.mark.parametrize(("version", "count"), [("17.0.2", 0), ("21", 0), ("25-ea", 1)])
+def test_only_a_jdk_that_would_warn_is_allowed_the_library(
+    teracache, work, version, count, has_release_file
 ):
     (work / "bin/java").write_text(f"#!/bin/sh\necho 'openjdk version \"{version}\"' >&2\n")
     if has_release_file:
         (work / "release").write_text(f'JAVA_VERSION_DATE="1"\nJAVA_VERSION="{version}"\n')
     else:
         (work / "bin/java").chmod(0o755)
-    (work / "conf/spark-defaults.conf").write_text(teracache("conf", JAVA_HOME=work).stdout)
-    options = settings(teracache("conf", JAVA_HOME=work))["spark.driver.extraJavaOptions"]
-    assert options.count("-agentpath") == options.count(f'"-agentpath:{AGENT}"') == agents
+    options = succeeded(teracache("jvm-flags", JAVA_HOME=work)).stdout
+    assert options.count("--enable-native-access") == count and "-agentpath" not in options
+
+
+def test_the_agent_that_earlier_lines_of_conf_name_is_left_out(teracache, work):
+    key = "spark.driver.extraJavaOptions"
+    options = settings(teracache("conf"))[key]
+    (work / "conf/spark-defaults.conf").write_text(f'{key} {options} "-agentpath:{AGENT}"\n')
+    assert settings(teracache("conf"))[key] == options
 
 
 def test_the_exit_code_is_sparks(teracache):

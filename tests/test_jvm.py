@@ -115,13 +115,14 @@ def test_the_last_ditch_collection_leaves_the_carriers(work, jvm):
 
 @pytest.mark.parametrize("jvm", [Jvm(21), Jvm(25)], ids=str)
 def test_it_moves_them_unless_they_are_guarded(work, jvm):
-    case, failure = ["Cases", "Collector.lastDitch"], "the collector has moved the cache|SIGSEGV"
-    if jvm.release == 25:
-        return fails_without("Carriers", failure, work, *case, jvm=jvm)
-    # The safeguard of JDK 21 is to refuse carriers that -agentpath has not taken early.
-    succeeded(java(work, *case, jvm=jvm, without="SelfTest"))
-    process = java(work, *case, jvm=jvm, without="Carriers,SelfTest", early=False)
-    assert process.returncode != 0 and re.search(failure, process.stdout + process.stderr)
+    failure = "the collector has moved the cache|SIGSEGV"
+    fails_without("Carriers", failure, work, "Cases", "Collector.lastDitch", jvm=jvm)
+
+
+@pytest.mark.parametrize("jvm", [Jvm(21)], ids=str)
+def test_a_retagged_carrier_is_not_freed_with_the_array_below_it(work, jvm):
+    case = ["Cases", "Collector.neighbourOfTheReserveDies"]
+    fails_without("Neighbours", f"the collector has moved the cache|{WILD}", work, *case, jvm=jvm)
 
 
 NESTED = {"options": ["-XX:MaxMetaspaceSize=24m"]}

@@ -196,9 +196,9 @@ def test_a_mishap_leaves_nothing_behind(report, name):
     assert (figures["bytes_held"], figures["blocks_refused"]) == (0, {})
 
 
-def test_an_array_larger_than_a_carrier_is_cached_and_counted_by_spark(report):
-    assert report("large_array")["blocks_mapped"] == 1
-    assert report("large_array")["blocks_refused"] == {"object_too_large": 1}
+def test_an_array_larger_than_a_g1_region_is_cached_in_h2(report):
+    figures = report("large_array")
+    assert (figures["blocks_mapped"], figures["blocks_refused"]) == (2, {})
 
 
 @pytest.mark.slow

@@ -60,18 +60,15 @@ def test_a_heap_on_a_file_is_refused(work):
     assert "-XX:AllocateHeapAt conflicts" in refusal(work, options=[f"-XX:AllocateHeapAt={work}"])
 
 
-@pytest.mark.parametrize("jvm", [Jvm(21)], ids=str)
-def test_jdk_21_is_refused_without_the_agent_on_its_command_line(work, jvm):
-    # This case has taken the lowest regions by the time that it starts H2.
-    process = java(work, "Cases", "Collector.lastDitch", jvm=jvm, early=False)
-    assert "JDK 21 needs -agentpath" in process.stderr
+@EACH_JDK
+def test_the_agent_may_be_on_the_command_line(work, jvm):
+    succeeded(java(work, "Cases", "Collector.lastDitch", jvm=jvm, early=True))
 
 
-@pytest.mark.parametrize("jvm", [Jvm(21)], ids=str)
 @pytest.mark.parametrize(("split", "capacity"), [("512m", "32m"), ("32m", "512m")])
-def test_jdk_21_gets_the_lowest_regions_whichever_part_is_larger(work, jvm, split, capacity):
+def test_h1_or_the_reserve_may_be_the_larger_part(work, split, capacity):
     sizes = ["--dram", "1g", "--split", split, "--capacity", capacity]
-    succeeded(java(work, "Cases", "Identity.singletons", jvm=jvm, sizes=sizes))
+    succeeded(java(work, "Cases", "Identity.singletons", sizes=sizes))
 
 
 @pytest.mark.parametrize("safeguard", ["Singletons", "Referents"])

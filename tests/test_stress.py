@@ -9,7 +9,7 @@ import pytest
 
 from bench.jdks import PACKAGES, Jvm, layouts_of
 from tests.processes import EACH_JDK, STALE, VERIFY, fails_without, java, succeeded
-from tests.soak import CROWDED, LOADS, PAGED, SIZES
+from tests.soak import CROWDED, EXCHANGING, LOADS, PAGED, SIZES
 
 QUICK = [Jvm(17), Jvm(17, "wide"), Jvm(21), Jvm(25, "compact"), Jvm(25, "compact-wide")]
 ALL = [
@@ -55,6 +55,13 @@ def test_thirty_two_threads_use_both_spaces(work, jvm):
     events = [f"{verb}_{kind}" for verb in ["stored", "read"] for kind in ["OBJECTS", "BYTES"]]
     events += ["evicted", "cancelled", "failed", "read_after_removal"]
     assert all(counts.get(event, 0) > 0 for event in events), counts
+
+
+@pytest.mark.parametrize("jvm", [Jvm(17), Jvm(21), Jvm(25, "compact")], ids=str)
+def test_carriers_come_and_go_while_collections_run(work, jvm):
+    how = {"jvm": jvm, "options": [VERIFY], "sizes": EXCHANGING}
+    process = succeeded(java(work, "Turmoil", 8, 1, "Carriers", "Stress", **how))
+    assert json.loads(process.stdout)["large_arrays"] > 0
 
 
 def test_stress_with_mixed_collections(work):

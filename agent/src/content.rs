@@ -60,6 +60,10 @@ impl Spaces for ThisJvm {
         spaces::usage(self.0)
     }
 
+    fn usage_by_objects(&self) -> Option<SpaceUsage> {
+        spaces::usage_by_objects(self.0)
+    }
+
     fn cycle_time(&self) -> Duration {
         collector::cycle_time()
     }

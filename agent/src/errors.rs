@@ -16,12 +16,6 @@ pub enum Error {
     Flags(#[from] Conflict),
     #[error("JDK {0} is not supported; set JAVA_HOME to a JDK {RELEASES}")]
     Release(u32),
-    #[error(
-        "JDK {0} needs -agentpath with TeraCache's library, before any other agent; take the \
-         options from `teracache submit` or `teracache conf`, run with the same JAVA_HOME, or \
-         set spark.teracache.agentPath"
-    )]
-    NeedsAgentPath(u32),
     #[error(transparent)]
     Open(#[from] OpenError),
     #[error("cannot map the cache file: {0}; lower the capacity, or raise vm.max_map_count")]

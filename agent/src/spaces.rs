@@ -4,7 +4,7 @@
 use crate::errors::{Error, Result};
 use jvm_bridge::Cache;
 use jvm_bridge::hotspot::HotSpot;
-use region_heap::{ByteSpace, Pool};
+use region_heap::{ByteSpace, Pool, Usage};
 use std::sync::OnceLock;
 use store::SpaceUsage;
 
@@ -46,4 +46,19 @@ pub fn usage(pool: &Pool) -> SpaceUsage {
         pinned: objects.pinned as u64,
         freed: pool.freed() as u64,
     }
+}
+
+/// How the object space uses its own limit, if that is below the capacity.
+pub fn usage_by_objects(pool: &Pool) -> Option<SpaceUsage> {
+    let heap = objects().ok()?.heap();
+    let Usage { live, waiting, pinned, freed } = heap.usage();
+    let [capacity, live, waiting, pinned, freed] =
+        [heap.limit(), live, waiting, pinned, freed].map(|it| it as u64);
+    (heap.limit() < pool.capacity()).then_some(SpaceUsage {
+        capacity,
+        live,
+        waiting,
+        pinned,
+        freed,
+    })
 }

@@ -3,26 +3,36 @@
 use crate::errors::{Error, Result};
 use crate::gc::h1::{self, H1};
 use crate::gc::trials::Trials;
-use crate::gc::{classes, collector, exit, pauses};
+use crate::gc::{classes, collector, pauses};
 use crate::spaces::{self, ObjectSpace};
 use crate::{split, threads};
 use jni::JNIEnv;
 use jvm_bridge::hotspot::{Callbacks, Cause, HandleBlocks, HotSpot, Marking, Monitors};
 use jvm_bridge::{Cache, Safeguard};
-use policy::Size;
-use region_heap::{CacheFile, Heap, Pool};
+use policy::{DiskShare, Size};
+use region_heap::{CacheFile, Capacity, Heap, Pool};
 use std::path::Path;
 use std::sync::OnceLock;
 
 /// Why the object space failed after the file was mapped, which cannot be undone.
 static FAILURE: OnceLock<String> = OnceLock::new();
 
+/// The capacity that was `given`, or else a share of the file's disk.
+fn capacity_of(file: &CacheFile, given: Option<usize>) -> Result<Capacity> {
+    if let Some(bytes) = given {
+        return Ok(bytes.into());
+    }
+    let share = DiskShare::of(Size(file.free_bytes().map_err(Error::Map)?));
+    Ok(Capacity { most: share.most.0 as usize, leaves_free: Some(share.leaves_free.0) })
+}
+
 /// Maps a new file in `dir` for the byte space, unless H2 has a file already. It needs nothing of
 /// the JVM. `heap` is the size of the Java heap, for the report.
-pub fn bytes(dir: &Path, capacity: usize, dram: Size, heap: usize) -> Result<()> {
+pub fn bytes(dir: &Path, capacity: Option<usize>, dram: Size, heap: usize) -> Result<()> {
     if spaces::pool().is_err() {
-        let pool = Pool::without_carriers(CacheFile::create(dir)?, capacity);
-        spaces::set_pool(pool.map_err(Error::Map)?);
+        let file = CacheFile::create(dir)?;
+        let capacity = capacity_of(&file, capacity)?;
+        spaces::set_pool(Pool::new(file, capacity, None).map_err(Error::Map)?);
     }
     h1::note_users_heap(heap);
     split::start_beside_users_heap(dram)
@@ -30,7 +40,7 @@ pub fn bytes(dir: &Path, capacity: usize, dram: Size, heap: usize) -> Result<()>
 
 /// Maps a new file in `dir` for both spaces. After an error with the directory, it may be called
 /// again with another.
-pub fn both(env: &mut JNIEnv, dir: &Path) -> Result<()> {
+pub fn both(env: &mut JNIEnv, dir: &Path, capacity: Option<usize>) -> Result<()> {
     if let Some(why) = FAILURE.get() {
         return Err(Error::Failed(why.clone()));
     }
@@ -50,18 +60,21 @@ pub fn both(env: &mut JNIEnv, dir: &Path) -> Result<()> {
             std::thread::park();
         }
     })?;
-    // SAFETY: each carrier is a whole G1 region that is held for good and that nothing reads.
-    let pool =
-        unsafe { Pool::over_carriers(file, &h1.carriers.addresses(), h1.carriers.bytes_each()) };
-    let pool = pool.map_err(Error::Map)?;
+    let capacity = capacity_of(&file, capacity)?;
+    let pool = Pool::new(file, capacity, Some(h1.reserve.area())).map_err(Error::Map)?;
     spaces::set_pool(pool);
-    let objects = Cache::new(layout, Heap::new(pool).map_err(Error::Map)?);
+    let heap = Heap::new(pool).map_err(Error::Map)?;
+    for carrier in h1.reserve.holdings().carriers() {
+        // SAFETY: the reserve holds it, and gives it up only if the heap agrees.
+        unsafe { heap.add_carrier(carrier, 1) }.map_err(Error::Map)?;
+    }
+    let objects = Cache::new(layout, heap);
     spaces::set_objects(objects);
 
     if jdk.heap_walks_mark && Safeguard::HeapWalks.is_on() {
         h1.jvmti.refuse_to_follow_references();
     }
-    pauses::prepare(objects, slots, monitors, cause, &h1.carriers);
+    pauses::prepare(objects, slots, monitors, cause);
     activate(env, h1, objects).inspect_err(|error| drop(FAILURE.set(error.to_string())))
 }
 
@@ -70,10 +83,9 @@ fn activate(env: &mut JNIEnv, h1: &'static H1, objects: &'static ObjectSpace) ->
         pause_begins: pauses::begins,
         pause_ends: pauses::ends,
         class_prepared: classes::prepared,
-        vm_dies: exit::vm_dies,
     })?;
     classes::watch_loaded(env, h1.jvmti)?;
-    let marking = Marking::new(objects, &h1.carriers, env)?;
+    let marking = Marking::new(objects, &h1.reserve, env)?;
     // This ends any cycle that has not seen the canaries.
     pauses::calibrate(h1.jvmti)?;
     collector::run_trials(Trials::new(objects, marking, env)?);

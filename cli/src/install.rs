@@ -14,7 +14,6 @@ pub const LINES: [(Line, u32); 5] =
 /// The line to assume for settings that are printed where there is no Spark.
 const ASSUMED_LINE: Line = (4, 0);
 pub const LINE_NAMES: &str = "3.5 with Scala 2.12, or 4.0 to 4.3";
-const LIBRARY: &str = "lib/libteracache_agent.so";
 
 /// An environment variable, unless it is empty.
 pub fn variable(name: &str) -> Option<String> {
@@ -87,11 +86,6 @@ pub fn jar((major, minor): Line) -> Result<String> {
 /// The jar for programs without Spark.
 pub fn api_jar() -> Result<String> {
     own_file("teracache-api.jar", [':', '='])
-}
-
-/// The agent, for `-agentpath`.
-pub fn library() -> Result<String> {
-    own_file(LIBRARY, ['=', '"'])
 }
 
 /// A part of the benchmark.

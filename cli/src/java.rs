@@ -1,7 +1,6 @@
 //! The JVM options that depend on the JDK, which comes from `JAVA_HOME`, else from the `PATH`.
 
-use crate::install::{self, variable};
-use anyhow::Result;
+use crate::install::variable;
 use policy::{Budget, flags};
 use std::path::PathBuf;
 use std::process::Command;
@@ -33,17 +32,10 @@ pub fn release() -> Option<u32> {
     })
 }
 
-/// The option that loads the agent with the JVM, if this JDK needs that.
-pub fn agent_option() -> Result<Option<String>> {
-    let option = || Ok(format!("{}{}", flags::AGENT_PATH, install::library()?));
-    release().is_some_and(flags::needs_agent_path).then(option).transpose()
-}
-
 /// All options for a JVM without Spark, which would allow the library itself.
-pub fn options_without_spark(budget: &Budget) -> Result<Vec<String>> {
+pub fn options_without_spark(budget: &Budget) -> Vec<String> {
     let warns = release().is_some_and(|release| release >= WARNS_OF_LIBRARIES);
     let mut options = flags::for_budget(budget);
-    options.extend(agent_option()?);
     options.extend(warns.then(|| "--enable-native-access=ALL-UNNAMED".into()));
-    Ok(options)
+    options
 }

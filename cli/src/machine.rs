@@ -33,7 +33,7 @@ pub fn check(budget: &Budget, dir: Option<&str>) -> Result<()> {
     dir.map_or(Ok(()), |dir| check_dir(Path::new(dir), budget.capacity))
 }
 
-fn check_dir(dir: &Path, capacity: Size) -> Result<()> {
+fn check_dir(dir: &Path, capacity: Option<Size>) -> Result<()> {
     let shown = dir.display();
     let unusable = || format!("--dir {shown} must be a writable directory");
     if !dir.exists() {
@@ -42,7 +42,7 @@ fn check_dir(dir: &Path, capacity: Size) -> Result<()> {
     ensure!(dir.is_dir(), "{}, and is a file", unusable());
     access(dir, Access::WRITE_OK | Access::EXEC_OK).with_context(unusable)?;
     let free = free_space(dir).with_context(unusable)?;
-    if free < capacity {
+    if let Some(capacity) = capacity.filter(|&capacity| free < capacity) {
         eprintln!(
             "teracache: --dir {shown} has {free} free, which is less than --capacity {capacity}"
         );

@@ -121,7 +121,7 @@ fn run(command: Command) -> Result<()> {
         }
         Command::JvmFlags(request) => {
             let plan = request.resolve(&SparkJob::default(), Target::Driver)?;
-            let mut options = java::options_without_spark(&plan.budget)?;
+            let mut options = java::options_without_spark(&plan.budget);
             options.extend(plan.dir.map(|dir| format!("-Dteracache.dir={dir}")));
             Ok(writeln!(out, "{}", options.join(" "))?)
         }

@@ -14,9 +14,12 @@ pub struct Request {
     /// [default: the container's limit; else 4g, or half the RAM if that is less]
     #[arg(long, value_name = "SIZE", allow_hyphen_values = true)]
     dram: Option<Size>,
-    /// The most that one JVM's cache file holds [default: twice --dram]
+    /// The most that one JVM's cache file holds [default: half of the disk's free space]
     #[arg(long, value_name = "SIZE", allow_hyphen_values = true)]
     capacity: Option<Size>,
+    /// The most of that for RDDs of objects [default: what keeps the JVM's compressed oops]
+    #[arg(long, value_name = "SIZE", allow_hyphen_values = true)]
+    objects: Option<Size>,
     /// The Java heap's part of --dram, or `auto` or `paper` to have it move [default: auto]
     #[arg(long, value_name = "SIZE")]
     split: Option<Split>,
@@ -53,9 +56,10 @@ impl Request {
         let container = || (target == Target::Driver).then(machine::container).flatten();
         let split = choose("split", self.split, job)?.unwrap_or_default();
         let dram = choose("dram", self.dram, job)?;
-        let budget = Budget::new(
+        let budget = Budget::with_objects(
             dram.unwrap_or_else(|| Budget::default_dram(machine::ram(), container())),
             choose("capacity", self.capacity, job)?,
+            choose("objects", self.objects, job)?,
             split,
         )?;
         if budget.starves_dr2() {

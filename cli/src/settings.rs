@@ -1,7 +1,6 @@
 //! The Spark settings that carry out a plan, merged with the user's own.
 
 use crate::install::{self, variable};
-use crate::java;
 use crate::request::Plan;
 use crate::spark_job::{SparkJob, Target};
 use anyhow::{Context, Result, bail};
@@ -17,7 +16,7 @@ const OPTION_VARIABLES: [&str; 4] =
 
 /// The settings, as keys and values. Fails on an option of the user's that conflicts with the plan.
 pub fn for_job(plan: &Plan, job: &SparkJob, target: Target) -> Result<Vec<(String, String)>> {
-    let Budget { dram, h1, capacity, .. } = plan.budget;
+    let Budget { dram, h1, capacity, objects, .. } = plan.budget;
     let line = install::line()?;
     let jar = install::jar(line)?;
     let is_off = job.get(ENABLED).is_some_and(|it| it.value.trim().eq_ignore_ascii_case("false"));
@@ -25,7 +24,11 @@ pub fn for_job(plan: &Plan, job: &SparkJob, target: Target) -> Result<Vec<(Strin
     let mut settings = Settings { budget: plan.budget, heap, is_off, job, line, all: vec![] };
     settings.add_to_list("spark.plugins", ',', PLUGIN);
     settings.set("spark.teracache.dram", dram);
-    settings.set("spark.teracache.capacity", capacity);
+    capacity.inspect(|capacity| settings.set("spark.teracache.capacity", capacity));
+    let usual = Budget::new(dram, capacity, plan.budget.split()).map(|it| it.objects);
+    if usual != Ok(objects) || job.get("spark.teracache.objects").is_some() {
+        settings.set("spark.teracache.objects", objects);
+    }
     if plan.budget.split() != Split::default() || job.get("spark.teracache.split").is_some() {
         settings.set("spark.teracache.split", plan.budget.split());
     }
@@ -124,8 +127,6 @@ impl Settings<'_> {
         if role == "driver" && self.line < (4, 0) {
             ours.push(format!("{}{}", flags::SPARKS_HEAP_OPTION, self.budget.h1.0));
         }
-        // Spark splits at spaces outside quotes.
-        ours.extend(java::agent_option()?.map(|option| format!("\"{option}\"")));
         self.set(&key, format!("{} {own}", ours.join(" ")).trim_end());
         Ok(())
     }

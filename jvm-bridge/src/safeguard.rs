@@ -19,6 +19,13 @@ pub enum Safeguard {
     Dependencies,
     /// The collector is kept from moving a carrier.
     Carriers,
+    /// A retagged array does not seem to continue the one below it.
+    Neighbours,
+    /// The cards of regions that leave the reserve are cleaned.
+    Cards,
+    /// No safeguard: the reserve is not zeroed, and has no side tables. Without it, a JVM takes the
+    /// slower path.
+    Shortcuts,
     /// Moves are written back after a collection within a pause too.
     InnerPauses,
     /// An object that a `Reference` with a queue points at stays in H1.

@@ -192,7 +192,7 @@ impl Machine {
         Object::at((*header & !MOVED) as _).expect("not null")
     }
 
-    /// Copies a batch. `meanwhile` runs each time that the copier stops to ask about a class.
+    /// Copies a batch. `meanwhile` runs each time that the copier stops to ask about a class, or for memory.
     pub fn copy(
         &mut self,
         copier: &mut Copier<Fake>,
@@ -203,11 +203,14 @@ impl Machine {
         loop {
             // SAFETY: the handle is live, and the only thread is this one.
             let progress = unsafe { copier.copy(batch, mode) }.expect("a writable file");
-            if progress != Progress::NeedsClass {
-                return progress;
+            match progress {
+                Progress::NeedsMemory(_) => copier.grow(),
+                Progress::NeedsClass => {
+                    let class = parts(copier.asked_mirror(&self.cache.enter()).expect("a class")).0;
+                    copier.learn(TREATMENTS[class % TREATMENTS.len()]);
+                }
+                progress => return progress,
             }
-            let class = parts(copier.asked_mirror(&self.cache.enter()).expect("a class")).0;
-            copier.learn(TREATMENTS[class % TREATMENTS.len()]);
             meanwhile(self);
         }
     }

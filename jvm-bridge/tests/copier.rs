@@ -247,14 +247,46 @@ fn a_deep_list_needs_no_stack() {
 }
 
 #[test]
+fn boxed_values_that_have_been_written_leave_the_table() {
+    let machine = &mut Machine::new(64 << 20, 32, 1 << 20);
+    let head = (0..150_000).fold(None, |tail, number| {
+        let (cell, boxed) = (machine.allocate(PLAIN, 2, &[]), machine.allocate(1, 0, &[number]));
+        parts(cell).1.copy_from_slice(&[Some(boxed), tail]);
+        Some(cell)
+    });
+    let batch = batch_of(machine, &[head.unwrap()]);
+    let mut copier = Copier::new(machine.cache, RegionId(1));
+    let batch = copied(machine.copy(&mut copier, batch, Mode::Stream, Machine::collect));
+    copier.finish().unwrap();
+    let cells = std::iter::successors(parts(batch).1[0], |&cell| parts(cell).1[1]);
+    assert!(cells.map(|cell| parts(parts(cell).1[0].unwrap()).2[0]).eq((0..150_000).rev()));
+}
+
+#[test]
+fn a_large_object_is_written_in_pieces_while_its_targets_move() {
+    let machine = &mut Machine::new(16 << 20, 4, 8 << 20);
+    let (large, stays) =
+        (machine.allocate(PLAIN, 600_000, &[1, 2, 3]), machine.allocate(2, 0, &[]));
+    parts(large).1.fill(Some(stays));
+    // Each new class stops the copier, and the machine collects.
+    for family in 1..12 {
+        parts(large).1[family * 50_000] = Some(machine.allocate(4 * family, 0, &[family]));
+    }
+    let (batch, stays) = (batch_of(machine, &[large]), machine.handle(stays));
+    let mut copier = Copier::new(machine.cache, RegionId(1));
+    let batch = copied(machine.copy(&mut copier, batch, Mode::Stream, Machine::collect));
+    copier.finish().unwrap();
+    let (_, references, data) = parts(parts(batch).1[0].unwrap());
+    let others = references.iter().flatten().filter(|&&it| it != machine.get(stays));
+    assert!(others.map(|&it| parts(it).2[0]).eq(1..12) && data == [1, 2, 3]);
+}
+
+#[test]
 fn a_refused_block_leaves_nothing_behind() {
     let machine = &mut machine();
     let reference = machine.allocate(REFERENCE, 0, &[]);
-    let huge = machine.allocate(PLAIN, 0, &vec![0; 1 << 17]);
-    for (part, why) in [(reference, Refusal::HoldsReference), (huge, Refusal::ObjectTooLarge)] {
-        let record = pointing_at(machine, part);
-        assert_eq!(copy_one(machine, record), Err(Progress::Refused(why)));
-    }
+    let record = pointing_at(machine, reference);
+    assert_eq!(copy_one(machine, record), Err(Progress::Refused(Refusal::HoldsReference)));
     assert_eq!(machine.cache.heap().pool().file().disk_bytes().unwrap(), 0);
 }
 

@@ -3,6 +3,7 @@
 use crate::size::{Size, SizeError};
 use crate::split::Rule;
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 const SMALLEST_H1: Size = Size::mib(32);
@@ -10,12 +11,22 @@ const SMALLEST_CAPACITY: Size = Size::mib(4);
 /// G1's bounds on the size of a region, in JDK 17.
 const SMALLEST_REGION: Size = Size::mib(1);
 const LARGEST_REGION: Size = Size::mib(32);
+const LARGEST_CAPACITY: Size = Size::gib(32 << 10);
 /// The most carriers. Each takes two of the 65,530 mappings that Linux allows a process by default.
 const MOST_CARRIERS: u64 = 16_384;
+const MOST_OBJECTS: Size = Size(MOST_CARRIERS * LARGEST_REGION.0);
+/// Unless the user asks for more, the reserve has at most so many regions, since each pause looks at
+/// all of them.
+const USUAL_REGIONS: u64 = 4096;
+/// It is also at most so many times the DRAM: G1 sizes its young generation in whole percent of the
+/// Java heap. Other processors than x86-64 pay for the reserve, used or not.
+const USUAL_TIMES_DRAM: u64 = if cfg!(target_arch = "x86_64") { 16 } else { 2 };
+/// The same, where the DRAM is too large for compressed oops.
+const UNCOMPRESSED_TIMES_DRAM: u64 = if cfg!(target_arch = "x86_64") { 4 } else { 2 };
 /// The memory for the classes, compiled code, thread stacks and buffers of a Spark executor.
 const JVM_OWN: Size = Size::mib(320);
-/// G1's side tables, in MiB for each GiB of Java heap.
-const SIDE_TABLES: u64 = 38;
+/// G1's side tables, in MiB for each GiB of H1, and of the reserve.
+const SIDE_TABLES: [u64; 2] = [38, 1];
 /// With less page cache than this, even streaming through a block stalls.
 const STARVED_BELOW: Size = Size::mib(128);
 /// The DR2 that the pager needs, whatever the budget leaves.
@@ -25,6 +36,8 @@ pub const LEAST_DR2: Size = Size::mib(48);
 const OTHER_PAGES: Size = Size::mib(48);
 /// The largest Java heap that is sure to have compressed oops.
 const LARGEST_COMPRESSED_HEAP: Size = Size::mib(32_256);
+/// The largest whose compressed oops need no base, which is faster.
+const LARGEST_ZERO_BASED_HEAP: Size = Size::mib(30_208);
 
 /// How much of the DRAM lies under H1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,15 +97,15 @@ pub enum BudgetError {
     /// The capacity would not make a few carriers.
     #[error("--capacity {0} is too small; give at least {SMALLEST_CAPACITY}")]
     CapacityTooSmall(Size),
-    /// The capacity would make too many carriers.
-    #[error(
-        "--capacity {0} is more than one JVM can map; give at most {most}, and run more executors",
-        most = Size(MOST_CARRIERS * LARGEST_REGION.0)
-    )]
+    /// The capacity would take too much of the address space.
+    #[error("--capacity {0} is more than one JVM can map; give at most {LARGEST_CAPACITY}")]
     CapacityTooLarge(Size),
+    /// The limit for objects would make too few carriers, or too many.
+    #[error("--objects {0} is out of range; give from {SMALLEST_CAPACITY} to {MOST_OBJECTS}")]
+    ObjectsOutOfRange(Size),
 }
 
-/// One JVM's memory. H1 and the capacity are whole numbers of G1 regions.
+/// One JVM's memory. H1, the capacity and the reserve are whole numbers of G1 regions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Budget {
     /// All DRAM: DR1, DR2 and the JVM's own needs.
@@ -103,8 +116,10 @@ pub struct Budget {
     pub largest_h1: Size,
     /// The rule that moves H1, if any does.
     pub rule: Option<Rule>,
-    /// The size of H2.
-    pub capacity: Size,
+    /// The size of H2, unless that follows from the free space on its disk.
+    pub capacity: Option<Size>,
+    /// The most of that which objects may take. The Java heap has so much more, as its reserve.
+    pub objects: Size,
     /// The size of a G1 region, and so of a carrier.
     pub region: Size,
 }
@@ -118,8 +133,18 @@ impl Budget {
         }
     }
 
-    /// Divides `dram`. The capacity defaults to twice that. Sizes are rounded down to regions.
+    /// Divides `dram`, with the usual limit for objects.
     pub fn new(dram: Size, capacity: Option<Size>, split: Split) -> Result<Budget, BudgetError> {
+        Budget::with_objects(dram, capacity, None, split)
+    }
+
+    /// Divides `dram`. Sizes are rounded down to regions.
+    pub fn with_objects(
+        dram: Size,
+        capacity: Option<Size>,
+        objects: Option<Size>,
+        split: Split,
+    ) -> Result<Budget, BudgetError> {
         let h1 = match split {
             _ if dram.0 < 2 * SMALLEST_H1.0 => return Err(BudgetError::DramTooSmall(dram)),
             Split::Moving(_) => Size(dram.0 / 2),
@@ -127,29 +152,24 @@ impl Budget {
             Split::Fixed(h1) if h1 >= dram => return Err(BudgetError::SplitTooLarge(h1, dram)),
             Split::Fixed(h1) => h1,
         };
-        let capacity = capacity_for(dram, capacity)?;
-        // Large regions let large arrays into H2, but G1 needs some dozens of them to work well.
-        let wanted = (h1.0 / 48).min(capacity.0 / 8).clamp(SMALLEST_REGION.0, LARGEST_REGION.0);
-        let needed = capacity.0.div_ceil(MOST_CARRIERS).next_power_of_two();
-        let region = needed.max(1 << wanted.ilog2());
+        check_capacity(capacity)?;
+        let most_h1 = if matches!(split, Split::Fixed(_)) { h1 } else { h1_room(dram).max(h1) };
+        let objects = match objects {
+            Some(size) if size < SMALLEST_CAPACITY || size > MOST_OBJECTS => {
+                return Err(BudgetError::ObjectsOutOfRange(size));
+            }
+            Some(size) => capacity.map_or(size, |capacity| capacity.min(size)),
+            None => usual_objects(dram, h1..=most_h1, capacity),
+        };
+        let needed = objects.0.div_ceil(MOST_CARRIERS).next_power_of_two();
+        let region = needed.max(usual_region(h1, objects));
         let whole = |size: Size| Size(size.0 / region * region);
-        let (h1, capacity) = (whole(h1), whole(capacity));
+        let (h1, capacity, objects) = (whole(h1), capacity.map(whole), whole(objects));
         let (largest_h1, rule) = match split {
-            Split::Moving(rule) => (whole(largest_h1(dram, h1, capacity)), Some(rule)),
+            Split::Moving(rule) => (whole(largest_h1(dram, h1, objects)), Some(rule)),
             Split::Fixed(_) => (h1, None),
         };
-        Ok(Budget { dram, h1, largest_h1, rule, capacity, region: Size(region) })
-    }
-
-    /// The budget and the capacity of a JVM that has only the byte space, and a Java heap of the
-    /// user's own. `available` is what the JVM may use if the user names no budget.
-    pub fn for_bytes(
-        available: Size,
-        dram: Option<Size>,
-        capacity: Option<Size>,
-    ) -> Result<(Size, Size), BudgetError> {
-        let dram = dram.unwrap_or(available);
-        Ok((dram, capacity_for(dram, capacity)?))
+        Ok(Budget { dram, h1, largest_h1, rule, capacity, objects, region: Size(region) })
     }
 
     /// The DRAM to use in local mode beside a Java heap that the user has sized.
@@ -161,7 +181,8 @@ impl Budget {
     /// The Java heap that `dram` allows where nothing is cached in H2, and at least half of it. The
     /// JVM has `reserved` so much for its heap, which G1's side tables grow with.
     pub fn plain_heap(dram: Size, reserved: Size) -> Size {
-        let room = dram.0.saturating_sub(own_needs(reserved) + OTHER_PAGES.0);
+        let own = own_needs(dram.min(reserved), Size(reserved.0.saturating_sub(dram.0)));
+        let room = dram.0.saturating_sub(own + OTHER_PAGES.0);
         Size::mib(room.max(dram.0 / 2) >> 20)
     }
 
@@ -170,14 +191,14 @@ impl Budget {
         self.rule.map_or(Split::Fixed(self.h1), Split::Moving)
     }
 
-    /// The Java heap as the JVM sees it: the largest H1, and the carriers.
+    /// The Java heap as the JVM sees it: the largest H1, and the reserve.
     pub fn java_heap(&self) -> Size {
-        Size(self.largest_h1.0 + self.capacity.0)
+        Size(self.largest_h1.0 + self.objects.0)
     }
 
     /// What is left for the page cache at the start, by an estimate of the JVM's own needs.
     pub fn dr2(&self) -> Size {
-        let own = own_needs(Size(self.h1.0 + self.capacity.0));
+        let own = own_needs(self.h1, self.objects);
         Size::mib(self.dram.0.saturating_sub(self.h1.0 + own) >> 20)
     }
 
@@ -186,29 +207,84 @@ impl Budget {
         Size(dram.0.saturating_sub(anonymous.0 + OTHER_PAGES.0)).max(LEAST_DR2)
     }
 
+    /// What `dram` leaves for the copiers' tables beyond the `granted` bytes, or what it lacks. An H1
+    /// of `h1` counts whole, though the measured `anonymous` memory has only its touched pages. That
+    /// also lacks a third of the tables, which exists only in a pause.
+    pub fn spare_for_tables(dram: Size, h1: Size, anonymous: Size, granted: Size) -> i64 {
+        let estimate = h1.0 + own_needs(h1, Size(0)) + granted.0;
+        let used = estimate.max(anonymous.0 + granted.0 / 3) + OTHER_PAGES.0 + LEAST_DR2.0;
+        dram.0 as i64 - used as i64
+    }
+
     /// Whether so little is left for the page cache that the user should be told.
     pub fn starves_dr2(&self) -> bool {
-        self.dr2() < STARVED_BELOW.min(self.capacity)
+        self.dr2() < STARVED_BELOW.min(self.capacity.unwrap_or(STARVED_BELOW))
     }
 }
 
-fn capacity_for(dram: Size, given: Option<Size>) -> Result<Size, BudgetError> {
-    let largest = Size(MOST_CARRIERS * LARGEST_REGION.0);
-    match given.unwrap_or(Size(2 * dram.0).min(largest)) {
-        capacity if capacity < SMALLEST_CAPACITY => Err(BudgetError::CapacityTooSmall(capacity)),
-        capacity if capacity > largest => Err(BudgetError::CapacityTooLarge(capacity)),
-        capacity => Ok(capacity),
+/// Checks a capacity that the user may have given.
+pub fn check_capacity(given: Option<Size>) -> Result<(), BudgetError> {
+    match given {
+        Some(size) if size < SMALLEST_CAPACITY => Err(BudgetError::CapacityTooSmall(size)),
+        Some(size) if size > LARGEST_CAPACITY => Err(BudgetError::CapacityTooLarge(size)),
+        _ => Ok(()),
     }
+}
+
+/// The capacity where the user has given none.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DiskShare {
+    /// Half of what was free at the start.
+    pub most: Size,
+    /// The cache stops growing once no more than this is free, whoever has taken the rest.
+    pub leaves_free: Size,
+}
+
+impl DiskShare {
+    /// The share of a disk with so much `free` space.
+    pub fn of(free: Size) -> DiskShare {
+        let most = Size::mib(free.0 >> 21).clamp(SMALLEST_CAPACITY, LARGEST_CAPACITY);
+        DiskShare { most, leaves_free: Size::mib(free.0 >> 22).max(Size::gib(1)) }
+    }
+}
+
+/// Larger regions make fewer carriers, but G1 needs some dozens of them to work well.
+fn usual_region(h1: Size, objects: Size) -> u64 {
+    1 << (h1.0 / 48).min(objects.0 / 8).clamp(SMALLEST_REGION.0, LARGEST_REGION.0).ilog2()
+}
+
+/// The limit for objects where the user has given none. It keeps compressed oops wherever H1 alone
+/// would have them with room to spare.
+fn usual_objects(dram: Size, h1: RangeInclusive<Size>, capacity: Option<Size>) -> Size {
+    let (first, most) = h1.into_inner();
+    let compresses = dram <= Size::gib(32) && first <= Size::gib(24);
+    let room = |heap: Size| heap.0.saturating_sub(most.0).max((heap.0 - first.0) / 2);
+    Size(match capacity {
+        Some(capacity) if !compresses || first.0 + capacity.0 < Size::gib(32).0 => capacity.0,
+        Some(_) => room(LARGEST_COMPRESSED_HEAP),
+        None if compresses => {
+            let regions = USUAL_REGIONS * usual_region(first, MOST_OBJECTS);
+            let wanted = (USUAL_TIMES_DRAM * dram.0).min(regions).max(2 * dram.0);
+            wanted.min(room(LARGEST_ZERO_BASED_HEAP))
+        }
+        None => UNCOMPRESSED_TIMES_DRAM * dram.0,
+    })
+    .min(MOST_OBJECTS)
 }
 
 /// An estimate of the DRAM that a JVM needs beside its Java heap.
-fn own_needs(java_heap: Size) -> u64 {
-    JVM_OWN.0 + java_heap.0 / 1024 * SIDE_TABLES
+fn own_needs(h1: Size, reserve: Size) -> u64 {
+    JVM_OWN.0 + h1.0 / 1024 * SIDE_TABLES[0] + reserve.0 / 1024 * SIDE_TABLES[1]
 }
 
-fn largest_h1(dram: Size, first: Size, capacity: Size) -> Size {
-    let room = dram.0.saturating_sub(own_needs(Size(dram.0 + capacity.0)) + LEAST_DR2.0);
-    let compressed = LARGEST_COMPRESSED_HEAP.0.saturating_sub(capacity.0);
-    let has_compressed_oops = first.0 + capacity.0 < Size::gib(32).0;
+/// What `dram` leaves for H1, if the reserve is small.
+fn h1_room(dram: Size) -> Size {
+    Size(dram.0.saturating_sub(own_needs(dram, Size(0)) + LEAST_DR2.0))
+}
+
+fn largest_h1(dram: Size, first: Size, objects: Size) -> Size {
+    let room = dram.0.saturating_sub(own_needs(dram, objects) + LEAST_DR2.0);
+    let compressed = LARGEST_COMPRESSED_HEAP.0.saturating_sub(objects.0);
+    let has_compressed_oops = first.0 + objects.0 < Size::gib(32).0;
     Size(if has_compressed_oops { room.min(compressed) } else { room }).max(first)
 }

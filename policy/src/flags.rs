@@ -2,13 +2,19 @@
 //! and for the agent's check of the running JVM.
 
 use crate::budget::{Budget, Split};
-use crate::jdk::{CarrierGuard, Jdk};
 use crate::size::Size;
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
-/// The system property that tells the agent how much of the Java heap to take, in bytes.
+/// The system property that gives the capacity, in bytes. It marks a JVM that has our options.
 pub const CAPACITY_PROPERTY: &str = "teracache.capacity";
+
+/// The property that gives the size of the reserve, where that is less than the capacity.
+pub const OBJECTS_PROPERTY: &str = "teracache.objects";
+
+/// The property that has the capacity follow the free disk space. [`CAPACITY_PROPERTY`] then gives
+/// only the size of the reserve.
+pub const FOLLOWS_DISK_PROPERTY: &str = "teracache.capacityFollowsDisk";
 
 /// The property that gives the budget. DR2 is what the JVM's anonymous memory leaves of it.
 pub const DRAM_PROPERTY: &str = "teracache.dram";
@@ -23,11 +29,11 @@ pub const SPLIT_PROPERTY: &str = "teracache.split";
 /// The property that gives the first size of such an H1.
 pub const H1_PROPERTY: &str = "teracache.h1";
 
-/// How the option begins that loads the agent with the JVM.
-pub const AGENT_PATH: &str = "-agentpath:";
+/// How the option begins that loads the agent with the JVM, which `teracache conf` once printed.
+const AGENT_PATH: &str = "-agentpath:";
 
 /// The name of the agent's file.
-pub const LIBRARY: &str = "libteracache_agent.so";
+const LIBRARY: &str = "libteracache_agent.so";
 
 /// How the option begins that tells Spark the size of H1.
 pub const SPARKS_HEAP_OPTION: &str = "-Dspark.testing.memory=";
@@ -81,12 +87,12 @@ const DEFAULTS: [&str; 1] = ["-XX:MaxDirectMemorySize="];
 
 /// The options that a JVM needs to have an H2. They go before the user's own.
 pub fn for_budget(budget: &Budget) -> Vec<String> {
-    let Budget { h1, capacity, region, .. } = *budget;
+    let Budget { h1, capacity, objects, region, .. } = *budget;
     // G1's percentages are of the whole heap. These are its defaults, taken of H1 alone.
-    let of_h1 = |percent: u64| percent * h1.0 / (h1.0 + capacity.0);
+    let of_h1 = |percent: u64| percent * h1.0 / (h1.0 + objects.0);
     let regions = |bytes: u64| Size((bytes / region.0).max(1) * region.0);
     let mut flags = vec![
-        format!("-D{CAPACITY_PROPERTY}={}", capacity.0),
+        format!("-D{CAPACITY_PROPERTY}={}", capacity.unwrap_or(objects).0),
         format!("-D{DRAM_PROPERTY}={}", budget.dram.0),
         "-XX:+UseG1GC".into(),
         "-XX:+UnlockExperimentalVMOptions".into(),
@@ -108,6 +114,11 @@ pub fn for_budget(budget: &Budget) -> Vec<String> {
         // Its default is the whole heap's size.
         format!("-XX:MaxDirectMemorySize={h1}"),
     ];
+    match capacity {
+        None => flags.push(format!("-D{FOLLOWS_DISK_PROPERTY}=true")),
+        Some(capacity) if capacity == objects => {}
+        Some(_) => flags.push(format!("-D{OBJECTS_PROPERTY}={}", objects.0)),
+    }
     if budget.rule.is_some() {
         flags.extend([
             format!("-D{SPLIT_PROPERTY}={}", budget.split()),
@@ -120,13 +131,8 @@ pub fn for_budget(budget: &Budget) -> Vec<String> {
 }
 
 /// The limit of a moving H1's young generation: half of it, as a percentage of the whole heap.
-pub fn young_percent(h1: Size, capacity: Size) -> u64 {
-    (50 * h1.0).div_ceil(h1.0 + capacity.0)
-}
-
-/// Whether a JVM of this release needs the agent on its command line, by `-agentpath`.
-pub fn needs_agent_path(release: u32) -> bool {
-    Jdk::of(release).is_some_and(|jdk| jdk.guard == CarrierGuard::Lowest)
+pub fn young_percent(h1: Size, reserve: Size) -> u64 {
+    (50 * h1.0).div_ceil(h1.0 + reserve.0)
 }
 
 /// An option up to its value: `-Xms`, `-XX:NewSize=`, or a whole switch.
@@ -143,7 +149,7 @@ static OUR_STEMS: LazyLock<BTreeSet<String>> = LazyLock::new(|| {
     let budget = |split| Budget::new(Size::gib(1), None, split).expect("a valid budget");
     let all = [Split::default(), Split::Fixed(Size::mib(512))].map(|it| for_budget(&budget(it)));
     let stems = all.iter().flatten().map(|option| stem(option).to_string());
-    stems.chain([format!("-D{DR2_PROPERTY}=")]).collect()
+    stems.chain([DR2_PROPERTY, OBJECTS_PROPERTY].map(|name| format!("-D{name}="))).collect()
 });
 
 /// The user's own part of options that `teracache conf` may have printed, for any budget.
@@ -182,11 +188,8 @@ pub fn check_option(option: &str, budget: &Budget) -> Result<(), Conflict> {
 }
 
 /// Checks the flags of a running JVM. `value` gives `None` for one that this JVM does not have.
-/// A flag that holds text is 1 if it is set.
-pub fn check_running(
-    jdk: Option<Jdk>,
-    value: impl Fn(&str) -> Option<u64>,
-) -> Result<(), Conflict> {
+/// A flag that holds text is 1 if it is set. `pins` says that the reserve's arrays will be pinned.
+pub fn check_running(pins: bool, value: impl Fn(&str) -> Option<u64>) -> Result<(), Conflict> {
     for (name, on, reason) in SWITCHES {
         if value(name).is_some_and(|value| (value != 0) != on) {
             return Err(Conflict { option: switch(name, !on), reason });
@@ -202,7 +205,6 @@ pub fn check_running(
         }
     }
     let is_on = |name| value(name).is_some_and(|value| value != 0);
-    let pins = jdk.is_some_and(|jdk| jdk.guard == CarrierGuard::Pinned);
     let (option, reason) = if is_on("UseLargePages") && !is_on("UseTransparentHugePages") {
         ("-XX:+UseLargePages", HUGE_PAGES)
     } else if is_on("AllocateHeapAt") {

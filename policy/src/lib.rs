@@ -16,5 +16,5 @@ pub mod settings;
 mod size;
 pub mod split;
 
-pub use budget::{Budget, BudgetError, LEAST_DR2, Split, SplitError};
+pub use budget::{Budget, BudgetError, DiskShare, LEAST_DR2, Split, SplitError, check_capacity};
 pub use size::{Size, SizeError};

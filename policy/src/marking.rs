@@ -1,4 +1,4 @@
-//! When to start a marking cycle. G1 cannot tell, because it counts the carriers as used. A cycle
+//! When to start a marking cycle. G1 cannot tell, because it counts the reserve as used. A cycle
 //! lets G1 collect H1's old garbage, and proves which retired blocks of H2 are free.
 
 use std::time::Duration;
@@ -15,7 +15,7 @@ pub struct Situation {
     pub old: u64,
     /// The least that `old` has been since the last cycle.
     pub least_old: u64,
-    /// The size of H2.
+    /// The most that the object space holds.
     pub capacity: u64,
     /// Retired blocks that a cycle is likely to free.
     pub waiting: u64,

@@ -78,8 +78,14 @@ const ALL: &[Setting] = &[
     Setting {
         name: "capacity",
         kind: Kind::Size,
-        default: "twice `dram`",
-        help: "The most that one executor caches, from `4m` to `512g`.",
+        default: "half of the disk's free space",
+        help: "The most that one executor [caches](capacity.md), from `4m` to `32t`.",
+    },
+    Setting {
+        name: "objects",
+        kind: Kind::Size,
+        default: "[what keeps compressed oops](capacity.md#the-limit-for-objects)",
+        help: "The most of `capacity` that RDDs of objects take, from `4m` to `512g`.",
     },
     Setting {
         name: "split",
@@ -182,8 +188,8 @@ const ALL: &[Setting] = &[
         name: "agentPath",
         kind: Kind::Path,
         default: "none",
-        help: "Where executors on JDK 21 find `libteracache_agent.so`, if the driver [gives them \
-               their options](clusters.md#jdk-21).",
+        help: "A `libteracache_agent.so` that executors load at their start, if the driver \
+               [gives them their options](clusters.md). No JDK needs it.",
     },
 ];
 

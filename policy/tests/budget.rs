@@ -2,8 +2,7 @@
 
 mod common;
 
-use policy::jdk::Jdk;
-use policy::{Budget, BudgetError, Size, SizeError, Split, flags};
+use policy::{Budget, BudgetError, DiskShare, Size, SizeError, Split, flags};
 use proptest::prelude::*;
 
 fn budget(dram: &str, capacity: &str, split: &str) -> Result<Budget, BudgetError> {
@@ -31,18 +30,44 @@ fn what_is_no_size_is_refused() {
 #[test]
 fn auto_gives_h1_half_and_a_fixed_split_is_honoured() {
     let auto = budget("2g", "512m", "auto").unwrap();
-    assert_eq!((auto.h1, auto.capacity), (Size::gib(1), Size::mib(512)));
+    assert_eq!((auto.h1, auto.capacity), (Size::gib(1), Some(Size::mib(512))));
     assert!(!auto.starves_dr2());
     let greedy = budget("2g", "8g", "1984m").unwrap();
     assert_eq!(greedy.h1, Size::mib(1984));
     assert!(greedy.starves_dr2());
-    assert_eq!(budget("2g", "", "auto").unwrap().capacity, Size::gib(4));
+}
+
+#[test]
+fn objects_keep_compressed_oops_until_the_user_asks_for_more() {
+    for (dram, capacity) in [("2g", ""), ("2g", "16t"), ("8g", "28g"), ("16g", ""), ("32g", "1t")] {
+        let budget = budget(dram, capacity, "auto").unwrap();
+        assert!(budget.java_heap() < Size::gib(32) && budget.objects > Size::gib(6), "{budget:?}");
+        assert_eq!(budget.capacity, capacity.parse().ok());
+    }
+    assert_eq!(budget("2g", "24g", "auto").unwrap().objects, Size::gib(24));
+    assert_eq!(budget("64g", "2t", "auto").unwrap().objects, Size::gib(512));
+    let asking = |capacity, objects| {
+        Budget::with_objects(Size::gib(2), capacity, Some(Size::gib(objects)), Split::default())
+    };
+    assert_eq!(asking(None, 100).unwrap().objects, Size::gib(100));
+    assert_eq!(asking(Some(Size::gib(50)), 100).unwrap().objects, Size::gib(50));
+    assert!(
+        asking(None, 513).unwrap_err().to_string().starts_with("--objects 513g is out of range")
+    );
+}
+
+#[test]
+fn the_default_capacity_leaves_a_part_of_the_disk_free() {
+    let share = |free| DiskShare::of(Size::gib(free));
+    assert_eq!(share(800), DiskShare { most: Size::gib(400), leaves_free: Size::gib(200) });
+    assert_eq!(share(2), DiskShare { most: Size::gib(1), leaves_free: Size::gib(1) });
+    assert_eq!(share(1 << 20).most, Size::gib(32 << 10));
 }
 
 #[test]
 fn a_moving_h1_may_take_what_the_jvm_leaves_but_keeps_compressed_oops() {
     let largest = |capacity, split| budget("8g", capacity, split).unwrap().largest_h1;
-    assert!((Size::mib(6900)..Size::mib(7200)).contains(&largest("16g", "auto")));
+    assert!((Size::mib(7400)..Size::mib(7600)).contains(&largest("16g", "auto")));
     assert_eq!(largest("16g", "paper"), largest("16g", "auto"));
     assert_eq!(largest("16g", "2g"), Size::gib(2));
     assert_eq!(largest("26g", "auto"), Size::mib(5632));
@@ -51,8 +76,8 @@ fn a_moving_h1_may_take_what_the_jvm_leaves_but_keeps_compressed_oops() {
 
 #[test]
 fn the_flags_of_any_budget_and_release_are_told_from_the_users() {
-    for split in ["auto", "1g"] {
-        let mut options = flags::for_budget(&budget("2g", "4g", split).unwrap());
+    for (capacity, split) in [("4g", "auto"), ("4g", "1g"), ("", "auto"), ("2t", "auto")] {
+        let mut options = flags::for_budget(&budget("2g", capacity, split).unwrap());
         let own = ["-Xss4m", "-XX:MaxDirectMemorySize=3g"];
         options.extend(["-Dteracache.dr2=1"].iter().chain(&own).map(|it| it.to_string()));
         assert_eq!(flags::without_ours(&options.join(" ")), own.join(" "));
@@ -64,7 +89,7 @@ fn impossible_budgets_name_the_option() {
     let message = |dram, capacity, split| budget(dram, capacity, split).unwrap_err().to_string();
     assert!(message("1m", "1g", "auto").starts_with("--dram 1m is too small"));
     assert!(message("2g", "0g", "auto").starts_with("--capacity 0b is too small"));
-    assert!(message("2g", "1t", "auto").starts_with("--capacity 1t is more than"));
+    assert!(message("2g", "33t", "auto").starts_with("--capacity 33t is more than"));
     assert!(message("2g", "1g", "2g").starts_with("spark.teracache.split=2g is not below"));
     assert!(message("2g", "1g", "1m").starts_with("spark.teracache.split=1m is too small"));
 }
@@ -98,7 +123,7 @@ fn a_users_option_is_kept_or_refused_by_name() {
 #[test]
 fn a_running_jvm_is_refused_for_its_first_wrong_flag() {
     let with = |wrong: &str, value| {
-        let checked = flags::check_running(Jdk::of(25), |name| (name == wrong).then_some(value));
+        let checked = flags::check_running(true, |name| (name == wrong).then_some(value));
         checked.map_err(|conflict| conflict.option)
     };
     assert_eq!(with("UseG1GC", 1), Ok(()));
@@ -121,16 +146,16 @@ proptest! {
     #[test]
     fn a_budget_is_whole_regions_within_what_was_asked(
         dram in 64u64..1 << 18,
-        capacity in 4u64..=1 << 19,
+        capacity in 4u64..=1 << 25,
     ) {
         let (dram, capacity) = (Size::mib(dram), Size::mib(capacity));
         let budget = Budget::new(dram, Some(capacity), Split::default()).unwrap();
         let region = budget.region.0;
         prop_assert!(region.is_power_of_two() && (1 << 20..=32 << 20).contains(&region));
-        for (got, asked) in [(budget.h1.0, dram.0 / 2), (budget.capacity.0, capacity.0)] {
+        for (got, asked) in [(budget.h1.0, dram.0 / 2), (budget.capacity.unwrap().0, capacity.0)] {
             prop_assert!(got > 0 && got % region == 0 && got <= asked && asked - got < region);
         }
-        prop_assert!(budget.capacity.0 / region <= 16_384);
+        prop_assert!(budget.objects.0 / region <= 16_384);
         for option in flags::for_budget(&budget) {
             prop_assert_eq!(flags::check_option(&option, &budget), Ok(()));
         }

@@ -18,6 +18,7 @@ def configure(
     *,
     dram: str | None = None,
     capacity: str | None = None,
+    objects: str | None = None,
     split: str | None = None,
     dir: str | os.PathLike[str] | None = None,
 ) -> Builder:
@@ -30,7 +31,7 @@ def configure(
     Raises `ValueError` for a bad size or a conflicting setting, and `RuntimeError` if it is too
     late.
     """
-    given = {"dram": dram, "capacity": capacity, "split": split, "dir": dir}
+    given = {"dram": dram, "capacity": capacity, "objects": objects, "split": split, "dir": dir}
     command = [str(COMMAND), "conf"]
     command += [f"--{name}={value}" for name, value in given.items() if value is not None]
     command += ["--", *(f"--conf={key}={value}" for key, value in builder._options.items())]

@@ -9,7 +9,7 @@ use std::sync::Arc;
 const MIB: usize = 1 << 20;
 
 fn space(capacity: usize) -> (&'static Pool, &'static ByteSpace) {
-    let pool = Pool::without_carriers(region_heap::testing::file(), capacity).unwrap();
+    let pool = Pool::new(region_heap::testing::file(), capacity, None).unwrap();
     (pool, ByteSpace::new(pool))
 }
 
@@ -54,7 +54,7 @@ fn a_block_that_does_not_fit_leaves_nothing_behind() {
     let (pool, space) = space(4 * MIB);
     assert!(matches!(write(space, &pattern(1, 4 * MIB + 1)), Err(AllocError::Full)));
     assert_eq!(pool.held(), 0);
-    assert!((0..pool.chunks().count()).all(|chunk| !space.uses_chunk(chunk)));
+    assert!(pool.chunks().in_use().all(|chunk| !space.uses_chunk(chunk)));
 }
 
 #[test]

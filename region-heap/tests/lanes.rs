@@ -8,7 +8,7 @@ const MIB: usize = 1 << 20;
 const LANES: u8 = 4;
 
 fn space(capacity: usize) -> (&'static Pool, &'static ByteSpace) {
-    let pool = Pool::without_carriers(region_heap::testing::file(), capacity).unwrap();
+    let pool = Pool::new(region_heap::testing::file(), capacity, None).unwrap();
     (pool, ByteSpace::new(pool))
 }
 
@@ -78,5 +78,5 @@ fn parts_stay_whole_and_all_space_comes_back() {
     }
     drop(blocks);
     assert!(refused > 10 && pool.held() == 0);
-    assert!((0..pool.chunks().count()).all(|chunk| !space.uses_chunk(chunk)));
+    assert!(pool.chunks().in_use().all(|chunk| !space.uses_chunk(chunk)));
 }

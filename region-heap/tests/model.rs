@@ -149,7 +149,7 @@ proptest! {
         heap.begin_trial();
         end_trial(heap);
         let block = heap.open_block(RegionId(9));
-        let whole: Vec<_> = (0..3).map(|_| heap.reserve(block, heap.largest_extent())).collect();
+        let whole: Vec<_> = (0..3).map(|_| heap.reserve(block, CARRIER - page_size())).collect();
         prop_assert!(whole.iter().all(Result::is_ok));
         prop_assert!(matches!(heap.reserve(block, 1), Err(AllocError::Full)));
         whole.into_iter().for_each(|reservation| heap.cancel(reservation.unwrap()));
@@ -188,17 +188,10 @@ fn threads_that_fill_one_region_get_separate_pages() {
 }
 
 #[test]
-fn nothing_larger_than_a_carrier_is_reserved() {
-    let heap = watched_heap(2);
-    let block = heap.open_block(RegionId(1));
-    assert!(matches!(heap.reserve(block, heap.largest_extent() + 1), Err(AllocError::TooLarge)));
-}
-
-#[test]
 fn writers_that_take_turns_leave_no_holes_and_can_use_all_room() {
     let (heap, page) = (watched_heap(4), region_heap::page_size());
     let first = heap.open_block(RegionId(1));
-    append(heap, first, heap.largest_extent(), 0).unwrap();
+    append(heap, first, CARRIER - page_size(), 0).unwrap();
     let writers = [first, heap.open_block(RegionId(1))];
     let mut ends = [None; 2];
     for _ in 0..5 {

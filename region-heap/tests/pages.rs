@@ -60,9 +60,9 @@ fn many_writes_open_the_whole_extent() {
 
 #[test]
 fn a_stale_extent_is_repaired_once_before_anyone_reads_it() {
-    let (_, extent) = one_extent(4);
+    let (heap, extent) = one_extent(4);
     for round in 1..=50 {
-        assert!(extent.make_stale_if(|_| true));
+        assert!(heap.make_stale_if(&extent, |_| true));
         std::thread::scope(|scope| {
             for _ in 0..4 {
                 scope.spawn(|| assert_eq!(read(extent.start()), 10 + round));
@@ -130,4 +130,21 @@ fn a_thread_may_fault_on_a_page_just_as_it_is_freed() {
             assert_eq!(end_trial(heap), pages.len() * page_size());
         });
     }
+}
+
+#[test]
+fn very_many_retired_blocks_take_turns_on_trial() {
+    let heap = watched_heap(6);
+    let blocks = [(); 5000].map(|()| {
+        let block = heap.open_block(RegionId(1));
+        append(heap, block, 1, 0).unwrap();
+        heap.close_block(block);
+        block
+    });
+    blocks.into_iter().for_each(|block| heap.retire(block));
+    let freed = [(); 2].map(|()| {
+        heap.begin_trial();
+        end_trial(heap) / page_size()
+    });
+    assert_eq!(freed, [4096, 904]);
 }

@@ -20,6 +20,13 @@ pub enum Kind {
     Columns,
 }
 
+impl Kind {
+    /// Whether such a block lies in the object space.
+    pub fn is_of_objects(self) -> bool {
+        matches!(self, Kind::Objects | Kind::Primitives)
+    }
+}
+
 /// A block's data in one of the spaces. Dropping it frees its room, at once or after a trial.
 pub trait Content: Send + Sync {
     /// The room that it takes.
@@ -61,6 +68,10 @@ impl SpaceUsage {
 pub trait Spaces: Send + Sync {
     /// How they use their capacity now.
     fn usage(&self) -> SpaceUsage;
+    /// How the object space uses its own limit, if that is below the capacity.
+    fn usage_by_objects(&self) -> Option<SpaceUsage> {
+        None
+    }
     /// How long the last marking cycle took.
     fn cycle_time(&self) -> Duration;
 }

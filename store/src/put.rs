@@ -1,6 +1,6 @@
 //! Admission: one block's way into the store. A put belongs to the thread that writes its block.
 
-use crate::block::{Content, Key, Lease};
+use crate::block::{Content, Key, Kind, Lease};
 use crate::index::Newcomer;
 use crate::state::{Motive, State};
 use crate::store::Store;
@@ -43,6 +43,7 @@ pub enum Step {
 pub struct Put<'a, C> {
     store: &'a Store<C>,
     key: Key,
+    is_of_objects: bool,
     bucket: String,
     /// What the spaces had freed when the writer last tried to reserve room.
     freed: u64,
@@ -55,8 +56,10 @@ pub struct Put<'a, C> {
 
 impl<C: Content> Store<C> {
     /// Begins a put, unless earlier tries or the RDD's other blocks show that it would be in vain.
-    pub fn begin(&self, key: Key, bucket: &str) -> Result<Put<'_, C>, Refusal> {
-        let (state, usage) = (self.lock(), self.spaces.usage());
+    pub fn begin(&self, key: Key, kind: Kind, bucket: &str) -> Result<Put<'_, C>, Refusal> {
+        let is_of_objects = kind.is_of_objects();
+        let (state, limit) = (self.lock(), self.limit_for(is_of_objects));
+        let usage = limit.usage;
         let newcomer = state.newcomer(key, bucket, 1);
         if state.sizes.get(key).is_some() && !state.share_can_take(&newcomer) {
             return Err(Refusal::Quota);
@@ -71,14 +74,14 @@ impl<C: Content> Store<C> {
             [Some(key.1), None].map(|partition| state.too_little.get((key.0, partition)));
         let has_more_room = failures.into_iter().flatten().all(|too_little| {
             let missing = (too_little + usage.capacity / 32).saturating_sub(usage.room());
-            can_free(missing, &|key| self.is_worth_evicting(key))
+            can_free(missing, &|key| self.is_worth_evicting(key, &limit))
         });
         if !(may_fit && has_more_room) {
             return Err(refusal_for_no_room(&state, &newcomer));
         }
         let (reclaims, tried, has_stalled) = Default::default();
         let (bucket, freed) = (bucket.into(), usage.freed);
-        Ok(Put { store: self, key, bucket, freed, reclaims, tried, has_stalled })
+        Ok(Put { store: self, key, is_of_objects, bucket, freed, reclaims, tried, has_stalled })
     }
 }
 
@@ -94,7 +97,8 @@ impl<C: Content> Put<'_, C> {
     ///
     /// A put evicts only while no room is on its way back, so two never evict for the same room.
     pub fn make_room(&mut self, written: u64, disk_is_full: bool) -> Step {
-        let (mut state, usage) = (self.store.lock(), self.store.spaces.usage());
+        let (mut state, limit) = (self.store.lock(), self.store.limit_for(self.is_of_objects));
+        let usage = limit.usage;
         if std::mem::replace(&mut self.freed, usage.freed) != usage.freed {
             self.reclaims = 0;
             self.tried.clear();
@@ -110,7 +114,8 @@ impl<C: Content> Put<'_, C> {
             return Step::Refuse(Refusal::Capacity);
         } else {
             let newcomer = state.newcomer(self.key, &self.bucket, written + 1);
-            let can_go = |key| !self.tried.contains(&key) && self.store.is_worth_evicting(key);
+            let can_go =
+                |key| !self.tried.contains(&key) && self.store.is_worth_evicting(key, &limit);
             let bytes = usage.capacity / EVICTION_DIVISOR;
             let victims = state.index.for_space(&state.order, &newcomer, bytes, can_go);
             if victims.is_empty() {
@@ -157,8 +162,10 @@ impl<C: Content> Put<'_, C> {
         if !state.is_closed {
             state.index.add(self.key, &self.bucket, bytes);
             state.rdds.add(self.key, bytes, nanos, is_planned);
-            state.headroom.note_admission(bytes, usage.capacity);
-            state.latest = Some(newcomer);
+            state
+                .headroom
+                .note_admission(bytes, self.store.limit_for(self.is_of_objects).usage.capacity);
+            (state.latest, state.latest_is_of_objects) = (Some(newcomer), self.is_of_objects);
             let _replaced = self.store.catalog.insert(self.key, block.clone());
             drop(state);
         }
@@ -172,8 +179,9 @@ impl<C: Content> Put<'_, C> {
 
     /// As [`Put::abandon`], after [`Put::make_room`] has refused. Returns the reason to report.
     pub fn abandon_for_no_room(&self, written: u64) -> Refusal {
-        let (mut state, usage) = (self.store.lock(), self.store.spaces.usage());
-        state.count_written(written, usage);
+        let (mut state, usage) =
+            (self.store.lock(), self.store.limit_for(self.is_of_objects).usage);
+        state.count_written(written, self.store.spaces.usage());
         if written > 0 {
             state.sizes.note(self.key, written + 1);
         }

@@ -34,6 +34,7 @@ pub(crate) struct State {
     pub headroom: Headroom,
     /// The last block that was admitted. Headroom is kept for more of its like.
     pub latest: Option<Newcomer>,
+    pub latest_is_of_objects: bool,
     /// The least sizes of blocks that have been refused or evicted.
     pub sizes: Largest<Key>,
     /// The room that was not enough for one block of an RDD, or for any.

@@ -1,7 +1,7 @@
 //! The store: reading and removing blocks, eviction that no put waits for, and the figures.
 //! Any thread may call it.
 
-use crate::block::{Content, Key, Lease, Spaces};
+use crate::block::{Content, Key, Lease, SpaceUsage, Spaces};
 use crate::catalog::Catalog;
 use crate::index::EvictionIndex;
 use crate::state::{Motive, State};
@@ -21,6 +21,12 @@ pub struct Store<C> {
     /// Notified when a claim ends.
     pub(crate) resolved: Condvar,
     opened: Instant,
+}
+
+/// The limit that a new block meets first: the capacity, or the object space's own.
+pub(crate) struct Limit {
+    pub usage: SpaceUsage,
+    pub is_of_objects: bool,
 }
 
 impl<C: Content> Store<C> {
@@ -49,9 +55,20 @@ impl<C: Content> Store<C> {
         Moment { time: self.opened.elapsed(), cycle_time: self.spaces.cycle_time() }
     }
 
-    /// Whether evicting a block would bring its room back.
-    pub(crate) fn is_worth_evicting(&self, key: Key) -> bool {
-        self.catalog.peek(key, |block| block.content.is_shared()) == Some(false)
+    pub(crate) fn limit_for(&self, is_of_objects: bool) -> Limit {
+        let (whole, free) =
+            (self.spaces.usage(), |it: &SpaceUsage| it.capacity.saturating_sub(it.held()));
+        let own = is_of_objects.then(|| self.spaces.usage_by_objects()).flatten();
+        let own = own.filter(|own| free(own) <= free(&whole));
+        // Any block that is freed may have ended a writer's want.
+        let usage = SpaceUsage { freed: whole.freed, ..own.unwrap_or(whole) };
+        Limit { usage, is_of_objects: own.is_some() }
+    }
+
+    /// Whether evicting a block would bring room back under a limit.
+    pub(crate) fn is_worth_evicting(&self, key: Key, limit: &Limit) -> bool {
+        let counts = |block: &Lease<C>| block.kind.is_of_objects() || !limit.is_of_objects;
+        self.catalog.peek(key, |block| counts(block) && !block.content.is_shared()) == Some(true)
     }
 
     /// A lease on a block, which counts as read.
@@ -129,7 +146,7 @@ impl<C: Content> Store<C> {
         if !state.headroom.is_kept() || state.claims.values().any(|it| it.motive == Motive::Space) {
             return 0;
         }
-        let usage = self.spaces.usage();
+        let usage = self.limit_for(state.latest_is_of_objects).usage;
         state.headroom.missing(usage.room(), usage.capacity, self.now())
     }
 
@@ -144,8 +161,9 @@ impl<C: Content> Store<C> {
         let (missing, Some(latest)) = (self.missing_headroom(&state), &state.latest) else {
             return vec![];
         };
-        let victims =
-            state.index.for_space(&state.order, latest, missing, |key| self.is_worth_evicting(key));
+        let limit = self.limit_for(state.latest_is_of_objects);
+        let can_go = |key| self.is_worth_evicting(key, &limit);
+        let victims = state.index.for_space(&state.order, latest, missing, can_go);
         state.claim(victims, Motive::Space)
     }
 

@@ -120,7 +120,7 @@ impl Executor {
     }
 
     fn put(&self, key: Key, bucket: &str, kind: Kind, bytes: u64) -> Result<(), Refusal> {
-        let mut put = self.store.begin(key, bucket)?;
+        let mut put = self.store.begin(key, kind, bucket)?;
         let block = self.write(&mut put, kind, bytes)?;
         self.carry_out(|| put.commit(&block, 7, false))
     }
@@ -148,7 +148,8 @@ fn the_block_that_was_read_longest_ago_goes_first() {
 fn two_puts_never_evict_for_the_same_room() {
     for quota in [None, Some(400)] {
         let executor = Executor::full(quota, Kind::Objects);
-        let [mut one, mut other] = [0, 1].map(|it| executor.store.begin((1, it), "a").unwrap());
+        let [mut one, mut other] =
+            [0, 1].map(|it| executor.store.begin((1, it), Kind::Objects, "a").unwrap());
         let Step::Evict(victims) = one.make_room(0, false) else { panic!("nothing is evicted") };
         assert_eq!(other.make_room(0, false), Step::Wait);
         executor.evict(victims);
@@ -166,7 +167,8 @@ fn two_puts_never_evict_for_the_same_room() {
 fn nor_for_the_same_part_of_a_share() {
     let executor = Executor::new(Some(400));
     (0..2).for_each(|it| executor.put((0, it), "a", Kind::Bytes, 200).unwrap());
-    let [mut one, mut other] = [0, 1].map(|it| executor.store.begin((1, it), "a").unwrap());
+    let [mut one, mut other] =
+        [0, 1].map(|it| executor.store.begin((1, it), Kind::Objects, "a").unwrap());
     let blocks = [(); 2].map(|()| executor.spaces.reserve(Kind::Bytes, 100).unwrap());
     assert_eq!(one.commit(&blocks[0], 0, false), Step::Evict(vec![(0, 0)]));
     assert_eq!(other.commit(&blocks[1], 0, false), Step::Wait);
@@ -179,7 +181,7 @@ fn nor_for_the_same_part_of_a_share() {
 #[test]
 fn a_victim_that_is_in_use_is_spared_and_the_next_is_tried() {
     let executor = Executor::full(None, Kind::Bytes);
-    let mut put = executor.store.begin((1, 0), "b").unwrap();
+    let mut put = executor.store.begin((1, 0), Kind::Objects, "b").unwrap();
     for partition in 0..16 {
         assert_eq!(put.make_room(0, false), Step::Evict(vec![(0, partition)]));
         executor.store.resolve((0, partition), false);
@@ -193,7 +195,7 @@ fn nothing_goes_for_its_own_rdd_for_a_lower_rank_for_a_full_disk_or_if_it_is_sha
     let executor = Executor::full(None, Kind::Bytes);
     assert_eq!(executor.put((0, 16), "b", Kind::Bytes, 100), Err(Refusal::Capacity));
     assert!(matches!(
-        executor.store.begin((1, 0), "b").unwrap().make_room(0, true),
+        executor.store.begin((1, 0), Kind::Objects, "b").unwrap().make_room(0, true),
         Step::Refuse(_)
     ));
     executor.store.set_order(Order { ranks: [(0, 1)].into(), is_strict: true });
@@ -201,7 +203,7 @@ fn nothing_goes_for_its_own_rdd_for_a_lower_rank_for_a_full_disk_or_if_it_is_sha
     assert_eq!(executor.keys(0).len(), 16);
     let shared = Executor::full(None, Kind::Primitives);
     assert_eq!(shared.put((1, 0), "b", Kind::Bytes, 100), Err(Refusal::Capacity));
-    assert_eq!(shared.store.begin((1, 1), "b").err(), Some(Refusal::Capacity));
+    assert_eq!(shared.store.begin((1, 1), Kind::Objects, "b").err(), Some(Refusal::Capacity));
 }
 
 #[test]
@@ -209,7 +211,7 @@ fn a_block_over_its_quota_is_refused_and_not_written_again() {
     let executor = Executor::new(Some(250));
     let outcomes = [0, 1, 2].map(|it| executor.put((0, it), "a", Kind::Bytes, 100));
     assert_eq!(outcomes, [Ok(()), Ok(()), Err(Refusal::Quota)]);
-    assert_eq!(executor.store.begin((0, 2), "a").err(), Some(Refusal::Quota));
+    assert_eq!(executor.store.begin((0, 2), Kind::Objects, "a").err(), Some(Refusal::Quota));
     assert_eq!(executor.spaces.usage().held(), 200);
 }
 

@@ -3,15 +3,16 @@
 
 use super::h1::H1;
 use super::trials::{self, Trials};
-use super::{cycles, exit, pauses, weak, writes};
+use super::{carriers, cycles, exit, pauses, weak, writes};
 use crate::errors::Result;
 use crate::spaces::{self, ObjectSpace};
 use crate::threads;
 use jni::JNIEnv;
 use policy::marking::{CrossHeapCycles, Situation};
 use region_heap::lock;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use std::sync::{Mutex, OnceLock};
+use std::thread::Thread;
 use std::time::{Duration, Instant};
 
 /// How often the thread looks at H1. H2's tables cost more to read, and get every tenth look.
@@ -41,6 +42,7 @@ struct Cycle {
 /// Held throughout a cycle.
 static COLLECTOR: Mutex<Collector> =
     Mutex::new(Collector { trials: None, last: None, last_breaking: None, waited: 0 });
+static THREAD: OnceLock<Thread> = OnceLock::new();
 static IS_ASKED: AtomicBool = AtomicBool::new(false);
 /// The least that H1's old objects have been since the last cycle.
 static LEAST_OLD: AtomicUsize = AtomicUsize::new(0);
@@ -71,6 +73,7 @@ pub fn live_bytes() -> usize {
 /// Has the thread start a cycle. Any thread may call it.
 pub fn ask_for_a_cycle() {
     IS_ASKED.store(true, Ordering::Relaxed);
+    THREAD.get().inspect(|thread| thread.unpark());
 }
 
 /// Returns after a cycle that began after the call. Threads that ask together share one.
@@ -91,14 +94,16 @@ pub fn break_cycles(env: &mut JNIEnv) -> Result<()> {
 }
 
 fn watch(env: &mut JNIEnv) -> ! {
+    THREAD.get_or_init(std::thread::current);
     let mut looks = 0;
     loop {
-        std::thread::sleep(LOOK_EVERY);
+        std::thread::park_timeout(LOOK_EVERY);
         while exit::has_begun() {
             std::thread::park();
         }
         let Some(h1) = H1::get() else { continue };
         looks += 1;
+        carriers::make_whole(env, h1);
         let cache = spaces::objects().ok().filter(|_| looks % LOOKS_FOR_H2 == 0);
         if lock(&COLLECTOR).look(env, h1, cache).is_err() {
             // H1 is out of memory, which the program will hear of itself.
@@ -178,7 +183,8 @@ impl Collector {
             h1: h1.bytes() as u64,
             old: old as u64,
             least_old: least_old as u64,
-            capacity: h1.carriers.bytes() as u64,
+            capacity: spaces::pool().map_or(usize::MAX, |it| it.capacity()).min(h1.reserve.bytes())
+                as u64,
             waiting: usage.waiting as u64,
             pinned: usage.pinned as u64,
             pauses: pauses().map_or(u64::MAX, |pauses| pauses - last.pauses),

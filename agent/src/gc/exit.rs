@@ -4,10 +4,11 @@
 
 use super::h1::H1;
 use crate::errors::or_stop;
+use crate::spaces;
 use jni::JNIEnv;
 use jvm_bridge::Safeguard;
+use jvm_bridge::hotspot::Anchor;
 use jvmti2_sys::jvmtiEnv;
-use policy::jdk::CarrierGuard;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 static HAS_BEGUN: AtomicBool = AtomicBool::new(false);
@@ -21,11 +22,14 @@ pub fn has_begun() -> bool {
 pub unsafe extern "system" fn vm_dies(_: *mut jvmtiEnv, env: *mut jni_sys::JNIEnv) {
     let env = env.cast();
     HAS_BEGUN.store(true, Ordering::Relaxed);
-    let Some(h1) = H1::get().filter(|_| Safeguard::Exit.is_on()) else { return };
+    let needs_pauses = |h1: &&H1| h1.anchor == Anchor::Tag || spaces::objects().is_ok();
+    let Some(h1) = H1::get().filter(needs_pauses).filter(|_| Safeguard::Exit.is_on()) else {
+        return;
+    };
     // SAFETY: JVMTI passes this thread's environment, and the thread goes on to end the process.
     or_stop(|| unsafe {
-        if h1.jdk.is_none_or(|jdk| jdk.guard != CarrierGuard::Pinned) {
-            h1.carriers.enter_critical(env, 1);
+        if h1.anchor != Anchor::Pin {
+            h1.reserve.hold_off_collections(env);
         } else if let Ok(env) = JNIEnv::from_raw(env) {
             // If a debugger is in the way, the JVM has only a moment left all the same.
             let _ = h1.jvmti.suspend_others(&env);

@@ -1,13 +1,13 @@
-//! Confines the ordinary Java heap to its size, by taking the rest as carriers. A JVM with our
+//! Confines the ordinary Java heap to its size, by taking the rest as the reserve. A JVM with our
 //! flags needs that even if it never gets an object space. Confined by Java threads, one at a time.
 
-use super::cycles;
+use super::{cycles, exit};
 use crate::errors::{Error, Result};
 use jni::JNIEnv;
-use jvm_bridge::Safeguard;
-use jvm_bridge::hotspot::{Carriers, Jvmti, Sizer, Tables, check_build, release};
+use jvm_bridge::hotspot::{Anchor, Jvmti, Reserve, Sizer, Tables};
+use jvm_bridge::hotspot::{check_build, leave_out_of_heap_size, release};
 use policy::flags::{DRAM_PROPERTY, H1_PROPERTY, check_running, young_percent};
-use policy::jdk::{CarrierGuard, Jdk};
+use policy::jdk::Jdk;
 use policy::{Budget, Size};
 use region_heap::lock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -16,7 +16,8 @@ use std::sync::{Mutex, OnceLock};
 pub struct H1 {
     pub tables: Tables,
     pub jvmti: Jvmti,
-    pub carriers: Carriers,
+    pub reserve: Reserve,
+    pub anchor: Anchor,
     pub sizer: Sizer,
     /// The size of H1 at the start, and the most that the JVM lets it take.
     pub first: usize,
@@ -25,13 +26,13 @@ pub struct H1 {
     aim: Mutex<(usize, Option<u64>)>,
     /// The JDK release, or `None` for one that cannot have an object space.
     pub jdk: Option<Jdk>,
-    /// Whether H1 has been given the whole budget, and the carriers are only what that leaves.
+    /// Whether `Runtime` gives the sizes of H1, without the reserve.
+    pub tells_its_size: bool,
+    /// Whether H1 has been given the whole budget, and the reserve is only what that leaves.
     has_the_budget: bool,
 }
 
 static H1: OnceLock<H1> = OnceLock::new();
-/// The carriers taken before the program ran, where the agent was on the command line.
-pub static EARLY: Mutex<Option<Carriers>> = Mutex::new(None);
 
 /// The size of a Java heap that is the user's own.
 static USERS_HEAP: AtomicUsize = AtomicUsize::new(0);
@@ -48,21 +49,13 @@ pub fn given_bytes() -> usize {
     H1::get().map_or_else(|| USERS_HEAP.load(Relaxed), H1::bytes)
 }
 
-/// The JVM's tables and release, if its flags are fit.
-pub fn examine() -> Result<(Tables, Option<Jdk>)> {
-    let tables = Tables::load()?;
-    let jdk = Jdk::of(release(&tables)?);
-    check_running(jdk, |name| tables.flag(name))?;
-    Ok((tables, jdk))
-}
-
 pub fn jvmti(env: &JNIEnv) -> Result<Jvmti> {
     // SAFETY: it is this thread's JVM.
     Ok(unsafe { Jvmti::new(env.get_java_vm()?.get_java_vm_pointer()) }?)
 }
 
-fn young_part(h1: usize, carriers: &Carriers) -> u64 {
-    young_percent(Size(h1 as u64), Size(carriers.bytes() as u64))
+fn young_part(h1: usize, reserve: &Reserve) -> u64 {
+    young_percent(Size(h1 as u64), Size(reserve.bytes() as u64))
 }
 
 impl H1 {
@@ -74,14 +67,9 @@ impl H1 {
         H1::get().ok_or(Error::NotStarted)
     }
 
-    /// Checks the flags, and takes `capacity` bytes out of the heap. Does nothing if H1 is
-    /// confined.
-    pub fn confine(
-        env: &mut JNIEnv,
-        capacity: usize,
-        start_collector: StartCollector,
-    ) -> Result<()> {
-        if H1::get().is_some() { Ok(()) } else { H1::take(env, Some(capacity), start_collector) }
+    /// Checks the flags, and takes `bytes` out of the heap. Does nothing if H1 is confined.
+    pub fn confine(env: &mut JNIEnv, bytes: usize, start_collector: StartCollector) -> Result<()> {
+        if H1::get().is_some() { Ok(()) } else { H1::take(env, Some(bytes), start_collector) }
     }
 
     /// For a JVM that has our flags and caches nothing: gives H1 all that the budget allows, as far
@@ -94,44 +82,41 @@ impl H1 {
         Ok(H1::require()?.most)
     }
 
-    /// Takes carriers: for a `capacity`, or else for what exceeds the budget.
-    fn take(
-        env: &mut JNIEnv,
-        capacity: Option<usize>,
-        start_collector: StartCollector,
-    ) -> Result<()> {
-        let (tables, jdk) = examine()?;
-        let (jvmti, has_the_budget) = (jvmti(env)?, capacity.is_none());
-        let capacity = capacity.unwrap_or_else(|| {
+    /// Takes the reserve: of so many `bytes`, or else of what exceeds the budget.
+    fn take(env: &mut JNIEnv, bytes: Option<usize>, start_collector: StartCollector) -> Result<()> {
+        let tables = Tables::load()?;
+        let (jdk, anchor) = (Jdk::of(release(&tables)?), Anchor::of(release(&tables)?));
+        check_running(anchor == Anchor::Pin, |name| tables.flag(name))?;
+        // Environments hear of a pause in the order in which they were made.
+        let (of_reserve, jvmti, has_the_budget) = (jvmti(env)?, jvmti(env)?, bytes.is_none());
+        let bytes = bytes.unwrap_or_else(|| {
             let flag = |name| Size(tables.flag(name).unwrap_or(0));
             let reserved = flag("MaxHeapSize");
             let dram = jvmti.property(DRAM_PROPERTY).map_or(reserved, Size);
             let heap = Budget::plain_heap(dram, reserved).max(flag("InitialHeapSize"));
             reserved.0.saturating_sub(heap.0) as usize
         });
-        let early = lock(&EARLY).take();
-        let mut carriers = early.map_or_else(|| Carriers::reserve(&tables, env, capacity), Ok)?;
-        carriers.keep_only(capacity);
-        if jdk.is_some_and(|jdk| jdk.guard == CarrierGuard::Pinned) && Safeguard::Carriers.is_on() {
-            // SAFETY: on such a release it holds off no collection.
-            unsafe { carriers.enter_critical(env.get_raw(), usize::MAX) };
-        }
-        let sizer = Sizer::probe(&tables, &carriers)?;
-        let most = tables.flag("MaxHeapSize").unwrap_or(0) as usize - carriers.bytes();
-        let first = jvmti
-            .property(H1_PROPERTY)
-            .filter(|_| !has_the_budget)
-            .map_or(most, |first| most.min(first));
+        let heap = tables.flag("MaxHeapSize").unwrap_or(0) as usize;
+        let given = jvmti.property(H1_PROPERTY).filter(|_| !has_the_budget).unwrap_or(usize::MAX);
+        let sizes = [bytes, given.min(heap.saturating_sub(bytes))];
+        let reserve =
+            Reserve::take((&tables, of_reserve), env, sizes, jdk.is_some(), exit::vm_dies)?;
+        let sizer = Sizer::probe(&tables, &reserve)?;
+        let most = heap - reserve.bytes();
+        let first = most.min(given);
         // G1 would grow into H1 a region at a time, collecting all the way. This collection also
         // makes the singletons old that exist so far, so that they rarely move.
-        sizer.aim_at(&tables, first, young_part(first, &carriers))?;
+        sizer.aim_at(&tables, first, young_part(first, &reserve))?;
         jvmti.collect_fully()?;
         start_collector(env, sizer.old_bytes())?;
+        let tells_its_size = leave_out_of_heap_size(reserve.bytes());
         let aim = Mutex::new((first, None));
         H1.get_or_init(|| H1 {
             tables,
             jvmti,
-            carriers,
+            reserve,
+            anchor,
+            tells_its_size,
             sizer,
             first,
             most,
@@ -149,7 +134,7 @@ impl H1 {
 
     /// Gives H1 another size, which the collector thread carries out. Any thread may call it.
     pub fn resize(&self, bytes: usize) -> Result<()> {
-        self.sizer.aim_at(&self.tables, bytes, young_part(bytes, &self.carriers))?;
+        self.sizer.aim_at(&self.tables, bytes, young_part(bytes, &self.reserve))?;
         *lock(&self.aim) = (bytes, Some(cycles::begun()));
         Ok(())
     }
@@ -169,10 +154,6 @@ impl H1 {
         }
         let jdk = self.jdk.ok_or(Error::Release(release(&self.tables)?))?;
         check_build(&self.tables)?;
-        let may_move = jdk.guard == CarrierGuard::Lowest && !self.carriers.are_lowest();
-        if may_move && Safeguard::Carriers.is_on() {
-            return Err(Error::NeedsAgentPath(jdk.release));
-        }
         Ok(jdk)
     }
 }

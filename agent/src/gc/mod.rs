@@ -1,5 +1,6 @@
 //! All that follows or drives G1. Only the object space needs it, and a JVM that has its flags.
 
+pub mod carriers;
 pub mod classes;
 pub mod collector;
 pub mod cycles;

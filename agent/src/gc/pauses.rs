@@ -4,7 +4,7 @@
 use super::trials;
 use crate::errors::or_stop;
 use crate::spaces::ObjectSpace;
-use jvm_bridge::hotspot::{Carriers, Cause, HandleBlocks, HotSpot, Jvmti, Monitors, Unsupported};
+use jvm_bridge::hotspot::{Cause, HandleBlocks, HotSpot, Jvmti, Monitors, Unsupported};
 use jvm_bridge::{Handle, Pause, PauseCounts};
 use jvmti2_sys::jvmtiEnv;
 use region_heap::{fatal, lock};
@@ -17,7 +17,6 @@ struct State {
     cache: &'static ObjectSpace,
     pause: Pause<HotSpot, HandleBlocks>,
     monitors: Monitors,
-    carriers: &'static Carriers,
     cause: Cause,
     calibrating: bool,
     /// The handles that the next forced collection holds weakly.
@@ -38,18 +37,12 @@ static STATE: Mutex<Option<State>> = Mutex::new(None);
 /// The number of pauses and their time. Unlike the state, it is never held for long.
 static ENDED: Mutex<(u64, Duration)> = Mutex::new((0, Duration::ZERO));
 
-pub fn prepare(
-    cache: &'static ObjectSpace,
-    slots: HandleBlocks,
-    monitors: Monitors,
-    cause: Cause,
-    carriers: &'static Carriers,
-) {
+pub fn prepare(cache: &'static ObjectSpace, slots: HandleBlocks, monitors: Monitors, cause: Cause) {
     let pause = Pause::new(cache, slots);
     let (calibrating, weak, verified) = Default::default();
     let began = Instant::now();
     *lock(&STATE) =
-        Some(State { cache, pause, monitors, carriers, cause, calibrating, weak, verified, began });
+        Some(State { cache, pause, monitors, cause, calibrating, weak, verified, began });
 }
 
 /// Forces a collection, and learns to tell such a one from the others.
@@ -120,9 +113,6 @@ pub unsafe extern "system" fn ends(_: *mut jvmtiEnv) {
         let Some(state) = state.as_mut().filter(|state| state.pause.depth() > 0) else { return };
         // SAFETY: the JVM is still at the safepoint, and the collector has finished.
         unsafe {
-            if !state.carriers.are_in_place() {
-                fatal("the collector has moved the cache; run on a stock HotSpot JDK");
-            }
             state.monitors.restore();
             state.pause.end(|cache| {
                 if cache.verifies() {

@@ -10,9 +10,14 @@ use crate::paging::pager;
 use crate::split::{self, history};
 use crate::{spaces, start};
 use jni::objects::{JDoubleArray, JIntArray, JLongArray, JObjectArray, JString};
-use jni::sys::{jdouble, jint, jlong};
+use jni::sys::{jboolean, jdouble, jint, jlong};
 use policy::Size;
 use std::path::PathBuf;
+
+/// A capacity of 0 follows the disk.
+fn given(capacity: jlong) -> Option<usize> {
+    (capacity > 0).then_some(capacity as usize)
+}
 
 natives! {
     fn version(env) -> JString<'local> {
@@ -30,22 +35,34 @@ natives! {
         Ok(env.new_string(answer)?)
     }
 
-    fn confine(env, capacity: jlong) {
-        H1::confine(env, capacity as usize, collector::start)
+    fn confine(env, reserve: jlong) {
+        H1::confine(env, reserve as usize, collector::start)
+    }
+
+    fn reservedBytes(_) -> jlong {
+        Ok(H1::require()?.reserve.bytes() as jlong)
+    }
+
+    fn reserveIsFree(_) -> jboolean {
+        Ok(H1::require()?.reserve.holdings().is_free_of_cost().into())
+    }
+
+    fn runtimeTellsH1(_) -> jboolean {
+        Ok(H1::require()?.tells_its_size.into())
     }
 
     fn giveHeapTheBudget(env) -> jlong {
         Ok(H1::give_the_budget(env, collector::start)? as jlong)
     }
 
-    fn start(env, dir: JString) {
+    fn start(env, dir: JString, capacity: jlong) {
         let dir = PathBuf::from(text(env, &dir)?);
-        start::both(env, &dir)
+        start::both(env, &dir, given(capacity))
     }
 
     fn startBytes(env, dir: JString, capacity: jlong, dram: jlong, heap: jlong) {
         let dir = PathBuf::from(text(env, &dir)?);
-        start::bytes(&dir, capacity as usize, Size(dram as u64), heap as usize)
+        start::bytes(&dir, given(capacity), Size(dram as u64), heap as usize)
     }
 
     fn statistics(env) -> JLongArray<'local> {

@@ -178,7 +178,7 @@ const STOPS: Layout<Progress> = &[
     ("disk_full", Progress::NeedsDisk),
     ("holds_reference", Progress::Refused(Refusal::HoldsReference)),
     ("closeable_record", Progress::Refused(Refusal::CloseableRecord)),
-    ("object_too_large", Progress::Refused(Refusal::ObjectTooLarge)),
+    ("graph_too_large", Progress::Refused(Refusal::GraphTooLarge)),
     ("too_many_back_references", Progress::Refused(Refusal::TooManyBackReferences)),
     ("locked_meanwhile", Progress::Refused(Refusal::LockedMeanwhile)),
     ("copy_differs", Progress::Refused(Refusal::CopyDiffers)),

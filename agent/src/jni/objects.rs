@@ -5,13 +5,15 @@ use super::values::{Boxed, Leased, longs, text};
 use crate::content::{Content, Objects};
 use crate::errors::{Error, Result};
 use crate::gc::h1::H1;
-use crate::gc::{collector, referents, weak};
+use crate::gc::{carriers, collector, referents, weak};
 use crate::paging::pager;
 use crate::spaces::objects;
+use crate::split::allowance::Allowance;
+use jni::JNIEnv;
 use jni::objects::{JByteArray, JClass, JLongArray, JObject, JObjectArray, JString};
 use jni::sys::{jboolean, jint, jlong};
 use jvm_bridge::hotspot::{HotSpot, hand_out};
-use jvm_bridge::{Copier, Handle, Mode, Object, Safeguard};
+use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Safeguard};
 use region_heap::{BlockId, H2Addr, RegionId, Retired};
 use store::Block;
 
@@ -33,6 +35,26 @@ fn waiting_blocks() -> Result<Vec<Waiting>> {
         Waiting { label: pager::owner_of(region), bytes, hold }
     };
     Ok(space.heap().retired().into_iter().map(describe).collect())
+}
+
+/// Copies a batch, and supplies the carriers and the memory that it takes.
+fn copy_batch(
+    env: &mut JNIEnv,
+    copier: &mut Copier<HotSpot>,
+    batch: &JObject,
+    mode: Mode,
+) -> Result<Progress> {
+    let (h1, mut allowance) = (H1::require()?, Allowance::default());
+    loop {
+        // SAFETY: it is an `Object[]` that only the calling thread knows.
+        match unsafe { copier.copy(Handle::of(batch.as_raw()), mode) }? {
+            Progress::NeedsCarrier if carriers::supply(env, h1, objects()?, copier) => {}
+            Progress::NeedsCarrier => return Ok(Progress::NeedsRoom),
+            Progress::NeedsMemory(bytes) if allowance.grant(h1, bytes)? => copier.grow(),
+            Progress::NeedsMemory(_) => return Ok(Progress::Refused(Refusal::GraphTooLarge)),
+            progress => return Ok(progress),
+        }
+    }
 }
 
 natives! {
@@ -105,10 +127,9 @@ natives! {
         Ok(writer.get().block().0 as jlong)
     }
 
-    fn copy(_, writer: Writer, batch: JObject, as_graph: jboolean) -> jlong {
+    fn copy(env, writer: Writer, batch: JObject, as_graph: jboolean) -> jlong {
         let mode = if as_graph != 0 { Mode::Graph } else { Mode::Stream };
-        // SAFETY: it is an `Object[]` that only the calling thread knows.
-        Ok(layouts::progress(unsafe { writer.get().copy(Handle::of(batch.as_raw()), mode) }?))
+        Ok(layouts::progress(copy_batch(env, writer.get(), &batch, mode)?))
     }
 
     fn askedClass(env, writer: Writer, any: JObject) -> JObject<'local> {

@@ -83,8 +83,8 @@ natives! {
         Ok(store.get().set_executors(count as u32).into())
     }
 
-    fn begin(env, store: Store, rdd: jint, partition: jint, bucket: JString) -> jlong {
-        Ok(match store.get().begin(key(rdd, partition), &text(env, &bucket)?) {
+    fn begin(env, store: Store, rdd: jint, partition: jint, kind: jint, bucket: JString) -> jlong {
+        Ok(match store.get().begin(key(rdd, partition), KINDS[kind as usize].1, &text(env, &bucket)?) {
             Ok(put) => Put::hand_over(put),
             Err(refusal) => (!code(STEPS, &Step::Refuse(refusal))).into(),
         })

@@ -247,6 +247,7 @@ impl Pager {
         loop {
             let began = Instant::now();
             self.pool.file().check_writeback();
+            self.pool.follow_disk();
             let _ = spaces::bytes().map(|space| space.close_idle_lanes(LANES_WAIT));
             let held = self.pool.held().div_ceil(chunks.bytes());
             self.held.store(held, Relaxed);
@@ -259,7 +260,7 @@ impl Pager {
                 self.queue(leaving.into_iter().map(Job::Evict));
             }
             if held > lock(&self.residency).limit() / 2 {
-                suspects.extend((0..chunks.count()).filter(is_stray));
+                suspects.extend(chunks.in_use().filter(is_stray));
             }
             std::thread::sleep(SURVEY_EVERY.max(began.elapsed() * 100));
         }

@@ -1,6 +1,7 @@
 //! Divides the DRAM budget while the program runs: H1 as the controller says, and DR2 as what the
 //! JVM's anonymous memory leaves. Its thread is unknown to the JVM. Any thread may call the rest.
 
+pub mod allowance;
 pub mod history;
 mod sensors;
 
@@ -41,7 +42,7 @@ pub fn start(h1: &'static H1) -> Result<()> {
         let dr2 = h1.jvmti.property(DR2_PROPERTY).filter(|&dr2| dr2 < capacity);
         return dr2.map_or(Ok(()), |dr2| pager::start(dr2).map(drop));
     };
-    let [first, most, region] = [h1.first, h1.most, h1.carriers.bytes_each()].map(|it| it as f64);
+    let [first, most, region] = [h1.first, h1.most, h1.reserve.region_bytes()].map(|it| it as f64);
     let controller = match h1.jvmti.property(SPLIT_PROPERTY) {
         Some(Split::Moving(rule)) => Some(Controller::new(rule, Bounds { first, most, region })),
         _ => None,
@@ -90,6 +91,9 @@ impl Divider {
     fn look(&mut self) -> Result<()> {
         self.fit_dr2()?;
         self.sensors.look_at_readers(self.pager);
+        if allowance::is_short() {
+            return Ok(());
+        }
         // Until it has shrunk, H1 is larger than its new size without being short.
         let is_moving = self.h1.is_some_and(H1::is_moving);
         #[cfg(feature = "controls")]
@@ -122,7 +126,7 @@ impl Divider {
     #[cfg(feature = "controls")]
     fn go_to_the_other_end(&self) -> Result<()> {
         let h1 = H1::require()?;
-        let (most, least) = (h1.most, 8 * h1.carriers.bytes_each());
+        let (most, least) = (h1.most, 8 * h1.reserve.region_bytes());
         h1.resize(if h1.bytes() == most { least } else { most })
     }
 

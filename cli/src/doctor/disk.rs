@@ -2,7 +2,7 @@
 
 use super::Finding::{self, Fit, Unfit, Warning};
 use crate::machine;
-use policy::Size;
+use policy::{DiskShare, Size};
 use region_heap::CacheFile;
 use rustix::fs::{Advice, fadvise};
 use rustix::process::{Resource, getrlimit};
@@ -29,10 +29,20 @@ pub fn file_system(dir: &Path) -> Finding {
     }
 }
 
-pub fn free_space(dir: &Path, capacity: Size) -> Finding {
-    match machine::free_space(dir) {
-        Ok(free) if free >= capacity => Fit(format!("{free}, for --capacity {capacity}")),
-        Ok(free) => Warning(format!(
+pub fn free_space(dir: &Path, capacity: Option<Size>) -> Finding {
+    match machine::free_space(dir).map(|free| (free, capacity)) {
+        Ok((free, None)) => match DiskShare::of(free) {
+            DiskShare { most, leaves_free } if free > leaves_free => Fit(format!(
+                "{free}; the cache takes at most {most}, and leaves at least {leaves_free} free"
+            )),
+            _ => {
+                Warning(format!("{free} leaves the cache nothing; free space, or give --capacity"))
+            }
+        },
+        Ok((free, Some(capacity))) if free >= capacity => {
+            Fit(format!("{free}, for --capacity {capacity}"))
+        }
+        Ok((free, Some(capacity))) => Warning(format!(
             "{free} is less than --capacity {capacity}, so blocks may be refused; free space, or \
              lower the capacity"
         )),

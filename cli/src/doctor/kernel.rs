@@ -43,10 +43,13 @@ impl Limits {
     }
 }
 
-pub fn findings(limits: &Limits, budget: &Budget) -> Vec<Finding> {
-    let Budget { dram, capacity, region, .. } = *budget;
-    let mappings = 2 * capacity.0 / region.0 + OTHER_MAPPINGS;
-    let addresses = Size(budget.java_heap().0 + capacity.0 + OTHER_ADDRESSES.0);
+/// `capacity` is the budget's, or what the disk gives.
+pub fn findings(limits: &Limits, budget: &Budget, capacity: Size) -> Vec<Finding> {
+    let Budget { dram, objects, region, .. } = *budget;
+    let mappings = 2 * objects.0 / region.0 + OTHER_MAPPINGS;
+    // The file is sparse. It has a part of the Java heap's size, and twice the capacity for bytes.
+    let file = Size(budget.java_heap().0 + 2 * capacity.0);
+    let addresses = Size(budget.java_heap().0 + file.0 + OTHER_ADDRESSES.0);
     let is_below = |limit: Option<u64>, needed| limit.is_some_and(|limit| limit < needed);
     let checks = [
         (
@@ -58,8 +61,10 @@ pub fn findings(limits: &Limits, budget: &Budget) -> Vec<Finding> {
             Unfit(format!("vm.max_map_count is too low; raise it to {mappings}")),
         ),
         (
-            is_below(limits.file_size, capacity.0),
-            Unfit(format!("files may not reach --capacity {capacity}; raise `ulimit -f`")),
+            is_below(limits.file_size, file.0),
+            Unfit(format!(
+                "the cache file, which is sparse, needs a length of {file}; raise `ulimit -f`"
+            )),
         ),
         (
             is_below(limits.addresses, addresses.0),
@@ -67,7 +72,10 @@ pub fn findings(limits: &Limits, budget: &Budget) -> Vec<Finding> {
         ),
         (
             limits.overcommit == Some(STRICT_OVERCOMMIT),
-            Warning("the capacity counts as committed memory at the start; set vm.overcommit_memory to 0".into()),
+            Warning(
+                "the JVM commits more than it uses for a moment; set vm.overcommit_memory to 0"
+                    .into(),
+            ),
         ),
         (
             limits.version.is_some_and(|version| version < FAST_READ_AHEAD),
@@ -88,7 +96,9 @@ mod tests {
 
     #[test]
     fn each_limit_has_its_remedy() {
-        let budget = Budget::new(Size::gib(4), Some(Size::gib(512)), Split::default()).unwrap();
+        let most = Size::gib(512);
+        let budget =
+            Budget::with_objects(Size::gib(4), None, Some(most), Split::default()).unwrap();
         let none = Limits::default;
         for (limits, expected) in [
             (Limits { mappings: Some(65_530), version: Some((6, 1)), ..none() }, "Fit"),
@@ -99,7 +109,7 @@ mod tests {
             (Limits { overcommit: Some(2), ..none() }, "vm.overcommit_memory"),
             (Limits { version: Some((4, 18)), ..none() }, "upgrade the kernel"),
         ] {
-            let found = findings(&limits, &budget);
+            let found = findings(&limits, &budget, most);
             assert!(found.len() == 1 && format!("{found:?}").contains(expected), "{found:?}");
         }
     }

@@ -5,9 +5,11 @@ mod kernel;
 mod software;
 
 use crate::install::variable;
+use crate::machine;
 use crate::request::Plan;
 use crate::spark_job::SparkJob;
 use anyhow::{Result, ensure};
+use policy::{DiskShare, Size};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -35,13 +37,19 @@ pub fn run(plan: &Plan, job: &SparkJob, out: &mut impl Write) -> Result<()> {
     let has_jvm = matches!(jvm, Finding::Fit(_));
     say("JVM", jvm)?;
     say("Spark", software::spark())?;
-    kernel::findings(&kernel::Limits::read(), budget)
+    // The last part of a directory that was asked for is created when it is needed.
+    let existing = |dir: PathBuf| {
+        let parent = dir.parent().filter(|parent| !dir.exists() && parent.is_dir());
+        parent.map_or(dir.clone(), Path::to_path_buf)
+    };
+    let directories: Vec<_> = directories(plan, job).into_iter().map(existing).collect();
+    let free = directories.iter().filter_map(|dir| machine::free_space(dir).ok()).max();
+    let capacity = budget.capacity.unwrap_or(DiskShare::of(free.unwrap_or(Size(0))).most);
+    kernel::findings(&kernel::Limits::read(), budget, capacity)
         .into_iter()
         .try_for_each(|it| say("kernel", it))?;
-    for dir in directories(plan, job) {
-        // The last part of a directory that was asked for is created when it is needed.
-        let dir =
-            if dir.exists() { &dir } else { dir.parent().filter(|it| it.is_dir()).unwrap_or(&dir) };
+    say("objects", software::objects(budget, capacity))?;
+    for dir in &directories {
         let file_system = disk::file_system(dir);
         let takes_a_file = matches!(file_system, Finding::Fit(_));
         say("file system", file_system)?;
@@ -50,7 +58,7 @@ pub fn run(plan: &Plan, job: &SparkJob, out: &mut impl Write) -> Result<()> {
             say("device", disk::speed(dir))?;
         }
         if takes_a_file && has_jvm {
-            say("self-test", software::self_test(dir))?;
+            software::self_test(dir).into_iter().try_for_each(|(subject, it)| say(subject, it))?;
         }
     }
     ensure!(unfit == 0, "this machine is unfit as it is; see the remedies above");

@@ -43,18 +43,55 @@ pub fn spark() -> Finding {
     })())
 }
 
-/// Has the JVM start a small H2, which copies, writes, collects and frees an object.
-pub fn self_test(dir: &Path) -> Finding {
-    finding((|| {
-        let budget = Budget::new(Size::mib(512), Some(Size::mib(16)), Split::default())?;
-        let mut jvm = Command::new(java::program().context("there is no java")?);
-        jvm.args(java::options_without_spark(&budget)?);
-        jvm.args(["-cp", &install::api_jar()?, "io.teracache.internal.Checkup"]).arg(dir);
-        let output = jvm.output().context("cannot run java; check JAVA_HOME")?;
-        let said = [output.stdout, output.stderr].concat();
-        let said = String::from_utf8_lossy(&said);
-        let said = said.lines().take(3).collect::<Vec<_>>().join(" ");
-        ensure!(output.status.success(), "the JVM cannot start H2: {said}");
-        Ok("the JVM cached and freed an object".into())
-    })())
+pub fn objects(budget: &Budget, capacity: Size) -> Finding {
+    let oops = if budget.java_heap() < Size::gib(32) { "with" } else { "without" };
+    let most = budget.objects.min(capacity);
+    Finding::Fit(format!("RDDs of objects may take {most} of the capacity, {oops} compressed oops"))
+}
+
+/// What `Checkup` prints if a shortcut works, with its subject, and the findings with and without it.
+const SHORTCUTS: [(&str, &str, &str, &str); 2] = [
+    (
+        "reserve is free",
+        "capacity",
+        "it costs nothing until it is used",
+        "this JVM takes the slow path, at about 0.7 s and 38 MiB for each GiB of objects that it \
+         may hold; lower --objects",
+    ),
+    (
+        "runtime tells H1",
+        "heap size",
+        "libraries see the size of the Java heap without the cache",
+        "Runtime.maxMemory includes --objects; size the buffers of libraries by their own settings",
+    ),
+];
+
+/// Has the JVM start a small H2, which copies, writes, collects and frees an object. Returns the
+/// findings with their subjects.
+pub fn self_test(dir: &Path) -> Vec<(&'static str, Finding)> {
+    let said = checkup(dir);
+    let shortcuts = said.iter().flat_map(|said| {
+        SHORTCUTS.map(|(sign, subject, with, without)| match said.lines().any(|it| it == sign) {
+            true => (subject, Finding::Fit(with.into())),
+            false => (subject, Finding::Warning(without.into())),
+        })
+    });
+    let mut found: Vec<_> = shortcuts.collect();
+    found.insert(
+        0,
+        ("self-test", finding(said.map(|_| "the JVM cached and freed an object".into()))),
+    );
+    found
+}
+
+fn checkup(dir: &Path) -> Result<String> {
+    let budget = Budget::new(Size::mib(512), Some(Size::mib(16)), Split::default())?;
+    let mut jvm = Command::new(java::program().context("there is no java")?);
+    jvm.args(java::options_without_spark(&budget));
+    jvm.args(["-cp", &install::api_jar()?, "io.teracache.internal.Checkup"]).arg(dir);
+    let output = jvm.output().context("cannot run java; check JAVA_HOME")?;
+    let said = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+    let first = said.lines().take(3).collect::<Vec<_>>().join(" ");
+    ensure!(output.status.success(), "the JVM cannot start H2: {first}");
+    Ok(said)
 }

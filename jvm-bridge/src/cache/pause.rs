@@ -158,7 +158,7 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
         for start in starts.into_iter().filter(|_| Safeguard::Repair.is_on()) {
             // SAFETY: a pause is under way.
             if let Some(extent) = unsafe { heap.extent_at(start) } {
-                let stale = extent.make_stale_if(|references| references.follow_shared());
+                let stale = heap.make_stale_if(extent, |references| references.follow_shared());
                 self.counts.extents_made_stale += u64::from(stale);
             }
         }
@@ -179,7 +179,9 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
             self.counts.fields_rewritten += extent.with(|references, view| unsafe {
                 references.exact.follow(cache.layout, view, &mut now)
             });
-            extent.make_stale_if(|it| it.exact.is_deferred() && Safeguard::Repair.is_on());
+            cache
+                .heap
+                .make_stale_if(extent, |it| it.exact.is_deferred() && Safeguard::Repair.is_on());
         }
         lock(&cache.shared_roots).follow(now)
     }

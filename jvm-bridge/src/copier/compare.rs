@@ -33,7 +33,8 @@ pub(super) fn copies_are_true<L: Layout>(
 /// # Safety
 /// The entry's original and copy can be read, and do not move.
 unsafe fn is_true(layout: &impl Layout, visited: &Visited, entry: Entry) -> bool {
-    let Entry { original, copy: Some(copy), is_text, .. } = entry else { return true };
+    let Entry { original, copy: Some(copy), form } = entry else { return true };
+    let is_text = form.is_text();
     // SAFETY: the caller's promise.
     unsafe {
         let copy = Object::from(copy);

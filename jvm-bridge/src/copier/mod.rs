@@ -34,6 +34,8 @@ pub struct Copier<L: Layout> {
     /// Where the latest batch starts, and where [`Copier::undo`] returns to.
     batch_start: Mark,
     undo_to: Mark,
+    /// The size of the object that an address was last asked for.
+    wanted: usize,
     finished: bool,
 }
 
@@ -52,8 +54,8 @@ impl<L: Layout> Copier<L> {
             values: Default::default(),
             allocated: 0,
         };
-        let (batch_start, undo_to) = Default::default();
-        Copier { cache, visited, state, in_batch: false, batch_start, undo_to, finished: false }
+        let (batch_start, undo_to, wanted, finished) = Default::default();
+        Copier { cache, visited, state, in_batch: false, batch_start, undo_to, wanted, finished }
     }
 
     /// The block being written.
@@ -72,14 +74,16 @@ impl<L: Layout> Copier<L> {
             match unsafe { self.trace(batch, mode) } {
                 Stop::Pause => {}
                 Stop::Flush => self.state.output.flush(&self.state.classes.mirrors)?,
-                Stop::Reserve(bytes) => match self.state.output.reserve(bytes) {
-                    Ok(()) => {}
-                    Err(AllocError::Full) => return Ok(Progress::NeedsRoom),
-                    Err(AllocError::Disk(_)) => return Ok(Progress::NeedsDisk),
-                    Err(AllocError::TooLarge) => {
-                        return Ok(Progress::Refused(Refusal::ObjectTooLarge));
+                Stop::Piece => self.state.output.next_piece(),
+                Stop::Reserve(bytes) => {
+                    self.wanted = bytes;
+                    match self.state.output.reserve(bytes) {
+                        Ok(()) => {}
+                        Err(AllocError::Full) => return Ok(Progress::NeedsRoom),
+                        Err(AllocError::NoCarrier(_)) => return Ok(Progress::NeedsCarrier),
+                        Err(AllocError::Disk(_)) => return Ok(Progress::NeedsDisk),
                     }
-                },
+                }
                 Stop::Report(Progress::Copied(address)) => return self.end_batch(address),
                 Stop::Report(progress) => return Ok(progress),
             }
@@ -132,6 +136,21 @@ impl<L: Layout> Copier<L> {
             visited.keep_only(state.cursor.record_start..visited.len() - 1);
         }
         Ok(Progress::Copied(address))
+    }
+
+    /// After [`Progress::NeedsCarrier`]: tries again to get the address, and else returns the number
+    /// of slots of the carrier that is needed.
+    pub fn lacking_carrier(&mut self) -> Option<usize> {
+        match self.state.output.reserve(self.wanted) {
+            Err(AllocError::NoCarrier(slots)) => Some(slots),
+            _ => None,
+        }
+    }
+
+    /// Answers [`Progress::NeedsMemory`].
+    pub fn grow(&mut self) {
+        let _guard = self.cache.enter();
+        lock(&self.visited).grow();
     }
 
     /// The mirror of the class that [`Progress::NeedsClass`] is about.

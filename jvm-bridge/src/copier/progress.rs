@@ -19,8 +19,8 @@ pub enum Refusal {
     HoldsReference,
     /// A record is closeable. See `Treatment::Closeable`.
     CloseableRecord,
-    /// An object does not fit in a carrier.
-    ObjectTooLarge,
+    /// There is no memory to keep track of so many objects at once.
+    GraphTooLarge,
     /// Too many distinct objects would stay in H1.
     TooManyBackReferences,
     /// Another thread locked an object between its being met and written.
@@ -39,6 +39,10 @@ pub enum Progress {
     NeedsClass,
     /// H2 is at its capacity.
     NeedsRoom,
+    /// H2 needs another carrier. See `Copier::lacking_carrier`.
+    NeedsCarrier,
+    /// The copier's tables have to grow to so many bytes. Allow that by `Copier::grow`.
+    NeedsMemory(usize),
     /// The disk is full.
     NeedsDisk,
     /// Two records share an object, so they have to be copied in [`Mode::Graph`].

@@ -12,11 +12,12 @@ use super::progress::{Mode, Progress, Refusal};
 use super::values::{Key, Values};
 use crate::cache::Cache;
 use crate::gc_lock::GcGuard;
-use crate::layout::{Class, Layout, Object};
+use crate::layout::{Class, Layout, Object, Outline};
 use crate::roots::singletons::Set;
-use crate::roots::visited::{Entry, Visited};
+use crate::roots::visited::{Entry, Form, Visited};
 use crate::safeguard::Safeguard;
 use region_heap::{H2Addr, lock};
+use std::ops::Range;
 
 /// The most shared roots that one block may add.
 const MOST_ROOTS_OF_A_BLOCK: usize = 1 << 14;
@@ -29,6 +30,8 @@ pub(super) enum Stop {
     Pause,
     /// The buffer is complete.
     Flush,
+    /// A piece of a large object is complete, or the first is needed.
+    Piece,
     /// An object of this size needs an address.
     Reserve(usize),
     /// The caller has to be told.
@@ -46,6 +49,8 @@ pub(super) struct Cursor {
     pub next_compared: usize,
     /// The offset in that object at which to go on; 0 before it is begun.
     next_field: usize,
+    /// How much of that object has been copied, if it is large.
+    copied_until: usize,
     /// The first visited entry of the latest record.
     pub record_start: usize,
     /// The batch's own address, given after those of all its records.
@@ -135,12 +140,7 @@ impl<L: Layout> Trace<'_, L> {
                 return Ok(copy);
             } else {
                 let copy = Some(self.allocate(batch, false)?);
-                self.visited.insert(Entry {
-                    original: batch,
-                    copy,
-                    is_text: false,
-                    is_borrowed: false,
-                });
+                self.visited.insert(Entry { original: batch, copy, form: Form::Plain });
                 self.state.cursor.batch_copy = copy;
             }
         }
@@ -148,12 +148,12 @@ impl<L: Layout> Trace<'_, L> {
 
     #[inline(always)]
     fn write_pending(&mut self) -> Result<(), Stop> {
-        while let Some(Entry { original, copy, is_text, is_borrowed }) =
+        while let Some(Entry { original, copy, form }) =
             self.visited.get(self.state.cursor.next_entry)
         {
-            if let Some(address) = copy.filter(|_| !is_borrowed) {
+            if let Some(address) = copy.filter(|_| !form.is_borrowed()) {
                 let copy = self.state.output.in_buffer(address).ok_or(Stop::Flush)?;
-                if is_text {
+                if form.is_text() {
                     self.write_text(original, copy, address)?;
                 } else {
                     self.write(original, copy)?;
@@ -213,16 +213,61 @@ impl<L: Layout> Trace<'_, L> {
 
     #[inline(always)]
     fn write(&mut self, original: Object, copy: Object) -> Result<(), Stop> {
-        let layout = self.layout;
         // SAFETY: read with this GC guard.
-        let outline = unsafe { layout.outline(original) };
+        let outline = unsafe { self.layout.outline(original) };
+        if outline.bytes > self.state.output.largest_shared {
+            return self.write_piece(original, copy, &outline);
+        }
         if self.state.cursor.next_field == 0 {
             self.write_bytes(original, copy, self.header(original)?, outline.bytes);
         }
-        let rest = self.state.cursor.next_field..outline.bytes;
+        self.write_fields(original, copy, &outline, self.state.cursor.next_field..outline.bytes)
+    }
+
+    /// Writes as much of a large object as is in memory.
+    #[cold]
+    fn write_piece(
+        &mut self,
+        original: Object,
+        copy: Object,
+        outline: &Outline,
+    ) -> Result<(), Stop> {
+        let end = self.state.output.piece.end.min(outline.bytes);
+        let start = self.state.cursor.copied_until;
+        if start < end {
+            let header = (start == 0).then(|| self.header(original)).transpose()?;
+            // SAFETY: read with this GC guard; and the copy has an extent of the object's size.
+            unsafe {
+                copy.as_ptr()
+                    .add(start)
+                    .copy_from_nonoverlapping(original.as_ptr().add(start), end - start);
+                if let Some(header) = header {
+                    copy.as_ptr().cast::<usize>().write(header);
+                    self.state.output.staged.append(outline.bytes);
+                }
+            }
+            (self.state.cursor.next_field, self.state.cursor.copied_until) = (start, end);
+        }
+        self.write_fields(original, copy, outline, self.state.cursor.next_field..end)?;
+        if end < outline.bytes {
+            return Err(Stop::Piece);
+        }
+        self.state.cursor.copied_until = 0;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn write_fields(
+        &mut self,
+        original: Object,
+        copy: Object,
+        outline: &Outline,
+        within: Range<usize>,
+    ) -> Result<(), Stop> {
+        let layout = self.layout;
         outline.try_slots(
             layout.reference_bytes(),
-            rest,
+            within,
             #[inline(always)]
             |offset| {
                 self.state.cursor.next_field = offset;
@@ -267,6 +312,9 @@ impl<L: Layout> Trace<'_, L> {
             }
             return Ok(copy);
         }
+        if self.visited.is_full() {
+            self.state.make_room_in(self.visited, self.cache.verifies())?;
+        }
         // SAFETY: read with this GC guard.
         let (unlocked, extent) = unsafe {
             (self.layout.header_for_copy(object).is_some(), self.cache.extent_of(object))
@@ -288,7 +336,7 @@ impl<L: Layout> Trace<'_, L> {
             _ => treatment == Treatment::Copy && unlocked,
         };
         let copy = if copies { Some(self.allocate(object, false)?) } else { None };
-        self.visited.insert(Entry { original: object, copy, is_text: false, is_borrowed: false });
+        self.visited.insert(Entry { original: object, copy, form: Form::Plain });
         Ok(copy)
     }
 
@@ -296,6 +344,9 @@ impl<L: Layout> Trace<'_, L> {
     fn resolve_value(&mut self, value: Object, is_text: bool) -> Result<H2Addr, Stop> {
         // SAFETY: read with this GC guard.
         let key = unsafe { Key::of(self.layout, value, is_text) };
+        // A long string is copied as any other object, so that its array can be a large one.
+        let is_text = is_text
+            && (key.is_some() || self.size_of(value, true) <= self.state.output.largest_shared);
         let position = self.state.allocated;
         let equal = key.as_ref().and_then(|key| self.state.values.find(key, position));
         let copy = match equal {
@@ -306,19 +357,30 @@ impl<L: Layout> Trace<'_, L> {
                 copy
             }
         };
-        let is_borrowed = equal.is_some();
-        self.visited.insert(Entry { original: value, copy: Some(copy), is_text, is_borrowed });
+        let form = match (is_text, equal) {
+            (true, None) => Form::Text,
+            (true, Some(_)) => Form::BorrowedText,
+            (false, None) if key.is_some() => Form::Boxed,
+            (false, None) => Form::Plain,
+            (false, Some(_)) => Form::BorrowedBoxed,
+        };
+        self.visited.insert(Entry { original: value, copy: Some(copy), form });
         Ok(copy)
     }
 
     #[inline(always)]
-    fn allocate(&mut self, object: Object, is_text: bool) -> Result<H2Addr, Stop> {
+    fn size_of(&self, object: Object, is_text: bool) -> usize {
         let layout = self.layout;
         // SAFETY: read with this GC guard.
-        let bytes = unsafe {
+        unsafe {
             let array = if is_text { layout.outline(layout.string_array(object)).bytes } else { 0 };
             layout.outline(object).bytes + array
-        };
+        }
+    }
+
+    #[inline(always)]
+    fn allocate(&mut self, object: Object, is_text: bool) -> Result<H2Addr, Stop> {
+        let bytes = self.size_of(object, is_text);
         self.state.allocated += bytes;
         self.state.output.allocate(bytes).ok_or(Stop::Reserve(bytes))
     }
@@ -335,6 +397,17 @@ impl<L: Layout> Trace<'_, L> {
 }
 
 impl<L: Layout> State<L> {
+    /// Makes room in a full table, or asks for memory. Boxed values that have been written are
+    /// forgotten, unless they have to be compared: a second copy of one is as good as the first.
+    #[cold]
+    fn make_room_in(&mut self, visited: &mut Visited, compares: bool) -> Result<(), Stop> {
+        let Cursor { next_entry, record_start, .. } = &mut self.cursor;
+        if compares || !visited.forget_boxed(next_entry, record_start) {
+            return Err(Stop::Report(Progress::NeedsMemory(visited.grown_bytes())));
+        }
+        Ok(())
+    }
+
     #[cold]
     fn ask_about(&mut self, cache: &Cache<L>, class: Class) -> Stop {
         // SAFETY: it is the class of an object that was met with the present GC guard.

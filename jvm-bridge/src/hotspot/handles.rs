@@ -11,6 +11,10 @@ use crate::layout::{Handle, Layout, Object};
 use jni::JNIEnv;
 use jni::objects::JObject;
 use jni::sys::jobject;
+use memmap2::MmapMut;
+
+/// So many handle blocks are taken from the system at once, and given back together.
+const BLOCKS_IN_A_SLAB: usize = 1024;
 
 impl Handle {
     /// The word behind a JNI reference of any kind, which is not null.
@@ -87,8 +91,9 @@ pub fn hand_out_targets<L: Layout>(
 pub struct HandleBlocks {
     /// The address of the thread's `_active_handles`.
     chain: VmAddr,
-    /// The addresses of blocks that last for good, as the thread does.
+    /// The blocks' addresses, and the memory that they lie in.
     blocks: Vec<VmAddr>,
+    slabs: Vec<MmapMut>,
     len: usize,
     per_block: usize,
     block_bytes: usize,
@@ -116,6 +121,7 @@ impl HandleBlocks {
         Ok(HandleBlocks {
             chain: VmAddr::of(thread as *const u8) + tables.get(release::ACTIVE_HANDLES)?,
             blocks: vec![],
+            slabs: vec![],
             len: 0,
             per_block: tables.get("JNIHandleBlock::block_size_in_oops")?,
             block_bytes: tables.get("sizeof JNIHandleBlock")?,
@@ -142,8 +148,13 @@ impl HandleBlocks {
             0 => self.chain.as_ptr::<*mut u8>(),
             blocks => self.field(blocks - 1, self.next),
         };
-        let block = vec![0usize; self.block_bytes.div_ceil(size_of::<usize>())];
-        self.blocks.push(VmAddr::of(block.leak().as_mut_ptr()));
+        let within = self.blocks.len() % BLOCKS_IN_A_SLAB;
+        if within == 0 {
+            let slab = MmapMut::map_anon(BLOCKS_IN_A_SLAB * self.block_bytes);
+            self.slabs.push(slab.expect("memory for the collector's roots"));
+        }
+        let slab = self.slabs.last_mut().expect("just made");
+        self.blocks.push(VmAddr::of(slab.as_mut_ptr()) + within * self.block_bytes);
         // SAFETY: the link is a pointer to a block, which the collector is not reading yet.
         unsafe { link.write_volatile(self.field(self.blocks.len() - 1, 0)) };
     }
@@ -170,9 +181,17 @@ impl RootSlots for HandleBlocks {
     }
 
     fn clear(&mut self) {
-        for block in 0..std::mem::take(&mut self.len).div_ceil(self.per_block) {
+        let used = std::mem::take(&mut self.len).div_ceil(self.per_block);
+        for block in 0..used.min(BLOCKS_IN_A_SLAB) {
             // SAFETY: it lies in the block.
             unsafe { self.field::<i32>(block, self.top).write_volatile(0) };
+        }
+        // Only a large graph that is being copied needs more than one slab.
+        if self.slabs.len() > 1 {
+            // SAFETY: the link lies in a block that stays, and the collector has finished.
+            unsafe { self.field::<usize>(BLOCKS_IN_A_SLAB - 1, self.next).write_volatile(0) };
+            self.blocks.truncate(BLOCKS_IN_A_SLAB);
+            self.slabs.truncate(1);
         }
     }
 }

@@ -8,8 +8,8 @@ use jvmti2_sys::jvmtiEvent::{self, *};
 use jvmti2_sys::{
     JVMTI_VERSION_1_2, jvmtiCapabilities, jvmtiClassDefinition, jvmtiEnv, jvmtiError,
     jvmtiEventCallbacks, jvmtiEventClassPrepare, jvmtiEventGarbageCollectionFinish,
-    jvmtiEventGarbageCollectionStart, jvmtiEventMode, jvmtiEventVMDeath, jvmtiEventVMInit,
-    jvmtiHeapObjectFilter, jvmtiIterationControl,
+    jvmtiEventGarbageCollectionStart, jvmtiEventMode, jvmtiEventVMDeath, jvmtiHeapObjectFilter,
+    jvmtiIterationControl,
 };
 use std::ffi::{CStr, CString, c_void};
 use std::ptr::{null, null_mut};
@@ -22,8 +22,6 @@ pub struct Callbacks {
     pub pause_ends: jvmtiEventGarbageCollectionFinish,
     /// Called on the thread that links a class.
     pub class_prepared: jvmtiEventClassPrepare,
-    /// Called when the JVM is about to exit.
-    pub vm_dies: jvmtiEventVMDeath,
 }
 
 /// A JVMTI environment.
@@ -96,26 +94,46 @@ impl Jvmti {
         }
     }
 
-    /// Has the JVM call `ready` before it runs the program.
-    pub fn on_vm_init(self, ready: jvmtiEventVMInit) -> Outcome {
-        self.enable(&[JVMTI_EVENT_VM_INIT], |table| table.v1_1.VMInit = Some(ready))
-    }
-
     /// Has the JVM call `callbacks` from now on.
     pub fn listen(self, callbacks: &Callbacks) -> Outcome {
+        self.listen_for(
+            JVMTI_EVENT_CLASS_PREPARE,
+            callbacks.pause_begins,
+            callbacks.pause_ends,
+            |table| {
+                table.v1_1.ClassPrepare = Some(callbacks.class_prepared);
+            },
+        )
+    }
+
+    /// As [`Jvmti::listen`], for the pauses and for the JVM's end, after which it announces none.
+    pub(super) fn listen_to_pauses(
+        self,
+        begins: jvmtiEventGarbageCollectionStart,
+        ends: jvmtiEventGarbageCollectionFinish,
+        vm_dies: jvmtiEventVMDeath,
+    ) -> Outcome {
+        self.listen_for(JVMTI_EVENT_VM_DEATH, begins, ends, |table| {
+            table.v1_1.VMDeath = Some(vm_dies)
+        })
+    }
+
+    /// Listens to the pauses, and to one other event, whose callback `set` gives.
+    fn listen_for(
+        self,
+        other: jvmtiEvent,
+        begins: jvmtiEventGarbageCollectionStart,
+        ends: jvmtiEventGarbageCollectionFinish,
+        set: impl FnOnce(&mut jvmtiEventCallbacks),
+    ) -> Outcome {
         self.require(jvmtiCapabilities::CAN_GENERATE_GARBAGE_COLLECTION_EVENTS)?;
         // The end of a pause comes first, so that no start is ever heard without its end.
-        let events = [
-            JVMTI_EVENT_GARBAGE_COLLECTION_FINISH,
-            JVMTI_EVENT_GARBAGE_COLLECTION_START,
-            JVMTI_EVENT_CLASS_PREPARE,
-            JVMTI_EVENT_VM_DEATH,
-        ];
+        let events =
+            [JVMTI_EVENT_GARBAGE_COLLECTION_FINISH, JVMTI_EVENT_GARBAGE_COLLECTION_START, other];
         self.enable(&events, |table| {
-            table.v1_1.GarbageCollectionFinish = Some(callbacks.pause_ends);
-            table.v1_1.GarbageCollectionStart = Some(callbacks.pause_begins);
-            table.v1_1.ClassPrepare = Some(callbacks.class_prepared);
-            table.v1_1.VMDeath = Some(callbacks.vm_dies);
+            table.v1_1.GarbageCollectionFinish = Some(ends);
+            table.v1_1.GarbageCollectionStart = Some(begins);
+            set(table);
         })
     }
 

@@ -5,8 +5,8 @@
 //! after. A cycle that began earlier has marked it, so only a later one clears it. It lies inside a
 //! carrier, because in H1 a young collection would clear it without any marking.
 
-use super::carriers::Carriers;
 use super::handles::hand_out;
+use super::reserve::Reserve;
 use crate::cache::Cache;
 use crate::layout::{Handle, Layout, Object};
 use jni::JNIEnv;
@@ -62,12 +62,12 @@ impl Marking {
     /// [`Marking::first_turn`] is called.
     pub fn new<L: Layout>(
         cache: &Cache<L>,
-        carriers: &Carriers,
+        reserve: &Reserve,
         env: &mut JNIEnv,
     ) -> Result<Marking> {
         let model = env.alloc_object("java/lang/Object")?;
         let mut canary = |index| {
-            let place = carriers.spare_place(index);
+            let place = reserve.spare_place(index);
             // SAFETY: the place has room for a plain object, which is alive once it is there.
             unsafe {
                 Canary::hold(cache, env, &model, || {

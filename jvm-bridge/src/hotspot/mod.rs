@@ -3,27 +3,30 @@
 //! checked. `release.rs` holds the names that differ between releases.
 
 mod address;
-mod carriers;
 mod cause;
 mod checks;
 mod handles;
+mod heap_size;
+mod imports;
 mod jvmti;
 mod layout;
 mod marking;
 mod monitors;
 mod release;
+mod reserve;
 mod sizer;
 mod tables;
 mod unsupported;
 
-pub use carriers::Carriers;
 pub use cause::Cause;
 pub use handles::{HandleBlocks, hand_out, hand_out_targets};
+pub use heap_size::leave_out_of_heap_size;
 pub use jvmti::{Callbacks, Jvmti};
 pub use layout::HotSpot;
 pub use marking::{CanaryHold, Marking};
 pub use monitors::Monitors;
 pub use release::{check_build, release};
+pub use reserve::{Anchor, Holdings, Reserve};
 pub use sizer::Sizer;
 pub use tables::Tables;
 pub use unsupported::Unsupported;

@@ -6,6 +6,14 @@ use super::tables::Tables;
 
 // Entries of the tables whose names have changed, under each name that they have had.
 pub(super) const REGION_BYTES: &str = "HeapRegion::GrainBytes|G1HeapRegion::GrainBytes";
+pub(super) const REGION_TABLE: &str = "HeapRegionManager::_regions|G1HeapRegionManager::_regions";
+pub(super) const REGION_TYPE: &str = "HeapRegion::_type|G1HeapRegion::_type";
+pub(super) const REGION_TAG: &str = "HeapRegionType::_tag|G1HeapRegionType::_tag";
+pub(super) const FREE_TAG: &str = "HeapRegionType::FreeTag|G1HeapRegionType::FreeTag";
+pub(super) const STARTS_TAG: &str =
+    "HeapRegionType::StartsHumongousTag|G1HeapRegionType::StartsHumongousTag";
+pub(super) const CONTINUES_TAG: &str =
+    "HeapRegionType::ContinuesHumongousTag|G1HeapRegionType::ContinuesHumongousTag";
 pub(super) const ACTIVE_HANDLES: &str = "Thread::_active_handles|JavaThread::_active_handles";
 pub(super) const MONITORING: &str = "G1CollectedHeap::_g1mm|G1CollectedHeap::_monitoring_support";
 pub(super) const OOP_BASE: &str = "CompressedOops::_narrow_oop._base|CompressedOops::_base";

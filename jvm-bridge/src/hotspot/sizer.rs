@@ -9,14 +9,25 @@
 
 use super::address::VmAddr;
 use super::tables::Tables;
-use super::{Carriers, Unsupported, release};
+use super::{Reserve, Unsupported, release};
+use region_heap::lock;
+use std::sync::Mutex;
 
-/// The part of the Java heap beside the carriers.
+/// The part of the Java heap beside the reserve.
 pub struct Sizer {
-    carriers: usize,
+    reserve: usize,
+    old: Mutex<Old>,
     /// Addresses in `G1MonitoringSupport`, which counts humongous objects as old.
     old_used: VmAddr,
     committed: [VmAddr; 3],
+}
+
+/// How H1's old objects are measured.
+enum Old {
+    /// They are all old objects, less so many bytes of the reserve.
+    Beside(usize),
+    /// The reserve is changing, and they had so many bytes before.
+    Were(usize),
 }
 
 fn read(address: VmAddr) -> usize {
@@ -26,7 +37,7 @@ fn read(address: VmAddr) -> usize {
 
 impl Sizer {
     /// Finds the collector's counters.
-    pub fn probe(tables: &Tables, carriers: &Carriers) -> Result<Sizer, Unsupported> {
+    pub fn probe(tables: &Tables, reserve: &Reserve) -> Result<Sizer, Unsupported> {
         let pointer = tables.collected_heap()? + tables.get(release::MONITORING)?;
         // SAFETY: the field is a pointer.
         let monitoring: VmAddr = unsafe { pointer.read() };
@@ -34,7 +45,8 @@ impl Sizer {
             tables.get(&format!("G1MonitoringSupport::{name}")).map(|offset| monitoring + offset)
         };
         Ok(Sizer {
-            carriers: carriers.bytes(),
+            reserve: reserve.bytes(),
+            old: Mutex::new(Old::Beside(reserve.bytes())),
             old_used: field("_old_gen_used")?,
             committed: [
                 field("_eden_space_committed")?,
@@ -46,12 +58,23 @@ impl Sizer {
 
     /// The bytes of old objects in H1, as of the last pause or humongous allocation.
     pub fn old_bytes(&self) -> usize {
-        read(self.old_used).saturating_sub(self.carriers)
+        match *lock(&self.old) {
+            Old::Beside(held) => read(self.old_used).saturating_sub(held),
+            Old::Were(bytes) => bytes,
+        }
+    }
+
+    /// Runs `change` on the reserve, which returns how many bytes that then lacks.
+    pub fn while_reserve_changes(&self, change: impl FnOnce() -> usize) {
+        let before = self.old_bytes();
+        *lock(&self.old) = Old::Were(before);
+        let missing = change();
+        *lock(&self.old) = Old::Beside(self.reserve - missing);
     }
 
     /// The size of H1, as of the same moment. It may be wrong while a pause is updating it.
     pub fn bytes(&self) -> usize {
-        self.committed.map(read).iter().sum::<usize>().saturating_sub(self.carriers)
+        self.committed.map(read).iter().sum::<usize>().saturating_sub(self.reserve)
     }
 
     /// Has the next marking cycle or full collection give H1 this size, and all later ones too.
@@ -67,7 +90,7 @@ impl Sizer {
         // Or G1 would grow the heap by itself once pauses take a few percent of the time.
         tables.set_flag("GCTimeRatio", 1)?;
         tables.set_flag("MinHeapSize", 0)?;
-        tables.set_flag("MaxHeapSize", (self.carriers + bytes) as u64)?;
+        tables.set_flag("MaxHeapSize", (self.reserve + bytes) as u64)?;
         tables.set_flag("MinHeapFreeRatio", 99)
     }
 }

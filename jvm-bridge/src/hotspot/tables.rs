@@ -2,10 +2,9 @@
 //! siblings, made for the serviceability agent). Loaded at the start. Any thread may then read or
 //! set a flag.
 
-use super::Unsupported;
 use super::address::VmAddr;
+use super::{Unsupported, imports};
 use rustc_hash::FxHashMap;
-use std::ffi::CString;
 
 /// What the JVM says of itself.
 pub struct Tables {
@@ -22,13 +21,9 @@ pub struct Tables {
 /// # Safety
 /// The variable has type `T`.
 unsafe fn exported<T: Copy>(name: &str) -> Result<T, Unsupported> {
-    let symbol = CString::new(name).expect("no NUL");
-    // SAFETY: both strings end in NUL; and the caller's promise.
-    unsafe {
-        let library = libc::dlopen(c"libjvm.so".as_ptr(), libc::RTLD_NOW | libc::RTLD_NOLOAD);
-        let address = VmAddr::of(libc::dlsym(library, symbol.as_ptr()));
-        if address.is_null() { Err(Unsupported::Missing(name.into())) } else { Ok(address.read()) }
-    }
+    let address = imports::exported(c"libjvm.so", name).ok_or(Unsupported::Missing(name.into()))?;
+    // SAFETY: the caller's promise.
+    Ok(unsafe { VmAddr::of(address).read() })
 }
 
 /// An entry, under whichever of its names this release uses; `names` lists them with `|`.

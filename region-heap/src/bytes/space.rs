@@ -52,6 +52,7 @@ impl ByteSpace {
         wanted: usize,
         take: impl Fn(&mut FreeList, usize) -> Option<Span>,
     ) -> Result<Span, AllocError> {
+        self.pool.follow_disk();
         let granted = self.pool.take(least, wanted).ok_or(AllocError::Full)?;
         let span = take(&mut lock(&self.free), granted);
         self.pool.give_back(granted - span.map_or(0, |span| span.len));

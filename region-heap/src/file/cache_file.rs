@@ -2,7 +2,7 @@
 
 use crate::address::{FileOffset, Span, page_size};
 use crate::fault::fatal;
-use rustix::fs::{FallocateFlags, fallocate, fstatfs};
+use rustix::fs::{FallocateFlags, fallocate, fstatfs, fstatvfs};
 use rustix::io::{pwritev, retry_on_intr};
 use std::fs::File;
 use std::io::{self, IoSlice};
@@ -68,11 +68,17 @@ impl CacheFile {
         Ok(self.0.metadata()?.blocks() * 512)
     }
 
+    /// The space that is free on its file system, for an ordinary user.
+    pub fn free_bytes(&self) -> io::Result<u64> {
+        let disk = fstatvfs(&self.0)?;
+        Ok(disk.f_bavail * disk.f_frsize)
+    }
+
     /// Ends the process if the kernel has failed to write any page to the disk. It counts such a
     /// page as clean, and once it has dropped it, would read zeroes in its place.
     pub fn check_writeback(&self) {
         // Waiting for a page that does not exist reports the errors of all.
-        let beyond = Span { start: FileOffset(1 << 43), len: 1 };
+        let beyond = Span { start: FileOffset(1 << 60), len: 1 };
         self.sync(beyond, libc::SYNC_FILE_RANGE_WAIT_AFTER);
     }
 

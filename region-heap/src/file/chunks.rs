@@ -26,23 +26,29 @@ pub struct Chunks<'a> {
 impl Chunks<'_> {
     /// The size of a chunk.
     pub fn bytes(self) -> usize {
-        HUGE_PAGE.min(self.mapping.carrier_bytes())
+        HUGE_PAGE.min(self.mapping.area().slot_bytes)
     }
 
-    /// The number of chunks, up to the last that has been used.
-    pub fn count(self) -> u32 {
+    fn count(self) -> u32 {
         self.mapping.used_until().0.div_ceil(self.bytes()) as u32
+    }
+
+    /// The chunks that may hold anything.
+    pub fn in_use(self) -> impl Iterator<Item = u32> {
+        (0..self.count()).filter(move |&chunk| {
+            chunk >= self.of_objects() || self.mapping.carrier_of(self.span(chunk).start).is_some()
+        })
     }
 
     /// The number of chunks in the object space, which has the first ones.
     pub fn of_objects(self) -> u32 {
-        self.in_a_carrier() * self.mapping.carrier_count() as u32
+        (self.mapping.byte_part().start.0 / self.bytes()) as u32
     }
 
     /// The number of chunks in a carrier. Its first cannot be mapped as a huge page, so that one
     /// takes several times as long to load.
     pub fn in_a_carrier(self) -> u32 {
-        (self.mapping.carrier_bytes() / self.bytes()) as u32
+        (self.mapping.area().slot_bytes / self.bytes()) as u32
     }
 
     pub(crate) fn covering(self, span: Span) -> Range<u32> {
@@ -54,18 +60,6 @@ impl Chunks<'_> {
         Span { start: FileOffset(chunk as usize * self.bytes()), len: self.bytes() }
     }
 
-    /// The part that readers see, which leaves out a carrier's first page.
-    pub(crate) fn shown(self, chunk: u32) -> (*mut u8, usize) {
-        let mut span = self.span(chunk);
-        if chunk >= self.of_objects() {
-            return (self.mapping.plain(span.start), span.len);
-        }
-        if span.start.0.is_multiple_of(self.mapping.carrier_bytes()) {
-            span.bump(page_size());
-        }
-        (self.mapping.address(span.start).as_ptr(), span.len)
-    }
-
     /// Switches off the kernel's own reading ahead, which does not know where a block goes on.
     pub fn read_only_on_demand(self) {
         self.mapping.read_only_on_demand();
@@ -73,9 +67,10 @@ impl Chunks<'_> {
 
     /// Reads a chunk, and maps it for readers.
     pub fn load(self, chunk: u32) {
-        let (at, len) = self.shown(chunk);
         // SAFETY: it changes no byte, and fails rather than fault.
-        if unsafe { madvise(at.cast(), len, Advice::LinuxPopulateRead) }.is_err() {
+        let populate =
+            |at: *mut u8, len| unsafe { madvise(at.cast(), len, Advice::LinuxPopulateRead) };
+        if self.mapping.while_shown(self.span(chunk), populate).is_some_and(|it| it.is_err()) {
             // Some of its pages are closed, or the kernel is older than 5.14.
             let mut rest = self.span(chunk);
             while rest.len > 0 {
@@ -91,13 +86,13 @@ impl Chunks<'_> {
 
     /// Takes a chunk out of memory. The kernel drops only pages that are clean and unmapped.
     pub fn evict(self, chunk: u32) {
-        let ((at, len), whole) = (self.shown(chunk), self.span(chunk));
-        // SAFETY: both mappings are shared, so the pages keep their bytes.
-        unsafe {
-            let _ = madvise(at.cast(), len, Advice::LinuxDontNeed);
-            let plain = self.mapping.plain(whole.start).cast();
-            let _ = madvise(plain, whole.len, Advice::LinuxDontNeed);
-        }
+        let whole = self.span(chunk);
+        let unmap = |at: *mut u8, len| {
+            // SAFETY: both mappings are shared, so the pages keep their bytes.
+            let _ = unsafe { madvise(at.cast(), len, Advice::LinuxDontNeed) };
+        };
+        self.mapping.while_shown(whole, unmap);
+        unmap(self.mapping.plain(whole.start), whole.len);
         let wait = libc::SYNC_FILE_RANGE_WAIT_BEFORE | libc::SYNC_FILE_RANGE_WAIT_AFTER;
         self.file.sync(whole, libc::SYNC_FILE_RANGE_WRITE | wait);
         self.advise(whole, rustix::fs::Advice::DontNeed);
@@ -121,7 +116,7 @@ impl Chunks<'_> {
 
     /// How much of the file is in memory. It takes a look at every page.
     pub fn resident_bytes(self) -> usize {
-        (0..self.count()).map(|it| self.resident_pages(self.span(it))).sum::<usize>() * page_size()
+        self.in_use().map(|it| self.resident_pages(self.span(it))).sum::<usize>() * page_size()
     }
 
     fn resident_pages(self, span: Span) -> usize {

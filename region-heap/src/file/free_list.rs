@@ -46,6 +46,11 @@ impl FreeList {
         last.is_some_and(|(&start, &len)| start + len >= span.end())
     }
 
+    /// Takes a span that is free, and has no free neighbour.
+    pub fn take_whole(&mut self, span: Span) {
+        self.remove(span);
+    }
+
     pub fn give(&mut self, mut span: Span) {
         if span.len == 0 {
             return;

@@ -1,21 +1,46 @@
 //! The file's two mappings. Readers of objects see its first part over the carriers. The plain
 //! mapping shows all of it: to the object space's owner, who may write there, and to readers of
-//! bytes. Any thread may use it, in a signal handler too.
+//! bytes. Any thread may use it. What neither shows nor hides a carrier works in a signal handler.
 
 use super::cache_file::CacheFile;
 use crate::address::{FileOffset, H2Addr, HUGE_PAGE, Span, page_size};
 use memmap2::{MmapOptions, MmapRaw};
-use rustix::mm::{Advice, MapFlags, MprotectFlags, ProtFlags, madvise, mmap, mprotect};
+use rustix::mm::{Advice, MapFlags, MprotectFlags, ProtFlags};
+use rustix::mm::{madvise, mmap, mmap_anonymous, mprotect};
 use std::io;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
+use std::sync::{PoisonError, RwLock};
 
-/// The byte space has so many times the capacity in addresses, so that it finds whole chunks free.
-const BYTE_ADDRESSES: usize = 2;
+/// The byte space has twice the capacity in addresses, so that it finds whole chunks free, but no
+/// more to spare than this.
+const MOST_SPARE_ADDRESSES: usize = 1 << 40;
+/// The largest file on ext4.
+const LARGEST_EXT4_FILE: usize = (16 << 40) - HUGE_PAGE;
+
+/// The addresses at which carriers may come, as slots of one size. A carrier takes one slot, or
+/// several for a large object.
+#[derive(Clone, Copy, Debug)]
+pub struct Area {
+    /// The first slot's address, which is a multiple of a slot's size.
+    pub start: H2Addr,
+    /// The size of a slot, a power of two.
+    pub slot_bytes: usize,
+    /// The number of slots.
+    pub slots: usize,
+    /// The most slots that carriers take at once.
+    pub most_carried: usize,
+}
 
 pub(crate) struct Mapping {
-    /// Carrier `i` shows the `i`-th slice of the file, less that slice's first page.
-    carriers: Box<[H2Addr]>,
-    carrier_bytes: usize,
+    /// Slot `i` shows the `i`-th slice of the file, if it belongs to a carrier.
+    area: Area,
+    /// For each slot, the number of its carrier's first slot plus one, or 0.
+    carriers: Box<[AtomicU32]>,
+    /// Shared by whoever gives advice on a carrier's addresses. Once a carrier is hidden, they may
+    /// hold any other memory.
+    hiding: RwLock<()>,
+    reads_on_demand: AtomicBool,
     plain: MmapRaw,
     byte_part: Span,
     /// Nothing has been written at or past this offset.
@@ -23,39 +48,84 @@ pub(crate) struct Mapping {
 }
 
 impl Mapping {
-    /// # Safety
-    /// As for [`super::Pool::over_carriers`], but there may be no carriers.
-    pub unsafe fn new(
-        file: &CacheFile,
-        carriers: &[H2Addr],
-        carrier_bytes: usize,
-        capacity: usize,
-    ) -> io::Result<Mapping> {
-        let mut carriers = Box::<[H2Addr]>::from(carriers);
-        carriers.sort();
-        let [start, len] = [carriers.len() * carrier_bytes, BYTE_ADDRESSES * capacity]
-            .map(|bytes| bytes.next_multiple_of(HUGE_PAGE));
-        let file = file.as_file();
-        file.set_len((start + len) as u64)?;
-        let plain = MmapOptions::new().len(start + len).map_raw(file)?;
+    pub fn new(file: &CacheFile, area: Option<Area>, capacity: usize) -> io::Result<Mapping> {
+        let nowhere = H2Addr::new(HUGE_PAGE as _).expect("not null");
+        let none = Area { start: nowhere, slot_bytes: HUGE_PAGE, slots: 0, most_carried: 0 };
+        let (area, file) = (area.unwrap_or(none), file.as_file());
+        let [start, len] =
+            [area.slots * area.slot_bytes, capacity + capacity.min(MOST_SPARE_ADDRESSES)]
+                .map(|bytes| bytes.next_multiple_of(HUGE_PAGE));
+        let resize = |end: usize| file.set_len(end as u64).map(|()| end);
+        let end = resize(start + len).or_else(|_| resize(LARGEST_EXT4_FILE.min(start + len)))?;
+        let plain = MmapOptions::new().len(end).map_raw(file)?;
         plain.advise(memmap2::Advice::DontDump)?;
-        let byte_part = Span { start: FileOffset(start), len };
+        let byte_part = Span { start: FileOffset(start), len: end - start };
+        let carriers = (0..area.slots).map(|_| AtomicU32::new(0)).collect();
+        let (hiding, reads_on_demand) = Default::default();
+        let used_until = start.into();
         let mapping =
-            Mapping { carriers, carrier_bytes, plain, byte_part, used_until: start.into() };
+            Mapping { area, carriers, hiding, reads_on_demand, plain, byte_part, used_until };
+        let bytes = mapping.plain(byte_part.start).cast();
         // SAFETY: the range lies in the mapping that was just made.
-        unsafe { mprotect(mapping.plain(byte_part.start).cast(), len, MprotectFlags::READ)? };
-        for span in mapping.usable() {
-            let at = mapping.address(span.start).as_ptr().cast();
-            let (flags, offset) = (MapFlags::SHARED | MapFlags::FIXED, span.start.0 as u64);
-            // SAFETY: the caller gave up all of each carrier but its first page.
-            unsafe {
-                mmap(at, span.len, ProtFlags::READ, flags, file, offset)?;
-                madvise(at, span.len, Advice::LinuxDontDump)?;
-                // Only a hint, which a kernel without huge pages refuses.
-                let _ = madvise(at, span.len, Advice::LinuxHugepage);
-            }
-        }
+        unsafe { mprotect(bytes, byte_part.len, MprotectFlags::READ)? };
         Ok(mapping)
+    }
+
+    /// Maps the file over a new carrier, and returns the part that it shows.
+    ///
+    /// # Safety
+    /// The slots are the caller's, who gives up all of them but the first page.
+    pub unsafe fn show(&self, file: &CacheFile, first: usize, slots: usize) -> io::Result<Span> {
+        let span = self.body(first, slots);
+        let at = self.address(span.start).as_ptr();
+        let (flags, offset) = (MapFlags::SHARED | MapFlags::FIXED, span.start.0 as u64);
+        // SAFETY: the caller's promise.
+        unsafe {
+            mmap(at.cast(), span.len, ProtFlags::READ, flags, file.as_file(), offset)?;
+            // Only hints. A kernel without huge pages refuses the second.
+            let _ = madvise(at.cast(), span.len, Advice::LinuxDontDump);
+            let _ = madvise(at.cast(), span.len, Advice::LinuxHugepage);
+        }
+        self.carriers[first..][..slots].iter().for_each(|it| it.store(first as u32 + 1, Release));
+        if self.reads_on_demand.load(Acquire) {
+            read_on_demand(at, span.len);
+        }
+        Ok(span)
+    }
+
+    /// Puts empty memory in the place of the carrier that begins at slot `first`.
+    ///
+    /// # Safety
+    /// The carrier holds no extent and no reservation, and will get none.
+    pub unsafe fn hide(&self, first: usize) -> io::Result<()> {
+        let _alone = self.hiding.write().unwrap_or_else(PoisonError::into_inner);
+        let span = self.usable_of(first);
+        let (at, flags) = (self.address(span.start).as_ptr(), MapFlags::PRIVATE | MapFlags::FIXED);
+        // SAFETY: the caller's promise.
+        unsafe { mmap_anonymous(at.cast(), span.len, ProtFlags::READ, flags)? };
+        self.carriers[first..self.slot_of(span.end())].iter().for_each(|it| it.store(0, Release));
+        Ok(())
+    }
+
+    /// Runs `advise` on the addresses at which readers see `span`, which lies in one slot, unless
+    /// no carrier shows it.
+    pub fn while_shown<R>(
+        &self,
+        mut span: Span,
+        advise: impl FnOnce(*mut u8, usize) -> R,
+    ) -> Option<R> {
+        if self.is_of_bytes(span.start) {
+            return Some(advise(self.plain(span.start), span.len));
+        }
+        let _stays = self.hiding.read().unwrap_or_else(PoisonError::into_inner);
+        if span.start.0 == self.carrier_of(span.start)? * self.area.slot_bytes {
+            span.bump(page_size());
+        }
+        Some(advise(self.address(span.start).as_ptr(), span.len))
+    }
+
+    pub fn area(&self) -> Area {
+        self.area
     }
 
     /// The byte space's part of the file.
@@ -63,13 +133,8 @@ impl Mapping {
         self.byte_part
     }
 
-    /// Whether a carrier shows the file at `offset`.
-    pub fn has_carrier_at(&self, offset: FileOffset) -> bool {
-        self.carrier_of(offset) < self.carriers.len()
-    }
-
-    pub fn carrier_count(&self) -> usize {
-        self.carriers.len()
+    pub fn is_of_bytes(&self, offset: FileOffset) -> bool {
+        offset >= self.byte_part.start
     }
 
     /// Notes that a span of the byte space will be written.
@@ -82,26 +147,23 @@ impl Mapping {
         FileOffset(self.used_until.load(Relaxed))
     }
 
-    /// The part of each carrier that shows the file.
-    pub fn usable(&self) -> impl Iterator<Item = Span> {
-        (0..self.carriers.len()).map(|i| self.usable_of(i))
+    fn body(&self, first: usize, slots: usize) -> Span {
+        let start = FileOffset(first * self.area.slot_bytes + page_size());
+        Span { start, len: slots * self.area.slot_bytes - page_size() }
     }
 
-    pub fn usable_of(&self, carrier: usize) -> Span {
-        let start = FileOffset(carrier * self.carrier_bytes + page_size());
-        Span { start, len: self.carrier_bytes - page_size() }
+    /// The part of the file that is shown by the carrier that begins at slot `first`.
+    pub fn usable_of(&self, first: usize) -> Span {
+        let is_its = |it: &&AtomicU32| it.load(Acquire) as usize == first + 1;
+        self.body(first, 1 + self.carriers[first + 1..].iter().take_while(is_its).count())
     }
 
     /// What a span takes on the disk. At a carrier's start, that includes the page that no reader
     /// sees: ext4 reads a huge page that begins with a hole one block at a time.
     pub fn on_disk(&self, span: Span) -> Span {
-        let is_first = span.start.0 % self.carrier_bytes == page_size();
-        let hidden = if is_first && self.has_carrier_at(span.start) { page_size() } else { 0 };
+        let is_first = self.carrier_of(span.start).map(|it| self.body(it, 1).start);
+        let hidden = if is_first == Some(span.start) { page_size() } else { 0 };
         Span { start: FileOffset(span.start.0 - hidden), len: span.len + hidden }
-    }
-
-    pub fn carrier_bytes(&self) -> usize {
-        self.carrier_bytes
     }
 
     /// Has a fault read the huge page around it, and nothing beyond, if the kernel can.
@@ -109,28 +171,31 @@ impl Mapping {
         if !faults_read_huge_pages() {
             return;
         }
-        let shown = self.usable().map(|span| (self.address(span.start).as_ptr(), span.len));
-        for (at, len) in shown.chain([(self.plain.as_mut_ptr(), self.plain.len())]) {
-            // SAFETY: both are only hints. The second alone would have it read single pages.
-            let _ = unsafe {
-                madvise(at.cast(), len, Advice::LinuxHugepage)
-                    .and_then(|()| madvise(at.cast(), len, Advice::Random))
-            };
+        self.reads_on_demand.store(true, Release);
+        read_on_demand(self.plain.as_mut_ptr(), self.plain.len());
+        for slot in 0..self.area.slots {
+            let start = FileOffset(slot * self.area.slot_bytes);
+            self.while_shown(Span { start, len: self.area.slot_bytes }, read_on_demand);
         }
     }
 
-    pub fn carrier_of(&self, offset: FileOffset) -> usize {
-        offset.0 / self.carrier_bytes
+    pub fn slot_of(&self, offset: FileOffset) -> usize {
+        offset.0 >> self.area.slot_bytes.trailing_zeros()
     }
 
-    /// The lowest carrier's address, and the distance from there to the end of the highest.
-    pub fn bounds(&self) -> (H2Addr, usize) {
-        let (low, high) = (self.carriers[0], self.carriers[self.carriers.len() - 1]);
-        (low, high.offset_from(low) + self.carrier_bytes)
+    /// The first slot of the carrier that `offset` belongs to, if there is one.
+    pub fn carrier_of(&self, offset: FileOffset) -> Option<usize> {
+        (self.carriers.get(self.slot_of(offset))?.load(Acquire) as usize).checked_sub(1)
     }
 
     pub fn address(&self, offset: FileOffset) -> H2Addr {
-        self.carriers[self.carrier_of(offset)] + offset.0 % self.carrier_bytes
+        self.area.start + offset.0
+    }
+
+    /// The offset that an address would show. It is huge for one below the area.
+    #[inline]
+    pub fn offset(&self, address: H2Addr) -> FileOffset {
+        FileOffset(address.offset_from(self.area.start))
     }
 
     pub fn plain(&self, offset: FileOffset) -> *mut u8 {
@@ -139,9 +204,8 @@ impl Mapping {
 
     /// Whether `address` shows the file through a carrier.
     pub fn in_carrier(&self, address: H2Addr) -> bool {
-        let below = self.carriers.partition_point(|&carrier| carrier <= address);
-        let usable = page_size()..self.carrier_bytes;
-        below > 0 && usable.contains(&address.offset_from(self.carriers[below - 1]))
+        let offset = self.offset(address);
+        self.carrier_of(offset).is_some_and(|first| offset >= self.body(first, 1).start)
     }
 
     /// Whether `address` shows the file through either mapping.
@@ -150,6 +214,14 @@ impl Mapping {
         self.in_carrier(address)
             || (plain..plain.wrapping_add(self.plain.len())).contains(&address.as_ptr())
     }
+}
+
+fn read_on_demand(at: *mut u8, len: usize) {
+    // SAFETY: both are only hints. The second alone would have it read single pages.
+    let _ = unsafe {
+        madvise(at.cast(), len, Advice::LinuxHugepage)
+            .and_then(|()| madvise(at.cast(), len, Advice::Random))
+    };
 }
 
 /// How many pages from `first` on are in memory, of as many as `scratch` has bytes.

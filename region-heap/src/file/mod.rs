@@ -1,7 +1,7 @@
 //! The cache file, its mappings, and the capacity that the two spaces share.
 //!
-//! The file is sparse. The object space has its first part, and the byte space the rest. Each part
-//! could hold the whole capacity, and a count in [`Pool`] keeps their sum within it.
+//! The file is sparse. The object space has its first part, and the byte space the rest. A count in
+//! [`Pool`] keeps their sum within the capacity.
 
 mod cache_file;
 mod chunks;
@@ -12,6 +12,6 @@ mod pool;
 pub use cache_file::{CacheFile, OpenError};
 pub use chunks::Chunks;
 pub(crate) use free_list::FreeList;
-pub use mapping::kernel_version;
 pub(crate) use mapping::resident_pages;
-pub use pool::{AllocError, Pool};
+pub use mapping::{Area, kernel_version};
+pub use pool::{AllocError, Capacity, Pool};

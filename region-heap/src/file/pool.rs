@@ -2,8 +2,8 @@
 
 use super::cache_file::CacheFile;
 use super::chunks::Chunks;
-use super::mapping::Mapping;
-use crate::address::{H2Addr, HUGE_PAGE, Span, page_size};
+use super::mapping::{Area, Mapping};
+use crate::address::{Span, page_size};
 use crate::fault;
 use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
@@ -11,62 +11,62 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 /// Why no room could be reserved.
 #[derive(Debug, thiserror::Error)]
 pub enum AllocError {
-    /// The capacity is used up, or no free span is large enough.
+    /// The capacity is used up, or the byte space has no free span that is large enough.
     #[error("the cache is at its capacity")]
     Full,
-    /// An object is larger than a carrier.
-    #[error("the request is larger than a carrier")]
-    TooLarge,
+    /// The object space needs another carrier, of so many slots.
+    #[error("no carrier has room")]
+    NoCarrier(usize),
     /// The file system would not reserve the space.
     #[error("cannot reserve disk space for the cache file: {0}")]
     Disk(io::Error),
 }
+
+/// How much a pool may hold, in bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Capacity {
+    /// The most that it ever holds.
+    pub most: usize,
+    /// If given, the pool is full once no more than this is free on its file system.
+    pub leaves_free: Option<u64>,
+}
+
+impl From<usize> for Capacity {
+    fn from(most: usize) -> Capacity {
+        Capacity { most, leaves_free: None }
+    }
+}
+
+/// A pool that follows the disk may always hold this much.
+const LEAST_CAPACITY: usize = 4 << 20;
 
 /// The mapped file, and how much of its capacity is in use. It lasts as long as the process and is
 /// never unmapped, so that a late reader cannot crash.
 pub struct Pool {
     pub(crate) file: CacheFile,
     pub(crate) mapping: Mapping,
-    capacity: usize,
+    given: Capacity,
+    /// The capacity, as of the last look at the disk.
+    capacity: AtomicUsize,
     held: AtomicUsize,
     freed: AtomicUsize,
 }
 
 impl Pool {
-    /// Maps `file` for a byte space alone.
-    pub fn without_carriers(file: CacheFile, capacity: usize) -> io::Result<&'static Pool> {
-        // SAFETY: there are no carriers.
-        unsafe { Pool::map(file, &[], HUGE_PAGE, capacity / page_size() * page_size()) }
-    }
-
-    /// Maps `file` for both spaces. It covers all but the first page of each carrier, and that much
-    /// is the capacity.
-    ///
-    /// # Safety
-    /// The carriers are page-aligned, disjoint, `carrier_bytes` long and at least one. Their
-    /// memory stays where it is, and nothing else uses it past the first page.
-    pub unsafe fn over_carriers(
+    /// Maps `file` for a byte space, and for an object space if that has an `area`. The first page
+    /// of each carrier there counts against the capacity.
+    pub fn new(
         file: CacheFile,
-        carriers: &[H2Addr],
-        carrier_bytes: usize,
+        capacity: impl Into<Capacity>,
+        area: Option<Area>,
     ) -> io::Result<&'static Pool> {
-        let capacity = carriers.len() * (carrier_bytes - page_size());
-        // SAFETY: the caller's promise.
-        unsafe { Pool::map(file, carriers, carrier_bytes, capacity) }
-    }
-
-    /// # Safety
-    /// As for [`Pool::over_carriers`], but there may be no carriers.
-    unsafe fn map(
-        file: CacheFile,
-        carriers: &[H2Addr],
-        carrier_bytes: usize,
-        capacity: usize,
-    ) -> io::Result<&'static Pool> {
-        // SAFETY: the caller's promise.
-        let mapping = unsafe { Mapping::new(&file, carriers, carrier_bytes, capacity)? };
-        let (held, freed) = Default::default();
-        let pool: &Pool = Box::leak(Box::new(Pool { file, mapping, capacity, held, freed }));
+        let mut given: Capacity = capacity.into();
+        let carriers = area.map_or(0, |it| it.most_carried.min(given.most / it.slot_bytes));
+        given.most = whole_pages(given.most) - carriers * page_size();
+        let mapping = Mapping::new(&file, area, given.most)?;
+        let (capacity, held, freed) = (given.most.into(), 0.into(), 0.into());
+        let pool: &Pool = Box::leak(Box::new(Pool { file, mapping, given, capacity, held, freed }));
+        pool.follow_disk();
         fault::stop_on_bus_errors(Box::leak(Box::new(|at| pool.mapping.shows_file(at))));
         Ok(pool)
     }
@@ -83,7 +83,21 @@ impl Pool {
 
     /// The most that both spaces hold together.
     pub fn capacity(&self) -> usize {
-        self.capacity
+        self.capacity.load(SeqCst)
+    }
+
+    /// Brings a capacity that depends on the free disk space up to date.
+    pub fn follow_disk(&self) {
+        let Capacity { most, leaves_free: Some(spare) } = self.given else { return };
+        if let Ok(free) = self.file.free_bytes() {
+            let room = (self.held() + free as usize).saturating_sub(spare as usize);
+            self.capacity.store(whole_pages(room.max(LEAST_CAPACITY).min(most)), SeqCst);
+        }
+    }
+
+    /// What is left of the capacity.
+    pub(crate) fn room(&self) -> usize {
+        self.capacity().saturating_sub(self.held())
     }
 
     /// What both spaces hold now, with reservations and with blocks that wait to be freed.
@@ -98,7 +112,8 @@ impl Pool {
 
     /// Takes `wanted` bytes of the capacity, or what is left if that is at least `least`.
     pub(crate) fn take(&self, least: usize, wanted: usize) -> Option<usize> {
-        let granted = |held| wanted.min(self.capacity - held);
+        let capacity = self.capacity();
+        let granted = |held| wanted.min(capacity.saturating_sub(held));
         let add = |held| Some(held + granted(held)).filter(|_| granted(held) >= least);
         self.held.fetch_update(SeqCst, SeqCst, add).ok().map(granted)
     }
@@ -124,4 +139,8 @@ impl Pool {
         // If this fails, the span keeps its disk space until it is used and released again.
         let _ = self.file.release(self.mapping.on_disk(span));
     }
+}
+
+fn whole_pages(bytes: usize) -> usize {
+    bytes / page_size() * page_size()
 }

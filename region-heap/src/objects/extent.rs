@@ -112,12 +112,6 @@ impl<C: Contents> Extent<C> {
         self.pages.with(|mapped| visit(&mut mapped.contents, mapped.view))
     }
 
-    /// Closes the extent until its next use if `outdated` says that the bytes need repair.
-    /// Returns what `outdated` said.
-    pub fn make_stale_if(&self, outdated: impl FnOnce(&mut C) -> bool) -> bool {
-        self.pages.make_stale_if(|mapped| outdated(&mut mapped.contents))
-    }
-
     /// Counts as a use that no fault would show: the extent fails its trial, if it has one.
     pub fn touch(&self) {
         self.pages.touch();

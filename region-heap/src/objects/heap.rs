@@ -4,25 +4,18 @@
 //! I/O under the table lock.
 
 use super::extent::{Contents, Extent, Extents, View};
-use super::pages::DirtyFlag;
+use super::index::Index;
+use super::protection::{MOST_ON_TRIAL, Protection};
 use super::tables::{Need, Retired, Tables, Usage};
-use crate::address::{H2Addr, Span, page_size};
+use crate::address::{H2Addr, HUGE_PAGE, Span, page_size};
 use crate::file::{AllocError, Pool};
 use crate::ids::{BlockId, RegionId};
-use crate::{fault, lock};
-use memmap2::{MmapMut, MmapRaw};
+use crate::lock;
 use rustc_hash::FxHashSet;
+use rustix::mm::{Advice, madvise};
 use std::io;
 use std::ops::Range;
-use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
-
-/// Pages that may be open singly between two cleanings. Each can cost two of the process's
-/// mappings, of which Linux allows 65,530 by default.
-const MOST_SPLITS: usize = 8192;
-/// So many faults on free pages are tried again after a withdrawal: more than a process has
-/// threads.
-const MOST_LATE_FAULTS: usize = 1 << 16;
+use std::sync::{Arc, Mutex};
 
 /// Addresses and disk space for an extent that is not written yet. Give it back with
 /// [`Heap::publish`] or [`Heap::cancel`] before its block is closed.
@@ -50,47 +43,18 @@ impl Reservation {
 
 /// A heap whose extents each carry a `C`.
 pub struct Heap<C> {
-    pool: &'static Pool,
-    tables: Mutex<Tables<C>>,
-    /// For each page from `low` on, a pointer to its extent or null. Zero pages cost no memory.
-    index: MmapRaw,
-    low: H2Addr,
-    pages: usize,
-    page_shift: u32,
-    dirty_carriers: Box<[DirtyFlag]>,
-    /// Pages opened since the last cleaning, and how many of them singly.
-    opened: AtomicUsize,
-    splits: AtomicUsize,
-    /// The lock on faults. The fault handler shares it, and a withdrawal takes it alone.
-    faults: RwLock<()>,
-    /// How many more faults on free pages may stem from before the last withdrawal.
-    late_faults: AtomicUsize,
+    pub(super) pool: &'static Pool,
+    pub(super) tables: Mutex<Tables<C>>,
+    pub(super) index: Index<C>,
+    pub(super) protection: Protection,
 }
 
 impl<C: Contents> Heap<C> {
-    /// The object space of a pool that has carriers. A pool has one.
+    /// The object space of a pool that has an area, with no carrier yet. A pool has one.
     pub fn new(pool: &'static Pool) -> io::Result<Self> {
-        let mapping = &pool.mapping;
-        let (low, extent) = mapping.bounds();
-        let pages = extent / page_size();
-        Ok(Heap {
-            pool,
-            tables: Mutex::new(Tables::new(pool)),
-            index: MmapMut::map_anon(pages * size_of::<usize>())?.into(),
-            low,
-            pages,
-            page_shift: page_size().ilog2(),
-            dirty_carriers: (0..mapping.carrier_count()).map(|_| DirtyFlag::default()).collect(),
-            opened: AtomicUsize::new(0),
-            splits: AtomicUsize::new(0),
-            faults: RwLock::new(()),
-            late_faults: AtomicUsize::new(0),
-        })
-    }
-
-    /// Starts to serve this heap's faults. Until then its extents can only be read.
-    pub fn watch_faults(&'static self) {
-        fault::resolve_protection_faults(Box::leak(Box::new(|address| self.resolve(address))));
+        let area = pool.mapping.area();
+        let (tables, protection) = (Mutex::new(Tables::new(pool)), Protection::new(area));
+        Ok(Heap { pool, tables, index: Index::new(pool.mapping.byte_part().start.0)?, protection })
     }
 
     /// The pool that the heap lies in.
@@ -105,15 +69,19 @@ impl<C: Contents> Heap<C> {
 
     /// Whether any extent lies in a chunk.
     pub fn uses_chunk(&self, chunk: u32) -> bool {
-        let (start, len) = self.pool.chunks().shown(chunk);
-        let start = H2Addr::new(start).expect("a carrier's address");
-        let pages = &self.index()[start.offset_from(self.low) >> self.page_shift..];
-        pages[..len >> self.page_shift].iter().any(|page| !page.load(Ordering::Relaxed).is_null())
+        let Span { start, len } = self.pool.chunks().span(chunk);
+        (0..len).step_by(page_size()).any(|page| self.index.get(start + page).is_some())
     }
 
-    /// The most that one extent can hold.
-    pub fn largest_extent(&self) -> usize {
-        self.pool.mapping.usable_of(0).len
+    /// The most that one extent holds of small things. Anything larger needs one for itself.
+    pub fn largest_shared(&self) -> usize {
+        HUGE_PAGE.min(self.pool.mapping.area().slot_bytes - page_size())
+    }
+
+    /// The most that the carriers can hold together.
+    pub fn limit(&self) -> usize {
+        let area = self.pool.mapping.area();
+        area.most_carried * (area.slot_bytes - page_size())
     }
 
     /// How the bytes are used now.
@@ -164,9 +132,8 @@ impl<C: Contents> Heap<C> {
     /// keeps [`Heap::end_trial`] and [`Heap::discard`] out.
     #[inline]
     pub unsafe fn extent_at(&self, address: H2Addr) -> Option<&Extent<C>> {
-        let entry = self.index().get(address.offset_from(self.low) >> self.page_shift)?;
         // SAFETY: the tables own an extent for as long as the index points at it.
-        unsafe { entry.load(Ordering::Acquire).as_ref() }
+        self.index.get(self.pool.mapping.offset(address)).map(|it| unsafe { it.as_ref() })
     }
 
     /// The extent that covers `address`, as with [`Heap::extent_at`], but the result may be kept.
@@ -174,25 +141,11 @@ impl<C: Contents> Heap<C> {
     /// # Safety
     /// That extent is not freed during the call.
     pub unsafe fn share_extent(&self, address: H2Addr) -> Option<Arc<Extent<C>>> {
-        let entry = self.index().get(address.offset_from(self.low) >> self.page_shift)?;
-        let extent = std::ptr::NonNull::new(entry.load(Ordering::Acquire))?.as_ptr();
+        let extent = self.index.get(self.pool.mapping.offset(address))?.as_ptr();
         // SAFETY: the index has its pointers from the `Arc`s in the tables.
         unsafe {
             Arc::increment_strong_count(extent);
             Some(Arc::from_raw(extent))
-        }
-    }
-
-    #[inline]
-    fn index(&self) -> &[AtomicPtr<Extent<C>>] {
-        // SAFETY: the mapping holds `pages` words, which began as zeroes and are only used so.
-        unsafe { std::slice::from_raw_parts(self.index.as_ptr().cast(), self.pages) }
-    }
-
-    fn set_index(&self, extent: &Extent<C>, to: *const Extent<C>) {
-        let first = extent.start().offset_from(self.low) >> self.page_shift;
-        for entry in &self.index()[first..][..extent.bytes() >> self.page_shift] {
-            entry.store(to.cast_mut(), Ordering::Release);
         }
     }
 
@@ -203,11 +156,9 @@ impl<C: Contents> Heap<C> {
 
     /// Reserves at least `least` bytes for an open block, usually more. Does I/O.
     pub fn reserve(&self, block: BlockId, least: usize) -> Result<Reservation, AllocError> {
-        if least > self.largest_extent() {
-            return Err(AllocError::TooLarge);
-        }
         let least = least.max(1).next_multiple_of(page_size());
-        let span = lock(&self.tables).bump(block, least).ok_or(AllocError::Full)?;
+        self.pool.follow_disk();
+        let span = lock(&self.tables).bump(block, least)?;
         self.pool.reserve_disk(span).inspect_err(|_| self.give_back(block, span))?;
         Ok(Reservation { start: self.pool.mapping.address(span.start), span, block })
     }
@@ -238,15 +189,35 @@ impl<C: Contents> Heap<C> {
         self.pool.file.write(start, [&vec![0; reservation.span.start - start], bytes])
     }
 
+    /// A reservation's bytes, for a writer that has no buffer of that size. They begin as zeroes.
+    pub fn view(&self, reservation: &Reservation) -> View {
+        View(self.pool.mapping.plain(reservation.span.start))
+    }
+
+    /// Has the bytes at `offsets` of a reservation in memory, so that a write through its view
+    /// need not wait. Does I/O.
+    pub fn prepare(&self, reservation: &Reservation, offsets: Range<usize>) {
+        let first = offsets.start / page_size() * page_size();
+        let at = self.view(reservation).0.wrapping_add(first);
+        // SAFETY: it changes no byte, and fails rather than fault.
+        let _ = unsafe { madvise(at.cast(), offsets.end - first, Advice::LinuxPopulateWrite) };
+    }
+
+    /// The chunks that the bytes at `offsets` of a reservation lie in.
+    pub fn chunks_within(&self, reservation: &Reservation, offsets: Range<usize>) -> Range<u32> {
+        let start = reservation.span.start + offsets.start;
+        self.pool.chunks().covering(Span { start, len: offsets.len() })
+    }
+
     /// Turns a written reservation into an extent that can be read.
     pub fn publish(&self, reservation: Reservation, contents: C) -> Arc<Extent<C>> {
+        let view = self.view(&reservation);
         let Reservation { start, span, block } = reservation;
-        let view = View(self.pool.mapping.plain(span.start));
         let mut tables = lock(&self.tables);
         let extents = &mut tables.blocks.get_mut(&block).expect("an open block").extents;
         let extent = Arc::new(Extent::new(start, span, (block, extents.len()), view, contents));
         Arc::make_mut(extents).push(extent.clone());
-        self.set_index(&extent, Arc::as_ptr(&extent));
+        self.index.set(span, Arc::as_ptr(&extent));
         extent
     }
 
@@ -258,16 +229,6 @@ impl<C: Contents> Heap<C> {
         let owner = tables.blocks.get_mut(&extent.block()).expect("an open block");
         Arc::make_mut(&mut owner.extents).retain(|other| !Arc::ptr_eq(other, extent));
         Reservation { start: extent.start(), span: extent.span, block: extent.block() }
-    }
-
-    /// Takes an extent out of the index. A heap dump reads free pages too, so a thread may have
-    /// faulted here just before. Its handler either finishes first, or finds no extent and has the
-    /// access tried again.
-    fn withdraw(&self, extent: &Extent<C>) {
-        let _no_faults = self.faults.write().unwrap_or_else(PoisonError::into_inner);
-        self.late_faults.store(MOST_LATE_FAULTS, Ordering::Relaxed);
-        extent.pages.free();
-        self.set_index(extent, std::ptr::null());
     }
 
     /// Ends the writing of a block, and returns its size.
@@ -290,10 +251,7 @@ impl<C: Contents> Heap<C> {
     /// Whether a block is retired, and has outlived one that it depended on. Only a part of its
     /// contents is then in use, and the rest may point at anything in the heap.
     pub fn is_remnant(&self, block: BlockId) -> bool {
-        let blocks = &lock(&self.tables).blocks;
-        blocks.get(&block).is_some_and(|block| {
-            block.retired && !block.depends_on.keys().all(|on| blocks.contains_key(on))
-        })
+        lock(&self.tables).is_remnant(block)
     }
 
     /// Lets the next trial free a block.
@@ -315,8 +273,7 @@ impl<C: Contents> Heap<C> {
 
     /// Whether an extent has not been freed.
     pub fn holds_extent(&self, extent: &Arc<Extent<C>>) -> bool {
-        let entry = &self.index()[extent.start().offset_from(self.low) >> self.page_shift];
-        std::ptr::eq(entry.load(Ordering::Acquire), Arc::as_ptr(extent))
+        self.index.get(extent.span.start).is_some_and(|it| std::ptr::eq(it.as_ptr(), &**extent))
     }
 
     /// The pinned blocks that `may_go` accepts, and that none of the other blocks needs.
@@ -329,10 +286,11 @@ impl<C: Contents> Heap<C> {
         lock(&self.tables).blocks.get(&block).map(|block| block.extents.clone()).unwrap_or_default()
     }
 
-    /// Closes the pages of every retired block, so that any use of them is noticed.
+    /// Closes the pages of the retired blocks, so that any use of them is noticed. If they are
+    /// very many, they take turns.
     pub fn begin_trial(&self) {
-        let extents = lock(&self.tables).begin_trial();
-        extents.iter().for_each(|extent| extent.pages.begin_trial());
+        let extents = lock(&self.tables).begin_trial(MOST_ON_TRIAL);
+        extents.iter().for_each(|extent| self.put_on_trial(extent));
     }
 
     /// Frees the blocks that nobody has touched since [`Heap::begin_trial`], and that no block
@@ -343,7 +301,8 @@ impl<C: Contents> Heap<C> {
     /// Whoever could still use a retired block has touched it since the trial began, and `guard`
     /// keeps out other users of [`Heap::extent_at`].
     pub unsafe fn end_trial<G>(&self, guard: G) -> Vec<Range<u32>> {
-        let dead = lock(&self.tables).end_trial();
+        let (dead, spared) = lock(&self.tables).end_trial();
+        spared.iter().flat_map(|it| it.iter()).for_each(|extent| self.take_off_trial(extent));
         let extents = || dead.iter().flat_map(|block| block.extents.iter());
         extents().for_each(|extent| self.withdraw(extent));
         drop(guard);
@@ -353,67 +312,5 @@ impl<C: Contents> Heap<C> {
             self.pool.chunks().covering(run)
         };
         Span::runs(extents().map(|extent| extent.span).collect()).into_iter().map(release).collect()
-    }
-
-    /// About how much has been opened for writing since the last cleaning.
-    pub fn dirty_bytes(&self) -> usize {
-        self.opened.load(Ordering::Relaxed) << self.page_shift
-    }
-
-    /// Protects the pages written since the last call, and shows them to `scan`, which runs under
-    /// the extent's lock. The cost follows what was written, not the size of the heap. Once `stop`
-    /// says so, the rest is left to the next call.
-    ///
-    /// # Safety
-    /// The caller keeps [`Heap::end_trial`] and [`Heap::discard`] out.
-    pub unsafe fn clean(
-        &self,
-        stop: impl Fn() -> bool,
-        mut scan: impl FnMut(&Extent<C>, &mut C, View, &[bool]),
-    ) {
-        self.opened.store(0, Ordering::Relaxed);
-        self.splits.store(0, Ordering::Relaxed);
-        for (carrier, flag) in self.dirty_carriers.iter().enumerate() {
-            if !flag.lower() {
-                continue;
-            }
-            let mut rest = self.pool.mapping.usable_of(carrier);
-            while rest.len > 0 {
-                // SAFETY: the caller's promise.
-                let Some(extent) =
-                    (unsafe { self.extent_at(self.pool.mapping.address(rest.start)) })
-                else {
-                    rest.bump(page_size());
-                    continue;
-                };
-                if stop() {
-                    return flag.raise();
-                }
-                extent.pages.clean(|it, dirty| scan(extent, &mut it.contents, it.view, dirty));
-                rest.bump(extent.span.end() - rest.start);
-            }
-        }
-    }
-
-    /// Makes an access that has faulted possible. Runs in the fault handler.
-    fn resolve(&self, address: H2Addr) -> bool {
-        if !self.contains(address) {
-            return false;
-        }
-        let _no_withdrawal = self.faults.read().unwrap_or_else(PoisonError::into_inner);
-        // SAFETY: an extent is withdrawn before it is freed.
-        let Some(extent) = (unsafe { self.extent_at(address) }) else {
-            // Free pages can be read. A write to one faults until it has used up the tries.
-            let one_less = |left: usize| left.checked_sub(1);
-            return self
-                .late_faults
-                .fetch_update(Ordering::Relaxed, Ordering::Relaxed, one_less)
-                .is_ok();
-        };
-        let page = address.offset_from(extent.start()) >> self.page_shift;
-        let flag = &self.dirty_carriers[self.pool.mapping.carrier_of(extent.span.start)];
-        let may_split = || self.splits.fetch_add(1, Ordering::Relaxed) < MOST_SPLITS;
-        self.opened.fetch_add(extent.pages.fault(page, flag, may_split), Ordering::Relaxed);
-        true
     }
 }

@@ -1,6 +1,6 @@
 //! The object space.
 //!
-//! Its part of the file is mapped over *carriers*, address ranges that the caller owns. A *region*
+//! Its part of the file is mapped over *carriers*, address ranges that the caller brings. A *region*
 //! takes spans of the file and bumps *extents* out of them for its *blocks*. An extent is written
 //! once with `pwrite`, then mapped read-only, so that later writes are noticed. A retired block is
 //! freed whole, once a *trial* has shown that nothing reads it any more.
@@ -8,10 +8,14 @@
 //! Nobody touches a carrier while holding the tables or an extent, because the fault handler takes
 //! an extent's lock.
 
+mod carriers;
 mod extent;
 mod heap;
+mod index;
 mod pages;
+mod protection;
 mod tables;
+mod vacancies;
 
 pub use extent::{Contents, Extent, Extents, View};
 pub use heap::{Heap, Reservation};

@@ -51,10 +51,14 @@ impl DirtyFlag {
         self.0.store(true, Ordering::Release);
     }
 
+    pub fn is_raised(&self) -> bool {
+        self.0.load(Ordering::Acquire)
+    }
+
     /// Lowers the flag, and returns whether it was raised. Whoever gets true has to clean the
     /// group, or raise the flag again.
     pub fn lower(&self) -> bool {
-        self.0.load(Ordering::Acquire) && self.0.swap(false, Ordering::AcqRel)
+        self.is_raised() && self.0.swap(false, Ordering::AcqRel)
     }
 }
 
@@ -111,6 +115,32 @@ impl<M: Memory> Pages<M> {
             state.stale = true;
         }
         outdated
+    }
+
+    pub fn is_stale(&self) -> bool {
+        self.lock().stale
+    }
+
+    /// Repairs the pages, and lets them be read unless they are on trial.
+    pub fn reopen(&self) {
+        let mut state = self.lock();
+        state.repair();
+        if !state.on_trial {
+            state.protect(Access::Read);
+        }
+    }
+
+    /// Makes dirty pages read-only. They stay dirty, and a write opens them again.
+    pub fn narrow(&self) {
+        let mut state = self.lock();
+        if state.dirty_count > 0 && !state.closed() {
+            state.protect(Access::Read);
+        }
+    }
+
+    /// Ends a trial, and leaves the pages closed until [`Pages::reopen`].
+    pub fn forget_trial(&self) {
+        self.lock().on_trial = false;
     }
 
     pub fn touch(&self) {

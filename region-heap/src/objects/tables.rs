@@ -4,10 +4,12 @@
 //! Nothing here walks over all blocks: a trial costs time only for those that are retired.
 
 use super::extent::{Contents, Extent, Extents};
+use super::vacancies::Vacancies;
 use crate::address::{HUGE_PAGE, Span, next_reservation};
-use crate::file::{FreeList, Pool};
+use crate::file::{AllocError, Pool};
 use crate::ids::{BlockId, RegionId};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 /// A request this large gets an extent of its own size, since a leftover would be hard to use.
@@ -87,6 +89,8 @@ pub(crate) struct Block<C> {
     pub retired: bool,
     on_trial: bool,
     failed_trials: u32,
+    /// The number of the last trial that it was put on, or 0.
+    last_trial: u64,
 }
 
 impl<C> Block<C> {
@@ -119,13 +123,14 @@ impl<C> Block<C> {
 
 pub(crate) struct Tables<C> {
     pool: &'static Pool,
-    free: FreeList,
+    pub(super) free: Vacancies,
     pub blocks: FxHashMap<BlockId, Block<C>>,
     /// The blocks that are being written, and those that are retired.
     open: FxHashSet<BlockId>,
     retired: FxHashSet<BlockId>,
     regions: FxHashMap<RegionId, Region>,
     blocks_made: u64,
+    trials: u64,
     /// How the bytes are used. Blocks that have passed their trial count as waiting until their
     /// space is free.
     pub usage: Usage,
@@ -133,8 +138,7 @@ pub(crate) struct Tables<C> {
 
 impl<C: Contents> Tables<C> {
     pub fn new(pool: &'static Pool) -> Self {
-        let mut free = FreeList::default();
-        pool.mapping.usable().for_each(|span| free.give(span));
+        let free = Vacancies::new(pool);
         let (blocks, open, retired, regions) = Default::default();
         Tables {
             pool,
@@ -144,6 +148,7 @@ impl<C: Contents> Tables<C> {
             retired,
             regions,
             blocks_made: 0,
+            trials: 0,
             usage: Usage::default(),
         }
     }
@@ -165,6 +170,7 @@ impl<C: Contents> Tables<C> {
             retired: false,
             on_trial: false,
             failed_trials: 0,
+            last_trial: 0,
         };
         self.blocks.insert(id, block);
         self.open.insert(id);
@@ -172,28 +178,57 @@ impl<C: Contents> Tables<C> {
     }
 
     /// An open block with its region.
-    fn writer(&mut self, id: BlockId) -> (&mut Block<C>, &mut Region, &mut FreeList, &mut Usage) {
+    fn writer(&mut self, id: BlockId) -> (&mut Block<C>, &mut Region, &mut Vacancies, &mut Usage) {
         let block = self.blocks.get_mut(&id).filter(|block| block.open).expect("an open block");
         let region = self.regions.get_mut(&block.region).expect("a block's region");
         (block, region, &mut self.free, &mut self.usage)
     }
 
     /// Bumps at least `least` bytes, a whole number of pages, for an open block.
-    pub fn bump(&mut self, id: BlockId, least: usize) -> Option<Span> {
+    pub fn bump(&mut self, id: BlockId, least: usize) -> Result<Span, AllocError> {
+        let slots = self.free.slots_for(least);
+        let span = if slots > 1 { self.bump_long(least) } else { self.bump_short(id, least) };
+        let has_room = self.pool.room() >= least && slots <= self.pool.mapping.area().most_carried;
+        let span =
+            span.ok_or(if has_room { AllocError::NoCarrier(slots) } else { AllocError::Full })?;
+        let (block, region, _, usage) = self.writer(id);
+        region.bytes += span.len;
+        block.change(usage, |block| block.bytes += span.len);
+        Ok(span)
+    }
+
+    fn bump_long(&mut self, len: usize) -> Option<Span> {
+        let span = self.free.take_long(len).or_else(|| {
+            // Carriers that hold only such room can then make way for a long one.
+            self.take_back_spare_room();
+            None
+        })?;
+        let granted = self.pool.take(len, len).map(|_| span);
+        if granted.is_none() {
+            self.free.give(span);
+        }
+        granted
+    }
+
+    fn bump_short(&mut self, id: BlockId, least: usize) -> Option<Span> {
         self.try_bump(id, least).or_else(|| {
-            // Only open blocks, and their regions, have spare room.
-            for open in self.open.clone() {
-                let (block, region, free, _) = self.writer(open);
-                free.give(std::mem::take(&mut block.span));
-                region.leftovers.drain(..).for_each(|span| free.give(span));
-            }
+            self.take_back_spare_room();
             self.try_bump(id, least)
         })
     }
 
+    /// Only open blocks, and their regions, have spare room.
+    fn take_back_spare_room(&mut self) {
+        for open in self.open.clone() {
+            let (block, region, free, _) = self.writer(open);
+            free.give(std::mem::take(&mut block.span));
+            region.leftovers.drain(..).for_each(|span| free.give(span));
+        }
+    }
+
     fn try_bump(&mut self, id: BlockId, least: usize) -> Option<Span> {
         let pool = self.pool;
-        let (block, region, free, usage) = self.writer(id);
+        let (block, region, free, _) = self.writer(id);
         let wanted = match least {
             LARGE_REQUEST.. => least,
             _ => next_reservation(block.bytes).max(least),
@@ -207,10 +242,7 @@ impl<C: Contents> Tables<C> {
         }
         let to_boundary = HUGE_PAGE - block.span.start.0 % HUGE_PAGE;
         let len = if to_boundary >= least { wanted.min(to_boundary) } else { wanted };
-        let span = block.span.bump(pool.take(least, len.min(block.span.len))?);
-        region.bytes += span.len;
-        block.change(usage, |block| block.bytes += span.len);
-        Some(span)
+        Some(block.span.bump(pool.take(least, len.min(block.span.len))?))
     }
 
     /// Takes back bytes that an open block does not need after all.
@@ -218,7 +250,7 @@ impl<C: Contents> Tables<C> {
         let (block, region, free, usage) = self.writer(id);
         block.change(usage, |block| block.bytes -= span.len);
         region.bytes -= span.len;
-        if span.end() == block.span.start {
+        if span.end() == block.span.start && free.long_around(span).is_none() {
             block.span = Span { start: span.start, len: span.len + block.span.len };
         } else {
             free.give(span);
@@ -264,12 +296,30 @@ impl<C: Contents> Tables<C> {
         }
     }
 
-    /// Puts the retired blocks on trial, and returns their extents.
-    pub fn begin_trial(&mut self) -> Vec<Arc<Extent<C>>> {
-        let mut extents = vec![];
-        for id in self.retired.difference(&self.open) {
-            let block = self.blocks.get_mut(id).expect("a retired block");
-            block.on_trial = true;
+    pub fn is_remnant(&self, id: BlockId) -> bool {
+        self.blocks.get(&id).is_some_and(|block| {
+            block.retired && !block.depends_on.keys().all(|on| self.blocks.contains_key(on))
+        })
+    }
+
+    pub fn has_remnants(&self) -> bool {
+        self.retired.iter().any(|&id| self.is_remnant(id))
+    }
+
+    /// Puts retired blocks on trial until they have `most_runs` of pages, and returns their extents.
+    /// Those that have waited longest go first, and among equals the newest, which others need least.
+    pub fn begin_trial(&mut self, most_runs: usize) -> Vec<Arc<Extent<C>>> {
+        self.trials += 1;
+        let mut waiting: Vec<_> = self.retired.difference(&self.open).copied().collect();
+        waiting.sort_by_cached_key(|id| (self.blocks[id].last_trial, Reverse(id.0)));
+        let (mut extents, mut runs) = (vec![], 0);
+        for id in waiting {
+            if runs >= most_runs {
+                break;
+            }
+            let block = self.blocks.get_mut(&id).expect("a retired block");
+            (block.on_trial, block.last_trial) = (true, self.trials);
+            runs += Span::runs(block.extents.iter().map(|extent| extent.span).collect()).len();
             extents.extend(block.extents.iter().cloned());
         }
         extents
@@ -300,12 +350,15 @@ impl<C: Contents> Tables<C> {
     }
 
     /// Removes the blocks on trial that were not touched, and that no other block still needs.
-    pub fn end_trial(&mut self) -> Vec<Block<C>> {
+    /// Returns those, and the extents of the others on trial.
+    pub fn end_trial(&mut self) -> (Vec<Block<C>>, Vec<Extents<C>>) {
         let kept = self.kept(|_, block| {
             !block.on_trial || block.extents.iter().any(|extent| !extent.pages.untouched())
         });
+        let mut spared = vec![];
         for id in kept.keys() {
             let block = self.blocks.get_mut(id).expect("a retired block");
+            spared.extend(block.on_trial.then(|| block.extents.clone()));
             let failed = u32::from(std::mem::take(&mut block.on_trial));
             block.change(&mut self.usage, |block| block.failed_trials += failed);
         }
@@ -321,7 +374,7 @@ impl<C: Contents> Tables<C> {
                 self.regions.remove(&block.region);
             }
         }
-        dead
+        (dead, spared)
     }
 
     /// Makes a part of the blocks that [`Tables::end_trial`] removed free.

@@ -38,11 +38,12 @@ enum Question {
         container: u64,
         dram: Option<String>,
         capacity: Option<String>,
+        objects: Option<String>,
         split: Option<String>,
         options: Vec<String>,
     },
     /// The budget and the capacity for the byte space alone, in an executor's `container`, or else
-    /// on this machine beside a Java `heap`.
+    /// on this machine beside a Java `heap`. A capacity of 0 follows the disk.
     ByteSizes {
         container: Option<u64>,
         heap: u64,
@@ -53,10 +54,6 @@ enum Question {
     PlainOptions {
         options: String,
         dram: u64,
-    },
-    /// Whether a JDK needs `-agentpath`.
-    AgentPath {
-        release: u32,
     },
     /// Whether the driver has to follow the jobs for a policy.
     NeedsJobs {
@@ -106,10 +103,11 @@ fn policy(eviction: Option<String>) -> &'static dyn Eviction {
 fn reply(question: Question) -> Answer {
     Ok(match question {
         Question::Settings { settings } => json!(settings::check(pairs(&settings))?),
-        Question::Options { container, dram, capacity, split, options } => {
-            let budget = Budget::new(
+        Question::Options { container, dram, capacity, objects, split, options } => {
+            let budget = Budget::with_objects(
                 dram.map_or(Ok(Size(container)), |it| it.parse())?,
                 capacity.map(|it| it.parse()).transpose()?,
+                objects.map(|it| it.parse()).transpose()?,
                 split.map(|it| it.parse()).transpose()?.unwrap_or_default(),
             )?;
             options.iter().try_for_each(|option| flags::check_option(option, &budget))?;
@@ -128,14 +126,14 @@ fn reply(question: Question) -> Answer {
                 }
             };
             let [dram, capacity] = [dram, capacity].map(|it| it.map(|it| it.parse()).transpose());
-            let (dram, capacity) = Budget::for_bytes(available, dram?, capacity?)?;
-            json!({"dram": dram.0, "capacity": capacity.0})
+            let (dram, capacity) = (dram?.unwrap_or(available), capacity?);
+            policy::check_capacity(capacity)?;
+            json!({"dram": dram.0, "capacity": capacity.map_or(0, |it| it.0)})
         }
         Question::PlainOptions { options, dram } => {
             let heap = Budget::plain_heap(Size(dram), Size(dram));
             json!({"options": flags::without_ours(&options), "heap": heap.0})
         }
-        Question::AgentPath { release } => json!(flags::needs_agent_path(release)),
         Question::NeedsJobs { eviction } => json!(policy(eviction).needs_jobs()),
         Question::ProfileLimits {} => json!({"rdds": jobs::MOST_RDDS, "jobs": jobs::MOST_JOBS}),
         Question::Advisor { eviction, profile } => {

@@ -1,5 +1,6 @@
 package io.teracache;
 
+import io.teracache.internal.HeapSize;
 import io.teracache.internal.Layout;
 import io.teracache.internal.Native;
 import io.teracache.internal.NativeLibrary;
@@ -22,8 +23,13 @@ public final class H2 {
   /** The system property by which those options give the capacity, in bytes. */
   public static final String CAPACITY_PROPERTY = "teracache.capacity";
 
+  /** The property by which they have the capacity follow the free space on the disk instead. */
+  public static final String FOLLOWS_DISK_PROPERTY = "teracache.capacityFollowsDisk";
+
   /** The property that gives the first size of a Java heap that shrinks and grows. */
   private static final String H1_PROPERTY = "teracache.h1";
+
+  private static final String OBJECTS_PROPERTY = "teracache.objects";
 
   private static H2 started;
 
@@ -36,14 +42,30 @@ public final class H2 {
 
   private H2() {}
 
-  /** The capacity that this JVM's options ask for, or 0 if it has none. */
+  /**
+   * The capacity that this JVM's options ask for, or 0 if it has none. If they leave that to the
+   * disk, it is the limit for objects, and {@link #statistics} has the capacity.
+   */
   public static long configuredCapacity() {
     return Math.max(0, Long.getLong(CAPACITY_PROPERTY, 0));
   }
 
-  /** The most that the ordinary Java heap may take. {@link Runtime#maxMemory} adds the capacity. */
+  /** Whether the capacity is a share of the free space on the disk. */
+  public static boolean capacityFollowsDisk() {
+    return Boolean.getBoolean(FOLLOWS_DISK_PROPERTY);
+  }
+
+  /** The most of the capacity that objects may take, or 0 if this JVM has no options. */
+  public static long objectLimit() {
+    return Math.max(0, Long.getLong(OBJECTS_PROPERTY, configuredCapacity()));
+  }
+
+  /**
+   * The most that the ordinary Java heap may take. Until {@link #confine} or {@link #start}, {@link
+   * Runtime#maxMemory} adds the limit for objects.
+   */
   public static long h1Bytes() {
-    return Runtime.getRuntime().maxMemory() - configuredCapacity();
+    return HeapSize.WHOLE - objectLimit();
   }
 
   /** The size of the ordinary Java heap at the start. */
@@ -67,7 +89,8 @@ public final class H2 {
               + " or with the settings of `teracache conf`");
     }
     NativeLibrary.load();
-    Native.confine(configuredCapacity());
+    Native.confine(objectLimit());
+    HeapSize.leaveOutReserve();
   }
 
   /**
@@ -80,7 +103,7 @@ public final class H2 {
     }
     if (started == null) {
       confine();
-      Native.start(directory.toString());
+      Native.start(directory.toString(), capacityFollowsDisk() ? 0 : configuredCapacity());
       H2 h2 = new H2();
       try {
         Referents.watch();

@@ -11,6 +11,8 @@ final class Checkup {
   public static void main(String[] arguments) {
     try {
       H2.start(Path.of(arguments[0]));
+      System.out.println(Native.reserveIsFree() ? "reserve is free" : "reserve has a cost");
+      System.out.println(Native.runtimeTellsH1() ? "runtime tells H1" : "runtime tells all");
     } catch (UnavailableException e) {
       System.out.println(e.getMessage());
       System.exit(1);

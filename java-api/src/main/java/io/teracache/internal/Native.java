@@ -23,13 +23,24 @@ public final class Native {
   /** Answers a question of {@code agent/src/jni/policy_calls/}. Both are JSON. */
   public static native String ask(String question);
 
-  /** Checks the JVM and takes the carriers, unless that has been done. One thread at a time. */
-  public static native void confine(long capacity) throws UnavailableException;
+  /** Checks the JVM and takes the reserve, unless that has been done. One thread at a time. */
+  public static native void confine(long reserve) throws UnavailableException;
+
+  static native long reservedBytes();
+
+  /** Whether the reserve costs next to nothing while it is unused. */
+  static native boolean reserveIsFree();
+
+  /** Whether {@link Runtime} leaves the reserve out of the heap's sizes. */
+  static native boolean runtimeTellsH1();
 
   static native long giveHeapTheBudget() throws UnavailableException;
 
-  /** Maps a new file for both spaces. One thread at a time, and until it has succeeded. */
-  public static native void start(String directory) throws UnavailableException;
+  /**
+   * Maps a new file for both spaces. A capacity of 0 follows the disk. One thread at a time, and
+   * until it has succeeded.
+   */
+  public static native void start(String directory, long capacity) throws UnavailableException;
 
   /** Maps a new file for the byte space, unless there is one. One thread at a time. */
   static native void startBytes(String directory, long capacity, long dram, long heap)
@@ -206,7 +217,7 @@ public final class Native {
   static native boolean setExecutors(long store, int count);
 
   /** A put, which one thread uses until endPut, or the complement of the step that refuses it. */
-  static native long begin(long store, int rdd, int partition, String bucket);
+  static native long begin(long store, int rdd, int partition, int kind, String bucket);
 
   static native int[] makeRoom(long store, long put, long written, boolean diskIsFull);
 

@@ -16,16 +16,19 @@ public final class Put implements AutoCloseable {
   private final BlockStore store;
   private final BlockStore.Host host;
   private final int rdd;
+  private final Kind kind;
 
   /** The agent's put, or the complement of the step that refused it, or 0 once it is closed. */
   private long put;
 
   /** Begins a put of a block that counts for {@code bucket}. */
-  public Put(BlockStore store, BlockStore.Host host, int rdd, int partition, String bucket) {
+  public Put(
+      BlockStore store, BlockStore.Host host, int rdd, int partition, Kind kind, String bucket) {
     this.store = store;
     this.host = host;
     this.rdd = rdd;
-    put = Native.begin(store.handle, rdd, partition, bucket);
+    this.kind = kind;
+    put = Native.begin(store.handle, rdd, partition, kind.code(), bucket);
   }
 
   /** Why the block is not worth writing, if it is not. Then only {@link #close} may follow. */
@@ -34,7 +37,7 @@ public final class Put implements AutoCloseable {
   }
 
   /** Copies records into the object space. Only {@code owner}'s eviction goes unused. */
-  public <T> Written<T> writeObjects(Iterator<? extends T> records, Kind kind, Owner owner) {
+  public <T> Written<T> writeObjects(Iterator<? extends T> records, Owner owner) {
     long region = REGIONS_OF_RDDS | Integer.toUnsignedLong(rdd);
     return ObjectWriter.write(region, kind, records, owner, this::makeRoom);
   }

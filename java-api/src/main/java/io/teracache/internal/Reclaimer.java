@@ -27,6 +27,12 @@ public final class Reclaimer {
       Native.collect();
       // A dead object in H1 can hold a block through one cycle.
       collectWaiting();
+      // Very many blocks take turns.
+      for (long before = Long.MAX_VALUE, now;
+          (now = counter("waiting_bytes")) > 0 && now < before;
+          before = now) {
+        Native.collect();
+      }
       if (counter("pinned_bytes") > 0) {
         Native.breakCycles();
       }

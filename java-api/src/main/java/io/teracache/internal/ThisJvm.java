@@ -9,7 +9,8 @@ public final class ThisJvm {
 
   /**
    * Starts the byte space, with its file in {@code directory}, unless this JVM has one. It needs no
-   * JVM option. Cached pages get what the JVM's other memory leaves of {@code dram}.
+   * JVM option. A capacity of 0 follows the disk. Cached pages get what the JVM's other memory
+   * leaves of {@code dram}.
    */
   public static synchronized void startBytes(Path directory, long capacity, long dram)
       throws UnavailableException {
@@ -23,6 +24,9 @@ public final class ThisJvm {
    */
   public static synchronized long giveHeapTheBudget() throws UnavailableException {
     NativeLibrary.load();
-    return Native.giveHeapTheBudget();
+    HeapSize.noteWhole();
+    long bytes = Native.giveHeapTheBudget();
+    HeapSize.leaveOutReserve();
+    return bytes;
   }
 }

@@ -71,7 +71,7 @@ private final class DriverSide extends DriverPlugin {
       if (!sc.isLocal) ranker = Settings.measure(conf).flatMap(rankPeers)
     }
     ranker.foreach(sc.addSparkListener)
-    // Spark would go by `Runtime.maxMemory`, which includes the capacity.
+    // Spark would go by `Runtime.maxMemory`, which includes the reserve at first.
     if (H2.configuredCapacity == 0) executors.foreach(_.sizeMemoryFromH1())
     else {
       // A setting reaches the driver and the executors alike.
@@ -113,10 +113,10 @@ private final class DriverSide extends DriverPlugin {
   private def prepare(executors: ExecutorSettings, conf: SparkConf): Unit = {
     executors.addOptions()
     executors.fitToManager()
-    for (capacity <- executors.capacity; dram <- executors.dram) {
+    for (capacity <- executors.shownCapacity; dram <- executors.dram) {
       val yarn = "; YARN must run with yarn.nodemanager.vmem-check-enabled=false"
       log.info(
-        s"TeraCache gives each executor a capacity of ${shown(capacity)}, in ${shown(dram)} of DRAM" +
+        s"TeraCache gives each executor $capacity, in ${shown(dram)} of DRAM" +
           (if (conf.get("spark.master") == "yarn") yarn else "")
       )
     }

@@ -23,6 +23,7 @@ private[spark] object Settings {
   val Enabled: Setting[String] = text("enabled")
   val Dram: Setting[String] = text("dram")
   val Capacity: Setting[String] = text("capacity")
+  val Objects: Setting[String] = text("objects")
   val Split: Setting[String] = text("split")
   val AgentPath: Setting[String] = text("agentPath")
   val DataFrames: Setting[String] = new Setting("dataframes", _.toLowerCase(Locale.ROOT))

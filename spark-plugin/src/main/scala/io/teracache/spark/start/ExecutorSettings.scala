@@ -6,6 +6,7 @@ import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.SparkConf
 import org.apache.spark.network.util.JavaUtils
 import org.apache.spark.storage.memory.SparkInternals
+import org.apache.spark.storage.memory.SparkInternals.shown
 
 /** Edits the settings with which a cluster will launch executors. Used by the driver, after Spark
   * has fixed the size of their containers and before it asks for any.
@@ -25,6 +26,12 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
 
   def capacity: Option[Long] = size(s"-D${H2.CAPACITY_PROPERTY}=")
   def dram: Option[Long] = size(DramOption)
+
+  /** The capacity, in words for the log. */
+  def shownCapacity: Option[String] = capacity.map { bytes =>
+    if (options.contains(FollowsDiskOption)) "half of its disk's free space"
+    else s"a capacity of ${shown(bytes)}"
+  }
 
   /** The first size of the executors' H1, if they have our options. */
   def h1: Option[Long] = capacity.flatMap(_ => size("-Xms"))
@@ -59,14 +66,6 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     */
   def addOptions(): Unit = if (capacity.isEmpty) {
     val agent = Settings.AgentPath.get(conf).map(path => s""""-agentpath:$path"""")
-    val release = Runtime.version.feature
-    val needsAgent = Policy.ask("agent_path", "release" -> release).asBoolean
-    if (needsAgent && agent.isEmpty && !options.exists(_.endsWith(Library))) {
-      throw new UnavailableException(
-        s"JDK $release has to load it at its start; put dist/lib/$Library on each machine, and " +
-          s"name it in ${Settings.AgentPath.key}"
-      )
-    }
     val ours = forBudget
     val asked =
       ours.collectFirst { case it if it.startsWith(DramOption) => it.drop(DramOption.length) }
@@ -87,6 +86,7 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
         "container" -> usable,
         "dram" -> Settings.Dram.get(conf),
         "capacity" -> Settings.Capacity.get(conf),
+        "objects" -> Settings.Objects.get(conf),
         "split" -> Settings.Split.get(conf),
         "options" -> (defaults ++ options)
       )
@@ -145,6 +145,6 @@ private[spark] object ExecutorSettings {
   private val SparksSmallestHeap = 450L << 20
   private val Options = "spark.executor.extraJavaOptions"
   private val DramOption = s"-D$DramProperty="
+  private val FollowsDiskOption = s"-D${H2.FOLLOWS_DISK_PROPERTY}=true"
   private val HeapOption = "-XX:MaxHeapSize="
-  private val Library = "libteracache_agent.so"
 }

@@ -29,15 +29,17 @@ private[spark] object Spaces {
     objects match {
       case Right(h2) =>
         h2.setVerify(Settings.isOn(Settings.Verify, conf))
-        Spaces(objects, H2.configuredCapacity)
+        Spaces(objects, if (H2.capacityFollowsDisk) capacity else H2.configuredCapacity)
       case Left(cause) if Settings.isOn(Settings.Required, conf) => throw cause
       case Left(_) =>
-        val (dram, capacity) = sizesForBytes(conf, isLocal = executorId == "driver")
-        inFirstFit(places)(ThisJvm.startBytes(_, capacity, dram))
+        val (dram, asked) = sizesForBytes(conf, isLocal = executorId == "driver")
+        inFirstFit(places)(ThisJvm.startBytes(_, asked, dram))
         noteSettings(Seq(Settings.Dram, Settings.Capacity).map(_.get(conf)))
-        Spaces(objects, Reclaimer.counters().get("capacity_bytes"))
+        Spaces(objects, capacity)
     }
   }
+
+  private def capacity: Long = Reclaimer.counters().get("capacity_bytes")
 
   private def noteSettings(sizes: Seq[Option[String]]): Unit = synchronized {
     if (sizedBy.exists(_ != sizes)) {
@@ -56,7 +58,7 @@ private[spark] object Spaces {
     try Right(act)
     catch { case e: UnavailableException => Left(e) }
 
-  /** The budget and the capacity: by the JVM's options if it has ours, and else by the settings. */
+  /** The budget and the capacity: by the JVM's options if it has ours, and else by the settings. A capacity of 0 follows the disk. */
   private def sizesForBytes(conf: SparkConf, isLocal: Boolean): (Long, Long) = {
     def option(name: String) = Option(java.lang.Long.getLong(name)).map(bytes => s"${bytes}b")
     val executors = if (isLocal) None else Some(new ExecutorSettings(conf))
@@ -66,7 +68,9 @@ private[spark] object Spaces {
         "container" -> executors.map(_.usable),
         "heap" -> Runtime.getRuntime.maxMemory,
         "dram" -> option(ExecutorSettings.DramProperty).orElse(Settings.Dram.get(conf)),
-        "capacity" -> option(H2.CAPACITY_PROPERTY).orElse(Settings.Capacity.get(conf))
+        "capacity" -> option(H2.CAPACITY_PROPERTY).filterNot(_ => H2.capacityFollowsDisk).orElse(
+          Settings.Capacity.get(conf)
+        )
       )
       val dram = sizes.get("dram").asLong
       (executors.fold(dram)(_.withinContainer(dram)), sizes.get("capacity").asLong)

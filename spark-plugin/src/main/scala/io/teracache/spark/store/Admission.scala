@@ -2,7 +2,7 @@ package io.teracache.spark.store
 
 import java.io.{ByteArrayInputStream, InputStream, SequenceInputStream}
 
-import io.teracache.Owner
+import io.teracache.{Owner, Refusal}
 import io.teracache.internal.{BlockStore, EncodedBatch, Kind, Lease, Put, Written}
 import io.teracache.spark.base.Reasons
 import io.teracache.spark.base.SparkShim.Converters._
@@ -11,10 +11,10 @@ import org.apache.spark.TaskContext
 import org.apache.spark.storage.RDDBlockId
 
 /** A block that H2 has not taken, with all its `data`. Spark's own store would be a way round a quota,
-  * and must not take a block that `isOverQuota`.
+  * and must not take a block that `isOverQuota`. One that `lacksRoom` would fit a larger H2.
   */
-final case class Declined[+T](data: T, isOverQuota: Boolean = false) {
-  def map[U](convert: T => U): Declined[U] = Declined(convert(data), isOverQuota)
+final case class Declined[+T](data: T, isOverQuota: Boolean = false, lacksRoom: Boolean = false) {
+  def map[U](convert: T => U): Declined[U] = copy(data = convert(data))
 }
 
 /** What the store notes of a block beside its data. `nanos` is read once the block is written. */
@@ -35,13 +35,13 @@ final class Admission private[spark] (
   /** Returns the block's size, or all its records. `canHold` is as `Owner.hold`. */
   def putObjects[T](origin: Origin, kind: Kind, records: Iterator[T])(
       canHold: Array[AnyRef] => Boolean
-  ): Either[Declined[Iterator[T]], Long] = begin(origin.id, records) { put =>
+  ): Either[Declined[Iterator[T]], Long] = begin(origin.id, kind, records) { put =>
     val owner = new Owner {
       override def excludes(kind: Class[_]): Boolean = isExcluded(kind)
       override def hold(records: Array[AnyRef]): Boolean = canHold(records)
     }
     val source = new UntilInterrupted(records)
-    val written = put.writeObjects[T](source, kind, owner)
+    val written = put.writeObjects[T](source, owner)
     closing(written.block) { block =>
       val all = () => block.records[T].asScala ++ written.rest.asScala ++ records
       end(put, origin, written, source.isCutShort).left.map(_.map(_ => all()))
@@ -54,7 +54,7 @@ final class Admission private[spark] (
   def putBytes[T](origin: Origin, data: => T)(
       encode: () => Iterator[Array[Byte]],
       decode: InputStream => T
-  ): Either[Declined[T], Long] = begin(origin.id, data) { put =>
+  ): Either[Declined[T], Long] = begin(origin.id, Kind.BYTES, data) { put =>
     val pieces = encode()
     val source = new UntilInterrupted(pieces)
     val written = put.writeBytes(source)
@@ -79,7 +79,7 @@ final class Admission private[spark] (
       origin: Origin,
       batches: Iterator[EncodedBatch]
   ): Either[Declined[(Option[Lease], Iterator[EncodedBatch])], Long] =
-    begin(origin.id, (Option.empty[Lease], batches)) { put =>
+    begin(origin.id, Kind.COLUMNS, (Option.empty[Lease], batches)) { put =>
       val source = new UntilInterrupted(batches)
       val written = put.writeColumns(source)
       var isHandedOver = false
@@ -96,17 +96,17 @@ final class Admission private[spark] (
 
   private def decline[T](id: RDDBlockId, reason: String, data: T): Declined[T] = {
     metrics.refused(id, reason)
-    Declined(data, reason == Reasons.Quota)
+    Declined(data, reason == Reasons.Quota, LackOfRoom(reason))
   }
 
   /** Has `write` go on with a put, unless the block is refused at once. */
-  private def begin[T](id: RDDBlockId, data: => T)(
+  private def begin[T](id: RDDBlockId, kind: Kind, data: => T)(
       write: Put => Either[Declined[T], Long]
   ): Either[Declined[T], Long] = {
     val label = labels.of(id.rddId)
     if (label.isExcluded) Left(decline(id, Reasons.Excluded, data))
     else
-      closing(new Put(store, evictor, id.rddId, id.splitIndex, label.bucket)) { put =>
+      closing(new Put(store, evictor, id.rddId, id.splitIndex, kind, label.bucket)) { put =>
         if (put.refusal.isPresent) Left(decline(id, put.refusal.get, data)) else write(put)
       }
   }
@@ -131,6 +131,7 @@ final class Admission private[spark] (
 }
 
 private object Admission {
+  private val LackOfRoom = Set(Refusal.CAPACITY, Refusal.DISK_FULL).map(_.key)
 
   /** An interrupted source may end early, so Spark caches nothing that an interrupted task made. */
   private final class UntilInterrupted[T](values: Iterator[T]) extends java.util.Iterator[T] {

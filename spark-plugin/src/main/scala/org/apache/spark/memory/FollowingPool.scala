@@ -3,7 +3,7 @@ package org.apache.spark.memory
 import io.teracache.H2
 import org.apache.spark.SparkEnv
 import org.apache.spark.internal.config.MEMORY_FRACTION
-import org.apache.spark.teracache.Fields.ExecutionPool
+import org.apache.spark.teracache.Fields.{ExecutionPool, StoragePool}
 import org.apache.spark.util.collection.Spillable
 
 /** Spark's pool of execution memory, which keeps all of Spark's memory in step with a moving H1.
@@ -24,6 +24,17 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
   private def resize(wanted: Long): Unit = SparkMemory.resize(env, manager, wanted)
 
   def follow(): Unit = manager.synchronized(resize(sizeFor(h2.currentH1Bytes)))
+
+  /** Asks for the H1 that has so many bytes free for storage, or for the largest. */
+  private def makeRoom(bytes: Long): Unit = {
+    val wanted = StoragePool.get(manager).asInstanceOf[MemoryPool].memoryUsed + memoryUsed + bytes
+    if (wanted > manager.maxHeapMemory) {
+      val growth = ((wanted - firstSize) / env.conf.get(MEMORY_FRACTION)).ceil.toLong + 1
+      val h1 = (firstH1 + growth.max(0)).min(H2.h1Bytes)
+      h2.askForH1(h1)
+      resize(sizeFor(h1))
+    }
+  }
 
   override private[memory] def acquireMemory(
       bytes: Long,
@@ -55,6 +66,12 @@ object FollowingPool {
   private def callerAlwaysSpills: Boolean = StackWalker.getInstance.walk[Boolean](
     _.anyMatch(it => it.getClassName == classOf[Spillable[_]].getName)
   )
+
+  /** Has a moving H1 grow, if Spark's memory lacks `bytes`. Called under the manager's lock. */
+  def makeRoom(env: SparkEnv, bytes: Long): Unit = ExecutionPool.get(env.memoryManager) match {
+    case pool: FollowingPool => pool.makeRoom(bytes)
+    case _                   => ()
+  }
 
   /** Puts one in the place of Spark's own pool, before any task runs. */
   def install(env: SparkEnv, h2: H2): Option[FollowingPool] = env.memoryManager match {

@@ -25,15 +25,38 @@ final class Collector {
     held = new long[2 << 20];
     Block<long[]> block = Space.numbers(7);
     held = null;
+    fillH1();
+    check(block.iterator().next()[0] == 7, "a record changed");
+  }
+
+  /** Runs out of memory, with large arrays and with small ones. */
+  static void fillH1() {
     for (int bytes : new int[] {20_000_000, 1000}) {
       try {
         for (List<byte[]> hoard = new LinkedList<>(); ; ) {
           hoard.add(new byte[bytes]);
         }
       } catch (OutOfMemoryError expected) {
-        check(block.iterator().next()[0] == 7, "a record changed");
+        Jvm.sink = null;
       }
     }
+  }
+
+  /**
+   * An array right below the reserve comes and dies between a full collection and the next pause.
+   */
+  static void neighbourOfTheReserveDies() {
+    held = new long[2 << 20];
+    Block<long[]> block = Space.numbers(7);
+    held = null;
+    Jvm.collectFully();
+    // Each takes the lowest free region.
+    for (int i = 0; i < 10; i++) {
+      Jvm.sink = new byte[3 << 19];
+    }
+    Jvm.collectYoung();
+    fillH1();
+    check(block.iterator().next()[0] == 7, "a record changed");
   }
 
   /** A full metaspace, which must be small, has several collections run within one pause. */

@@ -100,15 +100,15 @@ final class Crowd implements Turmoil.Load, BlockStore.Host {
     Contents block = new Contents(random.nextLong(), random.nextInt(most) >> random.nextInt(2));
     int failAt = random.nextInt(10 * most);
     long stamp = lock(key).writeLock();
-    try (Put put = new Put(store, this, key.rdd(), key.partition(), "" + key.rdd() % 3)) {
+    Kind kind = key.rdd() % 2 == 0 ? Kind.BYTES : Kind.OBJECTS;
+    try (Put put = new Put(store, this, key.rdd(), key.partition(), kind, "" + key.rdd() % 3)) {
       if (put.refusal().isPresent() || store.sizeOf(key.rdd(), key.partition()) >= 0) {
         return;
       }
       Written<?> written =
-          key.rdd() % 2 == 0
+          kind == Kind.BYTES
               ? put.writeBytes(source(block, failAt, block::bytes))
-              : put.writeObjects(
-                  source(block, failAt, block::record), Kind.OBJECTS, new Owner() {});
+              : put.writeObjects(source(block, failAt, block::record), new Owner() {});
       try (Lease lease = written.block()) {
         if (written.refusal() != null || random.nextInt(10) == 0) {
           count(put.abandon(written).isPresent() ? "refused" : "cancelled");

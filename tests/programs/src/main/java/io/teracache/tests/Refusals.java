@@ -94,13 +94,18 @@ final class Refusals {
     for (int first : new int[] {0, 4095, 4096, 20_000}) {
       expectFrom(
           first, Refusal.HOLDS_REFERENCE, PLAIN, i -> i == 0 ? new WeakReference<>(i) : null);
-      expectFrom(first, Refusal.OBJECT_TOO_LARGE, PLAIN, i -> i == 0 ? new byte[5 << 20] : null);
+      // Refused after a large array has been written.
+      expectFrom(
+          first,
+          Refusal.HOLDS_REFERENCE,
+          PLAIN,
+          i -> i == 0 ? new byte[5 << 20] : i == 1 ? new WeakReference<>(i) : null);
       expectFrom(first, Refusal.TOO_MANY_BACK_REFERENCES, PLAIN, Token::new);
       expectFrom(first, Refusal.SHARED_RECORDS_TOO_LARGE, withoutRoom, i -> shared);
       expectFrom(first, Refusal.CAPACITY, PLAIN, i -> new byte[4000]);
       // Refused while the records are copied as one graph.
       expectFrom(
-          first, Refusal.OBJECT_TOO_LARGE, PLAIN, i -> i == 9000 ? new byte[5 << 20] : shared);
+          first, Refusal.HOLDS_REFERENCE, PLAIN, i -> i == 9000 ? new WeakReference<>(i) : shared);
     }
     expect(Refusal.CLOSEABLE_RECORD, PLAIN, i -> new StringReader(""));
     CACHE.reclaim();

@@ -111,7 +111,7 @@ final class Splits {
       Jvm.sink = hoard(FIRST / 8);
     }
     check(reasons().isEmpty(), "H1 moved for " + reasons());
-    long size = Runtime.getRuntime().totalMemory() - H2.configuredCapacity();
+    long size = Runtime.getRuntime().totalMemory();
     check(FIRST <= size && size < FIRST * 9 / 8, "H1 has " + size + " bytes");
   }
 

@@ -16,7 +16,7 @@ object Large {
     System.gc()
     assert(rdd.map(it => (it.last, h2.contains(it))).collect().toSeq == Seq(
       9 -> true,
-      (5 << 20) - 1 -> false
+      (5 << 20) - 1 -> true
     ))
     assert(computed.sum == 2 && sizeOf(rdd.id, 1) >= (20 << 20))
   }

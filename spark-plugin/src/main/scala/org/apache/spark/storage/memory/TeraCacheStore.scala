@@ -8,7 +8,7 @@ import io.teracache.internal.{BlockStore, Kind}
 import io.teracache.spark.planning.{PlannedLevel, RecordProbe}
 import io.teracache.spark.store.{Admission, Declined, Origin, Primitives, Records, Unstored}
 import org.apache.spark.SparkEnv
-import org.apache.spark.memory.MemoryMode
+import org.apache.spark.memory.{FollowingPool, MemoryMode}
 import org.apache.spark.memory.MemoryMode.ON_HEAP
 import org.apache.spark.sql.teracache.FrameBlocks
 import org.apache.spark.storage.{BlockId, RDDBlockId}
@@ -31,6 +31,8 @@ final class TeraCacheStore(
 
   /** While a freed block has a reader, H2 spends no full collection on taking its space back. */
   private val handedBack = TrieMap.empty[BlockId, Iterator[_]]
+
+  private val needingHeap = TrieMap.empty[BlockId, Unit]
 
   /** The block that this thread is handing back, which Spark's store must not find here. */
   private val leaving = new ThreadLocal[BlockId]
@@ -100,17 +102,36 @@ final class TeraCacheStore(
         Left(Declined(values.map { value => h2.keepInH1(value); value }))
       case _ => Left(Declined(values))
     }
-    outcome.left.flatMap { case Declined(all, isOverQuota) =>
+    outcome.left.flatMap { case Declined(all, isOverQuota, lacksRoom) =>
       // Spark's store knows no ranks, so planned RDDs would push each other out of it.
       val givesWay = blockId.asRDDId.exists(id => isPlanned(id) && store.isOutranked(id.rddId))
       if (isOverQuota || givesWay) passOn(blockId, all)
-      else super.putIteratorAsValues(blockId, all, memoryMode, classTag)
+      else if (lacksRoom) super.putIteratorAsValues(blockId, all, memoryMode, classTag)
+      else withGrowingHeap(blockId)(super.putIteratorAsValues(blockId, all, memoryMode, classTag))
     }
   }
 
+  /** Has H1 grow for a block that needs it, so that it fits wherever it would under plain Spark. */
+  private def withGrowingHeap[T](blockId: BlockId)(put: => T): T = {
+    needingHeap(blockId) = ()
+    try put
+    finally needingHeap -= blockId
+  }
+
+  override def reserveUnrollMemoryForThisTask(
+      blockId: BlockId,
+      memory: Long,
+      memoryMode: MemoryMode
+  ): Boolean =
+    env.memoryManager.synchronized {
+      if (memoryMode == ON_HEAP && needingHeap.contains(blockId))
+        FollowingPool.makeRoom(env, memory)
+      super.reserveUnrollMemoryForThisTask(blockId, memory, memoryMode)
+    }
+
   private def putObjects[T](block: Origin, kind: Kind, records: Iterator[T]) = {
     val account = new UnrollAccount(this, block.id)
-    try admission.putObjects(block, kind, records)(account.add)
+    try withGrowingHeap(block.id)(admission.putObjects(block, kind, records)(account.add))
     finally account.release()
   }
 

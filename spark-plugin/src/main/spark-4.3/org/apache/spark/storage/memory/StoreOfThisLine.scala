@@ -20,9 +20,9 @@ abstract class StoreOfThisLine(env: SparkEnv) extends StoreBase(env) {
       checksum: Option[Checksum]
   ): Either[PartiallySerializedBlock[T], Long] =
     putSerialized(blockId, values, classTag, memoryMode) match {
-      case Left(Declined(all, true)) =>
+      case Left(Declined(all, true, _)) =>
         fullStore.putIteratorAsBytes(blockId, all, classTag, memoryMode, checksum)
-      case Left(Declined(all, false)) =>
+      case Left(Declined(all, false, _)) =>
         super.putIteratorAsBytes(blockId, all, classTag, memoryMode, checksum)
       case Right(size) =>
         for (sum <- checksum; bytes <- getBytes(blockId)) {

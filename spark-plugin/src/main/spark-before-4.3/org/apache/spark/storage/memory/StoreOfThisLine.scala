@@ -16,7 +16,8 @@ abstract class StoreOfThisLine(env: SparkEnv) extends StoreBase(env) {
       memoryMode: MemoryMode
   ): Either[PartiallySerializedBlock[T], Long] =
     putSerialized(blockId, values, classTag, memoryMode).left.flatMap {
-      case Declined(all, true)  => fullStore.putIteratorAsBytes(blockId, all, classTag, memoryMode)
-      case Declined(all, false) => super.putIteratorAsBytes(blockId, all, classTag, memoryMode)
+      case Declined(all, true, _) =>
+        fullStore.putIteratorAsBytes(blockId, all, classTag, memoryMode)
+      case Declined(all, false, _) => super.putIteratorAsBytes(blockId, all, classTag, memoryMode)
     }
 }
