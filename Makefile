@@ -24,11 +24,11 @@ export PYSPARK_PYTHON := $(VENV)/bin/python
 
 .PHONY: help tools native files dist runnable programs jdks suites demo example
 .PHONY: test test-slow soak spark-suites lint format clean
-.PHONY: bench bench-large bench-micro bench-pauses bench-peers bench-scaling bench-store
+.PHONY: bench bench-capacity bench-large bench-micro bench-pauses bench-peers bench-scaling bench-store
 .NOTPARALLEL:
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
 
 # The tests' own jars are built for this line.
 TESTED_PYSPARK := .tools/spark-$(PYSPARK_VERSION)/pyspark
@@ -150,6 +150,9 @@ format: tools $(VENV)/installed ## Format all code, and write docs/settings.md
 
 bench: runnable ## Compare with MEMORY_ONLY and DISK_ONLY (needs 12 GiB of free memory)
 	$(VENV)/bin/python -m bench.compare
+
+bench-capacity: runnable ## Time unused capacity, and 24 GiB beside a budget of 2 (needs 44 GiB of disk)
+	$(VENV)/bin/python -m bench.capacity
 
 bench-large: runnable ## Cache 4 GiB beside a 512 MiB Java heap, and read it ten times
 	$(VENV)/bin/python -m bench.large

@@ -11,19 +11,22 @@ from bench.jdks import PACKAGES, Jvm
 
 RECORD_BYTES = 36
 LOG = WORK / "safepoints.log"
+LOGGING = f"-Xlog:safepoint:file={LOG.name}::filecount=0"
 # The collector's own log leaves out the agent's part of a pause.
 YOUNG = re.compile(r'\[([\d.]+)s\].*Safepoint "G1CollectForAllocation".*Total: (\d+) ns')
+
+
+def with_young_pauses(run: launch.Result) -> launch.Result:
+    """Adds those between a run's `from` and `to`. Its JVM had the option `LOGGING`."""
+    pauses = [(float(at), int(ns) / 1e6) for at, ns in YOUNG.findall(LOG.read_text())]
+    return {**run, "young_ms": [ms for at, ms in pauses if run["from"] <= at <= run["to"]]}
 
 
 def measure(records: int) -> launch.Result:
     capacity = (records * RECORD_BYTES >> 20) + 256
     sizes = ["--dram", f"{capacity + 2048}m", "--split", "1g", "--capacity", f"{capacity}m"]
-    setup = launch.Setup(
-        "TeraCache", sizes, jvm_options=f"-Xlog:safepoint:file={LOG.name}::filecount=0"
-    )
-    run = launch.run(setup, "Pauses", [records])
-    pauses = [(float(at), int(ns) / 1e6) for at, ns in YOUNG.findall(LOG.read_text())]
-    return {**run, "young_ms": [ms for at, ms in pauses if run["from"] <= at <= run["to"]]}
+    setup = launch.Setup("TeraCache", sizes, jvm_options=LOGGING)
+    return with_young_pauses(launch.run(setup, "Pauses", [records]))
 
 
 def main() -> None:
