@@ -19,6 +19,10 @@ def test_large_objects(work, case, jvm):
     succeeded(java(work, "Cases", f"LargeObjects.{case}", jvm=jvm, options=[VERIFY]))
 
 
+def test_nothing_is_evicted_for_an_array_that_cannot_fit(work):
+    succeeded(java(work, "Cases", "LargeObjects.nothingIsEvictedForAnArrayThatCannotFit"))
+
+
 def test_only_its_dependency_keeps_a_block_behind_an_arrays_tail(work):
     case = ["Cases", "LargeObjects.reachedThroughAnArraysTail"]
     fails_without("Dependencies", f"an array changed|an array is not in H2|{WILD}", work, *case)
@@ -65,10 +69,11 @@ def test_the_copiers_tables_are_within_the_budget(work, case):
 
 
 @pytest.fixture(scope="module")
-def shapes(tmp_path_factory):
+def shapes(module_work):
     launcher = [TERACACHE, "submit", "--dram", "1536m", "--objects", "512m", "--"]
     cases = ["shared_records", "refused_records", "graph", "object_limit", "libraries"]
-    return Runs(tmp_path_factory.mktemp("shapes"), *cases, launcher=launcher).report
+    cases += ["object_limit+quota,quota.default=2g"]
+    return Runs(module_work, *cases, launcher=launcher).report
 
 
 @pytest.mark.parametrize("case", ["graph", "shared_records", "libraries"])
@@ -80,6 +85,7 @@ def test_a_block_that_h2_refuses_gets_the_heap_that_it_needs(shapes):
     assert shapes("refused_records")["blocks_refused"] == {"holds_reference": 1}
 
 
-def test_objects_beyond_their_limit_are_evicted(shapes):
-    figures = shapes("object_limit")
+@pytest.mark.parametrize("case", ["object_limit", "object_limit+quota"])
+def test_objects_beyond_their_limit_are_evicted(shapes, case):
+    figures = shapes(case)
     assert figures["blocks_mapped"] == 32 and figures["blocks_evicted"] > 0

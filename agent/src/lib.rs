@@ -8,6 +8,7 @@
 //! | `paging` | keeps the file's pages within DR2, and reads ahead |
 //! | `gc` | all that follows or drives G1: the size of H1, pauses, marking cycles and trials |
 //! | `split` | divides the DRAM between H1 and DR2 |
+//! | `object_writer` | a copier, with the carriers and the memory that it takes |
 //! | `byte_block` | a block of the byte space, tied to the pager |
 //! | `frames` | a DataFrame's blocks: their lanes, and what a scan reads ahead |
 //! | `content` | the spaces as the store sees them |
@@ -19,6 +20,7 @@ mod errors;
 mod frames;
 mod gc;
 mod jni;
+mod object_writer;
 mod paging;
 mod spaces;
 mod split;

@@ -29,7 +29,7 @@ fn a_writer_is_told_which_carrier_it_lacks() {
     let lack = |bytes| heap.reserve(block, bytes).err();
     assert!(matches!(lack(CARRIER - page_size()), Some(AllocError::NoCarrier(1))));
     assert!(matches!(lack(CARRIER), Some(AllocError::NoCarrier(2))));
-    assert!(matches!(lack(8 * CARRIER), Some(AllocError::Full)));
+    assert!(matches!(lack(8 * CARRIER), Some(AllocError::TooLarge)));
 }
 
 #[test]

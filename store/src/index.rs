@@ -77,6 +77,8 @@ pub struct EvictionIndex {
     quotas: Quotas,
     nodes: u32,
     capacity: u64,
+    /// What the next newcomer has in place of the capacity, if that is clearly less.
+    limit: Option<u64>,
     turns: Turn,
     entries: FxHashMap<Key, Entry>,
     buckets: BTreeMap<BucketName, Bucket>,
@@ -219,6 +221,12 @@ impl EvictionIndex {
         self.promised = in_use.map(|bucket| u128::from(bucket.share)).sum();
     }
 
+    /// Notes the limit that the next newcomer meets: that for objects, or a capacity that has shrunk
+    /// with the disk's free space. Within an eighth of the capacity, buckets give way as it is.
+    pub(crate) fn set_limit(&mut self, bytes: u64) {
+        self.limit = Some(bytes).filter(|&it| it < self.capacity - self.capacity / 8);
+    }
+
     pub(crate) fn exceeds_a_share(&self) -> bool {
         self.buckets.values().any(|bucket| bucket.counted > bucket.share)
     }
@@ -292,7 +300,8 @@ impl EvictionIndex {
     ) -> (impl Iterator<Item = (Key, u64)>, impl Iterator<Item = (Key, u64)>) {
         let (share, own) = (self.share(bucket), self.buckets.get(&**bucket));
         let joining = if own.is_none_or(|it| it.sizes.is_empty()) { share } else { 0 };
-        let is_overcommitted = self.promised + u128::from(joining) > u128::from(self.capacity);
+        let is_overcommitted =
+            self.promised + u128::from(joining) > u128::from(self.limit.unwrap_or(self.capacity));
         let is_near = |it: &&Bucket| it.counted.saturating_add(*bytes) > share - share / 8;
         let others = match is_overcommitted && self.excess(bucket, *bytes) == 0 {
             true => Some(&self.counted),

@@ -58,8 +58,9 @@ impl<C: Content> Store<C> {
     /// Begins a put, unless earlier tries or the RDD's other blocks show that it would be in vain.
     pub fn begin(&self, key: Key, kind: Kind, bucket: &str) -> Result<Put<'_, C>, Refusal> {
         let is_of_objects = kind.is_of_objects();
-        let (state, limit) = (self.lock(), self.limit_for(is_of_objects));
+        let (mut state, limit) = (self.lock(), self.limit_for(is_of_objects));
         let usage = limit.usage;
+        state.index.set_limit(usage.capacity);
         let newcomer = state.newcomer(key, bucket, 1);
         if state.sizes.get(key).is_some() && !state.share_can_take(&newcomer) {
             return Err(Refusal::Quota);
@@ -99,6 +100,7 @@ impl<C: Content> Put<'_, C> {
     pub fn make_room(&mut self, written: u64, disk_is_full: bool) -> Step {
         let (mut state, limit) = (self.store.lock(), self.store.limit_for(self.is_of_objects));
         let usage = limit.usage;
+        state.index.set_limit(usage.capacity);
         if std::mem::replace(&mut self.freed, usage.freed) != usage.freed {
             self.reclaims = 0;
             self.tried.clear();

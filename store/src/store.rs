@@ -158,10 +158,11 @@ impl<C: Content> Store<C> {
     /// Claims what another block like the latest would evict, as far as the headroom calls for it.
     pub fn claim_for_headroom(&self) -> Vec<Key> {
         let mut state = self.lock();
+        let limit = self.limit_for(state.latest_is_of_objects);
+        state.index.set_limit(limit.usage.capacity);
         let (missing, Some(latest)) = (self.missing_headroom(&state), &state.latest) else {
             return vec![];
         };
-        let limit = self.limit_for(state.latest_is_of_objects);
         let can_go = |key| self.is_worth_evicting(key, &limit);
         let victims = state.index.for_space(&state.order, latest, missing, can_go);
         state.claim(victims, Motive::Space)

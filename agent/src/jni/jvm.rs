@@ -71,6 +71,7 @@ natives! {
             h1: h1::given_bytes(),
             old_in_h1: H1::get().map_or(0, |h1| h1.sizer.old_bytes()),
             usage: spaces::usage(pool),
+            objects: spaces::usage_by_objects(pool),
             disk: pool.file().disk_bytes().unwrap_or(0),
             cycles: cycles::begun(),
             pauses: pauses::ended().0,

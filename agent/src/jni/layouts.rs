@@ -51,6 +51,8 @@ pub struct Statistics {
     pub h1: usize,
     pub old_in_h1: usize,
     pub usage: SpaceUsage,
+    /// The same of the object space, if it has a lower limit of its own.
+    pub objects: Option<SpaceUsage>,
     pub disk: u64,
     pub cycles: u64,
     pub pauses: u64,
@@ -65,6 +67,8 @@ pub const STATISTICS: Row<Statistics> = &[
     ("waiting_bytes", |it| it.usage.waiting),
     ("pinned_bytes", |it| it.usage.pinned),
     ("reclaimed_bytes", |it| it.usage.freed),
+    ("object_limit_bytes", |it| it.objects.unwrap_or(it.usage).capacity),
+    ("object_room_bytes", |it| it.objects.unwrap_or(it.usage).room()),
     ("disk_bytes", |it| it.disk),
     ("cycles", |it| it.cycles),
     ("pauses", |it| it.pauses),
@@ -170,10 +174,11 @@ pub const TREATMENTS: Layout<Treatment> = &[
     ("reference", Treatment::Reference),
 ];
 
-/// Why a writer has stopped. All but the first two are named after an `io.teracache.Refusal`.
+/// Why a writer has stopped. All but the first three are named after an `io.teracache.Refusal`.
 const STOPS: Layout<Progress> = &[
     ("needs_class", Progress::NeedsClass),
     ("records_share", Progress::RecordsShare),
+    ("beyond_capacity", Progress::Refused(Refusal::BeyondCapacity)),
     ("capacity", Progress::NeedsRoom),
     ("disk_full", Progress::NeedsDisk),
     ("holds_reference", Progress::Refused(Refusal::HoldsReference)),

@@ -5,19 +5,18 @@ use super::values::{Boxed, Leased, longs, text};
 use crate::content::{Content, Objects};
 use crate::errors::{Error, Result};
 use crate::gc::h1::H1;
-use crate::gc::{carriers, collector, referents, weak};
+use crate::gc::{collector, referents, weak};
+use crate::object_writer::ObjectWriter;
 use crate::paging::pager;
 use crate::spaces::objects;
-use crate::split::allowance::Allowance;
-use jni::JNIEnv;
 use jni::objects::{JByteArray, JClass, JLongArray, JObject, JObjectArray, JString};
 use jni::sys::{jboolean, jint, jlong};
-use jvm_bridge::hotspot::{HotSpot, hand_out};
-use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Safeguard};
+use jvm_bridge::hotspot::hand_out;
+use jvm_bridge::{Handle, Mode, Object, Safeguard};
 use region_heap::{BlockId, H2Addr, RegionId, Retired};
 use store::Block;
 
-type Writer = Boxed<Copier<HotSpot>>;
+type Writer = Boxed<ObjectWriter>;
 
 fn id(block: jlong) -> BlockId {
     BlockId(block as u64)
@@ -35,26 +34,6 @@ fn waiting_blocks() -> Result<Vec<Waiting>> {
         Waiting { label: pager::owner_of(region), bytes, hold }
     };
     Ok(space.heap().retired().into_iter().map(describe).collect())
-}
-
-/// Copies a batch, and supplies the carriers and the memory that it takes.
-fn copy_batch(
-    env: &mut JNIEnv,
-    copier: &mut Copier<HotSpot>,
-    batch: &JObject,
-    mode: Mode,
-) -> Result<Progress> {
-    let (h1, mut allowance) = (H1::require()?, Allowance::default());
-    loop {
-        // SAFETY: it is an `Object[]` that only the calling thread knows.
-        match unsafe { copier.copy(Handle::of(batch.as_raw()), mode) }? {
-            Progress::NeedsCarrier if carriers::supply(env, h1, objects()?, copier) => {}
-            Progress::NeedsCarrier => return Ok(Progress::NeedsRoom),
-            Progress::NeedsMemory(bytes) if allowance.grant(h1, bytes)? => copier.grow(),
-            Progress::NeedsMemory(_) => return Ok(Progress::Refused(Refusal::GraphTooLarge)),
-            progress => return Ok(progress),
-        }
-    }
 }
 
 natives! {
@@ -120,25 +99,26 @@ natives! {
     }
 
     fn open(_, region: jlong) -> jlong {
-        Ok(Writer::hand_over(Copier::new(objects()?, RegionId(region as u64))))
+        Ok(Writer::hand_over(ObjectWriter::new(RegionId(region as u64))?))
     }
 
     fn blockOf(_, writer: Writer) -> jlong {
-        Ok(writer.get().block().0 as jlong)
+        Ok(writer.get().copier.block().0 as jlong)
     }
 
     fn copy(env, writer: Writer, batch: JObject, as_graph: jboolean) -> jlong {
         let mode = if as_graph != 0 { Mode::Graph } else { Mode::Stream };
-        Ok(layouts::progress(copy_batch(env, writer.get(), &batch, mode)?))
+        // SAFETY: it is an `Object[]` that only the calling thread knows.
+        Ok(layouts::progress(unsafe { writer.get().copy(env, Handle::of(batch.as_raw()), mode) }?))
     }
 
     fn askedClass(env, writer: Writer, any: JObject) -> JObject<'local> {
         // SAFETY: the copier keeps the mirror alive.
-        Ok(unsafe { hand_out(objects()?, env, &any, |guard| writer.get().asked_mirror(guard)) }?)
+        Ok(unsafe { hand_out(objects()?, env, &any, |guard| writer.get().copier.asked_mirror(guard)) }?)
     }
 
     fn learn(_, writer: Writer, treatment: jint) {
-        writer.get().learn(TREATMENTS[treatment as usize].1);
+        writer.get().copier.learn(TREATMENTS[treatment as usize].1);
         Ok(())
     }
 
@@ -148,7 +128,7 @@ natives! {
     }
 
     fn finish(env, writer: Writer, addresses: JLongArray, kind: jint) -> jlong {
-        let (copier, space) = (writer.take_back(), objects()?);
+        let (copier, space) = (writer.take_back().copier, objects()?);
         let mut batches = vec![0; env.get_array_length(&addresses)? as usize].into_boxed_slice();
         env.get_long_array_region(&addresses, 0, &mut batches)?;
         let block = Objects { space, id: copier.block(), bytes: copier.finish()? as u64, batches };

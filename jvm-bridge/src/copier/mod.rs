@@ -81,6 +81,9 @@ impl<L: Layout> Copier<L> {
                         Ok(()) => {}
                         Err(AllocError::Full) => return Ok(Progress::NeedsRoom),
                         Err(AllocError::NoCarrier(_)) => return Ok(Progress::NeedsCarrier),
+                        Err(AllocError::TooLarge) => {
+                            return Ok(Progress::Refused(Refusal::BeyondCapacity));
+                        }
                         Err(AllocError::Disk(_)) => return Ok(Progress::NeedsDisk),
                     }
                 }

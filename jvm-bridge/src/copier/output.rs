@@ -3,7 +3,8 @@
 //! brings it up to date itself.
 //!
 //! A *large* object has an extent to itself. It is written straight into the file's pages, a piece
-//! at a time, so it takes no buffer of its size and holds up no pause.
+//! at a time, so it takes no buffer of its size, and pauses come between the pieces. Only the
+//! repair of an array of references, after a shared target has moved, takes all of it at once.
 
 use crate::cache::Cache;
 use crate::layout::{Layout, Object};

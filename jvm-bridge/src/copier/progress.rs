@@ -19,6 +19,8 @@ pub enum Refusal {
     HoldsReference,
     /// A record is closeable. See `Treatment::Closeable`.
     CloseableRecord,
+    /// One object is larger than H2, so evicting for it would be in vain.
+    BeyondCapacity,
     /// There is no memory to keep track of so many objects at once.
     GraphTooLarge,
     /// Too many distinct objects would stay in H1.

@@ -17,6 +17,9 @@ pub enum AllocError {
     /// The object space needs another carrier, of so many slots.
     #[error("no carrier has room")]
     NoCarrier(usize),
+    /// The object space could not hold so much in one piece, even if it were empty.
+    #[error("it is larger than the cache")]
+    TooLarge,
     /// The file system would not reserve the space.
     #[error("cannot reserve disk space for the cache file: {0}")]
     Disk(io::Error),

@@ -187,8 +187,14 @@ impl<C: Contents> Tables<C> {
     /// Bumps at least `least` bytes, a whole number of pages, for an open block.
     pub fn bump(&mut self, id: BlockId, least: usize) -> Result<Span, AllocError> {
         let slots = self.free.slots_for(least);
+        // One slot stays with the first carrier.
+        if slots > 1
+            && (least > self.pool.capacity() || slots >= self.pool.mapping.area().most_carried)
+        {
+            return Err(AllocError::TooLarge);
+        }
         let span = if slots > 1 { self.bump_long(least) } else { self.bump_short(id, least) };
-        let has_room = self.pool.room() >= least && slots <= self.pool.mapping.area().most_carried;
+        let has_room = self.pool.room() >= least;
         let span =
             span.ok_or(if has_room { AllocError::NoCarrier(slots) } else { AllocError::Full })?;
         let (block, region, _, usage) = self.writer(id);

@@ -22,7 +22,9 @@ public final class OwnersRoom implements RoomMaker {
       if (diskIsFull) {
         return false;
       }
-      if (!owner.evict(Reclaimer.counter("capacity_bytes") / EVICTION_DIVISOR, written)) {
+      long limit =
+          Math.min(Reclaimer.counter("capacity_bytes"), Reclaimer.counter("object_limit_bytes"));
+      if (!owner.evict(limit / EVICTION_DIVISOR, written)) {
         // Another thread may have evicted the last block.
         return Reclaimer.counter("waiting_bytes") > 0 && reclaim();
       }

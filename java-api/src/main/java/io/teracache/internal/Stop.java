@@ -8,6 +8,7 @@ final class Stop {
 
   static final long NEEDS_CLASS = ~CODES.indexOf("needs_class");
   static final long RECORDS_SHARE = ~CODES.indexOf("records_share");
+  private static final long BEYOND_CAPACITY = ~CODES.indexOf("beyond_capacity");
   private static final long NEEDS_ROOM = ~CODES.codeOf(Refusal.CAPACITY);
   private static final long NEEDS_DISK = ~CODES.codeOf(Refusal.DISK_FULL);
 
@@ -24,6 +25,6 @@ final class Stop {
 
   /** Why the block is refused, if the writer cannot go on. */
   static Refusal refusal(long code) {
-    return CODES.constant(Refusal.class, (int) ~code);
+    return code == BEYOND_CAPACITY ? Refusal.CAPACITY : CODES.constant(Refusal.class, (int) ~code);
   }
 }

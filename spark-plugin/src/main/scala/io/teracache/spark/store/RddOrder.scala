@@ -42,12 +42,16 @@ private[spark] final class RddOrder(driver: Driver, store: BlockStore, alwaysCou
   private def isOutdated =
     !driverHasNone && (fetchedFor != news.get || System.nanoTime() - fetchedAt > 1000000000L)
 
-  /** Whether over a quarter of H2 is used, and the rest would not last for four more stages. */
+  /** Whether over a quarter of H2, or of its limit for objects, is used, and the rest would not last for
+    * four more stages.
+    */
   private def mayEvictSoon = {
     val now = Reclaimer.counters()
-    val used = now.get("live_bytes") + now.get("pinned_bytes")
-    val room = now.get("capacity_bytes") - used
-    room < 3 * used && room < 4 * writtenInAStage.max(written(now) - writtenBeforeStage)
+    val coming = 4 * writtenInAStage.max(written(now) - writtenBeforeStage)
+    def isShort(limit: Long, room: Long) = room < 3 * (limit - room) && room < coming
+    val capacity = now.get("capacity_bytes")
+    isShort(capacity, capacity - now.get("live_bytes") - now.get("pinned_bytes")) ||
+    isShort(now.get("object_limit_bytes"), now.get("object_room_bytes"))
   }
 
   /** Called at a task's start, and while blocks are being written. */

@@ -4,6 +4,9 @@ import static io.teracache.tests.Jvm.CACHE;
 import static io.teracache.tests.Jvm.check;
 
 import io.teracache.Block;
+import io.teracache.H2;
+import io.teracache.Owner;
+import io.teracache.Refusal;
 import io.teracache.tests.Jvm.Token;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -55,6 +58,17 @@ final class LargeObjects {
       }
       block.free();
     }
+  }
+
+  static void nothingIsEvictedForAnArrayThatCannotFit() {
+    Owner owner =
+        new Owner() {
+          @Override
+          public boolean evict(long bytes, long written) {
+            throw new AssertionError("a block was evicted in vain");
+          }
+        };
+    Refusals.expect(Refusal.CAPACITY, owner, i -> i == 0 ? new byte[(int) H2.objectLimit()] : null);
   }
 
   static void longStrings() {
