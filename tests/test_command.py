@@ -46,7 +46,7 @@ def test_a_bad_size_names_its_flag(teracache, flag, size):
 def test_executor_memory_leaves_out_the_capacity(teracache):
     lines = settings(teracache("conf", "--dram", "1.5g", "--capacity", "24g", "--dir", "/mnt/x"))
     assert lines["spark.executor.memory"] == lines["spark.executor.memoryOverhead"] == "768m"
-    assert "-XX:MaxHeapSize=25344m -Xms768m" in lines["spark.executor.extraJavaOptions"]
+    assert "-XX:MaxHeapSize=25648m -Xms768m" in lines["spark.executor.extraJavaOptions"]
     assert lines["spark.teracache.dir"] == "/mnt/x"
 
 

@@ -194,6 +194,10 @@ impl Holdings {
         slots: usize,
         count: usize,
     ) -> Vec<Range<usize>> {
+        // H1 has kept so much of earlier exchanges that it must not get more.
+        if self.missing >= self.plug_slots.max(FIRST_CARRIERS) {
+            return vec![];
+        }
         let with_role =
             |role| self.arrays.iter().filter(move |it| it.1.role == role).map(|it| *it.0);
         let choose = |firsts: &[usize], count| {

@@ -99,9 +99,18 @@ final class Jvm {
 
   /** The JVM collects all that it can before it gives up on an allocation. */
   static void collectFully() {
+    failToAllocate(H2.h1Bytes());
+  }
+
+  /** The same while carriers may be coming, when H1 has a part of the reserve for a moment. */
+  static void collectFullyBesideWriters() {
+    failToAllocate(H2.h1Bytes() + H2.objectLimit() - (1 << 20));
+  }
+
+  private static void failToAllocate(long bytes) {
     try {
-      sink = new long[(int) (H2.h1Bytes() / Long.BYTES)];
-      throw new AssertionError("H1 took an array of its own size");
+      sink = new long[(int) (bytes / Long.BYTES)];
+      throw new AssertionError("H1 took an array that it has no room for");
     } catch (OutOfMemoryError expected) {
       sink = null;
     }

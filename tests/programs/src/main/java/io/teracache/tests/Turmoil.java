@@ -67,7 +67,7 @@ public final class Turmoil {
         ring[random.nextInt(ring.length)] = new long[100];
       }
       if (System.nanoTime() > fullAt[0]) {
-        Jvm.collectFully();
+        Jvm.collectFullyBesideWriters();
         fullAt[0] = System.nanoTime() + TimeUnit.SECONDS.toNanos(4);
       }
       if (random.nextInt(300) == 0) {
