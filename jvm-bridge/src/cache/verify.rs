@@ -29,6 +29,10 @@ impl<L: Layout> Cache<L> {
                 let check = |offset, _, target: Object| {
                     // SAFETY: a pause is under way.
                     let checked = match unsafe { self.extent_of(target) } {
+                        // A carrier may have come where the target was.
+                        _ if references.awaits_repair(offset, target) => {
+                            self.check_back_reference(references, offset, target)
+                        }
                         _ if is_remnant && self.heap.contains(target.as_h2()) => Ok(()),
                         Some(other) if starts.contains(other.start(), target) => {
                             others.insert(other.block());

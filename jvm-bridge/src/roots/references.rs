@@ -74,6 +74,14 @@ impl<L: Layout> References<L> {
         self.shared.binary_search_by_key(&written, |shared| shared.written)
     }
 
+    /// Whether the field at `offset` is a back reference whose object has moved from `held`.
+    pub(crate) fn awaits_repair(&self, offset: usize, held: Object) -> bool {
+        match self.exact.find(offset) {
+            Some(exact) => exact.target != held && self.exact.is_deferred(),
+            None => self.find_shared(held).is_ok_and(|index| self.shared[index].current != held),
+        }
+    }
+
     /// Notes that fields hold the root's present address. The extent is not stale.
     pub(crate) fn share(&mut self, root: Root) {
         let object = root.object();
