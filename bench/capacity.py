@@ -5,28 +5,21 @@ import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from statistics import median
-from typing import TypeVar
 
-from bench import launch, pauses
+from bench import pauses, study
 from bench.checkout import ROOT, TERACACHE, WORK
 from bench.common import spread
 from bench.jdks import Jvm, installed
-from bench.launch import Result, Setup
 from bench.race.sizes import GIB, MIB
-
-T = TypeVar("T")
+from bench.study import Result, in_turn
 
 CAPACITIES = ["1g", "32g", "2t"]
 SIZES_IN_GIB = [4, 24]
 SPARE_DISK = 20 * GIB
 # A fixed heap, so that both sizes have the same young generation and the same DR2.
 BUDGET = ["--dram", "2g", "--split", "768m", "--capacity", "28g"]
-
-
-def in_turn(choices: Sequence[T], rounds: int) -> list[T]:
-    return [it for number in range(rounds) for it in choices[:: -1 if number % 2 else 1]]
 
 
 def start_h2(jvm: Jvm, capacity: str) -> Result:
@@ -56,10 +49,8 @@ def unused(rounds: int) -> list[Result]:
 
 
 def start(rounds: int) -> list[Result]:
-    setups = [Setup("TeraCache", ["--dram", "2g"]), Setup("plain Spark", heap="1g")]
-    runs: list[Result] = [
-        launch.scan(it, "vectors", 1000, 1) | {"cache": it.name} for it in in_turn(setups, rounds)
-    ]
+    setups = [study.ours(["--dram", "2g"]), study.plain("plain Spark", GIB)]
+    runs = [study.scan(it, "vectors", 1000, 1) for it in in_turn(setups, rounds)]
     for it in setups:
         seconds = spread(run["start_up"] for run in runs if run["cache"] == it.name)
         print(f"{it.name} starts in {seconds} s", flush=True)
@@ -79,9 +70,9 @@ FIGURES: dict[str, Callable[[Result], float]] = {
 def filled(kind: str, rounds: int) -> list[Result]:
     if shutil.disk_usage(WORK).free < (needed := max(SIZES_IN_GIB) * GIB + SPARE_DISK):
         sys.exit(f"This needs {needed // GIB} GiB of free disk; choose other loads")
-    setup = Setup("TeraCache", BUDGET, jvm_options=pauses.LOGGING)
+    setup = study.ours(BUDGET, options=pauses.LOGGING)
     runs = [
-        pauses.with_young_pauses(launch.run(setup, "Capacities", [kind, gib])) | {"gib": gib}
+        pauses.with_young_pauses(study.run(setup, "Capacities", [kind, gib])) | {"gib": gib}
         for gib in in_turn(SIZES_IN_GIB, rounds)
     ]
     for name, figure in FIGURES.items():
@@ -107,7 +98,7 @@ def main() -> None:
     WORK.mkdir(exist_ok=True)
     loads = options.load or LOADS
     runs = [run | {"load": load} for load in loads for run in LOADS[load](options.rounds)]
-    launch.save("capacity", runs)
+    study.save("capacity", runs)
 
 
 if __name__ == "__main__":

@@ -4,14 +4,19 @@ import argparse
 import sys
 from statistics import median
 
-from bench import launch
+from bench import study
 from bench.common import answers_agree, spread
-from bench.launch import Result, Setup
+from bench.race.sizes import GIB
+from bench.study import Result
 
 PASSES = 10
 WORKLOADS = ["vectors", "strings"]
-OURS = Setup("TeraCache", teracache=["--dram", "4g", "--split", "1g", "--capacity", "3g"])
-SETUPS = [OURS, Setup("MEMORY_ONLY", heap="6g"), Setup("DISK_ONLY", heap="1g", level="DISK_ONLY")]
+OURS = study.ours(["--dram", "4g", "--split", "1g", "--capacity", "3g"])
+SETUPS = [
+    OURS,
+    study.plain("MEMORY_ONLY", 6 * GIB),
+    study.plain("DISK_ONLY", GIB, level="DISK_ONLY"),
+]
 
 
 def race(workload: str, records: int, rounds: int) -> list[Result]:
@@ -20,9 +25,9 @@ def race(workload: str, records: int, rounds: int) -> list[Result]:
     orders = [SETUPS[first:] + SETUPS[:first] for first in range(len(SETUPS))]
     for number in range(rounds):
         for setup in orders[number % len(orders)][:: -1 if number % 2 else 1]:
-            run = launch.scan(setup, workload, records, PASSES)
+            run = study.scan(setup, workload, records, PASSES)
             print(f"{workload}, round {number + 1}: {setup.name} {run['total']:.1f} s", flush=True)
-            runs.append({"workload": workload, "records": records, "cache": setup.name, **run})
+            runs.append({"workload": workload, "records": records, **run})
             if not answers_agree(run["answer"], runs[0]["answer"]):
                 sys.exit(f"{setup.name} and {runs[0]['cache']} gave different answers")
     return runs
@@ -51,7 +56,7 @@ def main() -> None:
     for workload in options.workload or WORKLOADS:
         runs = race(workload, options.records, options.rounds)
         show(runs)
-        launch.save(f"compare-{workload}", runs)
+        study.save(f"compare-{workload}", runs)
 
 
 if __name__ == "__main__":

@@ -4,25 +4,26 @@ import sys
 import zipfile
 from importlib.metadata import distribution
 
-from bench import launch
+from bench import study
 from bench.checkout import WORK
 from bench.common import answers_agree
-from bench.launch import Result, Setup
+from bench.race import sizes
+from bench.study import Result
 
 # Each side has this memory. Spark alone takes two thirds as its Java heap, as in `teracache bench`.
 DRAM, OUR_HEAP, PLAIN_HEAP = "3g", "512m", "2g"
 COPIES = 18
 ITERATIONS = 10
 PASSES = 5
-OURS = Setup("TeraCache", teracache=["--dram", DRAM, "--split", OUR_HEAP, "--capacity", "2g"])
-PLAIN = Setup("Spark alone", heap=PLAIN_HEAP)
+OURS = study.ours(["--dram", DRAM, "--split", OUR_HEAP, "--capacity", "2g"])
+PLAIN = study.plain("Spark alone", sizes.parse(PLAIN_HEAP))
 
 
 def _both(step: str, program: str, arguments: list[object]) -> dict[str, Result]:
     runs = {}
     for setup, heap in ((OURS, OUR_HEAP), (PLAIN, PLAIN_HEAP)):
         print(f"\n{setup.name}: {step}, in {DRAM} with a Java heap of {heap}", flush=True)
-        runs[setup.name] = launch.run(setup, program, arguments, True)
+        runs[setup.name] = study.run(setup, program, arguments, True)
     return runs
 
 

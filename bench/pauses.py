@@ -4,7 +4,7 @@ import argparse
 import re
 from statistics import median
 
-from bench import launch
+from bench import study
 from bench.checkout import WORK
 from bench.common import spread
 from bench.jdks import PACKAGES, Jvm
@@ -16,17 +16,17 @@ LOGGING = f"-Xlog:safepoint:file={LOG.name}::filecount=0"
 YOUNG = re.compile(r'\[([\d.]+)s\].*Safepoint "G1CollectForAllocation".*Total: (\d+) ns')
 
 
-def with_young_pauses(run: launch.Result) -> launch.Result:
+def with_young_pauses(run: study.Result) -> study.Result:
     """Adds those between a run's `from` and `to`. Its JVM had the option `LOGGING`."""
     pauses = [(float(at), int(ns) / 1e6) for at, ns in YOUNG.findall(LOG.read_text())]
     return {**run, "young_ms": [ms for at, ms in pauses if run["from"] <= at <= run["to"]]}
 
 
-def measure(records: int) -> launch.Result:
+def measure(records: int) -> study.Result:
     capacity = (records * RECORD_BYTES >> 20) + 256
     sizes = ["--dram", f"{capacity + 2048}m", "--split", "1g", "--capacity", f"{capacity}m"]
-    setup = launch.Setup("TeraCache", sizes, jvm_options=LOGGING)
-    return with_young_pauses(launch.run(setup, "Pauses", [records]))
+    setup = study.ours(sizes, options=LOGGING)
+    return with_young_pauses(study.run(setup, "Pauses", [records]))
 
 
 def main() -> None:
@@ -39,20 +39,17 @@ def main() -> None:
         parser.error("--millions must be at least 100")
     sizes = {f"{n} million": n * 1_000_000 for n in (options.millions // 10, options.millions)}
     Jvm(options.jdk).use_for_spark()
-    runs: dict[str, list[launch.Result]] = {name: [] for name in sizes}
-    for number in range(options.rounds):
-        for name in list(sizes)[:: -1 if number % 2 else 1]:
-            run = measure(sizes[name])
-            runs[name].append(run)
-            pauses = run["young_ms"]
-            print(f"Round {number + 1}, {name}: {len(pauses)} of {spread(pauses)} ms", flush=True)
+    runs: dict[str, list[study.Result]] = {name: [] for name in sizes}
+    for name in study.in_turn(list(sizes), options.rounds):
+        runs[name].append(run := measure(sizes[name]))
+        print(f"{name}: {len(run['young_ms'])} pauses of {spread(run['young_ms'])} ms", flush=True)
     medians = {name: [median(run["young_ms"]) for run in own] for name, own in runs.items()}
     for name, own in runs.items():
         held, longest = own[0]["report"]["bytes_held"] >> 20, [max(r["young_ms"]) for r in own]
         print(f"{held:5} MiB: median pause {spread(medians[name])} ms, longest {spread(longest)}")
     small, large = map(median, medians.values())
     print(f"Ratio of the medians: {large / small:.2f}")
-    launch.save(f"pauses-{options.jdk}", [run for own in runs.values() for run in own])
+    study.save(f"pauses-{options.jdk}", [run for own in runs.values() for run in own])
 
 
 if __name__ == "__main__":

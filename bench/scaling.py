@@ -5,7 +5,7 @@ import shutil
 import sys
 from statistics import linear_regression, median
 
-from bench import launch
+from bench import study
 from bench.checkout import WORK
 from bench.common import spread
 from bench.jdks import Jvm
@@ -23,17 +23,17 @@ def capacity(ratio: int) -> int:
     return ratio * DRAM * 21 // 20
 
 
-def measure(ratio: int) -> launch.Result:
+def measure(ratio: int) -> study.Result:
     WORK.mkdir(exist_ok=True)
     if shutil.disk_usage(WORK).free < (needed := capacity(ratio) + SPARE_DISK):
         sys.exit(f"A ratio of {ratio} needs {needed // GIB} GiB of free disk; give lower ones")
     sizes = ["--dram", f"{DRAM}b", "--split", "512m", "--capacity", f"{capacity(ratio)}b"]
     sizes += ["--objects", f"{capacity(ratio)}b"]
-    setup = launch.Setup("TeraCache", sizes, jvm_options=" ".join(JVM.options))
-    return launch.scan(setup, "vectors", ratio * DRAM // RECORD_BYTES, PASSES) | {"ratio": ratio}
+    setup = study.ours(sizes, options=" ".join(JVM.options))
+    return study.scan(setup, "vectors", ratio * DRAM // RECORD_BYTES, PASSES) | {"ratio": ratio}
 
 
-def seconds_per_gib(run: launch.Result) -> float:
+def seconds_per_gib(run: study.Result) -> float:
     return float((run["total"] - run["fill"]) * GIB / run["bytes_read_in_passes"])
 
 
@@ -43,10 +43,9 @@ def main() -> None:
     ratios = sorted(set(parser.parse_args().ratios))
     JVM.use_for_spark()
     runs = []
-    for number in range(ROUNDS):
-        for ratio in ratios[:: -1 if number % 2 else 1]:
-            runs.append(run := measure(ratio))
-            print(f"Round {number + 1}, ratio {ratio}: {seconds_per_gib(run):.3f} s", flush=True)
+    for ratio in study.in_turn(ratios, ROUNDS):
+        runs.append(run := measure(ratio))
+        print(f"Ratio {ratio}: {seconds_per_gib(run):.3f} s", flush=True)
     for ratio in ratios:
         own = [run for run in runs if run["ratio"] == ratio]
         read = median(run["bytes_read_in_passes"] for run in own) / PASSES
@@ -59,7 +58,7 @@ def main() -> None:
         capacities = [capacity(run["ratio"]) / GIB for run in runs]
         slope = linear_regression(capacities, [run["own_bytes"] / MIB for run in runs]).slope
         print(f"Each GiB cached costs {slope:.0f} MiB of DRAM")
-    launch.save("scaling", runs)
+    study.save("scaling", runs)
 
 
 if __name__ == "__main__":

@@ -4,20 +4,22 @@ import argparse
 import sys
 from statistics import median
 
-from bench import launch
+from bench import study
 from bench.common import answers_agree, spread
-from bench.launch import Result, Setup
+from bench.race.sizes import MIB
+from bench.study import Result
 
 JAVA_SERIALIZER = {"spark.serializer": "org.apache.spark.serializer.JavaSerializer"}
 ROOMY = ["--dram", "4g", "--split", "2g", "--capacity", "1g"]
 # Each load, with the setup that is measured and the one that it is measured against.
 PAIRS = {
     "churn": [
-        Setup("TeraCache", ["--dram", "2g", "--capacity", "8m"], settings=JAVA_SERIALIZER),
-        Setup("plain Spark", heap="1800m", settings=JAVA_SERIALIZER),
+        study.ours(["--dram", "2g", "--capacity", "8m"], settings=JAVA_SERIALIZER),
+        study.plain("plain Spark", 1800 * MIB, settings=JAVA_SERIALIZER),
     ],
-    "threads": [Setup("32 threads", ROOMY, master="local[32]"), Setup("2 threads", ROOMY)],
+    "threads": [study.ours(ROOMY, "32 threads"), study.ours(ROOMY, "2 threads")],
 }
+THREADS = {"32 threads": 32}
 LOADS = [*PAIRS, "warm", "open"]
 
 
@@ -29,13 +31,11 @@ def show(load: str, cpu: dict[str, list[float]]) -> None:
 
 def compare(load: str, rounds: int) -> list[Result]:
     runs: list[Result] = []
-    for number in range(rounds):
-        for setup in PAIRS[load][:: -1 if number % 2 else 1]:
-            runs.append(
-                launch.run(setup, "StoreLoads", [load]) | {"load": load, "cache": setup.name}
-            )
-            if not answers_agree(runs[-1]["answer"], runs[0]["answer"]):
-                sys.exit(f"{setup.name} and {runs[0]['cache']} gave different answers")
+    for setup in study.in_turn(PAIRS[load], rounds):
+        master = f"local[{THREADS.get(setup.name, study.CORES)}]"
+        runs.append(study.run(setup, "StoreLoads", [load], master=master) | {"load": load})
+        if not answers_agree(runs[-1]["answer"], runs[0]["answer"]):
+            sys.exit(f"{setup.name} and {runs[0]['cache']} gave different answers")
     cpu = {
         it.name: [run["process_cpu"] for run in runs if run["cache"] == it.name]
         for it in PAIRS[load]
@@ -49,15 +49,15 @@ def compare(load: str, rounds: int) -> list[Result]:
 
 def warm_threads(rounds: int) -> list[Result]:
     """One JVM, which has compiled the work by then, does it on 32 threads and on 2 in turn."""
-    turns = [it for number in range(rounds) for it in ["32", "2"][:: -1 if number % 2 else 1]]
-    run = launch.run(Setup("TeraCache", ROOMY), "StoreLoads", ["warm", "2", *turns])
+    turns = study.in_turn(["32", "2"], rounds)
+    run = study.run(study.ours(ROOMY), "StoreLoads", ["warm", "2", *turns])
     timed = list(zip(turns, run["answer"][1:], strict=True))
     show("warm", {f"{n} threads": [cpu for it, cpu in timed if it == n] for n in ["32", "2"]})
     return [run | {"load": "warm", "threads": turns}]
 
 
 def open_blocks() -> list[Result]:
-    run = launch.run(Setup("TeraCache", ROOMY), "StoreLoads", ["open"])
+    run = study.run(study.ours(ROOMY), "StoreLoads", ["open"])
     print(f"open, at 100,000 blocks: {spread(run['answer'], 0)} ns", flush=True)
     return [run | {"load": "open"}]
 
@@ -77,7 +77,7 @@ def main() -> None:
             runs += warm_threads(options.rounds)
         else:
             runs += compare(load, options.rounds)
-    launch.save("store", runs)
+    study.save("store", runs)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,14 @@
 """Stands in for spark-submit in the tests of `teracache bench`, and takes no time.
 
 `script.json` beside it may give a level or a split `seconds` for each pass, an `answer`, a `fate`,
-or the time that it `lingers`. In TPC-H it may give `slow` steps, a `wrong` one, or blocks that are
-`refused`, and it gives Spark's `version`.
+a `start_up`, the time that it `lingers`, or the `mib` of memory and of a file that it takes. In
+TPC-H it may give `slow` steps, a `wrong` one, or blocks that are `refused`, and it gives Spark's
+`version`.
 """
 
 import json
 import os
+import resource
 import sys
 import time
 from pathlib import Path
@@ -32,6 +34,20 @@ def tpch_steps(arguments, script, seconds):
     return {"fill": [one("fill", 0)], **queries}
 
 
+def mib_left_in_memory(directory, anonymous, in_file):
+    held, path = b"x" * (anonymous << 20), Path(directory, "rdd_0_0")
+    with path.open("wb") as file:
+        file.writelines(held[: 1 << 20] for _ in range(in_file))
+        os.fsync(file)
+    time.sleep(3)
+    with path.open("rb", 0) as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+        before = resource.getrusage(resource.RUSAGE_SELF).ru_inblock
+        while file.read(1 << 20):
+            pass
+        return in_file - (resource.getrusage(resource.RUSAGE_SELF).ru_inblock - before) // 2048
+
+
 def main(arguments):
     here = Path(__file__).parent
     scripts = json.loads((here / "script.json").read_text())
@@ -50,6 +66,7 @@ def main(arguments):
     seconds = script.get("seconds", 0.01 if is_ours else 0.05) * passes
     seconds *= 1.5 if "ParallelGC" in " ".join(arguments) else 1
     meter = {"began": time.time(), "total": seconds, "gc": seconds / 10, "bytes_cached": 10**8}
+    meter["start_up"] = script.get("start_up", 0)
     meter["samples"] = {"compute": 5, "serialization": 3, "io": 2}
     draft = Path(settings["spark.meter.file"] + ".new")
     draft.write_text(json.dumps(meter))
@@ -59,6 +76,9 @@ def main(arguments):
     if script.get("fate") == "hangs":
         time.sleep(100)
     time.sleep(script.get("lingers", 0))
+    if "mib" in script:
+        left = mib_left_in_memory(settings["spark.local.dir"], *script["mib"])
+        (here / "mib-in-memory").write_text(str(left))
     if is_ours:
         report = {"blocks_mapped": script.get("blocks", 4), "bytes_held": 6 * 10**7}
         report["blocks_refused"] = script.get("refused", {})

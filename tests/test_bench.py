@@ -12,8 +12,9 @@ from pathlib import Path
 
 import pytest
 
+from bench import study
 from bench.checkout import ROOT, TERACACHE
-from bench.race import BenchError, caps, machine, probe
+from bench.race import BenchError, caps, machine, probe, results
 from tests.processes import run, succeeded
 
 pytestmark = pytest.mark.usefixtures("quick_start")
@@ -59,14 +60,15 @@ def refused(process, *words):
 
 
 def test_on_real_spark(work):
-    options = [*SMALL, "--no-cap", "--quick", "--workload", "strings", "--out", "a <b>"]
+    options = [*SMALL, "--quick", "--workload", "strings", "--out", "a <b>"]
     output = succeeded(run([TERACACHE, "bench", *options], work)).stdout
     sizing, ours, *others = json.loads((work / "a <b>/strings.json").read_text())["runs"]
     assert ours["report"]["blocks_mapped"] and not ours["report"]["blocks_refused"]
     assert [run["answer"] for run in others] == [ours["answer"]] * 4 and len(ours["answer"]) == 3
     assert others[2]["bytes_cached"] == pytest.approx(0.05 * 2**30, rel=0.1)
     assert 0 < ours["fill"] < ours["total"] and sum(sizing["samples"].values())
-    assert "gave the same answer" in output
+    assert all(200 << 20 < run["peak_bytes"] < 1.05 * 2**30 for run in [ours, *others[:2]])
+    assert "gave the same answer" in output and f"Linux {os.uname().release}," in output
     left = sorted(path.name for path in (work / "a <b>").iterdir())
     assert left == ["report.html", "spark.log", "strings.json"]
 
@@ -87,6 +89,39 @@ def test_all_rivals_are_screened_and_the_best_is_raced(spark):
     assert "left" in process.stderr
     logs = re.findall(r"its errors are in (.*)", process.stderr)
     assert [Path(log).read_text() for log in logs] == ["out of memory\n"] * 2
+
+
+@pytest.mark.parametrize(("cap", "is_held"), [([], True), (["--no-cap"], False)])
+def test_the_default_cap_drops_a_rivals_pages(spark, cap, is_held):
+    spark.script(ours={"seconds": 5}, OFF_HEAP={"mib": [960, 160]})
+    output = succeeded(spark.bench(*SMALL, *cap, "--quick")).stdout
+    left = int((spark.bin / "mib-in-memory").read_text())
+    assert (30 < left < 64) if is_held else left == 160
+    assert ("capped by a watcher" in output) == is_held
+    if not is_held:
+        assert re.search(r"Peaks above the DRAM: OFF_HEAP 11\d%", output)
+
+
+def test_teracache_races_with_its_defaults_and_start_up_counts(spark):
+    spark.script(ours={"start_up": 0.27}, OFF_HEAP={"start_up": 0.45})
+    output = succeeded(spark.strings("--quick")).stdout
+    assert spark.runs("race")[0]["command"][1:7] == [
+        "submit",
+        "--dram",
+        "1024m",
+        "--dir",
+        "DIR",
+        "--",
+    ]
+    assert re.search(r"OFF_HEAP +Parallel +0\.7 \(0\.7-0\.7\) +2\.25", output)
+    succeeded(spark.strings("--quick", "--split", "600m", "--out", "fixed"))
+    assert "spark.teracache.split=600m" in spark.calls()[-1]["arguments"]
+
+
+def test_the_watcher_leaves_out_the_heap_on_the_device(spark):
+    succeeded(spark.bench(*SMALL, "--quick", "--", "job.py"))
+    raced = [run["contestant"] for run in spark.runs("race", "job")]
+    assert raced[:3] == ["TeraCache", "Spark alone", "Spark alone, uncapped"]
 
 
 def test_contestants_can_be_left_out(spark):
@@ -195,7 +230,9 @@ def test_a_job_that_chooses_its_own_level(spark):
     [
         (["--dram", "4096"], ["--dram", "4g"]),
         (["--dram", "99t"], ["--dram", "more than is free"]),
-        (["--dram", "2g"], ["has to leave 3.0 GiB"]),
+        (["--dram", "2g", "--ballast"], ["has to leave 3.0 GiB"]),
+        (["--dram", "2g", "--yes"], ["has to leave 3.0 GiB"]),
+        (["--ballast", "--no-cap"], ["--ballast", "--no-cap"]),
         (["--dram", "100m", "--no-cap"], ["too little"]),
         (["--workload", "svn"], ["--workload", "svm"]),
         (["--rounds", "0"], ["--rounds", "above 0"]),
@@ -221,7 +258,7 @@ def test_bad_input_is_named_and_runs_nothing(spark, options, words):
 def test_the_ballast_says_what_it_will_hold_and_needs_consent(spark):
     if machine.memory("MemAvailable") < 4 << 30:
         pytest.skip("under 4 GiB are free")
-    refused(spark.bench("--quick"), "will hold about", "leave 3.0 GiB", "--yes")
+    refused(spark.bench("--quick", "--ballast"), "will hold about", "leave 3.0 GiB", "--yes")
     assert not spark.calls()
 
 
@@ -253,10 +290,34 @@ def test_results_of_version_1_open(work):
     later = saved.replace(b'"stage"', b'"added_later": 1, "stage"')
     output = succeeded(show(work, saved, b"\xef\xbb\xbf" + later.replace(b"\n", b"\r\n"))).stdout
     ours = next(run for run in json.loads(saved)["runs"] if run["stage"] == "race")
-    assert len(re.findall(rf"TeraCache +G1 +{ours['total']:.1f} ", output)) == 2
+    assert len(re.findall(rf"TeraCache +G1 +{ours['start_up'] + ours['total']:.1f} ", output)) == 2
     assert "Over 2 workloads, the hybrid takes" in output
     page = (work / "report.html").read_text()
     assert page.count('class="bar"') == 10 and not re.search(r"src=|https?:", page)
+
+
+def test_results_of_make_bench_of_version_1_open_whole(work):
+    saved = (ROOT / "tests/saved/make-bench-1.json").read_bytes()
+    runs = json.loads(saved)["runs"]
+    output = succeeded(show(work, saved, b"\xef\xbb\xbf" + saved.replace(b"\n", b"\r\n"))).stdout
+    for it in runs:
+        assert len(re.findall(rf"{it['cache']} +{it['total']:.2f} +{it['fill']:.2f} ", output)) == 2
+    assert "<td>DISK_ONLY</td>" in (work / "report.html").read_text()
+    results.save(results.load(work / "0.json"), work / "1.json")
+    again = json.loads((work / "1.json").read_text())["runs"]
+    assert all(old.items() <= new.items() for old, new in zip(runs, again, strict=True))
+    assert results.load(work / "1.json") == results.load(work / "0.json")
+
+
+def test_a_study_runs_on_the_harness_and_saves_in_its_format(work, monkeypatch, capsys):
+    monkeypatch.setattr(study, "WORK", work)
+    result = study.scan(study.ours(["--dram", "1g"]), "strings", 1000, 2, progress=True)
+    assert result["report"]["blocks_mapped"] and " s  " in capsys.readouterr().out
+    study.save("small", [result | {"passes": [0.5, 0.25]}])
+    (saved,) = results.load(work / "small.json").runs
+    assert (saved.answer, saved.figures["passes"]) == (result["answer"], [0.5, 0.25])
+    output = succeeded(show(work)).stdout
+    assert re.search(rf"TeraCache +{saved.total:.2f} ", output) and os.uname().release in output
 
 
 @pytest.mark.parametrize(
@@ -265,6 +326,8 @@ def test_results_of_version_1_open(work):
         (lambda saved: b"", ["not a saved comparison"]),
         (lambda saved: saved[:900], ["not a saved comparison", "line"]),
         (lambda saved: b'{"version": 1, "runs": []}', ["`format`"]),
+        (lambda saved: b'{"version": 1, "runs": [7]}', ["not a saved comparison"]),
+        (lambda saved: b'{"version": 2, "runs": [{}]}', ["version 2", "later"]),
         (lambda saved: saved.replace(b'"version": 1', b'"version": 2'), ["version 2", "later"]),
         (lambda saved: saved.replace(b'"passes": 3', b'"passes": "3"'), ["`passes`"]),
         (lambda saved: saved.replace(b'"ratio": 0.3', b'"ratio": NaN'), ["`ratio`"]),

@@ -18,7 +18,8 @@ from bench.race import (
     terminal,
 )
 from bench.race.results import Comparison
-from bench.race.runner import Programs, Runner
+from bench.race.runner import Runner
+from bench.race.spark import Programs
 
 INTERRUPTED = 130
 

@@ -49,6 +49,12 @@ class NoCap:
         pass
 
 
+class Watched(NoCap):
+    """A cap by the `Watcher` of each run. Nothing holds between runs."""
+
+    name = "watcher"
+
+
 class Cgroup(NoCap):
     """A cgroup that the user has made. Its limit is read, never set."""
 

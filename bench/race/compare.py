@@ -25,7 +25,7 @@ def _set_cap(comparison: Comparison, runner: Runner, is_capped: bool) -> None:
         return
     runner.cap.hold()
     if runner.cap.name != NoCap.name and not comparison.probe.bytes_per_second:
-        terminal.say(f"{comparison.name}: verifying the cap")
+        terminal.say(f"{comparison.name}: probing the cap and the device")
         comparison.probe = probe.verify(runner.cap, runner.directory)
 
 

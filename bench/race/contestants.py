@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field, replace
 
+from bench.race.caps import Watched
 from bench.race.results import Comparison, Conditions
 from bench.race.sizes import GIB, MIB, option
 
@@ -46,6 +47,8 @@ class Contestant:
     teracache: list[str] = field(default_factory=list)
     # In a sweep, the size of a fixed split.
     split: int = 0
+    # More options for the JVM.
+    options: str = ""
 
     @property
     def is_capped(self) -> bool:
@@ -95,10 +98,13 @@ def _small_heap(comparison: Comparison) -> float:
 
 
 def _teracache(comparison: Comparison, name: str, role: str) -> Contestant:
-    conditions = comparison.conditions
-    heap = conditions.split or _small_heap(comparison)
-    dram = conditions.dram if role == OURS else heap + 1.1 * _capacity(comparison) + JVM_OWN
-    sizes = _sizes(comparison, dram, option(heap))
+    """TeraCache with its defaults, unless the user has fixed its Java heap."""
+    dram, heap = float(comparison.conditions.dram), float(comparison.conditions.split)
+    if role == LIMIT:
+        # This one shows what paging costs, so all its further DRAM goes to the cache.
+        heap = heap or dram / 2
+        dram = heap + 1.1 * _capacity(comparison) + JVM_OWN
+    sizes = ["--dram", option(dram), *(["--split", option(heap)] if heap else [])]
     return Contestant(name, role, "MEMORY_AND_DISK", heap, teracache=sizes)
 
 
@@ -185,9 +191,12 @@ def _rivals(comparison: Comparison) -> list[Contestant]:
     # These leave the rest to the page cache, or to memory off the heap.
     small = _small_heap(comparison)
     most, large = dram * 2 / 3, _least_heap_for_all(comparison)
-    on_device = Contestant(ON_DEVICE, RIVAL, "MEMORY_ONLY", large, ROOMY, True)
+    on_device = [Contestant(ON_DEVICE, RIVAL, "MEMORY_ONLY", large, ROOMY, True)]
+    if comparison.conditions.cap == Watched.name:
+        # No other process can drop pages that the JVM has mapped.
+        on_device = []
     if not workload.takes_level:
-        return [Contestant("Spark alone", HYBRID, "MEMORY_AND_DISK", most), on_device]
+        return [Contestant("Spark alone", HYBRID, "MEMORY_AND_DISK", most), *on_device]
     recomputing = Contestant(RECOMPUTING, RIVAL, "NONE", dram / 2)
     return [
         Contestant("MEMORY_AND_DISK", HYBRID, "MEMORY_AND_DISK", most),
@@ -195,7 +204,7 @@ def _rivals(comparison: Comparison) -> list[Contestant]:
         Contestant("MEMORY_AND_DISK_SER", RIVAL, "MEMORY_AND_DISK_SER", most, ROOMY),
         Contestant("DISK_ONLY", RIVAL, "DISK_ONLY", small),
         *([recomputing] if workload.recomputes else []),
-        on_device,
+        *on_device,
     ]
 
 

@@ -5,9 +5,10 @@ import re
 import shutil
 import subprocess
 from pathlib import Path
+from typing import Any
 
 from bench.race import BenchError
-from bench.race.sizes import shown
+from bench.race.sizes import GIB, shown
 
 
 def _first(pattern: str, text: str) -> str:
@@ -24,17 +25,17 @@ def cores() -> int:
     return len(os.sched_getaffinity(0))
 
 
-def cpu() -> str:
+def _cpu() -> str:
     return _first(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
 
 
-def file_system(directory: Path) -> str:
+def _file_system(directory: Path) -> str:
     device = directory.stat().st_dev
     number = f"{os.major(device)}:{os.minor(device)}"
     return _first(rf"^\d+ \d+ {number} .* - (\S+)", Path("/proc/self/mountinfo").read_text())
 
 
-def java_and_spark(spark_submit: Path) -> tuple[str, str]:
+def _java_and_spark(spark_submit: Path) -> tuple[str, str]:
     asked = subprocess.run([spark_submit, "--version"], capture_output=True, text=True)
     if asked.returncode:
         cause = asked.stderr.strip()[-300:]
@@ -42,6 +43,21 @@ def java_and_spark(spark_submit: Path) -> tuple[str, str]:
     return _first(r"Scala version.*, (\S+)$", asked.stderr), _first(
         r"version (\d\S+)", asked.stderr
     )
+
+
+def facts(teracache: Path, spark_submit: Path, directory: Path) -> dict[str, Any]:
+    """The fields of `Conditions` that describe the machine and its software."""
+    java, spark = _java_and_spark(spark_submit)
+    return {
+        "cpu": _cpu(),
+        # The last digits change from one boot to the next.
+        "ram": round(memory("MemTotal") / GIB) * GIB,
+        "kernel": os.uname().release,
+        "file_system": _file_system(directory),
+        "java": java,
+        "spark": spark,
+        "teracache": subprocess.check_output([teracache, "--version"], text=True).strip(),
+    }
 
 
 def check_free_disk(directory: Path, needed: int) -> None:

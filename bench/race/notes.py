@@ -3,10 +3,34 @@
 from statistics import geometric_mean, median
 
 from bench.race import contestants
-from bench.race.contestants import AUTOMATIC, HYBRID, LRU, OURS, RIVAL, UNCAPPED
-from bench.race.results import FAILED, RACE, Comparison
+from bench.race.caps import Watched
+from bench.race.contestants import AUTOMATIC, HYBRID, LIMIT, LRU, OURS, RIVAL, UNCAPPED
+from bench.race.results import FAILED, RACE, Comparison, Conditions
 from bench.race.sizes import shown
 from bench.race.summary import Standing, dissenters, standings
+
+# A peak above this share of the DRAM is pointed out.
+OVER_THE_CAP = 1.02
+
+
+def hardware(it: Conditions) -> str:
+    if not it.kernel:
+        return "The machine was not recorded."
+    return (
+        f"{it.cores} cores of {it.cpu}, {shown(it.ram)} of RAM, {it.file_system}, "
+        f"Linux {it.kernel}, JDK {it.java}, Spark {it.spark}, {it.teracache}"
+    )
+
+
+def over_the_cap(comparison: Comparison) -> list[str]:
+    """The capped contestants that took more than the DRAM, and so had an advantage."""
+    shares = {
+        one.name: one.peak_bytes / comparison.conditions.dram
+        for role, one in standings(comparison).items()
+        if role not in (UNCAPPED, LIMIT)
+    }
+    over = [f"{name} {share:.0%}" for name, share in shares.items() if share > OVER_THE_CAP]
+    return [f"Peaks above the DRAM: {', '.join(over)}."] if over else []
 
 
 def setting(comparison: Comparison) -> str:
@@ -15,10 +39,10 @@ def setting(comparison: Comparison) -> str:
     text = f"{size if comparison.records else ''}{shown(conditions.dram)} of DRAM"
     if not probe.bytes_per_second:
         return f"{text}, not enforced on the page cache."
-    return (
-        f"{text}, capped by a {conditions.cap} under which {shown(probe.bytes_in_memory)} of a "
-        f"larger file stayed in memory. The device reads {probe.bytes_per_second / 1e9:.2f} GB/s."
-    )
+    cap = f"capped by a {conditions.cap}"
+    if conditions.cap != Watched.name:
+        cap += f" under which {shown(probe.bytes_in_memory)} of a larger file stayed in memory"
+    return f"{text}, {cap}. The device reads {probe.bytes_per_second / 1e9:.2f} GB/s."
 
 
 def _policy_notes(comparison: Comparison, field: dict[str, Standing]) -> list[str]:
@@ -60,7 +84,7 @@ def of(comparison: Comparison) -> list[str]:
     field = standings(comparison)
     if not field:
         return ["The race has not begun."]
-    lines = _cache_notes(comparison, field)
+    lines = _cache_notes(comparison, field) + over_the_cap(comparison)
     for reason, count in field[OURS].runs[0].report.get("blocks_refused", {}).items():
         lines.append(f"H2 left {count} blocks to Spark, as {reason}.")
     failed = dict.fromkeys(it.contestant for it in comparison.runs_of(RACE) if it.outcome == FAILED)

@@ -92,7 +92,7 @@ def _parser() -> argparse.ArgumentParser:
         type=sizes.parse,
         default=0,
         metavar="SIZE",
-        help="TeraCache's Java heap [default: a quarter of --dram, or half if the job shuffles]",
+        help="a fixed Java heap for TeraCache [default: it divides --dram by itself]",
     )
     add(
         "--out",
@@ -102,9 +102,10 @@ def _parser() -> argparse.ArgumentParser:
         help="for the results and the report [default: %(default)s]",
     )
     add("--dir", type=Path, help="for the caches, on the disk to measure [default: --out]")
-    add("--yes", action="store_true", help="let the ballast take the rest of memory without asking")
+    add("--yes", action="store_true", help="cap by a ballast, and do not ask first")
     caps = parser.add_mutually_exclusive_group().add_argument
-    caps("--cgroup", type=Path, metavar="DIR", help="cap by this cgroup's limit, with no ballast")
+    caps("--ballast", action="store_true", help="cap by a process that takes the rest of memory")
+    caps("--cgroup", type=Path, metavar="DIR", help="cap by this cgroup's limit")
     caps("--no-cap", action="store_true", help="size each contestant for --dram, but cap none")
     add(
         "--report", action="store_true", help="only show the results in --out, and write the report"

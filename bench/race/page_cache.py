@@ -1,10 +1,11 @@
-"""Keeps a rival's page cache to what its DRAM leaves, where no cap does that.
+"""Sees and drops the cached pages of the benchmark's own files.
 
-It drops only pages of the benchmark's own files, on a thread that serves one run of `Tpch.scala`.
+Where there is no cap, it trims a rival's between the passes of `Tpch.scala`, on a thread.
 """
 
 import contextlib
 import ctypes
+import errno
 import mmap
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -15,19 +16,50 @@ from bench.race.sizes import MIB
 
 # What TeraCache too sets aside for the JVM's code and jars: `OTHER_PAGES` in policy/src/budget.rs.
 OTHER_PAGES = 48 * MIB
+# A file is looked at in pieces of this size, and its holes are skipped.
+PIECE = 64 * MIB
+LIBC = ctypes.CDLL(None, use_errno=True)
+
+
+def _pieces(path: Path) -> Iterator[tuple[int, bytes]]:
+    """The offset of each piece that has data, with a 1 for each of its pages that is in memory."""
+    with path.open("rb", 0) as file:
+        size, offset = os.fstat(file.fileno()).st_size, 0
+        while offset < size:
+            try:
+                offset = file.seek(offset, os.SEEK_DATA) // PIECE * PIECE
+            except OSError as error:
+                if error.errno == errno.ENXIO:
+                    return
+                raise
+            length = min(PIECE, size - offset)
+            states = ctypes.create_string_buffer(-(-length // mmap.PAGESIZE))
+            with mmap.mmap(file.fileno(), length, access=mmap.ACCESS_COPY, offset=offset) as mapped:
+                start = ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(mapped)))
+                if LIBC.mincore(start, ctypes.c_size_t(length), states):
+                    raise OSError(ctypes.get_errno(), f"cannot see the pages of {path}")
+            yield offset, states.raw
+            offset += PIECE
 
 
 def resident(path: Path) -> list[int]:
     """The offsets of a file's pages that are in memory."""
-    if not (size := path.stat().st_size):
-        return []
-    offsets = range(0, size, mmap.PAGESIZE)
-    states = ctypes.create_string_buffer(len(offsets))
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY) as mapped:
-        start = ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(mapped)))
-        if ctypes.CDLL(None, use_errno=True).mincore(start, ctypes.c_size_t(size), states):
-            raise OSError(ctypes.get_errno(), f"cannot see which pages of {path} are in memory")
-    return [offset for offset, state in zip(offsets, states.raw, strict=True) if state & 1]
+    return [
+        offset + page * mmap.PAGESIZE
+        for offset, states in _pieces(path)
+        for page, state in enumerate(states)
+        if state
+    ]
+
+
+def resident_bytes(path: Path) -> int:
+    return sum(states.count(1) for _, states in _pieces(path)) * mmap.PAGESIZE
+
+
+def drop_from(path: Path, offset: int) -> None:
+    """Drops the clean pages, and has the kernel start to write the others."""
+    with path.open("rb", 0) as file:
+        os.posix_fadvise(file.fileno(), offset, 0, os.POSIX_FADV_DONTNEED)
 
 
 def trim(files: Iterable[Path], room: int) -> None:

@@ -2,17 +2,16 @@
 
 import argparse
 import os
-import subprocess
 import sys
 from pathlib import Path
 
 from bench.race import BenchError, machine, terminal
 from bench.race.ballast import LEAST_LEFT, Ballast
-from bench.race.caps import Cap, Cgroup, NoCap
+from bench.race.caps import Cap, Cgroup, NoCap, Watched
 from bench.race.options import DRAM
 from bench.race.results import Conditions
-from bench.race.runner import Programs
 from bench.race.sizes import GIB, MIB, option, shown
+from bench.race.spark import Programs
 
 # The least DRAM to accept. Spark does not start in less, and then some contestant has half.
 LEAST_DRAM = GIB
@@ -39,9 +38,12 @@ def cap(options: argparse.Namespace) -> Cap:
         raise BenchError(f"--dram {option(dram)} is more than is free; give under {option(free)}")
     if options.no_cap:
         return NoCap(dram)
+    if not (options.ballast or options.yes):
+        return Watched(dram)
     if dram < LEAST_LEFT:
         raise BenchError(
-            f"a ballast has to leave {shown(LEAST_LEFT)}; raise --dram, or name a --cgroup"
+            f"a ballast has to leave {shown(LEAST_LEFT)}; raise --dram, or leave out --ballast "
+            "and --yes"
         )
     return Ballast(dram)
 
@@ -53,10 +55,10 @@ def ask(cap: Cap, yes: bool) -> None:
     if yes:
         return
     if not sys.stdin.isatty():
-        raise BenchError("there is no terminal to ask on; give --yes, --cgroup or --no-cap")
+        raise BenchError("there is no terminal to ask on; give --yes, or leave out --ballast")
     print("Go on? [y/N] ", end="", file=sys.stderr, flush=True)
     if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-        raise BenchError("nothing was run; --cgroup and --no-cap need no ballast")
+        raise BenchError("nothing was run; without --ballast, no memory is held")
 
 
 def conditions(options: argparse.Namespace, cap: Cap, programs: Programs) -> Conditions:
@@ -66,8 +68,8 @@ def conditions(options: argparse.Namespace, cap: Cap, programs: Programs) -> Con
         raise BenchError(f"--ratio {options.ratio:g} makes under {shown(LEAST_DATA)}; raise it")
     if options.split >= cap.dram:
         raise BenchError(f"--split {option(options.split)} is not below --dram; lower it")
-    java, spark = machine.java_and_spark(programs.spark_submit)
-    if spark.startswith("3."):
+    facts = machine.facts(programs.teracache, programs.spark_submit, options.dir)
+    if (spark := facts["spark"]).startswith("3."):
         raise BenchError(f"the benchmark needs Spark 4, and this is {spark}; set SPARK_HOME to one")
     return Conditions(
         dram=cap.dram,
@@ -78,16 +80,10 @@ def conditions(options: argparse.Namespace, cap: Cap, programs: Programs) -> Con
         split=options.split,
         quick=options.quick,
         arguments=list(options.workloads[0].arguments),
-        cpu=machine.cpu(),
-        # The last digits change from one boot to the next.
-        ram=round(machine.memory("MemTotal") / GIB) * GIB,
-        kernel=os.uname().release,
-        file_system=machine.file_system(options.dir),
-        java=java,
-        spark=spark,
-        teracache=subprocess.check_output([programs.teracache, "--version"], text=True).strip(),
         without=sorted(set(options.without)),
         sweep=options.sweep,
         policies=options.policies,
         scale=options.scale,
+        defaults=True,
+        **facts,
     )

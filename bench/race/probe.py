@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from bench.race import BenchError
-from bench.race.caps import Cap
+from bench.race.caps import Cap, Watched
 from bench.race.results import Probe
 from bench.race.sizes import GIB, MIB, shown
 
@@ -47,6 +47,9 @@ def _measure(directory: Path, size: int) -> Probe:
 
 def verify(cap: Cap, directory: Path) -> Probe:
     """Writes a file larger than the cap, which is held, and reads it again."""
+    if isinstance(cap, Watched):
+        # A watcher is verified by each run's peak, so only the device's speed is of interest.
+        return Probe(0, _measure(directory, min(cap.dram // 2, GIB)).bytes_per_second)
     with ProcessPoolExecutor(1, multiprocessing.get_context("fork"), cap.join) as capped:
         probe = capped.submit(_measure, directory, int(1.5 * cap.dram)).result()
     if probe.bytes_in_memory > TOLERANCE * cap.dram:

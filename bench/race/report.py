@@ -6,10 +6,10 @@ from importlib.resources import files
 from statistics import median
 from string import Template
 
-from bench.race import charts, notes, summary, sweep, tpch
+from bench.race import charts, notes, studies, summary, sweep, tpch
 from bench.race.charts import Chart, Line
 from bench.race.results import Comparison, Run, readings
-from bench.race.sizes import MIB, shown
+from bench.race.sizes import MIB
 
 
 def _table(columns: list[str], rows: list[list[str]]) -> str:
@@ -79,7 +79,7 @@ def _sweep(comparison: Comparison) -> str:
     if not sweep.moving(comparison):
         return ""
     figures: dict[str, Callable[[Run], float]] = {
-        "Time, s": lambda run: run.total,
+        "Time, s": lambda run: run.seconds,
         "GC, s": lambda run: run.gc,
         "Major faults": lambda run: run.major_faults,
     }
@@ -98,10 +98,13 @@ def _sweep(comparison: Comparison) -> str:
 
 
 def _findings(comparison: Comparison) -> list[str]:
+    if comparison.conditions.study:
+        columns, *rows = studies.table(comparison)
+        return [_table(columns, rows)]
     if comparison.conditions.scale:
         return [
             f"<p>{escape(tpch.setting(comparison))}</p>",
-            _list(tpch.notes(comparison)),
+            _list(notes.over_the_cap(comparison) + tpch.notes(comparison)),
             _table(tpch.COLUMNS, tpch.rows(comparison)),
         ]
     return [
@@ -112,11 +115,6 @@ def _findings(comparison: Comparison) -> list[str]:
 
 
 def _section(comparison: Comparison) -> str:
-    it = comparison.conditions
-    machine = (
-        f"{it.cores} cores of {it.cpu}, {shown(it.ram)} of RAM, {it.file_system}, "
-        f"Linux {it.kernel}, JDK {it.java}, Spark {it.spark}, {it.teracache}"
-    )
     commands = {(run.contestant, run.collector): run.command for run in comparison.runs}
     details = {
         "How each was started": _list(
@@ -130,7 +128,7 @@ def _section(comparison: Comparison) -> str:
             f"<section><h2>{escape(comparison.title)}</h2>",
             *_findings(comparison),
             *(f"<details><summary>{k}</summary>{v}</details>" for k, v in details.items()),
-            f'<p class="small">{escape(machine)}</p></section>',
+            f'<p class="small">{escape(notes.hardware(comparison.conditions))}</p></section>',
         ]
     )
 

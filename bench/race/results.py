@@ -4,7 +4,7 @@ import json
 import math
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any, TypeVar, get_origin
+from typing import Any, TypeVar, cast, get_origin
 
 from bench.race import BenchError, workloads
 from bench.race.sizes import GIB
@@ -25,7 +25,7 @@ class Conditions:
     passes: int
     cores: int
     cap: str
-    # The size of the Java heap under TeraCache. 0 leaves it to the workload.
+    # A fixed size of the Java heap under TeraCache, or 0.
     split: int
     quick: bool
     arguments: list[str]
@@ -45,11 +45,15 @@ class Conditions:
     policies: bool = False
     # TPC-H's scale factor, which then sizes the data. It is 0 for every other workload.
     scale: float = 0
+    # Whether a `split` of 0 stands for TeraCache's defaults, and not for a heap by the workload.
+    defaults: bool = False
+    # Whether the runs are those of a study in `bench/`. Each then has its sizes in its command.
+    study: bool = False
 
     @property
     def is_against_levels(self) -> bool:
         """Whether the rivals are Spark's storage levels."""
-        return not (self.sweep or self.policies or self.scale)
+        return not (self.sweep or self.policies or self.scale or self.study)
 
     @property
     def data(self) -> int:
@@ -100,11 +104,19 @@ class Run:
     report: dict[str, Any] = field(default_factory=dict)
     major_faults: int = 0
     controller_cpu: float = 0
-    # In a sweep: the most anonymous memory and cached pages together, and a fixed split's size.
+    # The most anonymous memory and cached pages together.
     peak_bytes: int = 0
+    # In a sweep: a fixed split's size.
     split: int = 0
     # In TPC-H: the fill, and then each query with its warm-up first.
     steps: dict[str, list[Pass]] = field(default_factory=dict)
+    # In a study: its own figures, which the file has beside the fields above.
+    figures: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def seconds(self) -> float:
+        """The time from the JVM's start to the end of the last job."""
+        return self.start_up + self.total
 
 
 def readings(report: dict[str, Any]) -> list[dict[str, Any]]:
@@ -135,7 +147,9 @@ class Comparison:
 
 def save(comparison: Comparison, path: Path) -> None:
     draft = path.with_suffix(".new")
-    contents = {"format": FORMAT, "version": VERSION, **asdict(comparison)}
+    contents: dict[str, Any] = {"format": FORMAT, "version": VERSION, **asdict(comparison)}
+    for run in contents["runs"]:
+        run |= run.pop("figures")
     draft.write_text(json.dumps(contents, indent=1) + "\n")
     draft.replace(path)
 
@@ -162,6 +176,24 @@ def steps(saved: dict[str, Any]) -> dict[str, list[Pass]]:
     return {step: [_checked(Pass, it) for it in passes] for step, passes in saved.items()}
 
 
+def _study_run(result: dict[str, Any]) -> Run:
+    usual = {
+        it.name: result[it.name]
+        for it in fields(Run)
+        if it.name in result and _fits(result[it.name], it.type)
+    }
+    name = result.get("cache", "TeraCache")
+    named = dict(stage=RACE, contestant=name, role=name, collector="G1", outcome=FINISHED)
+    return Run(**named | usual, figures={k: it for k, it in result.items() if k not in usual})
+
+
+def study(name: str, machine: dict[str, Any], runs: list[dict[str, Any]]) -> Comparison:
+    """A study's runs. `machine` has the conditions that are known."""
+    blank = {it.name: cast(Any, get_origin(it.type) or it.type)() for it in fields(Conditions)}
+    conditions = _checked(Conditions, blank | {"cap": "none"} | machine | {"study": True})
+    return Comparison(name, conditions, runs=list(map(_study_run, runs)))
+
+
 def _check_steps(comparison: Comparison) -> Comparison:
     finished = [run for run in comparison.runs if run.outcome == FINISHED]
     shapes = {tuple((step, len(it)) for step, it in run.steps.items()) for run in finished}
@@ -173,11 +205,16 @@ def _check_steps(comparison: Comparison) -> Comparison:
 def load(path: Path) -> Comparison:
     try:
         saved = json.loads(path.read_bytes())
+        if isinstance(saved, dict) and saved.keys() == {"version", "runs"} and saved["runs"]:
+            # `make bench` and the other studies have also written files with nothing else.
+            saved |= {"format": FORMAT, "name": path.stem, "conditions": {"study": True}}
         if not isinstance(saved, dict) or saved.get("format") != FORMAT:
             raise ValueError(f"its `format` is not {FORMAT}")
         if saved["version"] != VERSION:
             version = saved["version"]
             raise BenchError(f"{path} has version {version!r}; open it with a later TeraCache")
+        if saved["conditions"].get("study"):
+            return study(str(saved["name"]), saved["conditions"], saved["runs"])
         parts = {
             "conditions": _checked(Conditions, saved["conditions"]),
             "probe": _checked(Probe, saved["probe"]),

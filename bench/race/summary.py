@@ -8,10 +8,11 @@ from bench.common import answers_agree, spread
 from bench.race import schedule
 from bench.race.contestants import OURS
 from bench.race.results import FAILED, FINISHED, RACE, SCREEN, STOPPED, Comparison, Run
-from bench.race.sizes import GIB
+from bench.race.sizes import GIB, MIB
 
-PARTS = ["compute", "GC", "serialization", "I/O wait"]
+PARTS = ["compute", "GC", "serialization", "I/O wait", "start-up"]
 RACE_COLUMNS = ["cache", "collector", "time, s", "over ours", "GC, s", "start-up, s", "GiB read"]
+RACE_COLUMNS += ["peak MiB"]
 SCREEN_COLUMNS = ["cache", "collector", "short run, s", "at full length, s", "GiB cached"]
 # How far answers may differ. Sums depend on the order of their terms, and training carries that on.
 TOLERANCE = 1e-6
@@ -29,7 +30,7 @@ class Standing:
 
     @property
     def seconds(self) -> float:
-        return median(run.total for run in self.runs)
+        return median(run.seconds for run in self.runs)
 
     @property
     def bound(self) -> str:
@@ -38,7 +39,11 @@ class Standing:
 
     @property
     def times(self) -> str:
-        return self.bound + spread(run.total for run in self.runs)
+        return self.bound + spread(run.seconds for run in self.runs)
+
+    @property
+    def peak_bytes(self) -> int:
+        return max(run.peak_bytes for run in self.runs)
 
     def over(self, other: "Standing") -> str:
         return f"{self.bound}{self.seconds / other.seconds:.2f}"
@@ -48,13 +53,15 @@ class Standing:
 
     def parts(self) -> list[float]:
         """The time by `PARTS`. What pauses leave is divided as the tasks were seen to spend it."""
-        gc = min(self.seconds, median(run.gc for run in self.runs))
+        start_up = median(run.start_up for run in self.runs)
+        gc = min(self.seconds - start_up, median(run.gc for run in self.runs))
+        rest = self.seconds - start_up - gc
         counts = [
             sum(run.samples.get(kind, 0) for run in self.runs)
             for kind in ("compute", "serialization", "io")
         ]
-        converting, waiting = (n / max(1, sum(counts)) * (self.seconds - gc) for n in counts[1:])
-        return [self.seconds - gc - converting - waiting, gc, converting, waiting]
+        converting, waiting = (n / max(1, sum(counts)) * rest for n in counts[1:])
+        return [rest - converting - waiting, gc, converting, waiting, start_up]
 
 
 def standings(comparison: Comparison) -> dict[str, Standing]:
@@ -77,6 +84,7 @@ def race_rows(comparison: Comparison) -> list[list[str]]:
             one.shown(lambda run: run.gc),
             f"{median(run.start_up for run in one.runs):.1f}",
             one.shown(lambda run: run.bytes_read / GIB),
+            f"{one.peak_bytes / MIB:.0f}" if one.peak_bytes else "",
         ]
         for one in field.values()
     ]

@@ -30,7 +30,7 @@ def moving(comparison: Comparison) -> list[Standing]:
 
 
 def typical(standing: Standing) -> Run:
-    return min(standing.runs, key=lambda run: abs(run.total - standing.seconds))
+    return min(standing.runs, key=lambda run: abs(run.seconds - standing.seconds))
 
 
 def rows(comparison: Comparison) -> list[list[str]]:
@@ -44,7 +44,7 @@ def rows(comparison: Comparison) -> list[list[str]]:
             one.shown(lambda run: run.major_faults, ",.0f"),
             one.shown(lambda run: run.bytes_read / GIB),
             f"{median(run.report.get('moves', 0) for run in one.runs):.0f}",
-            f"{max(run.peak_bytes for run in one.runs) / comparison.conditions.dram:.0%}",
+            f"{one.peak_bytes / comparison.conditions.dram:.0%}",
         ]
         for one in field
     ]

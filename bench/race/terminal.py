@@ -3,7 +3,7 @@
 import sys
 import time
 
-from bench.race import notes, schedule, summary, sweep, tpch
+from bench.race import notes, schedule, studies, summary, sweep, tpch
 from bench.race.results import FINISHED, Comparison, Run
 from bench.race.schedule import Slot
 
@@ -60,16 +60,24 @@ def _table(rows: list[list[str]]) -> str:
 def _show_tpch(comparison: Comparison) -> None:
     print(f"\n{comparison.title}: {tpch.setting(comparison)}\n")
     print(_table([tpch.COLUMNS, *tpch.rows(comparison)]), end="\n\n")
-    print(*tpch.notes(comparison), sep="\n", flush=True)
+    print(*notes.over_the_cap(comparison), *tpch.notes(comparison), sep="\n")
 
 
-def show(comparison: Comparison) -> None:
-    if comparison.conditions.scale:
-        return _show_tpch(comparison)
+def _show_race(comparison: Comparison) -> None:
     print(f"\n{comparison.title}: {notes.setting(comparison)}\n")
     if comparison.conditions.sweep:
         rows = [sweep.COLUMNS, *sweep.rows(comparison)]
     else:
         rows = [summary.RACE_COLUMNS, *summary.race_rows(comparison)]
     print(_table(rows), end="\n\n")
-    print(*sweep.notes(comparison), *notes.of(comparison), sep="\n", flush=True)
+    print(*sweep.notes(comparison), *notes.of(comparison), sep="\n")
+
+
+def show(comparison: Comparison) -> None:
+    if comparison.conditions.study:
+        print(f"\n{comparison.title}\n\n{_table(studies.table(comparison))}\n")
+    elif comparison.conditions.scale:
+        _show_tpch(comparison)
+    else:
+        _show_race(comparison)
+    print(notes.hardware(comparison.conditions), flush=True)

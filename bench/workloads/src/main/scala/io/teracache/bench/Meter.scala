@@ -17,7 +17,7 @@ final class Meter extends SparkPlugin {
   override def driverPlugin(): DriverPlugin = new DriverPlugin {
     override def init(sc: SparkContext, context: PluginContext): java.util.Map[String, String] = {
       val file = Path.of(context.conf.get("spark.meter.file"))
-      sc.addSparkListener(new Readings(file, context.conf.getBoolean("spark.meter.memory", false)))
+      sc.addSparkListener(new Readings(file))
       java.util.Map.of()
     }
   }
@@ -25,7 +25,7 @@ final class Meter extends SparkPlugin {
   override def executorPlugin(): ExecutorPlugin = Sampler
 }
 
-private final class Readings(file: Path, watchesMemory: Boolean) extends SparkListener {
+private final class Readings(file: Path) extends SparkListener {
   private case class Counters(
       millis: Long,
       gcSeconds: Double,
@@ -81,7 +81,6 @@ private final class Readings(file: Path, watchesMemory: Boolean) extends SparkLi
       "bytes_cached" -> mostCached,
       "major_faults" -> (now.faults - start.faults),
       "controller_cpu" -> (now.controller - start.controller),
-      "peak_bytes" -> (if (watchesMemory) Footprint.peakBytes else 0L),
       "samples" -> Sampler.counts
     )
     val draft = Files.writeString(Path.of(s"$file.new"), Stopwatch.json(figures))

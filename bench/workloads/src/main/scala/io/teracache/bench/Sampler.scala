@@ -20,7 +20,7 @@ private object Sampler extends ExecutorPlugin {
     "java.io.ObjectOutputStream",
     "org.apache.spark.serializer.KryoDeserializationStream",
     "org.apache.spark.serializer.KryoSerializationStream",
-    "io.teracache.Native"
+    "io.teracache.internal.Native"
   )
 
   /** The thread of each running task, with the directory in which the kernel shows its state. */
