@@ -53,8 +53,11 @@ def reads_a_cache(frame):
 
 
 def rows_computed(frame):
-    """Counts a row again each time that its block is computed."""
-    return relation(frame).cacheBuilder().rowCountStats().value()
+    """Counts a row again each time that its block is computed. Spark 4.3 counts it once."""
+    builder = relation(frame).cacheBuilder()
+    if "rowCountStats" in dir(builder):
+        return builder.rowCountStats().value()
+    return builder.materializedRowCount()
 
 
 def holders(frame):
