@@ -33,8 +33,10 @@ FORMAT = "spark.teracache.dataframes"
 SUBMIT = [TERACACHE, "submit", "--dram", "2g", "--split", "1g", "--capacity", "64m", "--"]
 QUIET = {"spark.log.level": "WARN"}
 KRYO = {"spark.serializer": "org.apache.spark.serializer.KryoSerializer"}
-# What a user has to register for Spark's own format.
+# What a user has to register for Spark's own format. A replica is sent with the class tag of the
+# cached RDD, which is `CachedBatch` in any format (Spark 4.0.1).
 SPARKS_CLASSES = (
+    "org.apache.spark.sql.columnar.CachedBatch,"
     "org.apache.spark.sql.execution.columnar.DefaultCachedBatch,"
     "org.apache.spark.sql.catalyst.expressions.GenericInternalRow"
 )
