@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 
 from bench.jdks import PACKAGES, Jvm, layouts_of
-from tests.processes import EACH_JDK, STALE, VERIFY, fails_without, java, succeeded
+from tests.processes import EACH_JDK, STALE, VERIFY, WILD, fails_without, java, succeeded
 from tests.soak import CROWDED, EXCHANGING, LOADS, PAGED, SIZES
 
 QUICK = [Jvm(17), Jvm(17, "wide"), Jvm(21), Jvm(25, "compact"), Jvm(25, "compact-wide")]
@@ -73,7 +73,8 @@ def test_stress_with_mixed_collections(work):
     ("load", "safeguard", "failure"),
     [
         ("RandomGraphs", "Repair", STALE),
-        ("Stress", "Roots", STALE),
+        # A reader may meet a stale reference before the verifier does.
+        ("Stress", "Roots", f"{STALE}|a write was lost|{WILD}"),
         ("Memos", "Readers", '"this.memo" is null|a written object changed'),
         ("Crowd", "Leases", "a reader saw another block's data"),
     ],
