@@ -74,21 +74,36 @@ def test_on_real_spark(work):
 
 
 def test_all_rivals_are_screened_and_the_best_is_raced(spark):
-    spark.script(DISK_ONLY={"seconds": 0.03}, OFF_HEAP={"fate": "fails"})
+    spark.script(DISK_ONLY={"seconds": 0.03}, OFF_HEAP={"fate": "fails"}, NONE={"seconds": 0.02})
     process = succeeded(spark.strings())
     screened = {(run["contestant"], run["collector"]) for run in spark.runs("screen")}
     assert len(screened) == 1 + 7 * 2
     raced = [run["contestant"] for run in spark.runs("race")]
-    assert set(raced) == {"TeraCache", "MEMORY_AND_DISK", "DISK_ONLY"} | {
+    assert set(raced) == {"TeraCache", "MEMORY_AND_DISK", "DISK_ONLY", "recomputing"} | {
         "MEMORY_ONLY, uncapped",
         "TeraCache, uncapped",
     }
-    rounds = {tuple(raced[first : first + 5]) for first in (0, 5, 10)}
-    assert len(rounds) == 3 and all(len(set(order)) == 5 for order in rounds)
+    rounds = {tuple(raced[first : first + 6]) for first in (0, 6, 12)}
+    assert len(rounds) == 3 and all(len(set(order)) == 6 for order in rounds)
     assert re.search(r"DISK_ONLY +G1 +0\.6 \(0\.6-0\.6\) +3\.00", process.stdout)
     assert "left" in process.stderr
     logs = re.findall(r"its errors are in (.*)", process.stderr)
     assert [Path(log).read_text() for log in logs] == ["out of memory\n"] * 2
+
+
+def test_a_comparison_that_has_recomputing_among_the_rivals_goes_on_so(spark):
+    spark.script(NONE={"seconds": 0.02})
+    options = ["--rounds", "1", "--without", "uncapped", "--without", "limit"]
+    options += ["--without", "OFF_HEAP", "--without", "MEMORY_AND_DISK_SER"]
+    succeeded(spark.strings(*options))
+    file = spark.work / "teracache-bench/strings.json"
+    saved = json.loads(file.read_text())
+    del saved["conditions"]["recomputing_apart"]
+    saved["runs"] = [run for run in saved["runs"] if run["stage"] != "race"]
+    file.write_text(json.dumps(saved).replace('"role": "recomputing"', '"role": "rival"'))
+    succeeded(spark.strings(*options))
+    raced = [run["contestant"] for run in spark.runs("race")]
+    assert raced == ["TeraCache", "MEMORY_AND_DISK", "recomputing"]
 
 
 @pytest.mark.parametrize(("cap", "is_held"), [([], True), (["--no-cap"], False)])

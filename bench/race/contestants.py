@@ -197,7 +197,8 @@ def _rivals(comparison: Comparison) -> list[Contestant]:
         on_device = []
     if not workload.takes_level:
         return [Contestant("Spark alone", HYBRID, "MEMORY_AND_DISK", most), *on_device]
-    recomputing = Contestant(RECOMPUTING, RIVAL, "NONE", dram / 2)
+    role = RECOMPUTING if comparison.conditions.recomputing_apart else RIVAL
+    recomputing = Contestant(RECOMPUTING, role, "NONE", dram / 2)
     return [
         Contestant("MEMORY_AND_DISK", HYBRID, "MEMORY_AND_DISK", most),
         _off_heap(comparison, RIVAL),

@@ -4,7 +4,7 @@ from statistics import geometric_mean, median
 
 from bench.race import contestants
 from bench.race.caps import Watched
-from bench.race.contestants import AUTOMATIC, HYBRID, LIMIT, LRU, OURS, RIVAL, UNCAPPED
+from bench.race.contestants import AUTOMATIC, HYBRID, LIMIT, LRU, OURS, RECOMPUTING, RIVAL, UNCAPPED
 from bench.race.results import FAILED, RACE, Comparison, Conditions
 from bench.race.sizes import shown
 from bench.race.summary import Standing, dissenters, standings
@@ -99,7 +99,9 @@ def _means(comparisons: list[Comparison]) -> list[str]:
     kinds = {
         "the hybrid": [HYBRID],
         "the best rival": [HYBRID, RIVAL],
+        RECOMPUTING: [RECOMPUTING],
         "Spark with all the DRAM it wants": [UNCAPPED],
+        "TeraCache with DRAM to spare": [LIMIT],
     }
     lines = []
     for name, roles in kinds.items():

@@ -85,5 +85,6 @@ def conditions(options: argparse.Namespace, cap: Cap, programs: Programs) -> Con
         policies=options.policies,
         scale=options.scale,
         defaults=True,
+        recomputing_apart=not options.quick,
         **facts,
     )

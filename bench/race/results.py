@@ -49,6 +49,8 @@ class Conditions:
     defaults: bool = False
     # Whether the runs are those of a study in `bench/`. Each then has its sizes in its command.
     study: bool = False
+    # Whether recomputing is raced beside the best rival, and not screened as one of the rivals.
+    recomputing_apart: bool = False
 
     @property
     def is_against_levels(self) -> bool:
@@ -235,6 +237,8 @@ def resume(fresh: Comparison, path: Path) -> Comparison:
         return fresh
     saved = load(path)
     then, now = asdict(saved.conditions), asdict(fresh.conditions)
+    # A comparison goes on with the contestants that it began with.
+    del now["recomputing_apart"]
     changes = [f"{key} {then[key]!r}, not {now[key]!r}" for key in now if then[key] != now[key]]
     if changes:
         raise BenchError(f"{path} was run with {'; '.join(changes)}; give another --out")
