@@ -21,6 +21,9 @@ const FIRST_SECONDS_PER_BYTE: f64 = 0.5 / Size::gib(1).0 as f64;
 const ENOUGH_BYTES: f64 = Size::mib(64).0 as f64;
 /// Up to this share of misses, what is scanned is taken to fit.
 const STRAY_MISSES: f64 = 0.01;
+/// What a program caches, it is taken to read this often. So DR2 grows during the fill, and keeps
+/// pages that it would otherwise have to fetch.
+const EXPECTED_SCANS: f64 = 2.0;
 const PAGE: f64 = 4096.0;
 
 /// Recent rates, for each second. A loss is the share of that second that the job loses.
@@ -34,14 +37,28 @@ pub(super) struct Losses {
     span: f64,
     read: f64,
     fetched: f64,
+    /// How fast the cache grows beyond the most that it has held.
+    growth: f64,
+    most_held: f64,
     seconds_per_byte: f64,
 }
 
 impl Default for Losses {
     fn default() -> Losses {
-        let (collections, faults, to_h1, span, read, fetched) = Default::default();
+        let (collections, faults, to_h1, span, read, fetched, growth, most_held) =
+            Default::default();
         let seconds_per_byte = FIRST_SECONDS_PER_BYTE;
-        Losses { collections, faults, to_h1, span, read, fetched, seconds_per_byte }
+        Losses {
+            collections,
+            faults,
+            to_h1,
+            span,
+            read,
+            fetched,
+            growth,
+            most_held,
+            seconds_per_byte,
+        }
     }
 }
 
@@ -60,6 +77,9 @@ impl Losses {
         blend(&mut self.faults, gain(|it| it.major_faults) + fetched / PAGE);
         blend(&mut self.read, gain(|it| it.read));
         blend(&mut self.fetched, fetched);
+        // What the first reading finds may have been cached at any time.
+        self.most_held = self.most_held.max(if before.seconds > 0.0 { before } else { now }.held);
+        blend(&mut self.growth, (now.held - self.most_held).max(0.0));
         let lost = gain(|it| it.stall) / tasks + gain(|it| it.paging) / cores;
         // Prefetching hides a few misses, so they say little of what many would cost.
         let misses = (fetched / gain(|it| it.read).max(1.0)).min(1.0);
@@ -93,10 +113,17 @@ impl Losses {
         self.read * ((missing + h1 - now.h1) / scanned).clamp(0.0, 1.0)
     }
 
+    /// The rate at which the cache's growth adds to what scans will have to fetch.
+    fn deferred_at(&self, now: &Signals, h1: f64) -> f64 {
+        let missing = now.held - now.dr2 + h1 - now.h1;
+        self.growth * EXPECTED_SCANS * (missing / now.held.max(1.0)).clamp(0.0, 1.0)
+    }
+
     /// How much less is lost with an H1 of size `to` than with one of size `from`.
     pub fn saving(&self, now: &Signals, from: f64, to: f64) -> f64 {
         let loss = |h1| {
-            self.to_h1 * Losses::scale(now, h1) + self.seconds_per_byte * self.fetched_at(now, h1)
+            let fetched = self.fetched_at(now, h1) + self.deferred_at(now, h1);
+            self.to_h1 * Losses::scale(now, h1) + self.seconds_per_byte * fetched
         };
         loss(from) - loss(to)
     }

@@ -5,7 +5,7 @@ mod common;
 mod recorded;
 mod simulation;
 
-use policy::split::{Controller, Reason, Rule, Step};
+use policy::split::{Controller, Reason, Rule, Signals, Step};
 use proptest::prelude::*;
 use simulation::{BOUNDS, Job, MIB, Phase, ROOM, SCAN, SHUFFLE};
 
@@ -30,6 +30,24 @@ fn nothing_moves_while_the_cache_fits() {
     for rule in RULES {
         assert_eq!(job(1000.0, &[SCAN, SHUFFLE, SCAN]).moving(rule).moves, []);
     }
+}
+
+#[test]
+fn dr2_grows_while_a_cache_outgrows_it_unless_the_collector_would_lose_more() {
+    let first_move = |pause: f64| {
+        let mut controller = Controller::new(Rule::default(), BOUNDS);
+        let (h1, dr2) = (BOUNDS.first, ROOM - BOUNDS.first);
+        (1..40).map(|tick| f64::from(tick) / 2.0).find_map(|seconds| {
+            let (held, pause) = (seconds * 500.0 * MIB, seconds * pause);
+            let totals = Signals { seconds, collections: seconds, pause, ..Signals::default() };
+            match controller.consider(&Signals { h1, dr2, held, live: 80.0 * MIB, ..totals }) {
+                Some(Step::Move(_, reason)) => Some((held > dr2, reason)),
+                _ => None,
+            }
+        })
+    };
+    assert_eq!(first_move(0.005), Some((true, Reason::Waits)));
+    assert_ne!(first_move(0.5), Some((true, Reason::Waits)));
 }
 
 #[test]
