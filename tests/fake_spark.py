@@ -62,6 +62,8 @@ def main(arguments):
     split = settings.get("spark.teracache.split", "auto")
     name = settings.get("spark.teracache.eviction", split)
     script, moves = scripts.get(name, scripts.get(level, {})), split == "auto"
+    if "THP_enabled:\t0" in Path("/proc/self/status").read_text():
+        script = scripts.get("small pages", script)
     passes = int(arguments[-2]) if "io.teracache.bench.Race" in arguments else 1
     seconds = script.get("seconds", 0.01 if is_ours else 0.05) * passes
     seconds *= 1.5 if "ParallelGC" in " ".join(arguments) else 1

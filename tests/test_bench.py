@@ -139,6 +139,12 @@ def test_the_watcher_leaves_out_the_heap_on_the_device(spark):
     assert raced[:3] == ["TeraCache", "Spark alone", "Spark alone, uncapped"]
 
 
+def test_teracache_can_also_race_without_huge_pages(spark):
+    spark.script(**{"small pages": {"seconds": 0.012}})
+    output = succeeded(spark.strings("--quick", "--small-pages")).stdout
+    assert "Without huge pages, the passes take 1.20 times as long." in output
+
+
 def test_contestants_can_be_left_out(spark):
     without = ["--without", "OFF_HEAP", "--without", "uncapped", "--without", "limit"]
     output = succeeded(spark.strings("--quick", *without)).stdout
@@ -258,6 +264,7 @@ def test_a_job_that_chooses_its_own_level(spark):
         (["--cgroup", "spark"], ["--cgroup", "memory.max"]),
         (["--report"], ["no results"]),
         (["--policies", "--", "job.py"], ["--policies", "simulate"]),
+        (["--sweep", "--small-pages"], ["--small-pages", "leave it out"]),
         (["--sweep", "--split", "1g"], ["--sweep", "--split"]),
         (["--", "--master", "yarn", "job.py"], ["--master", "leave it out"]),
         (["--", "--conf=spark.plugins=x", "job.py"], ["spark.plugins"]),

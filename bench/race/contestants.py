@@ -9,6 +9,7 @@ from bench.race.results import Comparison, Conditions
 from bench.race.sizes import GIB, MIB, option
 
 OURS, HYBRID, RIVAL, UNCAPPED, LIMIT = "ours", "hybrid", "rival", "uncapped", "limit"
+SMALL_PAGES = "small pages"
 # In a sweep, ours is `auto`, and each other split is a role of its own.
 PAPER = "paper"
 FIXED_SPLITS = 5
@@ -231,5 +232,7 @@ def of(comparison: Comparison) -> list[Contestant]:
         return _formats(comparison)
     ours = _teracache(comparison, "TeraCache", OURS)
     left_out = [name for key in comparison.conditions.without for name in OPTIONAL.get(key, [])]
-    others = [*_rivals(comparison), *references(comparison)]
+    small = [replace(ours, name=f"TeraCache, {SMALL_PAGES}", role=SMALL_PAGES)]
+    others = [*_rivals(comparison), *small * comparison.conditions.small_pages]
+    others += references(comparison)
     return [ours, *(one for one in others if one.name not in left_out)]

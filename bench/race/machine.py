@@ -1,5 +1,6 @@
 """What this machine is, and has free."""
 
+import ctypes
 import os
 import re
 import shutil
@@ -9,6 +10,8 @@ from typing import Any
 
 from bench.race import BenchError
 from bench.race.sizes import GIB, shown
+
+PR_SET_THP_DISABLE = 41
 
 
 def _first(pattern: str, text: str) -> str:
@@ -67,3 +70,9 @@ def check_free_disk(directory: Path, needed: int) -> None:
             f"{directory} has {shown(free)} free, and this needs {shown(needed)}; "
             "give another --dir, or a smaller --dram, --ratio or --scale"
         )
+
+
+def allow_huge_pages(is_allowed: bool) -> None:
+    """Sets that for this process, and for those that it starts."""
+    if ctypes.CDLL(None).prctl(PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (not is_allowed, 0, 0, 0))):
+        raise OSError("prctl failed")

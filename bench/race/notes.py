@@ -4,7 +4,17 @@ from statistics import geometric_mean, median
 
 from bench.race import contestants
 from bench.race.caps import Watched
-from bench.race.contestants import AUTOMATIC, HYBRID, LIMIT, LRU, OURS, RECOMPUTING, RIVAL, UNCAPPED
+from bench.race.contestants import (
+    AUTOMATIC,
+    HYBRID,
+    LIMIT,
+    LRU,
+    OURS,
+    RECOMPUTING,
+    RIVAL,
+    SMALL_PAGES,
+    UNCAPPED,
+)
 from bench.race.results import FAILED, RACE, Comparison, Conditions
 from bench.race.sizes import shown
 from bench.race.summary import Standing, dissenters, standings
@@ -73,6 +83,11 @@ def _cache_notes(comparison: Comparison, field: dict[str, Standing]) -> list[str
     if only_scans and held > ours.dr2_bytes:
         read = median(run.bytes_read for run in field[OURS].runs) / ours.passes
         lines.append(f"A pass read {read / (held - ours.dr2_bytes):.2f} times what does not fit.")
+    if SMALL_PAGES in field:
+        small, usual = (
+            median(run.total - run.fill for run in field[it].runs) for it in (SMALL_PAGES, OURS)
+        )
+        lines.append(f"Without huge pages, the passes take {small / usual:.2f} times as long.")
     if comparison.conditions.without:
         lines.append(f"Left out: {', '.join(comparison.conditions.without)}.")
     if not contestants.references(comparison):

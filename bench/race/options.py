@@ -73,6 +73,11 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="leave out a contestant, to save time: %(choices)s; may be repeated",
     )
+    add(
+        "--small-pages",
+        action="store_true",
+        help="also race TeraCache without huge pages, as on ext4 before Linux 6.16",
+    )
     add("--dram", type=sizes.parse, metavar="SIZE", help="each contestant's memory [default: 3g]")
     add(
         "--ratio",
@@ -148,6 +153,10 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     if options.policies and job:
         raise BenchError("--policies needs a --workload; for your own job, use teracache simulate")
     is_tpch = workloads.TPCH.name in (options.workload or [])
+    if options.small_pages and (options.sweep or options.policies or is_tpch):
+        raise BenchError(
+            "--small-pages does not apply to --sweep, --policies or tpch; leave it out"
+        )
     if (options.scale or options.scans) and not is_tpch:
         raise BenchError("--scale and --scans apply only to tpch; add --workload tpch")
     if job:

@@ -84,6 +84,7 @@ def conditions(options: argparse.Namespace, cap: Cap, programs: Programs) -> Con
         sweep=options.sweep,
         policies=options.policies,
         scale=options.scale,
+        small_pages=options.small_pages,
         defaults=True,
         recomputing_apart=not options.quick,
         **facts,

@@ -51,6 +51,8 @@ class Conditions:
     study: bool = False
     # Whether recomputing is raced beside the best rival, and not screened as one of the rivals.
     recomputing_apart: bool = False
+    # Whether TeraCache is also raced without huge pages.
+    small_pages: bool = False
 
     @property
     def is_against_levels(self) -> bool:

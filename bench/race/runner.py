@@ -11,9 +11,9 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from bench.race import page_cache, results, tpch_data
+from bench.race import machine, page_cache, results, tpch_data
 from bench.race.caps import Cap, NoCap, Watched
-from bench.race.contestants import PROFILE, UNCACHED
+from bench.race.contestants import PROFILE, SMALL_PAGES, UNCACHED
 from bench.race.results import FAILED, FINISHED, SIZING, STOPPED, Comparison, Run, readings
 from bench.race.schedule import Slot, time_limit
 from bench.race.spark import Launch, Programs, has_ended, read_json
@@ -131,7 +131,14 @@ class Runner:
         """Runs the command. Returns the outcome, and the most memory that the run took."""
         is_capped, limit = slot.contestant.is_capped, time_limit(comparison, slot)
         most = self.cap.dram if is_capped and isinstance(self.cap, Watched) else math.inf
-        with launch.running(command, self.log, self.cap.join if is_capped else None) as spark:
+
+        def prepare() -> None:
+            if is_capped:
+                self.cap.join()
+            if slot.contestant.role == SMALL_PAGES:
+                machine.allow_huge_pages(False)
+
+        with launch.running(command, self.log, prepare) as spark:
             watcher = Watcher(spark.pid, launch.scratch, self._tables(comparison, slot), most)
             while time.time() - read_json(launch.scratch / METER).get("began", math.inf) < limit:
                 next_tick = time.monotonic() + TICK_SECONDS

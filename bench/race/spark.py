@@ -68,7 +68,7 @@ class Launch:
         self,
         command: list[str],
         log: Path,
-        join: Callable[[], None] | None = None,
+        prepare: Callable[[], None] | None = None,
         directory: Path | None = None,
     ) -> Iterator["subprocess.Popen[bytes]"]:
         """Spark leads a session of its own, which is killed if it outlasts the context."""
@@ -82,7 +82,7 @@ class Launch:
                 # The workers of a local cluster cannot tell Scala's version in PySpark's layout.
                 env=local_environment() | {"SPARK_SCALA_VERSION": "2.13"},
                 start_new_session=True,
-                preexec_fn=join,
+                preexec_fn=prepare,
             )
         try:
             yield spark
