@@ -72,8 +72,8 @@ def test_stress_with_mixed_collections(work):
 @pytest.mark.parametrize(
     ("load", "safeguard", "failure"),
     [
-        ("RandomGraphs", "Repair", STALE),
         # A reader may meet a stale reference before the verifier does.
+        ("RandomGraphs", "Repair", f"{STALE}|{WILD}"),
         ("Stress", "Roots", f"{STALE}|a write was lost|{WILD}"),
         ("Memos", "Readers", '"this.memo" is null|a written object changed'),
         ("Crowd", "Leases", "a reader saw another block's data"),
