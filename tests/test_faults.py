@@ -17,6 +17,12 @@ def test_a_full_disk(work, case):
     succeeded(java(work, "Cases", f"Faults.{case}", options=[VERIFY], without="nothing"))
 
 
+@pytest.mark.parametrize("case", ["diskFullDuringAWrite", "diskFullForOneWrite"])
+def test_a_write_that_fails_behind_the_task(work, case):
+    """The verifier would have each batch written at once."""
+    succeeded(java(work, "Cases", f"Faults.{case}", without="nothing"))
+
+
 def test_a_disk_that_is_full_at_the_start(work):
     (work / "full-disk.reserve").touch()
     process = java(work, "Cases", "Space.tinyRegions", without="nothing")

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from bench.jdks import Jvm
+from bench.race import machine
 from tests.processes import EACH_JDK, STALE, UNKEPT, VERIFY, WILD, fails_without, java, succeeded
 
 # Each case, and the safeguard that it cannot pass without, with how it then fails.
@@ -100,6 +101,14 @@ PAGED = {
 )
 def test_a_cache_larger_than_dr2(work, case):
     succeeded(java(work, "Cases", f"Paging.{case}", **PAGED))
+
+
+def test_a_cache_larger_than_dr2_without_huge_pages(work):
+    machine.allow_huge_pages(False)
+    try:
+        succeeded(java(work, "Cases", "Paging.cyclicScan", **PAGED))
+    finally:
+        machine.allow_huge_pages(True)
 
 
 def test_a_pause_leaves_what_is_on_the_disk_to_be_repaired(work):

@@ -197,11 +197,31 @@ fn writers_that_take_turns_leave_no_holes_and_can_use_all_room() {
     for _ in 0..5 {
         let reservations = writers.map(|block| heap.reserve(block, 1).unwrap());
         for (mut reservation, end) in reservations.into_iter().zip(&mut ends) {
-            heap.trim(&mut reservation, page);
+            heap.cancel(reservation.split_off(page));
             let start = heap.publish(reservation, Default::default()).start();
             assert_eq!(end.replace(start + page).unwrap_or(start), start);
         }
     }
     while append(heap, first, 100 * page, 0).or_else(|| append(heap, first, page, 0)).is_some() {}
     assert_eq!(heap.usage().live, heap.pool().capacity());
+}
+
+#[test]
+fn large_arrays_get_their_disk_space_by_whole_chunks() {
+    let heap = region_heap::testing::heap::<common::Counter>(4, 32 << 20);
+    let (chunk, array) = (heap.pool().chunks().bytes(), 260 * page_size());
+    let first = heap.open_block(RegionId(1));
+    let _grown = heap.reserve(first, (32 << 20) - page_size()).unwrap();
+    let writers = [first, heap.open_block(RegionId(1))];
+    let mut rests = writers.map(|block| heap.reserve(block, array).unwrap());
+    for _ in 0..10 {
+        rests = rests.map(|rest| {
+            let start = rest.start();
+            let mut renewed = heap.renew(rest, array).unwrap();
+            assert!(renewed.start() == start && renewed.bytes() >= array);
+            assert_eq!((start + renewed.bytes()).as_ptr() as usize % chunk, 0);
+            renewed.split_off(array)
+        });
+    }
+    assert_eq!(heap.usage().live, heap.pool().held());
 }

@@ -135,8 +135,9 @@ impl Pager {
         previous: Option<H2Addr>,
         batch: H2Addr,
     ) {
+        let readers = self.users.most();
         // SAFETY: the caller's promise.
-        if let Some(window) = unsafe { space.window(block, previous, batch, AHEAD) } {
+        if let Some(window) = unsafe { space.window(block, previous, batch, AHEAD, readers) } {
             self.reading(owner_of_block(space, block), window);
         }
     }
@@ -178,8 +179,8 @@ impl Pager {
         }
     }
 
-    /// A block that has `block_bytes` so far has been written to `chunks`. The writer itself
-    /// evicts, so that it goes no faster than the disk.
+    /// A block that has `block_bytes` so far has been written to `chunks`. If the pager's threads
+    /// are behind, the writer itself evicts, so that it goes no faster than the disk.
     pub fn written(&self, owner: Option<Owner>, chunks: Range<Chunk>, block_bytes: usize) {
         // Spark reads a block as soon as it has stored it.
         let stream = self.in_chunks(block_bytes + AHEAD) * self.users.enter();
@@ -194,7 +195,11 @@ impl Pager {
             drop(residency);
             // A small cache may be gone before the kernel would have written it.
             self.queue((held > half).then_some(Job::Write(chunk)));
-            leaving.into_iter().for_each(|chunk| self.evict(chunk));
+            if self.jobs.len() < THREADS {
+                self.queue(leaving.into_iter().map(Job::Evict));
+            } else {
+                leaving.into_iter().for_each(|chunk| self.evict(chunk));
+            }
         }
     }
 

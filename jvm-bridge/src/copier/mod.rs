@@ -8,6 +8,7 @@ mod compare;
 mod dependencies;
 mod output;
 mod progress;
+mod scribe;
 mod trace;
 mod values;
 

@@ -1,16 +1,18 @@
 //! Where one block's copies go: addresses ahead of the writing, one staging buffer, and the
 //! extents written so far. Used by that block's copier. No pause sees the buffer; the copier
-//! brings it up to date itself.
+//! brings it up to date itself. A full buffer goes to the scribe, and becomes an extent when the
+//! next one is full.
 //!
 //! A *large* object has an extent to itself. It is written straight into the file's pages, a piece
 //! at a time, so it takes no buffer of its size, and pauses come between the pieces. Only the
 //! repair of an array of references, after a shared target has moved, takes all of it at once.
 
+use super::scribe::{Buffer, Draft, Outcome, Scribe, Writing};
 use crate::cache::Cache;
 use crate::layout::{Layout, Object};
 use crate::roots::References;
 use crate::roots::Root;
-use region_heap::{AllocError, BlockId, Extent, H2Addr, Reservation, lock, page_size};
+use region_heap::{AllocError, BlockId, Extent, H2Addr, Reservation, lock};
 use std::collections::VecDeque;
 use std::io;
 use std::ops::Range;
@@ -54,7 +56,10 @@ pub(crate) struct Output<L: 'static> {
     unused: Room,
     /// The last reservation with the size of the large object that it is for, until that has it.
     unclaimed: Option<Room>,
-    buffer: Vec<u64>,
+    /// The pages that were cut off the last reservation. The next begins with them, so that their
+    /// chunk stays in one piece on the disk: ext4 reads any other a block at a time.
+    rest: Option<Reservation>,
+    buffer: Buffer,
     /// Where the first reservation's bytes are written: the buffer, or the file's pages.
     target: usize,
     /// The offsets in a large object that may be written now.
@@ -62,6 +67,10 @@ pub(crate) struct Output<L: 'static> {
     /// The size of the largest object that is not large.
     pub largest_shared: usize,
     pub staged: References<L>,
+    /// The extent that the scribe has. It comes after the published ones.
+    behind: Option<(Writing, References<L>)>,
+    /// Why an extent could not be written. The block then has a gap, and can only be dropped.
+    failure: Option<io::Error>,
     published: Vec<Arc<Extent<References<L>>>>,
 }
 
@@ -78,11 +87,14 @@ impl<L: Layout> Output<L> {
             buffered,
             unused,
             unclaimed,
+            rest: None,
             buffer,
             target,
             piece,
             largest_shared,
             staged,
+            behind: None,
+            failure: None,
             published,
         }
     }
@@ -91,7 +103,7 @@ impl<L: Layout> Output<L> {
     #[inline]
     pub fn allocate(&mut self, bytes: usize) -> Option<H2Addr> {
         let Room { start, len } = self.unused;
-        let Some(len) = len.checked_sub(bytes) else {
+        let Some(len) = len.checked_sub(bytes).filter(|_| bytes <= self.largest_shared) else {
             return H2Addr::new(self.unclaimed.take_if(|it| it.len == bytes)?.start as _);
         };
         self.unused = Room { start: start + bytes, len };
@@ -118,10 +130,14 @@ impl<L: Layout> Output<L> {
     /// Ends the last reservation, and opens one of at least `bytes`. Without a GC guard.
     pub fn reserve(&mut self, bytes: usize) -> Result<(), AllocError> {
         self.trim_last();
-        let reservation = self.cache.heap.reserve(self.block, bytes)?;
+        let mut reservation = match self.rest.take() {
+            Some(rest) => self.cache.heap.renew(rest, bytes)?,
+            None => self.cache.heap.reserve(self.block, bytes)?,
+        };
         let (room, is_large) = (Room::of(&reservation), bytes > self.largest_shared);
         if is_large {
             self.unclaimed = Some(Room { len: bytes, ..room });
+            self.rest = Some(reservation.split_off(bytes));
         } else {
             self.unused = room;
         }
@@ -134,12 +150,22 @@ impl<L: Layout> Output<L> {
         let Some(mut last) = self.open.pop_back() else { return };
         let allocated = last.reservation.bytes() - std::mem::take(&mut self.unused).len;
         if self.unclaimed.take().is_some() || allocated == 0 {
+            self.cancel_rest();
             self.cache.heap.cancel(last.reservation);
         } else {
-            self.cache.heap.trim(&mut last.reservation, allocated);
+            if allocated < last.reservation.bytes() {
+                self.cancel_rest();
+                self.rest = Some(last.reservation.split_off(allocated));
+            }
             self.open.push_back(last);
         }
         self.fit_buffer();
+    }
+
+    fn cancel_rest(&mut self) {
+        if let Some(rest) = self.rest.take() {
+            self.cache.heap.cancel(rest);
+        }
     }
 
     fn fit_buffer(&mut self) {
@@ -149,10 +175,7 @@ impl<L: Layout> Output<L> {
             Some(first) if first.is_large => {
                 self.cache.heap.view(&first.reservation).as_ptr() as usize
             }
-            _ => {
-                self.buffer.resize(self.buffer.len().max(self.buffered.len / 8), 0);
-                self.buffer.as_mut_ptr() as usize
-            }
+            _ => self.buffer.fit(self.buffered.len) as usize,
         };
     }
 
@@ -176,55 +199,87 @@ impl<L: Layout> Output<L> {
         heap.prepare(first, self.piece.clone());
     }
 
-    /// Writes the buffer to the file and makes it an extent, which holds `classes`. Without a GC
-    /// guard.
+    /// Ends the first reservation, whose extent holds `classes`, and moves on to the next. Without a
+    /// GC guard.
     pub fn flush(&mut self, classes: &[Root]) -> io::Result<()> {
-        let Some(&Open { is_large, .. }) = self.open.front() else { return Ok(()) };
-        if !is_large {
-            self.write_buffer()?;
+        let scribe = Scribe::get()?;
+        if let Some((draft, references)) = self.end_first(classes)? {
+            self.behind = Some((scribe.write(&self.cache.heap, draft), references));
         }
-        let (heap, first) =
-            (&self.cache.heap, self.open.pop_front().expect("seen above").reservation);
-        let last_piece = if is_large { std::mem::take(&mut self.piece) } else { 0..first.bytes() };
-        let chunks = heap.chunks_within(&first, last_piece);
-        let mut references =
-            std::mem::replace(&mut self.staged, References::new(self.cache.layout));
-        references.classes = classes.to_vec();
-        let guard = self.cache.enter();
-        let extent = heap.publish(first, references);
-        // There may have been a pause during the write.
-        heap.make_stale_if(&extent, References::follow_shared);
-        lock(&self.cache.recent).insert(extent.start());
-        drop(guard);
-        self.published.push(extent);
-        self.tell_written(chunks);
         self.fit_buffer();
         Ok(())
-    }
-
-    fn write_buffer(&mut self) -> io::Result<()> {
-        // Whole pages, so that the kernel need not read or clear a part of one.
-        let (used, len) = (self.staged.used, self.staged.used.next_multiple_of(page_size()));
-        let words = &mut self.buffer[..len / 8];
-        words[used / 8..].fill(0);
-        // SAFETY: any words are valid as bytes.
-        let bytes = unsafe { std::slice::from_raw_parts(words.as_ptr().cast(), len) };
-        self.cache.heap.write(&self.open[0].reservation, bytes)
     }
 
     /// Writes what is left. Without a GC guard, between two batches.
     pub fn finish(&mut self, classes: &[Root]) -> io::Result<()> {
         self.trim_last();
-        self.flush(classes)
+        self.cancel_rest();
+        if let Some((draft, references)) = self.end_first(classes)? {
+            self.conclude(draft.write(&self.cache.heap), references);
+        }
+        self.fit_buffer();
+        self.catch_up()
+    }
+
+    /// Takes the first reservation off the open ones. Returns what is still to be written of it.
+    fn end_first(&mut self, classes: &[Root]) -> io::Result<Option<(Draft, References<L>)>> {
+        self.catch_up()?;
+        let Some(Open { reservation, is_large }) = self.open.pop_front() else { return Ok(None) };
+        let mut references =
+            std::mem::replace(&mut self.staged, References::new(self.cache.layout));
+        references.classes = classes.to_vec();
+        if is_large {
+            let last_piece = std::mem::take(&mut self.piece);
+            self.publish(reservation, references, last_piece);
+            return Ok(None);
+        }
+        let (buffer, used) = (std::mem::take(&mut self.buffer), references.used);
+        Ok(Some((Draft { reservation, buffer, used }, references)))
+    }
+
+    /// Waits for the scribe. Fails if any write of the block has.
+    fn catch_up(&mut self) -> io::Result<()> {
+        if let Some((writing, references)) = self.behind.take() {
+            self.conclude(writing.wait(), references);
+        }
+        self.failure.as_ref().map_or(Ok(()), |it| Err(io::Error::new(it.kind(), it.to_string())))
+    }
+
+    fn conclude(&mut self, (reservation, written): Outcome, references: References<L>) {
+        let all = 0..reservation.bytes();
+        match written {
+            Ok(()) => self.publish(reservation, references, all),
+            Err(error) => {
+                self.cache.heap.cancel(reservation);
+                self.failure = Some(error);
+            }
+        }
+    }
+
+    /// Makes an extent, of which the bytes at `fresh` have just been written.
+    fn publish(&mut self, written: Reservation, references: References<L>, fresh: Range<usize>) {
+        let heap = &self.cache.heap;
+        let chunks = heap.chunks_within(&written, fresh);
+        let guard = self.cache.enter();
+        let extent = heap.publish(written, references);
+        // There may have been pauses since its last object was copied.
+        heap.make_stale_if(&extent, References::follow_shared);
+        lock(&self.cache.recent).insert(extent.start());
+        drop(guard);
+        self.published.push(extent);
+        self.tell_written(chunks);
     }
 
     /// The present position, between two batches.
     pub fn mark(&self) -> Mark {
-        Mark { extent: self.published.len(), used: self.staged.used }
+        let extent = self.published.len() + usize::from(self.behind.is_some());
+        Mark { extent, used: self.staged.used }
     }
 
     /// Drops all that came after `mark`, which no reader has seen. Without a GC guard.
     pub fn roll_back(&mut self, mark: Mark) {
+        let mark = self.catch_up().map_or(Mark::default(), |()| mark);
+        self.cancel_rest();
         let heap = &self.cache.heap;
         let kept = mark.extent + usize::from(mark.used > 0);
         let mut spare = vec![];

@@ -15,12 +15,21 @@ const MOST_WORDS: usize = 6;
 const FARTHEST: usize = 4 << 20;
 
 /// What equal values have in common.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Key {
     /// The class, and a string's encoding.
     kind: usize,
     /// The value's words. For a string, those of its array, which begin with its length.
     words: [u64; MOST_WORDS],
+}
+
+/// A derived comparison would call `memcmp`, which takes longer than the rest of a look-up.
+impl PartialEq for Key {
+    #[inline(always)]
+    fn eq(&self, other: &Key) -> bool {
+        let words = self.words.iter().zip(&other.words);
+        words.fold((self.kind ^ other.kind) as u64, |bits, (a, b)| bits | a ^ b) == 0
+    }
 }
 
 impl Key {

@@ -67,15 +67,25 @@ impl Chunks<'_> {
 
     /// Reads a chunk, and maps it for readers.
     pub fn load(self, chunk: u32) {
+        if !self.mapping.reads_huge_pages() {
+            // Faults would read it a few pages at a time, each after the one before.
+            self.start_reading(chunk);
+        }
         // SAFETY: it changes no byte, and fails rather than fault.
         let populate =
             |at: *mut u8, len| unsafe { madvise(at.cast(), len, Advice::LinuxPopulateRead) };
         if self.mapping.while_shown(self.span(chunk), populate).is_some_and(|it| it.is_err()) {
             // Some of its pages are closed, or the kernel is older than 5.14.
-            let mut rest = self.span(chunk);
-            while rest.len > 0 {
-                self.advise(rest.bump(LEAST_READ_AHEAD), rustix::fs::Advice::WillNeed);
-            }
+            self.start_reading(chunk);
+        }
+    }
+
+    /// One hint for all makes the largest requests. The small ones fetch what that has left out.
+    fn start_reading(self, chunk: u32) {
+        let mut rest = self.span(chunk);
+        self.advise(rest, rustix::fs::Advice::WillNeed);
+        while rest.len > 0 {
+            self.advise(rest.bump(LEAST_READ_AHEAD), rustix::fs::Advice::WillNeed);
         }
     }
 

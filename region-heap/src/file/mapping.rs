@@ -4,7 +4,7 @@
 
 use super::cache_file::CacheFile;
 use crate::address::{FileOffset, H2Addr, HUGE_PAGE, Span, page_size};
-use memmap2::{MmapOptions, MmapRaw};
+use memmap2::{MmapMut, MmapOptions, MmapRaw};
 use rustix::mm::{Advice, MapFlags, MprotectFlags, ProtFlags};
 use rustix::mm::{madvise, mmap, mmap_anonymous, mprotect};
 use std::io;
@@ -40,6 +40,8 @@ pub(crate) struct Mapping {
     /// Shared by whoever gives advice on a carrier's addresses. Once a carrier is hidden, they may
     /// hold any other memory.
     hiding: RwLock<()>,
+    /// Whether a fault reads the huge page around it, where that is advised.
+    reads_huge_pages: bool,
     reads_on_demand: AtomicBool,
     plain: MmapRaw,
     byte_part: Span,
@@ -62,9 +64,16 @@ impl Mapping {
         let byte_part = Span { start: FileOffset(start), len: end - start };
         let carriers = (0..area.slots).map(|_| AtomicU32::new(0)).collect();
         let (hiding, reads_on_demand) = Default::default();
-        let used_until = start.into();
-        let mapping =
-            Mapping { area, carriers, hiding, reads_on_demand, plain, byte_part, used_until };
+        let mapping = Mapping {
+            area,
+            carriers,
+            hiding,
+            reads_huge_pages: faults_read_huge_pages(),
+            reads_on_demand,
+            plain,
+            byte_part,
+            used_until: start.into(),
+        };
         let bytes = mapping.plain(byte_part.start).cast();
         // SAFETY: the range lies in the mapping that was just made.
         unsafe { mprotect(bytes, byte_part.len, MprotectFlags::READ)? };
@@ -82,9 +91,11 @@ impl Mapping {
         // SAFETY: the caller's promise.
         unsafe {
             mmap(at.cast(), span.len, ProtFlags::READ, flags, file.as_file(), offset)?;
-            // Only hints. A kernel without huge pages refuses the second.
+            // Only hints.
             let _ = madvise(at.cast(), span.len, Advice::LinuxDontDump);
-            let _ = madvise(at.cast(), span.len, Advice::LinuxHugepage);
+            if self.reads_huge_pages {
+                let _ = madvise(at.cast(), span.len, Advice::LinuxHugepage);
+            }
         }
         self.carriers[first..][..slots].iter().for_each(|it| it.store(first as u32 + 1, Release));
         if self.reads_on_demand.load(Acquire) {
@@ -166,9 +177,13 @@ impl Mapping {
         Span { start: FileOffset(span.start.0 - hidden), len: span.len + hidden }
     }
 
+    pub fn reads_huge_pages(&self) -> bool {
+        self.reads_huge_pages
+    }
+
     /// Has a fault read the huge page around it, and nothing beyond, if the kernel can.
     pub fn read_only_on_demand(&self) {
-        if !faults_read_huge_pages() {
+        if !self.reads_huge_pages {
             return;
         }
         self.reads_on_demand.store(true, Release);
@@ -231,9 +246,14 @@ pub(crate) fn resident_pages(first: *mut u8, scratch: &mut [u8]) -> usize {
     scratch.iter().filter(|&&page| page & 1 != 0).count()
 }
 
-/// Whether a fault on a file reads a whole huge page where that is advised, as from Linux 5.18 on.
+/// Whether a fault on a file reads a whole huge page where that is advised. That takes Linux 5.18,
+/// built with transparent huge pages, and a process that has not switched them off.
 fn faults_read_huge_pages() -> bool {
     kernel_version() >= Some((5, 18))
+        && MmapMut::map_anon(page_size())
+            .and_then(|it| it.advise(memmap2::Advice::HugePage))
+            .is_ok()
+        && rustix::thread::transparent_huge_pages_are_disabled() != Ok(true)
 }
 
 /// The major and the minor number of the running kernel.

@@ -39,6 +39,13 @@ impl Reservation {
     pub fn bytes(&self) -> usize {
         self.span.len
     }
+
+    /// Cuts off the pages past the first `used` bytes. They keep their disk space.
+    pub fn split_off(&mut self, used: usize) -> Reservation {
+        let mut span = self.span;
+        self.span = span.bump(used.next_multiple_of(page_size()));
+        Reservation { start: self.start + self.span.len, span, block: self.block }
+    }
 }
 
 /// A heap whose extents each carry a `C`.
@@ -73,7 +80,7 @@ impl<C: Contents> Heap<C> {
         (0..len).step_by(page_size()).any(|page| self.index.get(start + page).is_some())
     }
 
-    /// The most that one extent holds of small things. Anything larger needs one for itself.
+    /// The size of the largest thing that shares an extent. Anything larger needs one for itself.
     pub fn largest_shared(&self) -> usize {
         HUGE_PAGE.min(self.pool.mapping.area().slot_bytes - page_size())
     }
@@ -92,6 +99,11 @@ impl<C: Contents> Heap<C> {
     /// The region of a block that has not been freed.
     pub fn region_of(&self, block: BlockId) -> Option<RegionId> {
         lock(&self.tables).blocks.get(&block).map(|block| block.region)
+    }
+
+    /// The `count`-th block of the same region that was begun after `block`, if it can be read.
+    pub fn block_after(&self, block: BlockId, count: usize) -> Option<BlockId> {
+        lock(&self.tables).block_after(block, count)
     }
 
     /// The blocks that others, which are not retired, depend on. It looks at every block.
@@ -163,11 +175,27 @@ impl<C: Contents> Heap<C> {
         Ok(Reservation { start: self.pool.mapping.address(span.start), span, block })
     }
 
-    /// Gives back the pages of a reservation past its first `used` bytes. Does I/O.
-    pub fn trim(&self, reservation: &mut Reservation, used: usize) {
-        let mut rest = reservation.span;
-        reservation.span = rest.bump(used.next_multiple_of(page_size()));
-        self.give_back(reservation.block, rest);
+    /// As [`Heap::reserve`], but the result begins with `rest` if the pages behind that are free.
+    /// Otherwise, or if it fails, `rest` is given back. Does I/O.
+    pub fn renew(&self, mut rest: Reservation, least: usize) -> Result<Reservation, AllocError> {
+        let (block, least) = (rest.block, least.max(1).next_multiple_of(page_size()));
+        if rest.bytes() >= least {
+            return Ok(rest);
+        }
+        self.pool.follow_disk();
+        let more = lock(&self.tables).bump_behind(block, rest.span, least);
+        let Some(more) = more else {
+            self.cancel(rest);
+            return self.reserve(block, least);
+        };
+        rest.span.len += more.len;
+        match self.pool.reserve_disk(more) {
+            Ok(()) => Ok(rest),
+            Err(error) => {
+                self.cancel(rest);
+                Err(error)
+            }
+        }
     }
 
     /// Gives back a whole reservation. Does I/O.

@@ -5,15 +5,14 @@
 
 use super::extent::{Contents, Extent, Extents};
 use super::vacancies::Vacancies;
-use crate::address::{HUGE_PAGE, Span, next_reservation};
+use crate::address::{HUGE_PAGE, Span, next_reservation, page_size};
 use crate::file::{AllocError, Pool};
 use crate::ids::{BlockId, RegionId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-/// A request this large gets an extent of its own size, since a leftover would be hard to use.
-const LARGE_REQUEST: usize = 256 << 10;
 /// A block that has failed this many trials counts as pinned. The first can fail for no good
 /// reason: a collector treats what dead old objects point at as live until it has marked once.
 const TRIALS_UNTIL_PINNED: u32 = 2;
@@ -70,7 +69,7 @@ struct Region {
     /// What closed blocks have left of their spans, for the next ones.
     leftovers: Vec<Span>,
     bytes: usize,
-    blocks: usize,
+    blocks: BTreeSet<BlockId>,
     writers: usize,
 }
 
@@ -154,11 +153,11 @@ impl<C: Contents> Tables<C> {
     }
 
     pub fn open_block(&mut self, region: RegionId) -> BlockId {
-        let owner = self.regions.entry(region).or_default();
-        owner.blocks += 1;
-        owner.writers += 1;
         self.blocks_made += 1;
         let id = BlockId(self.blocks_made);
+        let owner = self.regions.entry(region).or_default();
+        owner.blocks.insert(id);
+        owner.writers += 1;
         let block = Block {
             region,
             span: Span::default(),
@@ -197,10 +196,24 @@ impl<C: Contents> Tables<C> {
         let has_room = self.pool.room() >= least;
         let span =
             span.ok_or(if has_room { AllocError::NoCarrier(slots) } else { AllocError::Full })?;
+        Ok(self.charge(id, span))
+    }
+
+    /// Bumps the pages that make the block's `rest` at least `least` bytes long, if they are next.
+    pub fn bump_behind(&mut self, id: BlockId, rest: Span, least: usize) -> Option<Span> {
+        let next = self.writer(id).0.span;
+        if next.start != rest.end() || rest.len + next.len < least {
+            return None;
+        }
+        let span = self.try_bump(id, least - rest.len)?;
+        Some(self.charge(id, span))
+    }
+
+    fn charge(&mut self, id: BlockId, span: Span) -> Span {
         let (block, region, _, usage) = self.writer(id);
         region.bytes += span.len;
         block.change(usage, |block| block.bytes += span.len);
-        Ok(span)
+        span
     }
 
     fn bump_long(&mut self, len: usize) -> Option<Span> {
@@ -235,9 +248,10 @@ impl<C: Contents> Tables<C> {
     fn try_bump(&mut self, id: BlockId, least: usize) -> Option<Span> {
         let pool = self.pool;
         let (block, region, free, _) = self.writer(id);
-        let wanted = match least {
-            LARGE_REQUEST.. => least,
-            _ => next_reservation(block.bytes).max(least),
+        let wanted = match next_reservation(block.bytes + least) {
+            // Enough to end with a chunk, which then gets its disk space in one piece.
+            HUGE_PAGE => least + HUGE_PAGE - page_size(),
+            less => less,
         };
         while block.span.len < least {
             free.give(std::mem::take(&mut block.span));
@@ -246,9 +260,9 @@ impl<C: Contents> Tables<C> {
             let fresh = || free.take(least, region.bytes.max(wanted));
             block.span = region.leftovers.pop().or_else(fresh)?;
         }
-        let to_boundary = HUGE_PAGE - block.span.start.0 % HUGE_PAGE;
-        let len = if to_boundary >= least { wanted.min(to_boundary) } else { wanted };
-        Some(block.span.bump(pool.take(least, len.min(block.span.len))?))
+        let start = block.span.start.0;
+        let to_boundary = (start + least).next_multiple_of(HUGE_PAGE) - start;
+        Some(block.span.bump(pool.take(least, wanted.min(to_boundary).min(block.span.len))?))
     }
 
     /// Takes back bytes that an open block does not need after all.
@@ -275,6 +289,12 @@ impl<C: Contents> Tables<C> {
             region.leftovers.drain(..).for_each(|span| free.give(span));
         }
         block.bytes
+    }
+
+    pub fn block_after(&self, id: BlockId, count: usize) -> Option<BlockId> {
+        let region = &self.regions[&self.blocks.get(&id)?.region];
+        let later = region.blocks.range(id..).nth(count).copied();
+        later.filter(|it| !self.blocks[it].open && !self.blocks[it].retired)
     }
 
     pub fn add_dependency(&mut self, id: BlockId, on: BlockId, need: Need) {
@@ -369,17 +389,19 @@ impl<C: Contents> Tables<C> {
             block.change(&mut self.usage, |block| block.failed_trials += failed);
         }
         let dead = self.retired.extract_if(|id| !kept.contains_key(id));
-        let dead: Vec<_> = dead.filter_map(|id| self.blocks.remove(&id)).collect();
-        for block in &dead {
+        let bury = |id| {
+            let block = self.blocks.remove(&id).expect("a retired block");
             *block.tally(&mut self.usage) -= block.bytes;
             self.usage.waiting += block.bytes;
             let region = self.regions.get_mut(&block.region).expect("a block's region");
             region.bytes -= block.bytes;
-            region.blocks -= 1;
-            if region.blocks == 0 {
+            region.blocks.remove(&id);
+            if region.blocks.is_empty() {
                 self.regions.remove(&block.region);
             }
-        }
+            block
+        };
+        let dead = dead.map(bury).collect();
         (dead, spared)
     }
 

@@ -28,7 +28,7 @@ pub fn append(
     fill: u8,
 ) -> Option<Arc<Extent<Counter>>> {
     let mut reservation = heap.reserve(block, len).ok()?;
-    heap.trim(&mut reservation, len);
+    heap.cancel(reservation.split_off(len));
     heap.write(&reservation, &vec![fill; len]).unwrap();
     Some(heap.publish(reservation, Counter))
 }

@@ -15,6 +15,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.locks.LockSupport;
 import java.util.function.IntFunction;
 
 /** A block that fails halfway leaves nothing behind, and harms no other. */
@@ -112,6 +113,30 @@ final class Faults {
               return new long[10];
             });
     check(message.contains("No space left"), "the message has no cause: " + message);
+  }
+
+  /** The disk has room again, and the copier undoes its last batches, before it sees the error. */
+  static void diskFullForOneWrite() {
+    int[] shared = {0};
+    Object[] garbage = {null};
+    int full = 100;
+    int recovered = full + 27;
+    expect(
+        UncheckedIOException.class,
+        i -> {
+          if (i == full) {
+            fillDisk("write", true);
+          } else if (i == recovered) {
+            LockSupport.parkNanos(200_000_000);
+            fillDisk("write", false);
+          }
+          if (i >= recovered) {
+            return new Object[] {shared};
+          }
+          // So much allocation ends a batch. An extent holds 26 of these records.
+          garbage[0] = new byte[4 << 20];
+          return new long[10_000];
+        });
   }
 
   /** Ends the process. */
