@@ -316,35 +316,6 @@ fn arrays_of_any_size_survive_pauses_and_undoing() {
 }
 
 #[test]
-fn a_reader_looks_ahead_into_the_block_that_it_will_get_next() {
-    let machine = &mut Machine::new(16 << 20, 4, 8 << 20);
-    let heap = machine.cache.heap();
-    let blocks = [1, 2, 1, 1].map(|region| {
-        let record = machine.allocate(PLAIN, 0, &vec![7; 400_000]);
-        let batch = batch_of(machine, &[record]);
-        let mut copier = Copier::new(machine.cache, RegionId(region));
-        let copy = copied(machine.copy(&mut copier, batch, Mode::Stream, |_| {}));
-        let block = copier.block();
-        copier.finish().unwrap();
-        (block, copy.as_h2())
-    });
-    let chunks = |indexes: &[usize]| -> HashSet<u32> {
-        let extents = indexes.iter().flat_map(|&it| heap.extents_of(blocks[it].0).to_vec());
-        extents.flat_map(|it| heap.chunks_of(&it)).collect()
-    };
-    let window = |index: usize, readers| -> HashSet<u32> {
-        let (block, batch) = blocks[index];
-        // SAFETY: no block is freed.
-        let window = unsafe { machine.cache.window(block, None, batch, 16 << 20, readers) };
-        window.unwrap().chunks.into_iter().collect()
-    };
-    assert_eq!([window(0, 1), window(0, 2)], [chunks(&[0, 2]), chunks(&[0, 3])]);
-    assert_eq!([window(1, 1), window(3, 1)], [chunks(&[1]), chunks(&[3])]);
-    heap.retire(blocks[2].0);
-    assert_eq!(window(0, 1), chunks(&[0]));
-}
-
-#[test]
 fn a_refused_block_leaves_nothing_behind() {
     let machine = &mut machine();
     let reference = machine.allocate(REFERENCE, 0, &[]);

@@ -135,9 +135,8 @@ impl Pager {
         previous: Option<H2Addr>,
         batch: H2Addr,
     ) {
-        let readers = self.users.most();
         // SAFETY: the caller's promise.
-        if let Some(window) = unsafe { space.window(block, previous, batch, AHEAD, readers) } {
+        if let Some(window) = unsafe { space.window(block, previous, batch, AHEAD) } {
             self.reading(owner_of_block(space, block), window);
         }
     }

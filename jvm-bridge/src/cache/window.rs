@@ -16,8 +16,7 @@ pub struct Window {
 impl<L: Layout> Cache<L> {
     /// The window of a reader that goes on to `batch`: the batch's records, and `ahead` bytes of
     /// what follows in its block, both with what they share with other blocks. `None` if it enters
-    /// nothing new. Where the block ends, the window goes on into the one that this reader is likely
-    /// to get next, if so many `readers` take the blocks of the region in turn.
+    /// nothing new.
     ///
     /// # Safety
     /// The batches lie in `block`, which is not freed during the call.
@@ -27,7 +26,6 @@ impl<L: Layout> Cache<L> {
         previous: Option<H2Addr>,
         batch: H2Addr,
         ahead: usize,
-        readers: usize,
     ) -> Option<Window> {
         let (extents, chunk_bytes) =
             (self.heap.extents_of(block), self.heap.pool().chunks().bytes());
@@ -58,15 +56,7 @@ impl<L: Layout> Cache<L> {
         let next = extents.iter().enumerate().skip(to.0).flat_map(|(index, extent)| {
             self.heap.chunks_of(extent).chain(shared(index, to, (usize::MAX, 0)))
         });
-        let wanted = chunks.len() + ahead / chunk_bytes;
-        chunks.extend(next.filter(|&chunk| seen.insert(chunk)).take(wanted - chunks.len()));
-        if chunks.len() < wanted
-            && let Some(later) = self.heap.block_after(block, readers)
-        {
-            let extents = self.heap.extents_of(later);
-            let next = extents.iter().flat_map(|extent| self.heap.chunks_of(extent));
-            chunks.extend(next.filter(|&chunk| seen.insert(chunk)).take(wanted - chunks.len()));
-        }
+        chunks.extend(next.filter(|&chunk| seen.insert(chunk)).take(ahead / chunk_bytes));
         Some(Window { chunks, entered })
     }
 }

@@ -101,11 +101,6 @@ impl<C: Contents> Heap<C> {
         lock(&self.tables).blocks.get(&block).map(|block| block.region)
     }
 
-    /// The `count`-th block of the same region that was begun after `block`, if it can be read.
-    pub fn block_after(&self, block: BlockId, count: usize) -> Option<BlockId> {
-        lock(&self.tables).block_after(block, count)
-    }
-
     /// The blocks that others, which are not retired, depend on. It looks at every block.
     pub fn needed(&self) -> Vec<BlockId> {
         let tables = lock(&self.tables);

@@ -10,7 +10,6 @@ use crate::file::{AllocError, Pool};
 use crate::ids::{BlockId, RegionId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 /// A block that has failed this many trials counts as pinned. The first can fail for no good
@@ -69,7 +68,7 @@ struct Region {
     /// What closed blocks have left of their spans, for the next ones.
     leftovers: Vec<Span>,
     bytes: usize,
-    blocks: BTreeSet<BlockId>,
+    blocks: usize,
     writers: usize,
 }
 
@@ -153,11 +152,11 @@ impl<C: Contents> Tables<C> {
     }
 
     pub fn open_block(&mut self, region: RegionId) -> BlockId {
+        let owner = self.regions.entry(region).or_default();
+        owner.blocks += 1;
+        owner.writers += 1;
         self.blocks_made += 1;
         let id = BlockId(self.blocks_made);
-        let owner = self.regions.entry(region).or_default();
-        owner.blocks.insert(id);
-        owner.writers += 1;
         let block = Block {
             region,
             span: Span::default(),
@@ -291,12 +290,6 @@ impl<C: Contents> Tables<C> {
         block.bytes
     }
 
-    pub fn block_after(&self, id: BlockId, count: usize) -> Option<BlockId> {
-        let region = &self.regions[&self.blocks.get(&id)?.region];
-        let later = region.blocks.range(id..).nth(count).copied();
-        later.filter(|it| !self.blocks[it].open && !self.blocks[it].retired)
-    }
-
     pub fn add_dependency(&mut self, id: BlockId, on: BlockId, need: Need) {
         let Some(block) = self.blocks.get_mut(&id) else { return };
         let before = block.depends_on.get(&on).copied();
@@ -389,19 +382,17 @@ impl<C: Contents> Tables<C> {
             block.change(&mut self.usage, |block| block.failed_trials += failed);
         }
         let dead = self.retired.extract_if(|id| !kept.contains_key(id));
-        let bury = |id| {
-            let block = self.blocks.remove(&id).expect("a retired block");
+        let dead: Vec<_> = dead.filter_map(|id| self.blocks.remove(&id)).collect();
+        for block in &dead {
             *block.tally(&mut self.usage) -= block.bytes;
             self.usage.waiting += block.bytes;
             let region = self.regions.get_mut(&block.region).expect("a block's region");
             region.bytes -= block.bytes;
-            region.blocks.remove(&id);
-            if region.blocks.is_empty() {
+            region.blocks -= 1;
+            if region.blocks == 0 {
                 self.regions.remove(&block.region);
             }
-            block
-        };
-        let dead = dead.map(bury).collect();
+        }
         (dead, spared)
     }
 
