@@ -15,7 +15,7 @@ import pytest
 from bench import study
 from bench.checkout import ROOT, TERACACHE
 from bench.race import BenchError, caps, machine, probe, results
-from tests.processes import run, succeeded
+from tests.processes import COUNTS_CACHED_PAGES, run, succeeded
 
 pytestmark = pytest.mark.usefixtures("quick_start")
 SMALL = ["--dram", "1g", "--ratio", "0.05"]
@@ -106,6 +106,7 @@ def test_a_comparison_that_has_recomputing_among_the_rivals_goes_on_so(spark):
     assert raced == ["TeraCache", "MEMORY_AND_DISK", "recomputing"]
 
 
+@COUNTS_CACHED_PAGES
 @pytest.mark.parametrize(("cap", "is_held"), [([], True), (["--no-cap"], False)])
 def test_the_default_cap_drops_a_rivals_pages(spark, cap, is_held):
     spark.script(ours={"seconds": 5}, OFF_HEAP={"mib": [960, 160]})

@@ -10,7 +10,7 @@ import pytest
 from bench.checkout import ROOT, TERACACHE
 from bench.race import BenchError, page_cache, tpch, tpch_data
 from bench.race.sizes import MIB
-from tests.processes import run, succeeded
+from tests.processes import COUNTS_CACHED_PAGES, run, succeeded
 from tests.test_bench import SAVED as SAVED_STRINGS
 from tests.test_bench import FakeSpark, refused, show
 
@@ -133,6 +133,7 @@ def test_a_generation_that_is_cut_short_is_not_used(work, monkeypatch):
     assert f"tpchgen-cli=={tpch_data.RELEASE}\n" in (ROOT / "requirements.txt").read_text()
 
 
+@COUNTS_CACHED_PAGES
 def test_only_the_excess_leaves_the_page_cache(work):
     files = [work / name for name in ("rdd_9", "rdd_1", "rdd_5")]
     for number, path in enumerate(files):

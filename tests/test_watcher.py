@@ -11,6 +11,9 @@ import pytest
 from bench.race import page_cache
 from bench.race.sizes import GIB, MIB
 from bench.race.watcher import Watcher
+from tests.processes import COUNTS_CACHED_PAGES
+
+pytestmark = COUNTS_CACHED_PAGES
 
 FILE = 32 * MIB
 
