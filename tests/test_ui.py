@@ -87,7 +87,7 @@ def test_the_metrics_are_the_figures_of_the_report(live):
     for name in ["blocks_mapped", "bytes_held", "bytes_waiting", "dr1_bytes"]:
         assert int(gauges[name]) == live.report[name] > 0
     rdd = live.report["rdds"][0]
-    assert 0 < int(gauges[f"rdd_{rdd['id']}_bytes_resident"]) <= rdd["bytes"]
+    assert int(gauges[f"rdd_{rdd['id']}_bytes_resident"]) == rdd["bytes"]
     for name, value in live.report["buckets"][BUCKET].items():
         assert int(gauges[re.sub(r"[^a-z0-9]", "_", f"bucket.{BUCKET}.{name}")]) == value
     assert gauges["blocks_refused_holds_reference"] == "1"
