@@ -67,15 +67,17 @@ impl Chunks<'_> {
 
     /// Reads a chunk, and maps it for readers.
     pub fn load(self, chunk: u32) {
-        if !self.mapping.reads_huge_pages() {
+        let reads_huge_pages = self.mapping.reads_huge_pages();
+        if !reads_huge_pages {
             // Faults would read it a few pages at a time, each after the one before.
             self.start_reading(chunk);
         }
         // SAFETY: it changes no byte, and fails rather than fault.
         let populate =
             |at: *mut u8, len| unsafe { madvise(at.cast(), len, Advice::LinuxPopulateRead) };
-        if self.mapping.while_shown(self.span(chunk), populate).is_some_and(|it| it.is_err()) {
-            // Some of its pages are closed, or the kernel is older than 5.14.
+        let mapped = self.mapping.while_shown(self.span(chunk), populate);
+        if reads_huge_pages && mapped.is_some_and(|it| it.is_err()) {
+            // Some of its pages are closed.
             self.start_reading(chunk);
         }
     }
