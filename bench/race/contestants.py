@@ -232,7 +232,8 @@ def of(comparison: Comparison) -> list[Contestant]:
         return _formats(comparison)
     ours = _teracache(comparison, "TeraCache", OURS)
     left_out = [name for key in comparison.conditions.without for name in OPTIONAL.get(key, [])]
-    small = [replace(ours, name=f"TeraCache, {SMALL_PAGES}", role=SMALL_PAGES)]
-    others = [*_rivals(comparison), *small * comparison.conditions.small_pages]
+    others = [*_rivals(comparison)]
+    if comparison.conditions.small_pages:
+        others.append(replace(ours, name=f"TeraCache, {SMALL_PAGES}", role=SMALL_PAGES))
     others += references(comparison)
     return [ours, *(one for one in others if one.name not in left_out)]

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bench.race import BenchError
+from bench.race.page_cache import LIBC
 from bench.race.sizes import GIB, shown
 
 PR_SET_THP_DISABLE = 41
@@ -74,5 +75,5 @@ def check_free_disk(directory: Path, needed: int) -> None:
 
 def allow_huge_pages(is_allowed: bool) -> None:
     """Sets that for this process, and for those that it starts."""
-    if ctypes.CDLL(None).prctl(PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (not is_allowed, 0, 0, 0))):
+    if LIBC.prctl(PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (not is_allowed, 0, 0, 0))):
         raise OSError("prctl failed")
