@@ -104,6 +104,16 @@ impl Losses {
         (now.h1 - live) / (h1 - live).max(0.01 * now.h1)
     }
 
+    /// What collections and spills lose with an H1 of size `h1`.
+    pub fn to_h1_at(&self, now: &Signals, h1: f64) -> f64 {
+        self.to_h1 * Losses::scale(now, h1)
+    }
+
+    /// Whether the cache is growing beyond DR2, or its scans have to fetch.
+    pub fn cache_wants_room(&self, now: &Signals) -> bool {
+        self.fetched_at(now, now.h1) + self.deferred_at(now, now.h1) > ENOUGH_BYTES
+    }
+
     /// The rate of fetching with an H1 of size `h1`. A cyclic scan fetches what does not fit. How
     /// much it scans shows in the share that it fetches.
     fn fetched_at(&self, now: &Signals, h1: f64) -> f64 {
@@ -123,7 +133,7 @@ impl Losses {
     pub fn saving(&self, now: &Signals, from: f64, to: f64) -> f64 {
         let loss = |h1| {
             let fetched = self.fetched_at(now, h1) + self.deferred_at(now, h1);
-            self.to_h1 * Losses::scale(now, h1) + self.seconds_per_byte * fetched
+            self.to_h1_at(now, h1) + self.seconds_per_byte * fetched
         };
         loss(from) - loss(to)
     }

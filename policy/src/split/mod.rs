@@ -10,6 +10,7 @@ pub use signals::Signals;
 
 use crate::size::Size;
 use losses::{Losses, price};
+use rules::LEAST_SAVING;
 use std::ops::RangeInclusive;
 
 /// H1 never shrinks below this many regions, nor below this size, unless it began so.
@@ -28,6 +29,10 @@ const MOST_PATIENCE: f64 = 64.0;
 /// How long after a cycle `live` is believed: at first, and once cycles have shown it to be true.
 const LIVE_HOLDS_SECONDS: f64 = 1.5;
 const LIVE_HOLDS_AT_MOST: f64 = 60.0;
+/// H1 gives up room that it does not use only if that leaves it at most this part.
+const KEPT_AFTER_SPARING: f64 = 0.8;
+/// Before so many seconds, a collector that has cost nothing may only not have run yet.
+const WATCHED_BEFORE_SPARING: f64 = 3.0;
 
 /// The sizes that H1 may have, in bytes.
 #[derive(Clone, Copy, Debug)]
@@ -69,7 +74,7 @@ struct Trial {
 
 /// Decides when H1 moves: once staying has lost as much time as the move costs. So it follows a new
 /// phase soon, and a small gain only if that lasts. Undoing a move that never paid doubles the wait
-/// for its like.
+/// for its like. Until then, a cache that does not fit gets at once what H1 does not use.
 pub struct Controller {
     rule: Rule,
     bounds: Bounds,
@@ -82,6 +87,8 @@ pub struct Controller {
     /// How many times its price a move waits for: one down, and one up.
     patience: [f64; 2],
     trial: Option<Trial>,
+    /// Whether every move so far has only given up room that H1 did not use.
+    is_beginning: bool,
     marked_at: f64,
     live_holds: f64,
 }
@@ -98,6 +105,7 @@ impl Controller {
             regret: 0.0,
             patience: [1.0; 2],
             trial: None,
+            is_beginning: rule == Rule::LeastLoss,
             marked_at: 0.0,
             live_holds: LIVE_HOLDS_SECONDS,
         }
@@ -128,6 +136,11 @@ impl Controller {
         if let Some(trial) = &mut self.trial {
             trial.balance += seconds * self.losses.saving(now, trial.from, now.h1);
         }
+        if let Some(size) = self.spared(now) {
+            let step = self.move_to(size, Reason::Waits);
+            self.is_beginning = true;
+            return Some(step);
+        }
         let Some((size, pace)) = self.wish(now) else {
             self.regret *= (-seconds / REGRET_LASTS_SECONDS).exp();
             return self.doubts_live(now).then_some(Step::Mark);
@@ -141,9 +154,25 @@ impl Controller {
 
     /// Where the rule wants H1, and the part of that move's price which each second loses.
     fn wish(&self, now: &Signals) -> Option<(f64, f64)> {
+        self.rule.wish(&self.losses, now, self.h1, self.sizes(now))
+    }
+
+    /// The least H1 at which the collector loses hardly more than at the first size. That size is
+    /// only a guess, and the cache gains from each byte in every later scan.
+    fn spared(&self, now: &Signals) -> Option<f64> {
+        let at_first = self.losses.to_h1_at(now, self.bounds.first);
+        let is_safe = |&size: &f64| self.losses.to_h1_at(now, size) - at_first < LEAST_SAVING;
+        let size = self.sizes(now).find(is_safe)?;
+        let may_spare = self.is_beginning && now.seconds >= WATCHED_BEFORE_SPARING;
+        let is_wanted = self.losses.cache_wants_room(now) && size <= KEPT_AFTER_SPARING * self.h1;
+        (may_spare && is_wanted).then_some(size)
+    }
+
+    /// The sizes to choose from, in ascending order.
+    fn sizes(&self, now: &Signals) -> impl Iterator<Item = f64> {
         let (least, most) = self.choices(now).into_inner();
-        let sizes = (0..).map(|count| least + f64::from(count) * self.bounds.region);
-        self.rule.wish(&self.losses, now, self.h1, sizes.take_while(|&size| size <= most))
+        let region = self.bounds.region;
+        (0..).map(move |count| least + f64::from(count) * region).take_while(move |&it| it <= most)
     }
 
     fn choices(&self, now: &Signals) -> RangeInclusive<f64> {
@@ -182,7 +211,7 @@ impl Controller {
             *patience = if balance < 0.0 { MOST_PATIENCE.min(2.0 * *patience) } else { 1.0 };
         }
         self.trial = Some(Trial { from, balance: -price(from, size) });
-        (self.regret, self.live_holds) = (0.0, LIVE_HOLDS_SECONDS);
+        (self.regret, self.live_holds, self.is_beginning) = (0.0, LIVE_HOLDS_SECONDS, false);
         self.losses.rescale(&self.previous, size);
         Step::Move(size, reason)
     }

@@ -4,7 +4,7 @@ use super::losses::{Losses, price};
 use super::signals::Signals;
 
 /// The least saving that counts. A smaller share of the time is within the noise of the sensors.
-const LEAST_SAVING: f64 = 0.01;
+pub(super) const LEAST_SAVING: f64 = 0.01;
 
 // The paper gives no thresholds. Collections are for each second, and faults are 4 KiB pages.
 const FEW_COLLECTIONS: f64 = 1.0;

@@ -51,6 +51,17 @@ fn dr2_grows_while_a_cache_outgrows_it_unless_the_collector_would_lose_more() {
 }
 
 #[test]
+fn a_cache_that_does_not_fit_gets_the_unused_heap_at_once() {
+    let light = Phase { scans: 200.0 * MIB, ..SCAN };
+    let moves = job(8000.0, &[light]).moving(Rule::default()).moves;
+    let (seconds, size) = moves[0];
+    assert!(seconds < 4.0 && size < BOUNDS.first / 2.0, "{moves:?}");
+    let busy = Phase { scans: light.scans, ..SHUFFLE };
+    let moves = job(8000.0, &[busy]).moving(Rule::default()).moves;
+    assert!(moves.iter().all(|it| it.1 > BOUNDS.first), "{moves:?}");
+}
+
+#[test]
 fn alternating_phases_beat_every_fixed_split_and_the_papers_rule() {
     let phases = [SCAN, SHUFFLE].repeat(4);
     let job = job(2800.0, &phases);
