@@ -84,6 +84,7 @@ def main(arguments):
     if is_ours:
         report = {"blocks_mapped": script.get("blocks", 4), "bytes_held": 6 * 10**7}
         report["blocks_refused"] = script.get("refused", {})
+        report["buckets"] = {"default": {"bytes_peak": report["bytes_held"]}}
         sizes = {"dr1_bytes": 512 << 20, "dr2_bytes": 200 << 20}
         move = {"moved_to": 256 << 20, "reason": "waits"} if moves else {}
         report["history"] = {"driver": [{"seconds": 1, **sizes}, {"seconds": 2, **sizes, **move}]}

@@ -8,13 +8,14 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from bench import study
 from bench.checkout import ROOT, TERACACHE
-from bench.race import BenchError, caps, machine, probe, results
+from bench.race import BenchError, caps, contestants, machine, probe, results
 from tests.processes import COUNTS_CACHED_PAGES, run, succeeded
 
 pytestmark = pytest.mark.usefixtures("quick_start")
@@ -152,6 +153,23 @@ def test_contestants_can_be_left_out(spark):
     raced = [run["contestant"] for run in spark.runs("race")]
     assert raced == ["TeraCache", "MEMORY_AND_DISK", "MEMORY_AND_DISK_SER"]
     assert "Left out: OFF_HEAP, limit, uncapped." in output
+
+
+def test_teracache_can_race_against_itself_alone(spark):
+    rivals = ["hybrid", "OFF_HEAP", "MEMORY_AND_DISK_SER", "DISK_ONLY", "recomputing", "uncapped"]
+    output = succeeded(spark.strings("--quick", *(f"--without={it}" for it in rivals))).stdout
+    assert [run["contestant"] for run in spark.runs("race")] == ["TeraCache", "TeraCache, uncapped"]
+    assert "A task filled at least 0.20 GB/s" in output
+
+
+@pytest.mark.parametrize(
+    ("ratio", "roles"), [(8, ["uncapped", "limit"]), (10, ["limit"]), (14, [])]
+)
+def test_the_uncapped_references_are_those_that_fit_the_machine(ratio, roles):
+    saved = results.load(SAVED)
+    conditions = replace(saved.conditions, ram=23 << 30, dram=1 << 30, ratio=ratio)
+    references = contestants.references(replace(saved, conditions=conditions))
+    assert [one.role for one in references] == roles
 
 
 @pytest.mark.parametrize("job", [["--workload", "strings"], ["--", "job.py"]])

@@ -5,6 +5,7 @@ import math
 import os
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -107,6 +108,14 @@ def test_only_its_own_files_and_its_inputs_are_dropped(work, files):
         own = written(scratch / "own", 9)
         trimmed(pid, scratch, 0, files[:1])
         assert cached([own, *files]) == [1, 0, 1, 1, 1]
+
+
+def test_the_cost_of_dropping_does_not_put_off_the_next_look(work, files, monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(time, "thread_time", lambda: clock[0])
+    monkeypatch.setattr(page_cache, "drop_from", lambda *_: clock.__setitem__(0, clock[0] + 1))
+    with contestant(work) as pid:
+        assert Watcher(pid, work, (), 0).look() <= 0.04 and clock == [len(files)]
 
 
 def test_a_contestant_that_has_ended_takes_nothing(work):

@@ -30,6 +30,7 @@ ON_DEVICE, RECOMPUTING, LIMIT_NAME = "heap on the device", "recomputing", "TeraC
 # What `--without` takes, and the names that it leaves out.
 OPTIONAL = {
     **{name: [name] for name in (OFF_HEAP, "MEMORY_AND_DISK_SER", "DISK_ONLY", RECOMPUTING)},
+    HYBRID: ["MEMORY_AND_DISK", "Spark alone"],
     "device": [ON_DEVICE],
     UNCAPPED: ["MEMORY_ONLY, uncapped", "Spark alone, uncapped"],
     LIMIT: [LIMIT_NAME],
@@ -211,16 +212,16 @@ def _rivals(comparison: Comparison) -> list[Contestant]:
 
 
 def references(comparison: Comparison) -> list[Contestant]:
-    """The uncapped contestants. There are none if the machine cannot hold the data."""
-    data = comparison.conditions.data
-    heap = min(2.5 * data + GIB, 0.7 * comparison.conditions.ram)
-    if heap < _least_heap_for_all(comparison):
-        return []
+    """Those of the two uncapped contestants whose data the machine can hold."""
+    conditions = comparison.conditions
+    room = 0.7 * conditions.ram
+    heap = min(2.5 * conditions.data + GIB, room)
     name = "MEMORY_ONLY" if comparison.workload.takes_level else "Spark alone"
-    return [
-        Contestant(f"{name}, uncapped", UNCAPPED, "MEMORY_ONLY", heap, ROOMY),
-        _teracache(comparison, LIMIT_NAME, LIMIT),
-    ]
+    spark = Contestant(f"{name}, uncapped", UNCAPPED, "MEMORY_ONLY", heap, ROOMY)
+    if heap >= _least_heap_for_all(comparison):
+        return [spark, _teracache(comparison, LIMIT_NAME, LIMIT)]
+    fits = _capacity(comparison) + conditions.dram <= room
+    return [_teracache(comparison, LIMIT_NAME, LIMIT)] if fits else []
 
 
 def of(comparison: Comparison) -> list[Contestant]:

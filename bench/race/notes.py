@@ -21,6 +21,8 @@ from bench.race.summary import Standing, dissenters, standings
 
 # A peak above this share of the DRAM is pointed out.
 OVER_THE_CAP = 1.02
+# How often `Sampler.scala` looks at each task.
+SAMPLES_IN_A_SECOND = 10
 
 
 def hardware(it: Conditions) -> str:
@@ -83,6 +85,10 @@ def _cache_notes(comparison: Comparison, field: dict[str, Standing]) -> list[str
     if only_scans and held > ours.dr2_bytes:
         read = median(run.bytes_read for run in field[OURS].runs) / ours.passes
         lines.append(f"A pass read {read / (held - ours.dr2_bytes):.2f} times what does not fit.")
+    copying = median(run.samples.get("serialization", 0) for run in field[OURS].runs)
+    if only_scans and held and copying:
+        rate = held / 1e9 / (copying / SAMPLES_IN_A_SECOND)
+        lines.append(f"A task filled at least {rate:.2f} GB/s, by its time in the library.")
     if SMALL_PAGES in field:
         small, usual = (
             median(run.total - run.fill for run in field[it].runs) for it in (SMALL_PAGES, OURS)
@@ -90,8 +96,9 @@ def _cache_notes(comparison: Comparison, field: dict[str, Standing]) -> list[str
         lines.append(f"Without huge pages, the passes take {small / usual:.2f} times as long.")
     if comparison.conditions.without:
         lines.append(f"Left out: {', '.join(comparison.conditions.without)}.")
-    if not contestants.references(comparison):
-        lines.append("The machine has too little memory for the uncapped references.")
+    if len(references := contestants.references(comparison)) < 2:
+        missing = "Spark uncapped" if references else "the uncapped references"
+        lines.append(f"The machine has too little memory for {missing}.")
     return lines
 
 

@@ -21,17 +21,20 @@ GONE = (FileNotFoundError, ProcessLookupError, PermissionError, ValueError)
 
 
 class _Chore:
-    """Work that is done every so often, but takes no more than a share of one core."""
+    """Work that is done every so often, but takes no more than a share of one core.
 
-    def __init__(self, work: Callable[[], None], seconds: float, share: float) -> None:
+    It may return CPU seconds that do not count towards that share.
+    """
+
+    def __init__(self, work: Callable[[], float | None], seconds: float, share: float) -> None:
         self._work, self._seconds, self._share = work, seconds, share
         self.due = 0.0
 
     def do_if_due(self) -> None:
         if time.monotonic() >= self.due:
             began = time.thread_time()
-            self._work()
-            pause = max(self._seconds, (time.thread_time() - began) / self._share)
+            exempt = self._work() or 0
+            pause = max(self._seconds, (time.thread_time() - began - exempt) / self._share)
             self.due = time.monotonic() + pause
 
 
@@ -65,20 +68,26 @@ class Watcher:
         # Memory may go from the heap to the page cache meanwhile, and must not count twice.
         self.peak = max(self.peak, min(before, self._own_bytes()) + self._nameless + named)
 
-    def trim(self) -> None:
+    def trim(self) -> float:
         """Keeps the open files, and then those that were written first.
 
         A job reads its files in a cycle, so no choice would serve it better. A file that is kept
         counts as if all of it were in memory, which spares a look at its pages.
+
+        Returns the CPU seconds of the dropping, which the kernel would spend under any cap. A pause
+        for them would let a fast reader run far over the limit.
         """
         files, opened = self._files(), self._open_files()
         room = self._limit - self._own_bytes() - self._nameless
         room -= sum(stat.st_size for name, stat in files.items() if name in opened)
-        for name in sorted(files.keys() - opened, key=lambda it: (files[it].st_mtime_ns, it)):
+        closed = sorted(files.keys() - opened, key=lambda it: (files[it].st_mtime_ns, it))
+        began = time.thread_time()
+        for name in closed:
             if files[name].st_size > room:
                 with contextlib.suppress(*GONE):
                     page_cache.drop_from(Path(name), int(max(0, room)))
             room -= files[name].st_size
+        return time.thread_time() - began
 
     def _session(self) -> Iterator[Path]:
         for name in filter(str.isdigit, os.listdir("/proc")):
