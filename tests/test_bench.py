@@ -156,7 +156,7 @@ def test_contestants_can_be_left_out(spark):
 
 
 def test_teracache_can_race_against_itself_alone(spark):
-    rivals = ["hybrid", "OFF_HEAP", "MEMORY_AND_DISK_SER", "DISK_ONLY", "recomputing", "uncapped"]
+    rivals = [name for name in contestants.OPTIONAL if name != "limit"]
     output = succeeded(spark.strings("--quick", *(f"--without={it}" for it in rivals))).stdout
     assert [run["contestant"] for run in spark.runs("race")] == ["TeraCache", "TeraCache, uncapped"]
     assert "A task filled at least 0.20 GB/s" in output
