@@ -90,6 +90,9 @@ $(CONNECT_CLIENT): tests/frames/requirements.txt | $(VENV)/installed
 	$(VENV)/bin/pip install --quiet --no-deps --upgrade --target $(@D) --requirement $<
 	touch $@
 
+.tools/java-11:
+	micromamba create --yes --quiet --prefix $(CURDIR)/$@ --channel conda-forge openjdk=11
+
 runnable: files $(VENV)/installed $(SPARK)
 
 programs: runnable
@@ -118,7 +121,7 @@ test: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) ## Run the tests,
 	cargo build --locked --profile test --package agent --features controls
 	$(VENV)/bin/python -m pytest
 
-test-slow: suites-3.5 suites-4.3 $(CONNECT_CLIENT)
+test-slow: suites-3.5 suites-4.3 $(CONNECT_CLIENT) .tools/java-11
 test-slow: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) $(OTHER_PYSPARKS) ## Run the tests that `make test` leaves out for time
 	$(VENV)/bin/python -m pytest -m slow
 

@@ -139,6 +139,15 @@ def cluster_home(work, spark=None):
     return {"SPARK_HOME": home, "SPARK_SCALA_VERSION": "2.13"}
 
 
+def launched(master, *settings, jvm=None):
+    """The settings with which executors would be launched."""
+    class_path = f"{PLUGIN}:{PROGRAMS}:{spark_submit().parent.parent}/jars/*"
+    command = [(jvm or default_jvm()).tool("java"), QUICK_START, "-cp", class_path]
+    command += [f"-Dspark.{setting}" for setting in [f"master={master}", *settings]]
+    lines = succeeded(run([*command, "io.teracache.tests.Launching"])).stdout.splitlines()
+    return dict(line.split("=", 1) for line in lines)
+
+
 def report_of(work, process, name):
     """The report of a case, which must have passed."""
     assert f"CASE {name} ok" in process.stdout, process.stdout + process.stderr[-6000:]

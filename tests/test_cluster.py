@@ -20,6 +20,7 @@ from tests.processes import (
     awaited,
     background,
     cluster_home,
+    launched,
     report_of,
     run,
     spark_cases,
@@ -113,15 +114,6 @@ def test_executors_on_jdk_21_need_only_the_jar(work, jvm, named):
     assert report_of(work, process, "plain")["blocks_mapped"] == 4
 
 
-def launched(master, *settings, jvm=None):
-    """The settings with which executors would be launched."""
-    class_path = f"{PLUGIN}:{PROGRAMS}:{spark_submit().parent.parent}/jars/*"
-    command = [(jvm or default_jvm()).tool("java"), QUICK_START, "-cp", class_path]
-    command += [f"-Dspark.{setting}" for setting in [f"master={master}", *settings]]
-    lines = succeeded(run([*command, "io.teracache.tests.Launching"])).stdout.splitlines()
-    return dict(line.split("=", 1) for line in lines)
-
-
 def dram_in_mib(settings):
     return int(settings[OPTIONS].rpartition("-Dteracache.dram=")[2].split()[0]) >> 20
 
@@ -153,6 +145,7 @@ def test_on_kubernetes_the_heap_outlasts_the_entry_point(work):
     [
         ("teracache.dram=4g", "raise spark.executor.memoryOverhead"),
         ("executor.defaultJavaOptions=-XX:+UseParallelGC", "-XX:+UseParallelGC conflicts"),
+        ("executor.defaultJavaOptions=-XX:+UseZGC -Da", '"spark.executor.defaultJavaOptions=-Da"'),
     ],
 )
 def test_executors_that_could_have_no_h2_keep_their_options(setting, remedy):

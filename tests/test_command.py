@@ -1,5 +1,7 @@
 """`teracache submit` and `teracache conf`, with a spark-submit that prints its arguments."""
 
+import shlex
+
 import pytest
 
 from bench.checkout import ROOT, TERACACHE
@@ -101,6 +103,90 @@ def test_the_users_own_options_are_kept(teracache, work):
 )
 def test_a_conflict_is_refused_by_name(teracache, options, named):
     refused(teracache("submit", *SIZES, "--", *options, "job.jar"), named)
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ("--driver-memory 8g", ["--driver-memory 8g", "--dram 2g"]),
+        ("--driver-memory 600m -c spark.teracache.split=1g", ["--driver-memory 600m", "split"]),
+        (
+            "--master yarn --executor-memory 1200m -c spark.executor.memoryOverhead=400",
+            ["--executor-memory 1200m", "memoryOverhead=400", "--dram 2g", "848m"],
+        ),
+        ("--driver-java-options '-Xmn1g -XX:+UseZGC'", ["-Xmn1g", "-XX:+UseZGC"]),
+    ],
+)
+def test_options_that_cannot_both_hold_are_named_together(teracache, options, named):
+    refused(teracache("submit", *SIZES, "--", *shlex.split(options), "job.jar"), *named)
+
+
+@pytest.mark.parametrize(
+    ("options", "dram", "heap"),
+    [
+        ("--master local --driver-memory 2g", "2432m", "1968m"),
+        ("--master local --driver-memory 1g -c spark.driver.memoryOverhead=1024", "2g", "1g"),
+        ("--master yarn --executor-memory 20g", "22g", "20g"),
+        (
+            "--master yarn --executor-memory 2g -c spark.executor.memoryOverheadFactor=.5",
+            "3g",
+            "2g",
+        ),
+        ("--master yarn --executor-memory 2g -c spark.memory.offHeap.size=4g", "2432m", "1968m"),
+        (
+            "--master yarn --executor-memory 2g -c spark.memory.offHeap.size=4g"
+            " -c spark.memory.offHeap.enabled=true -c spark.executor.pyspark.memory=1g",
+            "7552m",
+            "2g",
+        ),
+    ],
+)
+def test_without_dram_the_budget_is_the_jobs_own_memory(teracache, options, dram, heap):
+    lines = settings(teracache("conf", "--capacity", "64m", "--", *options.split()))
+    assert lines["spark.teracache.dram"] == dram
+    assert not any(key.endswith((".memory", ".memoryOverhead")) for key in lines)
+    mib = int(heap[:-1]) << 10 * heap.endswith("g")
+    assert f"-XX:MaxHeapSize={mib + 64}m" in " ".join(lines.values()).split()
+
+
+def test_a_jobs_memory_wins_over_the_budget_of_the_defaults(teracache, work):
+    (work / "conf/spark-defaults.conf").write_text(teracache("conf", *SIZES).stdout)
+    lines = settings(teracache("conf", "--", "--master", "yarn", "--executor-memory", "8g"))
+    assert lines["spark.teracache.dram"] == "9g"
+    assert lines["spark.executor.extraJavaOptions"].count("-Dteracache.dram=") == 1
+
+
+def test_a_heap_within_dram_is_kept_and_the_overhead_makes_up_the_rest(teracache):
+    lines = settings(teracache("conf", *SIZES, "--", "--master=yarn", "--executor-memory=1200m"))
+    assert "spark.executor.memory" not in lines and lines["spark.executor.memoryOverhead"] == "848m"
+
+
+def test_a_platforms_collector_is_kept_and_the_way_to_objects_is_named(teracache, work):
+    options = "-XX:+UseParallelGC -XX:InitiatingHeapOccupancyPercent=70 -Dx='a b'"
+    defaults = f"spark.executor.defaultJavaOptions {options}\nspark.master yarn"
+    (work / "conf/spark-defaults.conf").write_text(defaults)
+    process = teracache("conf", *SIZES)
+    assert settings(process)["spark.executor.extraJavaOptions"] == ""
+    remedy = shlex.split(process.stderr.partition("objects too, add")[2])
+    lines = settings(teracache("conf", *SIZES, "--", *remedy))
+    assert "-Dx=a b" in remedy[1] and "-XX:+UseG1GC" in lines["spark.executor.extraJavaOptions"]
+
+
+def test_a_jar_in_the_image_takes_the_place_of_the_clients(teracache):
+    job = ["--master", "k8s://c", "--deploy-mode", "cluster"]
+    jars = ["--jars", "a.jar,local:///opt/teracache-spark-4.0.jar"]
+    lines = settings(teracache("conf", *SIZES, "--", *job, *jars))
+    assert "spark.jars" not in lines and str(PLUGIN) not in " ".join(lines.values())
+    assert lines["spark.executor.extraClassPath"] == "/opt/teracache-spark-4.0.jar"
+
+
+def test_dir_takes_the_home_and_a_list(teracache, work):
+    (work / "a,b").mkdir()
+    for given, meant in [("~/one, two,", f"{work}/conf/one,{work}/two"), ("a,b", f"{work}/a,b")]:
+        process = teracache("submit", *SIZES, f"--dir={given}", "--", "j.jar", HOME=work / "conf")
+        assert f"spark.teracache.dir={meant}" in succeeded(process).stdout.splitlines()
+    assert (work / "conf/one").is_dir() and (work / "two").is_dir()
+    refused(teracache("jvm-flags", "--dir", "x,y"), "one directory")
 
 
 def test_an_extra_properties_file_is_read_and_wins_over_the_first(teracache, work):

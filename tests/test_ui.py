@@ -57,9 +57,9 @@ def live(module_work, request):
 def check_tab(page):
     rdds = {name: rest for _, name, *rest in page.tables["rdds"]}
     assert rdds[NAME][0] == "4" and re.fullmatch(r"20\.\d MiB", rdds[NAME][1])
-    assert rdds[NAME][2] == "100%" and rdds["lent"][0] == "0"
+    assert rdds[NAME][2] == "100%" and "lent" in [row[1] for row in page.tables["past-rdds"]]
     assert not any("onerror" in attributes for _, attributes in page.tags)
-    ((reason, blocks, _, remedy),) = page.tables["refusals"]
+    ((_, _, blocks, reason, remedy),) = page.tables["refusals"]
     assert (reason, blocks) == ("holds_reference", "1") and "cache plain data" in remedy
     waiting = {rdd.split()[1]: reason for rdd, _, reason, _ in page.tables["waiting"]}
     assert waiting == {"lent": "shared", "leaked": "referenced"}
@@ -69,6 +69,11 @@ def check_tab(page):
 
 def test_the_live_tab(live):
     check_tab(live.tab)
+    assert list(live.tab.tables)[:3] == ["verdict", "refusals", "executors"]
+    ((*figures, refused),), ((name, *own),) = map(live.tab.tables.get, ["verdict", "executors"])
+    assert (name, own[:6], refused) == ("driver", figures, "1") and figures[2].endswith("MiB")
+    ((rdd, size, *_),) = live.tab.tables["refusals"]
+    assert rdd.endswith(" soft") and size.endswith("B")
     named, default = live.tab.tables["buckets"]
     assert named[0] == BUCKET and named[4:8] == ["32.0 MiB", "32.0 MiB", "4", "0"]
     assert all(re.fullmatch(r"5\.\d MiB", size) for size in named[8:]) and default[4] == "32.0 MiB"
@@ -86,6 +91,8 @@ def test_the_metrics_are_the_figures_of_the_report(live):
     gauges = dict(re.findall(r"TeraCachePlugin_(\w+)_Value\S* (\d+)", live.metrics))
     for name in ["blocks_mapped", "bytes_held", "bytes_waiting", "dr1_bytes"]:
         assert int(gauges[name]) == live.report[name] > 0
+    assert 20 << 20 < int(gauges["bytes_read_from_dram"]) < live.report["bytes_read_from_dram"]
+    assert {"bytes_read_from_disk", "millis_waited"} <= gauges.keys() & live.report.keys()
     rdd = live.report["rdds"][0]
     assert int(gauges[f"rdd_{rdd['id']}_bytes_resident"]) == rdd["bytes"]
     for name, value in live.report["buckets"][BUCKET].items():

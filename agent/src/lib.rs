@@ -5,6 +5,7 @@
 //! | Module | Its job |
 //! |---|---|
 //! | `spaces` | this JVM's pool and its two spaces |
+//! | `container` | the memory that this JVM really has |
 //! | `paging` | keeps the file's pages within DR2, and reads ahead |
 //! | `gc` | all that follows or drives G1: the size of H1, pauses, marking cycles and trials |
 //! | `split` | divides the DRAM between H1 and DR2 |
@@ -15,6 +16,7 @@
 //! | `jni` | the entry points |
 
 mod byte_block;
+mod container;
 mod content;
 mod errors;
 mod frames;

@@ -22,15 +22,15 @@ pub fn free_space(dir: &Path) -> std::io::Result<Size> {
     Ok(Size::mib((disk.f_bavail * disk.f_frsize) >> 20))
 }
 
-/// Checks a budget and a directory for a JVM that will run here. Creates the directory, if only its
+/// Checks a budget and directories for a JVM that will run here. Creates a directory, if only its
 /// last part is missing.
-pub fn check(budget: &Budget, dir: Option<&str>) -> Result<()> {
+pub fn check(budget: &Budget, dirs: &[String]) -> Result<()> {
     let (dram, ram) = (budget.dram, Size::mib(ram().0 >> 20));
     ensure!(dram <= ram, "--dram {dram} is more than this machine has; give at most {ram}");
     if let Some(limit) = container().filter(|&limit| limit < dram) {
         eprintln!("teracache: --dram {dram} is more than this container's limit of {limit}");
     }
-    dir.map_or(Ok(()), |dir| check_dir(Path::new(dir), budget.capacity))
+    dirs.iter().try_for_each(|dir| check_dir(Path::new(dir), budget.capacity))
 }
 
 fn check_dir(dir: &Path, capacity: Option<Size>) -> Result<()> {

@@ -5,7 +5,9 @@ mod bench;
 mod doctor;
 mod install;
 mod java;
+mod jvm_settings;
 mod machine;
+mod memory;
 mod plan;
 mod profile;
 mod request;
@@ -13,7 +15,7 @@ mod settings;
 mod simulate;
 mod spark_job;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use request::Request;
 use spark_job::{SparkJob, Target};
@@ -39,6 +41,9 @@ enum Command {
     Conf {
         #[command(flatten)]
         request: Request,
+        /// For the Python module: print the settings, and the options that give them, as JSON
+        #[arg(long, hide = true)]
+        json: bool,
         /// Options of spark-submit to take into account, such as --master
         #[arg(last = true, value_name = "SPARK_SUBMIT_OPTIONS")]
         spark: Vec<OsString>,
@@ -80,9 +85,9 @@ impl Launch {
         let target = Target::of(&job).unwrap_or(Target::Driver);
         let plan = self.request.resolve(&job, target)?;
         if target == Target::Driver {
-            machine::check(&plan.budget, plan.dir.as_deref())?;
+            machine::check(plan.budget(), &plan.dirs)?;
         }
-        let arguments = job.arguments_with(&settings::for_job(&plan, &job, target)?);
+        let arguments = job.arguments_with(&settings::for_job(&plan, &job)?);
         let error = std::process::Command::new(&program).args(arguments).exec();
         Err(error).with_context(|| format!("cannot run {}", program.display()))
     }
@@ -111,18 +116,25 @@ fn run(command: Command) -> Result<()> {
         Command::SparkShell(launch) => launch.exec("spark-shell"),
         Command::Pyspark(launch) => launch.exec("pyspark"),
         Command::SparkSql(launch) => launch.exec("spark-sql"),
-        Command::Conf { request, spark } => {
+        Command::Conf { request, json, spark } => {
             let job = SparkJob::read(spark)?;
             let target = Target::of(&job).unwrap_or(Target::Both);
-            for (key, value) in settings::for_job(&request.resolve(&job, target)?, &job, target)? {
+            let settings = settings::for_job(&request.resolve(&job, target)?, &job)?;
+            if json {
+                let options = job.options_for(&settings);
+                let both = serde_json::json!({"settings": settings, "options": options});
+                return Ok(writeln!(out, "{both}")?);
+            }
+            for (key, value) in settings {
                 writeln!(out, "{key} {}", value.replace('\\', r"\\").replace('\n', r"\n"))?;
             }
             Ok(())
         }
         Command::JvmFlags(request) => {
             let plan = request.resolve(&SparkJob::default(), Target::Driver)?;
-            let mut options = java::options_without_spark(&plan.budget);
-            options.extend(plan.dir.map(|dir| format!("-Dteracache.dir={dir}")));
+            ensure!(plan.dirs.len() < 2, "one JVM has one cache file; give --dir one directory");
+            let mut options = java::options_without_spark(plan.budget());
+            options.extend(plan.dirs.iter().map(|dir| format!("-Dteracache.dir={dir}")));
             Ok(writeln!(out, "{}", options.join(" "))?)
         }
         Command::Doctor(request) => {

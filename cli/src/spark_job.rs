@@ -26,8 +26,10 @@ const SWITCHES: [&str; 11] = [
 ];
 
 /// Options that stand for a setting, and win over `--conf`.
-const SHORTHANDS: [(&str, &str); 6] = [
+const SHORTHANDS: [(&str, &str); 8] = [
     ("--master", "spark.master"),
+    ("--remote", "spark.remote"),
+    ("--deploy-mode", "spark.submit.deployMode"),
     ("--driver-memory", "spark.driver.memory"),
     ("--driver-java-options", "spark.driver.extraJavaOptions"),
     ("--driver-class-path", "spark.driver.extraClassPath"),
@@ -65,10 +67,20 @@ pub enum Target {
 impl Target {
     /// The JVMs that run the job's tasks, if it names a master.
     pub fn of(job: &SparkJob) -> Option<Target> {
-        let master = job.get("spark.master").map(|given| given.value.clone());
+        let connect = job.get("spark.remote").filter(|it| it.value.starts_with("local"));
+        let master = connect.or(job.get("spark.master")).map(|given| given.value.clone());
         let master = master.or_else(|| install::variable("MASTER"))?;
         let is_local = master == "local" || master.starts_with("local[");
         Some(if is_local { Target::Driver } else { Target::Executors })
+    }
+
+    /// The names of those JVMs in Spark's settings.
+    pub fn roles(self) -> &'static [&'static str] {
+        match self {
+            Target::Driver => &["driver"],
+            Target::Executors => &["executor"],
+            Target::Both => &["driver", "executor"],
+        }
     }
 }
 
@@ -126,21 +138,32 @@ impl SparkJob {
         self.settings.get(key)
     }
 
+    /// Whether a setting is this word, in any case.
+    pub fn is(&self, key: &str, word: &str) -> bool {
+        self.get(key).is_some_and(|it| it.value.trim().eq_ignore_ascii_case(word))
+    }
+
     /// All keys, with their values.
     pub fn settings(&self) -> impl Iterator<Item = (&str, &str)> {
         self.settings.iter().map(|(key, given)| (key.as_str(), given.value.as_str()))
     }
 
-    /// The user's arguments, unchanged, with options added that make `settings` win.
-    pub fn arguments_with(&self, settings: &[(String, String)]) -> Vec<OsString> {
-        let mut added: Vec<OsString> = vec![];
+    /// The options that make `settings` win, if they follow the user's own.
+    pub fn options_for(&self, settings: &[(String, String)]) -> Vec<String> {
+        let mut added = vec![];
         for (key, value) in settings {
             // A shorthand alone would not do: `local-cluster` ignores `--executor-memory`.
-            added.extend(["--conf".into(), format!("{key}={value}").into()]);
+            added.extend(["--conf".into(), format!("{key}={value}")]);
             if let Some((name, _)) = self.shorthands.iter().find(|(_, setting)| setting == key) {
-                added.extend([name.into(), value.into()]);
+                added.extend([name.to_string(), value.clone()]);
             }
         }
+        added
+    }
+
+    /// The user's arguments, unchanged, with those options added.
+    pub fn arguments_with(&self, settings: &[(String, String)]) -> Vec<OsString> {
+        let added = self.options_for(settings).into_iter().map(OsString::from);
         let (options, application) = self.arguments.split_at(self.options);
         options.iter().cloned().chain(added).chain(application.iter().cloned()).collect()
     }

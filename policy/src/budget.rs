@@ -145,15 +145,29 @@ impl Budget {
         objects: Option<Size>,
         split: Split,
     ) -> Result<Budget, BudgetError> {
+        Budget::within(dram, None, capacity, objects, split)
+    }
+
+    /// The same, for a job that has sized its own Java `heap`. A moving H1 never exceeds that: the
+    /// job has set the rest of `dram` aside, for off-heap memory or for Python.
+    pub fn within(
+        dram: Size,
+        heap: Option<Size>,
+        capacity: Option<Size>,
+        objects: Option<Size>,
+        split: Split,
+    ) -> Result<Budget, BudgetError> {
+        let heap = heap.map_or(dram, |heap| heap.max(SMALLEST_H1));
         let h1 = match split {
             _ if dram.0 < 2 * SMALLEST_H1.0 => return Err(BudgetError::DramTooSmall(dram)),
-            Split::Moving(_) => Size(dram.0 / 2),
+            Split::Moving(_) => Size(dram.0 / 2).min(heap),
             Split::Fixed(h1) if h1 < SMALLEST_H1 => return Err(BudgetError::SplitTooSmall(h1)),
             Split::Fixed(h1) if h1 >= dram => return Err(BudgetError::SplitTooLarge(h1, dram)),
             Split::Fixed(h1) => h1,
         };
         check_capacity(capacity)?;
-        let most_h1 = if matches!(split, Split::Fixed(_)) { h1 } else { h1_room(dram).max(h1) };
+        let most_h1 =
+            if matches!(split, Split::Fixed(_)) { h1 } else { h1_room(dram).clamp(h1, heap) };
         let objects = match objects {
             Some(size) if size < SMALLEST_CAPACITY || size > MOST_OBJECTS => {
                 return Err(BudgetError::ObjectsOutOfRange(size));
@@ -166,10 +180,18 @@ impl Budget {
         let whole = |size: Size| Size(size.0 / region * region);
         let (h1, capacity, objects) = (whole(h1), capacity.map(whole), whole(objects));
         let (largest_h1, rule) = match split {
-            Split::Moving(rule) => (whole(largest_h1(dram, h1, objects)), Some(rule)),
+            Split::Moving(rule) => (whole(largest_h1(dram, h1, objects).min(heap)), Some(rule)),
             Split::Fixed(_) => (h1, None),
         };
         Ok(Budget { dram, h1, largest_h1, rule, capacity, objects, region: Size(region) })
+    }
+
+    /// The first and the largest H1 of a JVM whose options were made for another budget than `dram`.
+    /// It has `reserved` so much for its Java heap, of which H1 may take at most `heap`.
+    pub fn refit_h1(dram: Size, heap: Size, reserved: Size, moves: bool) -> RangeInclusive<Size> {
+        let most = Budget::plain_heap(dram, reserved).min(heap).max(SMALLEST_H1);
+        let first = if moves { Size(dram.0 / 2).clamp(SMALLEST_H1, most) } else { most };
+        first..=most
     }
 
     /// The DRAM to use in local mode beside a Java heap that the user has sized.

@@ -3,6 +3,7 @@
 
 use crate::budget::{Budget, Split};
 use crate::size::Size;
+use itertools::Itertools;
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
@@ -46,6 +47,29 @@ pub struct Conflict {
     pub option: String,
     /// What it conflicts with.
     pub reason: &'static str,
+}
+
+/// All the flags of one setting that the object space cannot live with.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", .all.iter().join("; "))]
+pub struct Conflicts {
+    all: Vec<Conflict>,
+    /// The setting's other options.
+    rest: Vec<String>,
+}
+
+impl Conflicts {
+    /// Whether the options choose another collector than G1.
+    pub fn has_collector(&self) -> bool {
+        self.all.iter().any(|it| it.reason == NEEDS_G1)
+    }
+
+    /// The conflicts, and the value of the setting `key` that has none.
+    pub fn with_remedy(&self, key: &str) -> String {
+        let quoted = |it: &String| if it.contains(' ') { format!("'{it}'") } else { it.clone() };
+        let rest = self.rest.iter().map(quoted).join(" ");
+        format!("{self}; to cache RDDs of objects too, add --conf \"{key}={rest}\"")
+    }
 }
 
 const NEEDS_G1: &str = "objects are cached only under the G1 collector";
@@ -185,6 +209,13 @@ pub fn check_option(option: &str, budget: &Budget) -> Result<(), Conflict> {
         None => return Ok(()),
     };
     Err(Conflict { option: option.into(), reason })
+}
+
+/// Checks all the JVM options of one setting.
+pub fn check_options(options: &[String], budget: &Budget) -> Result<(), Conflicts> {
+    let (rest, all): (Vec<_>, Vec<_>) =
+        options.iter().map(|it| check_option(it, budget).map(|()| it.clone())).partition_result();
+    if all.is_empty() { Ok(()) } else { Err(Conflicts { all, rest }) }
 }
 
 /// Checks the flags of a running JVM. `value` gives `None` for one that this JVM does not have.

@@ -97,7 +97,8 @@ const ALL: &[Setting] = &[
         name: "dir",
         kind: Kind::Path,
         default: "one of Spark's local directories",
-        help: "The directory for the cache file. Its last part is created if it is missing.",
+        help: "The directory for the cache file, or [several](clusters.md#disks) with commas. Its \
+               last part is created if it is missing.",
     },
     Setting {
         name: "dataframes",

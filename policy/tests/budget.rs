@@ -38,6 +38,26 @@ fn auto_gives_h1_half_and_a_fixed_split_is_honoured() {
 }
 
 #[test]
+fn h1_stays_within_the_heap_that_a_job_has_asked_for() {
+    let sizes = |heap| {
+        let budget = Budget::within(Size::gib(8), Some(heap), None, None, Split::default());
+        budget.map(|it| (it.h1, it.largest_h1)).unwrap()
+    };
+    assert_eq!(sizes(Size::gib(6)), (Size::gib(4), Size::gib(6)));
+    assert_eq!(sizes(Size::gib(2)), (Size::gib(2), Size::gib(2)));
+    assert_eq!(sizes(Size::gib(64)).1, budget("8g", "", "auto").unwrap().largest_h1);
+}
+
+#[test]
+fn h1_is_fitted_to_another_budget_than_it_was_launched_for() {
+    let refit = |heap, moves| Budget::refit_h1(Size::gib(2), heap, Size::gib(20), moves);
+    let room = Budget::plain_heap(Size::gib(2), Size::gib(20));
+    assert_eq!(refit(Size::gib(7), true), Size::gib(1)..=room);
+    assert_eq!(refit(Size::gib(7), false), room..=room);
+    assert_eq!(refit(Size::mib(512), true), Size::mib(512)..=Size::mib(512));
+}
+
+#[test]
 fn objects_keep_compressed_oops_until_the_user_asks_for_more() {
     for (dram, capacity) in [("2g", ""), ("2g", "16t"), ("8g", "28g"), ("16g", ""), ("32g", "1t")] {
         let budget = budget(dram, capacity, "auto").unwrap();

@@ -30,6 +30,12 @@ fn version_2_takes_the_lowest_limit_on_the_way_up() {
 }
 
 #[test]
+fn version_2_keeps_under_the_limit_at_which_the_kernel_throttles() {
+    let with = |high| limit("0::/\n", V2, &[("memory.max", "2147483648\n"), ("memory.high", high)]);
+    assert_eq!(["1073741824\n", "max\n"].map(with), [1, 2].map(|it| Some(Size::gib(it))));
+}
+
+#[test]
 fn version_1_is_found_where_a_container_sees_only_its_own_part() {
     let groups = "5:cpu:/docker/a\n4:memory:/docker/a\n0::/\n";
     let limits = [("memory/memory.limit_in_bytes", "3221225472\n"), ("cpu/memory.max", "1\n")];

@@ -1,7 +1,8 @@
 """TeraCache for PySpark: `configure` gives a session its settings."""
 
+import json
 import os
-import re
+import shlex
 import subprocess
 import warnings
 from typing import Any, TypeVar
@@ -11,6 +12,11 @@ from teracache._command import COMMAND, environment
 __all__ = ["configure"]
 
 Builder = TypeVar("Builder", bound=Any)
+
+_SUBMIT_ARGS = "PYSPARK_SUBMIT_ARGS"
+_APPLICATION = "pyspark-shell"
+# The user's own value of that variable, by the value that we have given it.
+_users_own: dict[str, str] = {}
 
 
 def configure(
@@ -26,30 +32,49 @@ def configure(
 
     The arguments are the options of `teracache submit`, such as `dram="4g"`. Call it after the
     builder's own `config` calls, so that their lists and JVM options are merged with ours, and
-    before the first session of this Python process starts.
+    before the first session of this Python process starts. `PYSPARK_SUBMIT_ARGS` is merged too,
+    and gets our options.
 
     Raises `ValueError` for a bad size or a conflicting setting, and `RuntimeError` if it is too
     late.
     """
+    remote = builder._options.get("spark.remote", os.environ.get("SPARK_REMOTE", ""))
+    if remote.startswith("sc://"):
+        remedy = "start that server with `teracache submit`"
+        warnings.warn(f"teracache: a client cannot set up {remote}; {remedy}", stacklevel=2)
+        return builder
+    variable = os.environ.get(_SUBMIT_ARGS, "")
+    variable = _users_own.get(variable, variable)
+    words = shlex.split(variable)
+    end = words.index(_APPLICATION) if _APPLICATION in words else len(words)
     given = {"dram": dram, "capacity": capacity, "objects": objects, "split": split, "dir": dir}
-    command = [str(COMMAND), "conf"]
+    command = [str(COMMAND), "conf", "--json"]
     command += [f"--{name}={value}" for name, value in given.items() if value is not None]
-    command += ["--", *(f"--conf={key}={value}" for key, value in builder._options.items())]
+    command += ["--", *_in_sparks_order(builder._options, words[:end])]
     done = subprocess.run(command, env=environment(), capture_output=True, text=True)
     if done.returncode:
         raise ValueError(done.stderr.strip())
     for line in done.stderr.splitlines():
         warnings.warn(line, stacklevel=2)
-    pairs = (line.split(" ", 1) for line in done.stdout.splitlines())
-    settings = {key: _unescape(value) for key, value in pairs}
+    answer = json.loads(done.stdout)
+    settings = dict(answer["settings"])
     _check_not_too_late(settings)
+    if words:
+        # PySpark puts this variable after the builder's settings, where it would undo ours.
+        os.environ[_SUBMIT_ARGS] = shlex.join([*words[:end], *answer["options"], *words[end:]])
+        _users_own[os.environ[_SUBMIT_ARGS]] = variable
     for key, value in settings.items():
         builder = builder.config(key, value)
     return builder
 
 
-def _unescape(value: str) -> str:
-    return re.sub(r"\\(.)", lambda escape: "\n" if escape[1] == "n" else escape[1], value)
+def _in_sparks_order(settings: dict[str, Any], options: list[str]) -> list[str]:
+    """The options of spark-submit win at the JVM's start, and the builder's settings later."""
+    as_options = {key: f"--conf={key}={value}" for key, value in settings.items()}
+    early = [option for key, option in as_options.items() if key.startswith("spark.driver.")]
+    late = [option for option in as_options.values() if option not in early]
+    master = [f"--master={settings['spark.master']}"] if "spark.master" in settings else []
+    return [*early, *options, *late, *master]
 
 
 def _check_not_too_late(settings: dict[str, str]) -> None:

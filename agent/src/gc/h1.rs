@@ -2,6 +2,7 @@
 //! flags needs that even if it never gets an object space. Confined by Java threads, one at a time.
 
 use super::{cycles, exit};
+use crate::container;
 use crate::errors::{Error, Result};
 use jni::JNIEnv;
 use jvm_bridge::hotspot::{Anchor, Jvmti, Reserve, Sizer, Tables};
@@ -19,6 +20,8 @@ pub struct H1 {
     pub reserve: Reserve,
     pub anchor: Anchor,
     pub sizer: Sizer,
+    /// The budget, if the JVM's options give one.
+    pub dram: Option<Size>,
     /// The size of H1 at the start, and the most that the JVM lets it take.
     pub first: usize,
     pub most: usize,
@@ -58,6 +61,37 @@ fn young_part(h1: usize, reserve: &Reserve) -> u64 {
     young_percent(Size(h1 as u64), Size(reserve.bytes() as u64))
 }
 
+/// The size of the reserve, and the first size of H1, for a JVM whose options ask for a reserve of
+/// so many `bytes`. They differ from the options where the container does.
+fn sizes_for_objects(tables: &Tables, jvmti: Jvmti, bytes: usize) -> [usize; 2] {
+    let flag = |name| tables.flag(name).unwrap_or(0) as usize;
+    let (heap, moving) = (flag("MaxHeapSize"), jvmti.property::<usize>(H1_PROPERTY));
+    let most = heap.saturating_sub(bytes);
+    let is_other = |&given: &Size| container::profile().is_some() || container::dram(given) < given;
+    let Some(given) = jvmti.property(DRAM_PROPERTY).map(Size).filter(is_other) else {
+        return [bytes, moving.map_or(most, |first| first.min(most))];
+    };
+    let most = match container::profile() {
+        // A larger heap comes out of the reserve, which keeps some room for objects.
+        Some(profile) if moving.is_some() => (heap - bytes.min(heap / 8)).min(profile.heap.0 as _),
+        Some(profile) => most.min(profile.heap.0 as _),
+        None => most,
+    };
+    let [most, reserved] = [most, heap].map(|it| Size(it as u64));
+    let sizes = Budget::refit_h1(container::dram(given), most, reserved, moving.is_some());
+    let region = flag("G1HeapRegionSize").max(1);
+    let [first, most] = [sizes.start(), sizes.end()].map(|it| it.0 as usize / region * region);
+    [heap.saturating_sub(most), first]
+}
+
+/// The same for a JVM that will cache nothing, whose reserve is what exceeds the budget.
+fn sizes_for_plain_heap(tables: &Tables, dram: Option<Size>) -> [usize; 2] {
+    let flag = |name| Size(tables.flag(name).unwrap_or(0));
+    let reserved = flag("MaxHeapSize");
+    let heap = Budget::plain_heap(dram.unwrap_or(reserved), reserved).max(flag("InitialHeapSize"));
+    [reserved.0.saturating_sub(heap.0), heap.min(reserved).0].map(|it| it as usize)
+}
+
 impl H1 {
     pub fn get() -> Option<&'static H1> {
         H1.get()
@@ -89,16 +123,12 @@ impl H1 {
         check_running(anchor == Anchor::Pin, |name| tables.flag(name))?;
         // Environments hear of a pause in the order in which they were made.
         let (of_reserve, jvmti, has_the_budget) = (jvmti(env)?, jvmti(env)?, bytes.is_none());
-        let bytes = bytes.unwrap_or_else(|| {
-            let flag = |name| Size(tables.flag(name).unwrap_or(0));
-            let reserved = flag("MaxHeapSize");
-            let dram = jvmti.property(DRAM_PROPERTY).map_or(reserved, Size);
-            let heap = Budget::plain_heap(dram, reserved).max(flag("InitialHeapSize"));
-            reserved.0.saturating_sub(heap.0) as usize
-        });
+        let dram = jvmti.property(DRAM_PROPERTY).map(Size).map(container::dram);
+        let sizes @ [_, given] = match bytes {
+            Some(bytes) => sizes_for_objects(&tables, jvmti, bytes),
+            None => sizes_for_plain_heap(&tables, dram),
+        };
         let heap = tables.flag("MaxHeapSize").unwrap_or(0) as usize;
-        let given = jvmti.property(H1_PROPERTY).filter(|_| !has_the_budget).unwrap_or(usize::MAX);
-        let sizes = [bytes, given.min(heap.saturating_sub(bytes))];
         let reserve =
             Reserve::take((&tables, of_reserve), env, sizes, jdk.is_some(), exit::vm_dies)?;
         let sizer = Sizer::probe(&tables, &reserve)?;
@@ -118,6 +148,7 @@ impl H1 {
             anchor,
             tells_its_size,
             sizer,
+            dram,
             first,
             most,
             aim,

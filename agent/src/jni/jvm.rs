@@ -3,6 +3,7 @@
 use super::layouts::{self, READING, STATISTICS, Statistics};
 use super::policy_calls;
 use super::values::{longs, strings, text};
+use crate::container::{self, Profile};
 use crate::errors::Error;
 use crate::gc::h1::{self, H1};
 use crate::gc::{collector, cycles, pauses};
@@ -35,12 +36,21 @@ natives! {
         Ok(env.new_string(answer)?)
     }
 
+    fn setProfile(_, dram: jlong, heap: jlong) {
+        container::set_profile(Profile { dram: Size(dram as u64), heap: Size(heap as u64) });
+        Ok(())
+    }
+
     fn confine(env, reserve: jlong) {
         H1::confine(env, reserve as usize, collector::start)
     }
 
     fn reservedBytes(_) -> jlong {
         Ok(H1::require()?.reserve.bytes() as jlong)
+    }
+
+    fn firstH1Bytes(_) -> jlong {
+        Ok(H1::require()?.first as jlong)
     }
 
     fn reserveIsFree(_) -> jboolean {
@@ -73,6 +83,7 @@ natives! {
             usage: spaces::usage(pool),
             objects: spaces::usage_by_objects(pool),
             disk: pool.file().disk_bytes().unwrap_or(0),
+            traffic: pager::get().map(|it| it.traffic()).unwrap_or_default(),
             cycles: cycles::begun(),
             pauses: pauses::ended().0,
             counts: pauses::counts().unwrap_or_default(),

@@ -2,6 +2,7 @@
 //! asks for a layout's names, and finds each position by name. Called by Java threads.
 
 use crate::gc::pauses::Counts;
+use crate::paging::pager::Traffic;
 use crate::split::history::Reading;
 use jni::sys::jlong;
 use jvm_bridge::{Progress, Refusal, Treatment};
@@ -54,6 +55,7 @@ pub struct Statistics {
     /// The same of the object space, if it has a lower limit of its own.
     pub objects: Option<SpaceUsage>,
     pub disk: u64,
+    pub traffic: Traffic,
     pub cycles: u64,
     pub pauses: u64,
     pub counts: Counts,
@@ -70,6 +72,8 @@ pub const STATISTICS: Row<Statistics> = &[
     ("object_limit_bytes", |it| it.objects.unwrap_or(it.usage).capacity),
     ("object_room_bytes", |it| it.objects.unwrap_or(it.usage).room()),
     ("disk_bytes", |it| it.disk),
+    ("read_bytes", |it| it.traffic.read as u64),
+    ("fetched_bytes", |it| it.traffic.fetched as u64),
     ("cycles", |it| it.cycles),
     ("pauses", |it| it.pauses),
     ("verified_pauses", |it| it.counts.verified),

@@ -44,6 +44,7 @@ pub struct Pager {
 }
 
 /// What has gone through the pager, in bytes.
+#[derive(Default)]
 pub struct Traffic {
     /// The cache's size.
     pub held: usize,

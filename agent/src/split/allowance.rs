@@ -4,7 +4,6 @@
 
 use crate::errors::Result;
 use crate::gc::h1::H1;
-use policy::flags::DRAM_PROPERTY;
 use policy::{Budget, Size};
 use procfs::process::Process;
 use region_heap::lock;
@@ -52,7 +51,7 @@ fn spare(h1: &H1, dram: usize) -> Result<i64> {
 impl Allowance {
     /// Whether the copier's tables may grow to `bytes`. It may wait for another copier.
     pub fn grant(&mut self, h1: &H1, bytes: usize) -> Result<bool> {
-        let dram = h1.jvmti.property(DRAM_PROPERTY).unwrap_or(usize::MAX / 4);
+        let dram = h1.dram.map_or(usize::MAX / 4, |it| it.0 as usize);
         let more = bytes.saturating_sub(self.granted);
         let is_granted = bytes <= dram / SMALL_DIVISOR
             || spare(h1, dram)? - (dram / PLENTY_DIVISOR) as i64 >= more as i64

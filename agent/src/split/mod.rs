@@ -2,6 +2,7 @@
 //! JVM's anonymous memory leaves. Its thread is unknown to the JVM. Any thread may call the rest.
 
 pub mod allowance;
+mod children;
 pub mod history;
 mod sensors;
 
@@ -9,10 +10,10 @@ use crate::errors::Result;
 use crate::gc::h1::{self, H1};
 use crate::gc::{collector, exit};
 use crate::paging::pager::{self, Pager};
-use crate::{spaces, threads};
-use policy::flags::{DR2_PROPERTY, DRAM_PROPERTY, SPLIT_PROPERTY};
+use crate::{container, spaces, threads};
+use policy::flags::{DR2_PROPERTY, SPLIT_PROPERTY};
 use policy::split::{Bounds, Controller, Signals, Step};
-use policy::{Budget, Size, Split, container};
+use policy::{Budget, Size, Split};
 use sensors::Sensors;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -37,7 +38,7 @@ pub fn ask_for(bytes: u64) {
 
 /// Starts the pager and the thread, as far as the JVM's options call for them.
 pub fn start(h1: &'static H1) -> Result<()> {
-    let Some(dram) = h1.jvmti.property(DRAM_PROPERTY).map(Size) else {
+    let Some(dram) = h1.dram else {
         let capacity = spaces::pool()?.capacity();
         let dr2 = h1.jvmti.property(DR2_PROPERTY).filter(|&dr2| dr2 < capacity);
         return dr2.map_or(Ok(()), |dr2| pager::start(dr2).map(drop));
@@ -52,12 +53,11 @@ pub fn start(h1: &'static H1) -> Result<()> {
 
 /// Starts the pager and the thread for a Java heap that stays as it is, unless they run already.
 pub fn start_beside_users_heap(dram: Size) -> Result<()> {
-    if pager::get().is_some() { Ok(()) } else { divide(dram, None, None) }
+    if pager::get().is_some() { Ok(()) } else { divide(container::dram(dram), None, None) }
 }
 
 fn divide(dram: Size, h1: Option<&'static H1>, controller: Option<Controller>) -> Result<()> {
-    let limit = container::limit(|path| std::fs::read_to_string(path).ok());
-    let (dram, sensors) = (limit.map_or(dram, |limit| limit.min(dram)), Sensors::new()?);
+    let sensors = Sensors::new()?;
     let pager =
         pager::start(Budget::dr2_beside(dram, Size(sensors.anonymous_bytes()?)).0 as usize)?;
     let (size, promise, considered) = (h1.map_or(0, |h1| h1.first), None, None);
@@ -89,6 +89,7 @@ impl Divider {
     }
 
     fn look(&mut self) -> Result<()> {
+        self.sensors.look_at_children();
         self.fit_dr2()?;
         self.sensors.look_at_readers(self.pager);
         if allowance::is_short() {

@@ -1,6 +1,7 @@
 //! Reads what the kernel, the collector and the pager know of this process. Used by one thread,
 //! which the JVM does not know.
 
+use super::children::Children;
 use crate::gc::{collector, cycles, pauses};
 use crate::paging::pager::{self, Pager};
 use policy::split::Signals;
@@ -22,6 +23,7 @@ pub struct Sensors {
     started: Instant,
     /// Page tables, and a Java heap in shared memory, as of the last reading.
     other_bytes: u64,
+    children: Children,
     /// The threads whose CPU time counts, and whether each is the pager's.
     workers: BTreeMap<i32, (Task, bool)>,
     found_at: Option<Instant>,
@@ -33,15 +35,31 @@ pub struct Sensors {
 impl Sensors {
     pub fn new() -> ProcResult<Sensors> {
         let (process, now) = (Process::myself()?, Instant::now());
-        let (other_bytes, workers, found_at, looks, stall) = Default::default();
+        let (other_bytes, children, workers, found_at, looks, stall) = Default::default();
         let (started, looked_at) = (now, now);
-        Ok(Sensors { process, started, other_bytes, workers, found_at, looked_at, looks, stall })
+        Ok(Sensors {
+            process,
+            started,
+            other_bytes,
+            children,
+            workers,
+            found_at,
+            looked_at,
+            looks,
+            stall,
+        })
     }
 
-    /// The DRAM that the kernel cannot take back: H1's touched pages, and the JVM's own needs.
+    /// The DRAM that the kernel cannot take back: H1's touched pages, the JVM's own needs, and its
+    /// child processes.
     pub fn anonymous_bytes(&self) -> ProcResult<u64> {
         let pages = self.process.statm()?;
-        Ok(pages.resident.saturating_sub(pages.shared) * procfs::page_size() + self.other_bytes)
+        let own = pages.resident.saturating_sub(pages.shared) * procfs::page_size();
+        Ok(own + self.other_bytes + self.children.bytes())
+    }
+
+    pub fn look_at_children(&mut self) {
+        self.children.look();
     }
 
     /// Samples whether readers are waiting for the disk. Timing each wait would miss the page

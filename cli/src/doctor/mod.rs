@@ -33,7 +33,7 @@ pub fn run(plan: &Plan, job: &SparkJob, out: &mut impl Write) -> Result<()> {
         };
         writeln!(out, "{verdict:8}{subject:13}{text}")
     };
-    let (jvm, budget) = (software::jvm(), &plan.budget);
+    let (jvm, budget) = (software::jvm(), plan.budget());
     let has_jvm = matches!(jvm, Finding::Fit(_));
     say("JVM", jvm)?;
     say("Spark", software::spark())?;
@@ -67,8 +67,8 @@ pub fn run(plan: &Plan, job: &SparkJob, out: &mut impl Write) -> Result<()> {
 
 /// Where the cache file may be.
 fn directories(plan: &Plan, job: &SparkJob) -> Vec<PathBuf> {
-    if let Some(dir) = &plan.dir {
-        return vec![dir.into()];
+    if !plan.dirs.is_empty() {
+        return plan.dirs.iter().map(PathBuf::from).collect();
     }
     let local =
         variable("SPARK_LOCAL_DIRS").or(job.get("spark.local.dir").map(|it| it.value.clone()));

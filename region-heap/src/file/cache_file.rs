@@ -11,13 +11,15 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 /// File systems that cannot back the heap, by `statfs` magic number. The first two keep their data
-/// in DRAM. The others need new disk space for every write, so none can be reserved ahead.
-const UNFIT: [(u32, &str); 5] = [
+/// in DRAM. The next three need new disk space for every write, so none can be reserved ahead. On
+/// the last, `sync_file_range` does not reach the real file, and would hide a failed write-back.
+const UNFIT: [(u32, &str); 6] = [
     (0x0102_1994, "tmpfs"),
     (0x8584_58f6, "ramfs"),
     (0x9123_683e, "btrfs"),
     (0x2fc1_2fc1, "ZFS"),
     (0xca45_1a4e, "bcachefs"),
+    (0x794c_7630, "overlayfs"),
 ];
 
 /// Why a directory cannot hold the cache file.
@@ -27,7 +29,10 @@ pub enum OpenError {
     #[error("cannot create the cache file in {0}: {1}; choose a writable directory that exists")]
     Create(PathBuf, io::Error),
     /// The file system is of a kind that cannot work.
-    #[error("{0} is on {1}, which cannot hold the cache; choose a directory on ext4 or XFS")]
+    #[error(
+        "{0} is on {1}, which cannot hold the cache; choose a directory on ext4 or XFS, which in \
+         a container is a mounted volume"
+    )]
     Unfit(PathBuf, &'static str),
     /// Space cannot be reserved or returned.
     #[error("cannot reserve disk space in {0}: {1}; choose a directory on ext4 or XFS with room")]

@@ -249,7 +249,11 @@ pub(crate) fn resident_pages(first: *mut u8, scratch: &mut [u8]) -> usize {
 /// Whether a fault on a file reads a whole huge page where that is advised. That takes Linux 5.18,
 /// built with transparent huge pages, and a process that has not switched them off.
 fn faults_read_huge_pages() -> bool {
-    kernel_version() >= Some((5, 18))
+    // The kernel's huge page is what one page of page table entries maps. With pages of 64 KiB that
+    // is 512 MiB, which no fault must read.
+    let kernels_huge_page = page_size() * (page_size() / size_of::<u64>());
+    kernels_huge_page == HUGE_PAGE
+        && kernel_version() >= Some((5, 18))
         && MmapMut::map_anon(page_size())
             .and_then(|it| it.advise(memmap2::Advice::HugePage))
             .is_ok()

@@ -4,9 +4,10 @@
 mod advisor;
 mod peers;
 
+use crate::container;
 use crate::errors::{Error, Result};
 use policy::jobs::{self, Advisor, Eviction, Profile, ProfileError};
-use policy::{Budget, Size, container, flags, settings};
+use policy::{Budget, Size, flags, settings};
 use procfs::{Current, Meminfo};
 use region_heap::lock;
 use serde::Deserialize;
@@ -32,15 +33,18 @@ enum Question {
     Settings {
         settings: Settings,
     },
-    /// The JVM options for a container of so many bytes, that go before `options`. The sizes are
-    /// as the user wrote them.
+    /// The JVM options for a container of so many bytes, in which the job has asked for a Java
+    /// `heap` and `off_heap` memory. They go before `options`, which are by their settings. The
+    /// other sizes are as the user wrote them.
     Options {
         container: u64,
+        heap: u64,
+        off_heap: u64,
         dram: Option<String>,
         capacity: Option<String>,
         objects: Option<String>,
         split: Option<String>,
-        options: Vec<String>,
+        options: BTreeMap<String, Vec<String>>,
     },
     /// The budget and the capacity for the byte space alone, in an executor's `container`, or else
     /// on this machine beside a Java `heap`. A capacity of 0 follows the disk.
@@ -103,27 +107,40 @@ fn policy(eviction: Option<String>) -> &'static dyn Eviction {
 fn reply(question: Question) -> Answer {
     Ok(match question {
         Question::Settings { settings } => json!(settings::check(pairs(&settings))?),
-        Question::Options { container, dram, capacity, objects, split, options } => {
-            let budget = Budget::with_objects(
-                dram.map_or(Ok(Size(container)), |it| it.parse())?,
+        Question::Options {
+            container,
+            heap,
+            off_heap,
+            dram,
+            capacity,
+            objects,
+            split,
+            options,
+        } => {
+            let dram: Option<Size> = dram.map(|it| it.parse()).transpose()?;
+            // A budget that the user has given may be larger than the job's own sizes.
+            let beside = dram.map_or(0, |dram| dram.0.saturating_sub(off_heap));
+            let budget = Budget::within(
+                dram.unwrap_or(Size(container)),
+                Some(Budget::plain_heap(Size(beside), Size(beside)).max(Size(heap))),
                 capacity.map(|it| it.parse()).transpose()?,
                 objects.map(|it| it.parse()).transpose()?,
                 split.map(|it| it.parse()).transpose()?.unwrap_or_default(),
-            )?;
-            options.iter().try_for_each(|option| flags::check_option(option, &budget))?;
+            )
+            .map_err(|error| format!("{error}; see spark.teracache.*"))?;
+            for (key, options) in options {
+                flags::check_options(&options, &budget).map_err(|it| it.with_remedy(&key))?;
+            }
             json!(flags::for_budget(&budget))
         }
         Question::ByteSizes { container, heap, dram, capacity } => {
             let available = match container {
                 Some(bytes) => Size(bytes),
-                None => {
-                    let limit = container::limit(|path| std::fs::read_to_string(path).ok());
-                    Budget::default_dram_beside(
-                        Size(heap),
-                        Size(Meminfo::current()?.mem_total),
-                        limit,
-                    )
-                }
+                None => Budget::default_dram_beside(
+                    Size(heap),
+                    Size(Meminfo::current()?.mem_total),
+                    container::limit(),
+                ),
             };
             let [dram, capacity] = [dram, capacity].map(|it| it.map(|it| it.parse()).transpose());
             let (dram, capacity) = (dram?.unwrap_or(available), capacity?);

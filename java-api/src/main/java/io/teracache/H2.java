@@ -62,15 +62,16 @@ public final class H2 {
 
   /**
    * The most that the ordinary Java heap may take. Until {@link #confine} or {@link #start}, {@link
-   * Runtime#maxMemory} adds the limit for objects.
+   * Runtime#maxMemory} adds the limit for objects. A container's lower limit counts from then on.
    */
   public static long h1Bytes() {
-    return HeapSize.WHOLE - objectLimit();
+    return HeapSize.WHOLE - HeapSize.reserve().orElseGet(H2::objectLimit);
   }
 
   /** The size of the ordinary Java heap at the start. */
   public static long firstH1Bytes() {
-    return Math.min(h1Bytes(), Long.getLong(H1_PROPERTY, Long.MAX_VALUE));
+    return HeapSize.firstH1()
+        .orElseGet(() -> Math.min(h1Bytes(), Long.getLong(H1_PROPERTY, Long.MAX_VALUE)));
   }
 
   /** Whether the ordinary Java heap shrinks and grows while the program runs. */

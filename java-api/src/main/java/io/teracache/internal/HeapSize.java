@@ -4,6 +4,7 @@ import io.teracache.UnavailableException;
 import java.io.IOException;
 import java.io.InputStream;
 import java.util.List;
+import java.util.OptionalLong;
 import org.objectweb.asm.ClassReader;
 import org.objectweb.asm.ClassVisitor;
 import org.objectweb.asm.ClassWriter;
@@ -22,12 +23,22 @@ public final class HeapSize {
   private static final String BEAN = "sun.management.MemoryImpl";
   private static final String USAGE = "java/lang/management/MemoryUsage";
 
-  private static boolean wasTried;
+  private static volatile boolean wasTried;
 
   private HeapSize() {}
 
   /** Has {@link #WHOLE} read. */
   static void noteWhole() {}
+
+  /** The size of the reserve, once it has been taken. */
+  public static OptionalLong reserve() {
+    return wasTried ? OptionalLong.of(Native.reservedBytes()) : OptionalLong.empty();
+  }
+
+  /** The first size of H1, from then on. */
+  public static OptionalLong firstH1() {
+    return wasTried ? OptionalLong.of(Native.firstH1Bytes()) : OptionalLong.empty();
+  }
 
   /** Changes the bean, once the reserve has been taken. */
   public static synchronized void leaveOutReserve() {

@@ -23,10 +23,15 @@ public final class Native {
   /** Answers a question of {@code agent/src/jni/policy_calls/}. Both are JSON. */
   public static native String ask(String question);
 
+  /** Gives the budget and the largest heap of this executor's resource profile. */
+  static native void setProfile(long dram, long heap);
+
   /** Checks the JVM and takes the reserve, unless that has been done. One thread at a time. */
   public static native void confine(long reserve) throws UnavailableException;
 
   static native long reservedBytes();
+
+  static native long firstH1Bytes();
 
   /** Whether the reserve costs next to nothing while it is unused. */
   static native boolean reserveIsFree();

@@ -19,6 +19,15 @@ public final class ThisJvm {
   }
 
   /**
+   * Has this JVM keep to another budget than that of its options, with a Java heap of at most
+   * {@code heap}. It has to come before H2 is started.
+   */
+  public static synchronized void setProfile(long dram, long heap) throws UnavailableException {
+    NativeLibrary.load();
+    Native.setProfile(dram, heap);
+  }
+
+  /**
    * For a JVM that has TeraCache's options and will cache nothing: has the Java heap take what the
    * budget allows, and no more. Returns that size.
    */

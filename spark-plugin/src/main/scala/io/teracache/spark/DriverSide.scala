@@ -3,7 +3,7 @@ package io.teracache.spark
 import io.teracache.{H2, UnavailableException}
 import io.teracache.spark.base.Log.log
 import io.teracache.spark.base._
-import io.teracache.spark.monitoring.{Display, Overview}
+import io.teracache.spark.monitoring.{Display, Overview, RddSize}
 import io.teracache.spark.peers.{PeerRanker, ReadsOf}
 import io.teracache.spark.planning.{Measurements, Planner, StepsOf}
 import io.teracache.spark.start.{
@@ -12,11 +12,13 @@ import io.teracache.spark.start.{
   FrameFormat,
   PlainSpark,
   Prerequisites,
+  ProfileOf,
   Spaces
 }
 import io.teracache.spark.store.{BucketOfRdd, LabelOfRdd, Labels, NumberOfExecutors, OrderOfRdds}
 import org.apache.spark.{SparkConf, SparkContext, SparkException}
 import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}
+import org.apache.spark.memory.SparkMemory
 import org.apache.spark.rdd.RDD
 import org.apache.spark.scheduler.{JobHook, SparkListenerBlockManagerAdded}
 import org.apache.spark.storage.memory.SparkInternals
@@ -30,7 +32,7 @@ private final class DriverSide extends DriverPlugin {
   @volatile private var ranker = Option.empty[PeerRanker]
   @volatile private var excluded = Set.empty[String]
   private val buckets = new LatestRdds[String]
-  private val overview = new Overview(nameOf, () => planner.flatMap(_.figures))
+  private val overview = new Overview(nameOf, () => planner.flatMap(_.figures), sizeOf)
   private val measurements = new Measurements(overview.sample)
 
   private def rdd(id: Int): Option[RDD[_]] = {
@@ -40,6 +42,9 @@ private final class DriverSide extends DriverPlugin {
 
   private def nameOf(id: Int): Option[String] =
     rdd(id).map(it => Option(it.name).getOrElse(it.toString))
+
+  private def sizeOf(id: Int): Option[RddSize] =
+    spark.flatMap(SparkInternals.storedSize(_, id)).map(it => RddSize(it._1, it._2))
 
   override def init(sc: SparkContext, context: PluginContext): java.util.Map[String, String] = {
     // This is the live configuration. No executor has read it yet, nor, from Spark 4.0 on, the
@@ -78,6 +83,9 @@ private final class DriverSide extends DriverPlugin {
       val least =
         executors.map(it => it.h1.getOrElse(it.memory)).foldLeft(H2.firstH1Bytes)(_.min(_))
       conf.set(ExecutorSettings.SparksHeap, least.toString)
+      for (less <- SparkMemory.lessReserved(least)) {
+        conf.setIfMissing(SparkMemory.ReservedKey, less.toString)
+      }
       if (!sc.isLocal) Spaces.confineHeap()
     }
     if (isOff) ExecutorSide.Off
@@ -111,6 +119,7 @@ private final class DriverSide extends DriverPlugin {
   }
 
   private def prepare(executors: ExecutorSettings, conf: SparkConf): Unit = {
+    executors.fitToVolume()
     executors.addOptions()
     executors.fitToManager()
     for (capacity <- executors.shownCapacity; dram <- executors.dram) {
@@ -137,6 +146,7 @@ private final class DriverSide extends DriverPlugin {
     case BucketOfRdd(id, bucket) =>
       buckets(id) = bucket
       null
+    case ProfileOf(id)     => spark.fold(Map.empty[String, String])(SparkInternals.profileOf(_, id))
     case OrderOfRdds       => planner.flatMap(_.order())
     case NumberOfExecutors => Int.box(spark.fold(1)(SparkInternals.executors))
     case reads: ReadsOf    => ranker.map(_.answer(reads)).getOrElse((Nil, Long.MaxValue / 2))

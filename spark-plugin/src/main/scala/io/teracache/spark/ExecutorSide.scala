@@ -9,7 +9,7 @@ import io.teracache.spark.base.Log.log
 import io.teracache.spark.monitoring.MetricsSender
 import io.teracache.spark.peers.Peers
 import io.teracache.spark.planning.RecordProbe
-import io.teracache.spark.start.{CannotRun, PlainSpark, Prerequisites, Spaces}
+import io.teracache.spark.start.{CannotRun, Container, PlainSpark, Prerequisites, ProfileOf, Spaces}
 import io.teracache.spark.store._
 import org.apache.spark.{SparkEnv, SparkException, TaskContext, TaskFailedReason}
 import org.apache.spark.api.plugin.{ExecutorPlugin, PluginContext}
@@ -25,14 +25,23 @@ private final class ExecutorSide extends ExecutorPlugin {
 
   override def init(context: PluginContext, extra: java.util.Map[String, String]): Unit =
     if (Settings.isSwitchedOff(context.conf)) PlainSpark.prepareExecutor(SparkEnv.get)
-    else if (extra.get(ExecutorSide.Verdict) == ExecutorSide.Off) Spaces.confineHeap()
-    else {
+    else if (extra.get(ExecutorSide.Verdict) == ExecutorSide.Off) {
+      Spaces.confineExecutor(SparkEnv.get, profile(context))
+    } else {
       start(context, driverHasWarned = extra.get(ExecutorSide.Verdict) == ExecutorSide.BytesOnly)
     }
 
+  /** This executor's container, if a resource profile gives it other memory than the application's. */
+  private def profile(context: PluginContext): Option[Container] = {
+    val driver = new Driver(context)
+    val own =
+      if (driver.isThisJvm) None else driver.ask[Map[String, String]](ProfileOf(context.executorID))
+    own.filter(_.nonEmpty).map(settings => new Container(context.conf.clone.setAll(settings)))
+  }
+
   private def start(context: PluginContext, driverHasWarned: Boolean): Unit =
     try {
-      val spaces = Spaces.start(context.conf, context.executorID)
+      val spaces = Spaces.start(SparkEnv.get, context.executorID, profile(context))
       install(context, spaces)
       for (cause <- spaces.objects.left.toOption if !driverHasWarned) {
         log.warn(Prerequisites.bytesOnly(cause))
@@ -51,7 +60,7 @@ private final class ExecutorSide extends ExecutorPlugin {
     val (env, conf, driver) = (SparkEnv.get, context.conf, new Driver(context))
     val (objects, quotas) = (spaces.objects.toOption, Settings.quotas(conf))
     val store = new BlockStore(Policy.json.writeValueAsString(quotas), spaces.capacity)
-    val metrics = new MetricsRecorder(store, objects)
+    val metrics = new MetricsRecorder(store, objects, Savings.forThisJvm(conf))
     val order = new RddOrder(driver, store, quotas.nonEmpty || Settings.Use.get(conf).isDefined)
     val (dropper, probe) = (new BlockDropper(env, store), new RecordProbe(context, metrics))
     val evictor = new Evictor(driver, store, order, dropper.drop)
@@ -63,9 +72,11 @@ private final class ExecutorSide extends ExecutorPlugin {
       hooks.install(guide)
       guide
     }
-    // Reads by other executors are counted where they are served.
-    def onRead(block: BlockId): Unit =
-      for (guide <- peers; id <- block.asRDDId if TaskContext.get() != null) guide.noteRead(id)
+    def onRead(block: BlockId): Unit = for (id <- block.asRDDId) {
+      metrics.read(id)
+      // Peers count a read by another executor there.
+      for (guide <- peers if TaskContext.get() != null) guide.noteRead(id)
+    }
     val takesFrames = !Settings.DataFrames.get(conf).contains("off")
     val memoryStore =
       new TeraCacheStore(env, objects, store, admission, dropper, probe, takesFrames, onRead)

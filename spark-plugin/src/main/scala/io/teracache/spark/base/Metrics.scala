@@ -59,9 +59,40 @@ private[spark] final case class BucketMetrics(
   ) ++ quota.map("quota_bytes" -> _) ++ share.map("share_bytes" -> _)
 }
 
-/** The blocks that were refused for one reason, and the name of one of them. */
-private[spark] final case class Refused(blocks: Long, example: String) {
-  def +(other: Refused): Refused = Refused(blocks + other.blocks, other.example)
+/** The blocks that were refused for one reason, the name of one of them, and how many of them were of
+  * each of the latest RDDs.
+  */
+private[spark] final case class Refused(blocks: Long, example: String, rdds: Map[Int, Long]) {
+  def +(other: Refused): Refused = {
+    val latest = Metrics.merge(rdds, other.rdds)(_ + _).toSeq.sorted.takeRight(Refused.MostRdds)
+    Refused(blocks + other.blocks, other.example, latest.toMap)
+  }
+}
+
+private[spark] object Refused {
+  private val MostRdds = 10
+}
+
+/** What tasks have read of H2, in bytes, and the time that this has cost and spared them. */
+private[spark] final case class Reads(
+    fromDram: Long = 0,
+    fromDisk: Long = 0,
+    waitedMillis: Long = 0,
+    sparedMillis: Long = 0
+) {
+  def +(other: Reads): Reads = Reads(
+    fromDram + other.fromDram,
+    fromDisk + other.fromDisk,
+    waitedMillis + other.waitedMillis,
+    sparedMillis + other.sparedMillis
+  )
+
+  def named: Seq[(String, Long)] = Seq(
+    "bytes_read_from_dram" -> fromDram,
+    "bytes_read_from_disk" -> fromDisk,
+    "millis_waited" -> waitedMillis,
+    "millis_saved_estimate" -> (sparedMillis - waitedMillis)
+  )
 }
 
 /** What has happened to H2 on one executor, or on several together. */
@@ -75,7 +106,8 @@ private[spark] final case class Totals(
     bytesMapped: Long = 0,
     bytesFreed: Long = 0,
     bytesPeak: Long = 0,
-    peers: Map[String, Long] = Map.empty
+    peers: Map[String, Long] = Map.empty,
+    reads: Reads = Reads()
 ) {
   def +(other: Totals): Totals = Totals(
     executors + other.executors,
@@ -87,7 +119,8 @@ private[spark] final case class Totals(
     bytesMapped + other.bytesMapped,
     bytesFreed + other.bytesFreed,
     bytesPeak + other.bytesPeak,
-    Metrics.merge(peers, other.peers)(_ + _)
+    Metrics.merge(peers, other.peers)(_ + _),
+    reads + other.reads
   )
 }
 
@@ -157,11 +190,12 @@ private[spark] final case class Metrics(
     "bytes_mapped" -> totals.bytesMapped,
     "bytes_freed" -> totals.bytesFreed,
     "bytes_held" -> now.held,
+    "bytes_peak" -> totals.bytesPeak,
     "bytes_waiting" -> now.waiting.values.sum,
     "capacity_bytes" -> now.capacity,
     "dr1_bytes" -> now.dr1,
     "dr2_bytes" -> now.dr2
-  )
+  ) ++ totals.reads.named
 }
 
 private[spark] object Metrics {

@@ -3,6 +3,7 @@ package io.teracache.spark.base
 import java.io.IOException
 import java.nio.file.{Files, Path}
 import java.util.Locale
+import java.util.regex.Matcher
 
 import io.teracache.UnavailableException
 import io.teracache.spark.base.SparkShim.Converters._
@@ -20,6 +21,13 @@ private[spark] object Settings {
   private def switch(name: String) = new Setting[Boolean](name, _.equalsIgnoreCase("true"))
   private def path(name: String) = new Setting[Path](name, Path.of(_))
 
+  /** A directory that exists may have a comma in its name. */
+  private def directories(list: String): Seq[Path] = {
+    val parts = if (Files.isDirectory(Path.of(list))) List(list) else list.split(',').toList
+    val home = Matcher.quoteReplacement(sys.env.getOrElse("HOME", sys.props("user.home")))
+    parts.map(_.trim).filter(_.nonEmpty).map(it => Path.of(it.replaceFirst("^~(?=/|$)", home)))
+  }
+
   val Enabled: Setting[String] = text("enabled")
   val Dram: Setting[String] = text("dram")
   val Capacity: Setting[String] = text("capacity")
@@ -32,7 +40,7 @@ private[spark] object Settings {
   val Use: Setting[Path] = path("profile.use")
   val IgnorePersist: Setting[Boolean] = switch("profile.ignorePersist")
   val Peers: Setting[String] = text("peers")
-  val Dir: Setting[Path] = path("dir")
+  val Dir: Setting[Seq[Path]] = new Setting("dir", directories)
   val Report: Setting[Path] = path("report")
   val Required: Setting[Boolean] = switch("required")
   val Verify: Setting[Boolean] = switch("verify")

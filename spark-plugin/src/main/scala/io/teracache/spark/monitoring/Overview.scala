@@ -7,23 +7,33 @@ import io.teracache.spark.base.{Metrics, MetricsUpdate, RddMetrics}
 /** An RDD that has had blocks in H2: its peak size, and its latest metrics from any executor. */
 private[spark] final case class KnownRdd(id: Int, name: String, peak: Long, sample: RddMetrics)
 
+/** The size that an RDD would have if all its partitions were cached. */
+private[spark] final case class RddSize(bytes: Long, partitions: Int)
+
+/** An RDD of which blocks were refused. It has a size only if some store has taken one. */
+private[spark] final case class RefusedRdd(name: String, size: Option[RddSize])
+
 /** The whole application at one moment. */
 private[spark] final case class Snapshot(
     metrics: Metrics,
     rdds: Seq[KnownRdd],
     histories: Map[String, History],
-    plan: Option[Map[String, Long]]
+    plan: Option[Map[String, Long]],
+    executors: Map[String, Metrics],
+    refusedRdds: Map[Int, RefusedRdd]
 )
 
 /** What the driver has heard from all executors. Any thread may call it. */
 private[spark] final class Overview(
     nameOf: Int => Option[String],
-    plan: () => Option[Map[String, Long]]
+    plan: () => Option[Map[String, Long]],
+    sizeOf: Int => Option[RddSize]
 ) {
   private var metrics = Map.empty[String, Metrics]
   private var histories = Map.empty[String, History]
   private var plannedInH2 = 0L
   private var lost = Set.empty[String]
+  private var refusedRdds = Map.empty[Int, RefusedRdd]
   private val rdds = mutable.TreeMap.empty[Int, KnownRdd]
 
   def note(latest: MetricsUpdate): Unit = synchronized {
@@ -32,12 +42,24 @@ private[spark] final class Overview(
     histories += id -> (before ++ latest.readings)
     val updated = metrics.getOrElse(id, Metrics()).after(latest)
     metrics += id -> (if (lost(id)) updated.past else updated)
+    refusedRdds ++= refusedIn(updated).filterNot(refusedRdds.contains).map(it => it -> describe(it))
     for ((rdd, held) <- latest.metrics.now.rdds if held.blocks > 0) {
       if (held.isPlanned && !rdds.contains(rdd)) plannedInH2 += 1
       // Its name is gone once it is unpersisted.
       val known = rdds.getOrElse(rdd, KnownRdd(rdd, nameOf(rdd).mkString, held.bytes, held))
       rdds(rdd) = known.copy(sample = held)
     }
+  }
+
+  private def refusedIn(metrics: Metrics) = metrics.totals.refused.values.flatMap(_.rdds.keys)
+
+  /** What Spark knows of a refused RDD, or last knew. */
+  private def describe(id: Int): RefusedRdd = {
+    val before = refusedRdds.get(id)
+    RefusedRdd(
+      nameOf(id).orElse(before.map(_.name)).mkString,
+      sizeOf(id).orElse(before.flatMap(_.size))
+    )
   }
 
   def sample(rdd: Int): Option[RddMetrics] = synchronized(rdds.get(rdd).map(_.sample))
@@ -60,7 +82,9 @@ private[spark] final class Overview(
         known.copy(name = nameOf(id).getOrElse(known.name), peak = known.peak.max(held.bytes))
     }
     rdds --= rdds.keys.toList.filterNot(sum.now.rdds.contains).dropRight(Overview.PastRdds)
-    Snapshot(sum, rdds.values.toList, histories, plan.map(_ + ("rdds_in_h2" -> plannedInH2)))
+    refusedRdds = refusedIn(sum).map(id => id -> describe(id)).toMap
+    val figures = plan.map(_ + ("rdds_in_h2" -> plannedInH2))
+    Snapshot(sum, rdds.values.toList, histories, figures, metrics, refusedRdds)
   }
 }
 

@@ -10,19 +10,26 @@ import io.teracache.spark.base.{Metrics, Policy, RddMetrics, Reasons, Refused}
 private[spark] object Report {
   private val Version = 1
   private val Charts = 8
+  private val Rows = 200
 
   def of(snapshot: Snapshot): ObjectNode = {
-    val Snapshot(metrics @ Metrics(totals, now, _), rdds, histories, plan) = snapshot
+    val Snapshot(metrics @ Metrics(totals, now, _), rdds, histories, plan, each, refused) = snapshot
     val json = Policy.json.createObjectNode().put("version", Version)
     for ((name, value) <- metrics.named) json.put(name, value)
     json.put("dr1_bytes_min", histories.values.map(_.leastDr1).sum)
     json.put("dr1_bytes_max", histories.values.map(_.mostDr1).sum)
     json.put("moves", histories.values.map(_.moves).sum)
     val (counts, refusals) = (json.putObject("blocks_refused"), json.putArray("refusals"))
-    for ((reason, Refused(blocks, example)) <- totals.refused.toSeq.sortBy(_._1)) {
+    for ((reason, Refused(blocks, example, ofRdds)) <- totals.refused.toSeq.sortBy(_._1)) {
       counts.put(reason, blocks)
       val entry = refusals.addObject().put("reason", reason).put("blocks", blocks)
       entry.put("example", example).put("explanation", Reasons.explanation(reason))
+      val described = entry.putArray("rdds")
+      for ((id, count) <- ofRdds.toSeq.sorted; RefusedRdd(name, size) <- refused.get(id)) {
+        val rdd = described.addObject().put("id", id).put("name", name).put("blocks", count)
+        size.foreach(it => rdd.put("bytes_estimate", it.bytes))
+        Remedies.inNumbers(reason, id, snapshot).foreach(rdd.put("remedy", _))
+      }
     }
     val cached = json.putArray("rdds")
     for (KnownRdd(id, name, peak, sample) <- rdds) {
@@ -41,6 +48,8 @@ private[spark] object Report {
     }
     val buckets = json.putObject("buckets")
     for ((name, bucket) <- metrics.allBuckets) putAll(buckets, name, bucket.named)
+    val byExecutor = json.putObject("by_executor")
+    for (id <- inOrder(each.keys)) putAll(byExecutor, id, each(id).named)
     val executors = json.putObject("history")
     for ((id, history) <- histories.toSeq.sortBy(_._1)) {
       val readings = executors.putArray(id)
@@ -49,13 +58,17 @@ private[spark] object Report {
     json
   }
 
-  /** The report for the UI's tab. It has the history of only the executors that started last, so
-    * that its size is bounded.
+  /** Executors, from the one that started first. */
+  private def inOrder(ids: Iterable[String]): Seq[String] = ids.toSeq.sortBy(id => (id.length, id))
+
+  /** The report for the UI's tab. It has the histories and the figures of only the executors that
+    * started last, so that its size is bounded.
     */
   def forPage(snapshot: Snapshot): String = {
-    val latest = snapshot.histories.keys.toSeq.sortBy(id => (id.length, id)).takeRight(Charts)
-    val json = of(snapshot)
-    json.get("history").asInstanceOf[ObjectNode].retain(latest: _*)
+    val (json, all) = (of(snapshot), inOrder(snapshot.executors.keys))
+    for ((field, most) <- Seq("history" -> Charts, "by_executor" -> Rows)) {
+      json.get(field).asInstanceOf[ObjectNode].retain(all.takeRight(most): _*)
+    }
     json.toString
   }
 

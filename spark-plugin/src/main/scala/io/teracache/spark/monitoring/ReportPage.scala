@@ -5,54 +5,60 @@ import scala.xml.{Node, Text}
 import com.fasterxml.jackson.databind.JsonNode
 import com.fasterxml.jackson.databind.node.ObjectNode
 import io.teracache.spark.base.SparkShim.Converters._
-import org.apache.spark.storage.memory.SparkInternals.shown
+import io.teracache.spark.monitoring.Tables._
 
 /** A report as the content of the UI's tab. It may be from an earlier release, which had fewer
   * fields. Whatever it holds becomes text, never markup.
   */
 final class ReportPage(report: JsonNode) {
-  private type Column = (String, JsonNode => Node)
-
-  private def text(field: String)(row: JsonNode): Node = Text(row.path(field).asText)
-  private def bytes(field: String)(row: JsonNode): Node =
-    Text(if (row.has(field)) shown(row.get(field).asLong) else "")
-
   private def resident(rdd: JsonNode): Node = {
     val (part, all) = (rdd.path("bytes_resident").asLong, rdd.path("bytes").asLong)
     Text(if (all == 0) "" else s"${(100.0 * part / all).round}%")
   }
 
-  private def rddOf(row: JsonNode): Node = {
-    val known = report.path("rdds").asScala.find(_.path("id") == row.path("rdd"))
-    Text(s"${row.path("rdd").asText} ${known.fold("")(_.path("name").asText.take(60))}")
+  private def withId(rdd: JsonNode): Node =
+    name(s"${rdd.path("id").asText} ${rdd.path("name").asText}")
+
+  private def rddOf(row: JsonNode): Node =
+    report.path("rdds").asScala.find(_.path("id") == row.path("rdd")).fold(text("rdd")(row))(withId)
+
+  /** A row for each RDD of each reason. An earlier release names only one block. */
+  private def refusals = {
+    val rows = report.path("refusals").asScala.toList.flatMap { refusal =>
+      def row = refusal.deepCopy[ObjectNode]()
+      val each = refusal.path("rdds").asScala.toList.map { rdd =>
+        row.setAll[JsonNode](rdd.asInstanceOf[ObjectNode])
+      }
+      if (each.isEmpty) List[JsonNode](row.put("name", refusal.path("example").asText)) else each
+    }
+    table("refusals", "Blocks left to Spark", rows)(
+      ("RDD", withId),
+      ("Its size, about", bytes("bytes_estimate")),
+      ("Blocks", text("blocks")),
+      ("Reason", text("reason")),
+      (
+        "Cause and remedy",
+        it => Text(s"${text("explanation")(it).text}. ${text("remedy")(it).text}")
+      )
+    )
   }
 
-  private def table(id: String, title: String, rows: Iterable[JsonNode])(columns: Column*) =
-    <h4>{title}</h4> +: {
-      if (rows.isEmpty) <p id={id}>None.</p>
-      else <table id={id} class="table table-bordered table-sm table-striped">
-        <thead><tr>{columns.map(column => <th>{column._1}</th>)}</tr></thead>
-        <tbody>{
-        rows.map(row => <tr>{columns.map(column => <td>{column._2(row)}</td>)}</tr>)
-      }</tbody>
-      </table>
-    }
+  private def executors = {
+    val sizes = Seq[Column](
+      ("Capacity", bytes("capacity_bytes")),
+      ("Java heap", bytes("dr1_bytes")),
+      ("Room for cached pages", bytes("dr2_bytes"))
+    )
+    val columns = Seq[Column](("ID", text("name"))) ++ Verdict.Columns ++ sizes
+    table("executors", "Executors", named(report.path("by_executor")))(columns: _*)
+  }
 
-  private def summary = table("summary", "Summary", Seq(report))(
-    ("Executors", text("executors")),
-    ("Held", bytes("bytes_held")),
-    ("Capacity", bytes("capacity_bytes")),
-    ("Blocks stored", text("blocks_mapped")),
-    ("Blocks evicted", text("blocks_evicted")),
-    ("Ever stored", bytes("bytes_mapped")),
-    ("Freed", bytes("bytes_freed")),
-    ("Java heap (DR1)", bytes("dr1_bytes")),
-    ("Room for cached pages (DR2)", bytes("dr2_bytes"))
-  )
+  private val (heldRdds, pastRdds) =
+    report.path("rdds").asScala.toList.partition(_.path("blocks").asLong > 0)
 
-  private def rdds = table("rdds", "RDDs", report.path("rdds").asScala)(
+  private def rddColumns = Seq[Column](
     ("ID", text("id")),
-    ("Name", text("name")),
+    ("Name", rdd => name(rdd.path("name").asText)),
     ("Blocks", text("blocks")),
     ("Size", bytes("bytes")),
     ("In memory", resident),
@@ -63,10 +69,24 @@ final class ReportPage(report: JsonNode) {
     )
   )
 
+  private def rdds = table("rdds", "RDDs", heldRdds)(rddColumns: _*)
+
+  private def past = folded("past-rdds", "RDDs that have left the cache", pastRdds)(rddColumns: _*)
+
+  private def totals = folded("summary", "Totals", Seq(report))(
+    ("Executors", text("executors")),
+    ("Capacity", bytes("capacity_bytes")),
+    ("Blocks stored", text("blocks_mapped")),
+    ("Blocks evicted", text("blocks_evicted")),
+    ("Ever stored", bytes("bytes_mapped")),
+    ("Freed", bytes("bytes_freed")),
+    ("Java heap", bytes("dr1_bytes")),
+    ("Room for cached pages", bytes("dr2_bytes"))
+  )
+
   private def buckets = {
-    val all = report.path("buckets")
-    val rows = all.fieldNames.asScala.map(it => all.get(it).deepCopy[ObjectNode]().put("name", it))
-    table("buckets", "Buckets", rows.toList)(
+    val rows = named(report.path("buckets"))
+    val columns = Seq[Column](
       ("Name", text("name")),
       ("Held", bytes("bytes_held")),
       ("Of that, lent", bytes("bytes_lent")),
@@ -78,23 +98,17 @@ final class ReportPage(report: JsonNode) {
       ("Largest block", bytes("largest_block_bytes")),
       ("Mean block", bytes("mean_block_bytes"))
     )
+    val areUsed = rows.size > 1 || rows.exists(_.has("quota_bytes"))
+    if (areUsed) table("buckets", "Buckets", rows)(columns: _*)
+    else folded("buckets", "Buckets", rows)(columns: _*)
   }
 
-  private def peers = Option(report.get("peers")).toList.flatMap { counts =>
-    table("peers", "Peers", Seq(counts))(
-      ("Blocks looked for", text("lookups")),
-      ("Probes", text("probes")),
-      ("Found by peers", text("found_by_peers")),
-      ("Asked of the driver", text("driver_lookups")),
-      ("Replicas sent to the nearest", text("replicas_to_nearest"))
-    )
-  }
-
-  private def refusals = table("refusals", "Blocks left to Spark", report.path("refusals").asScala)(
-    ("Reason", text("reason")),
-    ("Blocks", text("blocks")),
-    ("For example", text("example")),
-    ("Cause and remedy", text("explanation"))
+  private def peers = table("peers", "Peers", Option(report.get("peers")).toList)(
+    ("Blocks looked for", text("lookups")),
+    ("Probes", text("probes")),
+    ("Found by peers", text("found_by_peers")),
+    ("Asked of the driver", text("driver_lookups")),
+    ("Replicas sent to the nearest", text("replicas_to_nearest"))
   )
 
   private def waiting = table("waiting", "Waiting to be freed", report.path("waiting").asScala)(
@@ -112,5 +126,6 @@ final class ReportPage(report: JsonNode) {
     Seq(<h4>DRAM over time</h4>, <div id="history">{each.toList}</div>)
   }
 
-  def content: Seq[Node] = summary ++ rdds ++ buckets ++ refusals ++ waiting ++ peers ++ charts
+  def content: Seq[Node] = new Verdict(report).content ++ refusals ++ executors ++ rdds ++
+    waiting ++ peers ++ buckets ++ past ++ totals ++ charts
 }

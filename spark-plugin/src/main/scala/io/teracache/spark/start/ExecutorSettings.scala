@@ -4,6 +4,7 @@ import io.teracache.{H2, UnavailableException}
 import io.teracache.spark.base.{Policy, Settings}
 import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.SparkConf
+import org.apache.spark.memory.SparkMemory
 import org.apache.spark.network.util.JavaUtils
 import org.apache.spark.storage.memory.SparkInternals
 import org.apache.spark.storage.memory.SparkInternals.shown
@@ -14,8 +15,7 @@ import org.apache.spark.storage.memory.SparkInternals.shown
 private[spark] final class ExecutorSettings(conf: SparkConf) {
   import ExecutorSettings._
 
-  private val master = conf.get("spark.master")
-  private val (isYarn, isKubernetes) = (master == "yarn", master.startsWith("k8s:"))
+  private val container = new Container(conf)
 
   private def options: Seq[String] = SparkInternals.splitOptions(conf.get(Options, ""))
 
@@ -24,12 +24,12 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
 
   private def size(begins: String) = lastOption(begins).map(JavaUtils.byteStringAsBytes)
 
-  def capacity: Option[Long] = size(s"-D${H2.CAPACITY_PROPERTY}=")
+  def capacity: Option[Long] = size(CapacityOption)
   def dram: Option[Long] = size(DramOption)
 
   /** The capacity, in words for the log. */
   def shownCapacity: Option[String] = capacity.map { bytes =>
-    if (options.contains(FollowsDiskOption)) "half of its disk's free space"
+    if (lastOption(s"$FollowsDiskOption=").contains("true")) "half of its disk's free space"
     else s"a capacity of ${shown(bytes)}"
   }
 
@@ -37,29 +37,7 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
   def h1: Option[Long] = capacity.flatMap(_ => size("-Xms"))
 
   /** Their Java heap, if they lack our options. */
-  def memory: Long = conf.getSizeAsMb("spark.executor.memory", "1024") << 20
-
-  /** What Spark asks of YARN or Kubernetes for the JVM (`ResourceProfile`, checked on 4.0). */
-  private def container: Long = {
-    def mib(name: String, default: Long) = conf.getSizeAsMb(s"spark.$name", default.toString)
-    val heap = mib("executor.memory", 1024)
-    val usual =
-      if (isKubernetes) conf.getDouble("spark.kubernetes.memoryOverheadFactor", 0.1) else 0.1
-    val factor = conf.getDouble("spark.executor.memoryOverheadFactor", usual)
-    val overhead = (factor * heap).toLong.max(mib("executor.minMemoryOverhead", 384))
-    val offHeap =
-      if (!conf.getBoolean("spark.memory.offHeap.enabled", false)) 0L
-      else conf.getSizeAsBytes("spark.memory.offHeap.size", "0")
-    ((heap + mib("executor.memoryOverhead", overhead)) << 20) + offHeap
-  }
-
-  /** What an executor may use. YARN counts mapped pages, and kills a container for a moment's
-    * excess.
-    */
-  def usable: Long = if (isYarn) (container >> 20) * 9 / 10 << 20 else container
-
-  /** A budget, or less where the cluster manager would kill an executor that used it. */
-  def withinContainer(dram: Long): Long = if (isYarn || isKubernetes) dram.min(usable) else dram
+  def memory: Long = container.heap
 
   /** Gives executors the options for an H2, unless `teracache` has. If it throws
     * `UnavailableException`, nothing has changed.
@@ -69,9 +47,9 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     val ours = forBudget
     val asked =
       ours.collectFirst { case it if it.startsWith(DramOption) => it.drop(DramOption.length) }
-    if ((isYarn || isKubernetes) && asked.exists(_.toLong > container)) {
+    if (container.isEnforced && asked.exists(_.toLong > container.whole)) {
       throw new UnavailableException(
-        s"${Settings.Dram.key} is more than the container of ${container >> 20}m; " +
+        s"${Settings.Dram.key} is more than the container of ${container.whole >> 20}m; " +
           "lower it, or raise spark.executor.memoryOverhead"
       )
     }
@@ -79,28 +57,44 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
   }
 
   private def forBudget: Seq[String] = {
-    val defaults = SparkInternals.splitOptions(conf.get("spark.executor.defaultJavaOptions", ""))
-    try {
-      val answer = Policy.ask(
-        "options",
-        "container" -> usable,
-        "dram" -> Settings.Dram.get(conf),
-        "capacity" -> Settings.Capacity.get(conf),
-        "objects" -> Settings.Objects.get(conf),
-        "split" -> Settings.Split.get(conf),
-        "options" -> (defaults ++ options)
-      )
-      answer.asScala.map(_.asText).toList
-    } catch {
-      case e: IllegalArgumentException =>
-        throw new UnavailableException(s"${e.getMessage}; see $Options and spark.teracache.*")
-    }
+    val defaults = SparkInternals.splitOptions(conf.get(DefaultOptions, ""))
+    val answer = ask(
+      "options",
+      "container" -> container.usable,
+      "heap" -> container.heap,
+      "off_heap" -> container.offHeap,
+      "dram" -> Settings.Dram.get(conf),
+      "capacity" -> Settings.Capacity.get(conf),
+      "objects" -> Settings.Objects.get(conf),
+      "split" -> Settings.Split.get(conf),
+      "options" -> Map(DefaultOptions -> defaults, Options -> options)
+    )
+    answer.asScala.map(_.asText).toList
   }
+
+  private def ask(question: String, fields: (String, Any)*) =
+    try Policy.ask(question, fields: _*)
+    catch { case e: IllegalArgumentException => throw new UnavailableException(e.getMessage) }
 
   /** Makes the options for an H2 hold under this cluster manager. */
   def fitToManager(): Unit = for (heap <- lastOption(HeapOption); first <- h1) {
     overruleEntryPoint(s"$HeapOption$heap -Xms$first")
-    if (isYarn && dram.exists(_ > usable)) append(DramOption + usable)
+    for (asked <- dram if container.bound(asked) < asked) append(DramOption + container.usable)
+  }
+
+  /** Keeps the cache file within a volume that has a limit: to half of it, unless the user has given
+    * a capacity. The rest is for Spark's own files.
+    */
+  def fitToVolume(): Unit = for (limit <- EmptyDirs.limit(conf) if container.isKubernetes) {
+    val asked = Settings.Capacity.get(conf).map { text =>
+      ask("byte_sizes", "container" -> 0, "heap" -> 0, "capacity" -> text).get("capacity")
+    }
+    val most = (asked.fold(limit / 2)(_.asLong.min(limit)) >> 20).max(LeastCapacityInMib) << 20
+    conf.set(Settings.Capacity.key, s"${most}b")
+    for (before <- capacity) {
+      val reserve = size(ObjectsOption).getOrElse(before)
+      append(s"$ObjectsOption$reserve $CapacityOption$most $FollowsDiskOption=false")
+    }
   }
 
   /** Passes options in a variable. Kubernetes' entry point puts its own -Xms and -Xmx last, and
@@ -108,15 +102,15 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     */
   private def overruleEntryPoint(options: String): Unit = {
     val late = "spark.executorEnv._JAVA_OPTIONS"
-    if (isKubernetes) conf.set(late, s"${conf.get(late, "")} $options".trim)
+    if (container.isKubernetes) conf.set(late, s"${conf.get(late, "")} $options".trim)
   }
 
   /** If executors have our options, gives them a plain Java heap of the budget instead, and returns
     * its size.
     */
   def removeOptions(): Option[Long] = for (_ <- capacity; budget <- dram) yield {
-    val plain =
-      Policy.ask("plain_options", "options" -> conf.get(Options), "dram" -> withinContainer(budget))
+    val forJvm = container.bound(budget).min(container.forJvm)
+    val plain = Policy.ask("plain_options", "options" -> conf.get(Options), "dram" -> forJvm)
     val heap = plain.get("heap").asLong.max(conf.getSizeAsMb("spark.executor.memory", "0") << 20)
     conf.set(Options, s"${plain.get("options").asText} $HeapOption$heap".trim)
     overruleEntryPoint(s"$HeapOption$heap")
@@ -128,7 +122,7 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
   def sizeMemoryFromH1(): Unit = for (bytes <- h1) {
     // Without the quotes, Spark would refuse to start a later context from this configuration.
     append(s"-D'$SparksHeap'=$bytes")
-    if (bytes < SparksSmallestHeap) append(s"-D'spark.testing.reservedMemory'=${bytes / 2}")
+    for (less <- SparkMemory.lessReserved(bytes)) append(s"-D'${SparkMemory.ReservedKey}'=$less")
   }
 
   private def append(option: String): Unit = conf.set(Options, s"${conf.get(Options)} $option")
@@ -142,9 +136,12 @@ private[spark] object ExecutorSettings {
   /** The system property by which our options give the budget. */
   val DramProperty: String = "teracache.dram"
 
-  private val SparksSmallestHeap = 450L << 20
   private val Options = "spark.executor.extraJavaOptions"
+  private val DefaultOptions = "spark.executor.defaultJavaOptions"
+  private val LeastCapacityInMib = 4L
+  private val CapacityOption = s"-D${H2.CAPACITY_PROPERTY}="
+  private val ObjectsOption = "-Dteracache.objects="
   private val DramOption = s"-D$DramProperty="
-  private val FollowsDiskOption = s"-D${H2.FOLLOWS_DISK_PROPERTY}=true"
+  private val FollowsDiskOption = s"-D${H2.FOLLOWS_DISK_PROPERTY}"
   private val HeapOption = "-XX:MaxHeapSize="
 }

@@ -17,7 +17,10 @@ private[spark] object PlainSpark {
     val executors = if (isLocal) None
     else {
       val settings = new ExecutorSettings(conf)
-      orWarn(settings.removeOptions()).flatten.orElse(Some(settings.memory))
+      val plain =
+        try settings.removeOptions()
+        catch { case e: UnavailableException => warn(e) }
+      plain.orElse(Some(settings.memory))
     }
     // Spark would go by `Runtime.maxMemory`. A setting reaches the driver and the executors alike.
     for (heap <- giveThisJvmTheBudget()) {
@@ -33,13 +36,14 @@ private[spark] object PlainSpark {
 
   /** The size of the Java heap, if this JVM has our options. */
   private def giveThisJvmTheBudget(): Option[Long] =
-    if (H2.configuredCapacity == 0) None else orWarn(ThisJvm.giveHeapTheBudget())
-
-  private def orWarn[T](act: => T): Option[T] =
-    try Some(act)
-    catch {
-      case e: UnavailableException =>
-        Log.log.warn(s"A Java heap may grow into TeraCache's capacity: ${e.getMessage}")
-        None
+    if (H2.configuredCapacity == 0) None
+    else {
+      try Some(ThisJvm.giveHeapTheBudget())
+      catch { case e: UnavailableException => HeapGuard.limit.orElse(warn(e)) }
     }
+
+  private def warn(cause: UnavailableException): Option[Long] = {
+    Log.log.warn(s"A Java heap may grow into TeraCache's capacity: ${cause.getMessage}")
+    None
+  }
 }

@@ -5,7 +5,8 @@ import java.nio.file.Path
 import io.teracache.{H2, UnavailableException}
 import io.teracache.internal.{Reclaimer, ThisJvm}
 import io.teracache.spark.base.{Log, Policy, Settings}
-import org.apache.spark.SparkConf
+import org.apache.spark.{SparkConf, SparkEnv}
+import org.apache.spark.memory.SparkMemory
 import org.apache.spark.storage.memory.SparkInternals
 
 /** An executor's H2. It has the byte space, and the object space or the reason for having none. */
@@ -18,11 +19,10 @@ private[spark] object Spaces {
   private var sizedBy = Option.empty[Seq[Option[String]]]
 
   /** Starts the spaces. Throws `UnavailableException` if there can be no byte space, or no object
-    * space that is required.
+    * space that is required. `profile` is the executor's container, if that is not the usual one.
     */
-  def start(conf: SparkConf, executorId: String): Spaces = {
-    // Even without an H2, the heap must not grow into the capacity.
-    val confined = attempt(H2.confine())
+  def start(env: SparkEnv, executorId: String, profile: Option[Container]): Spaces = {
+    val (conf, confined) = (env.conf, confineExecutor(env, profile))
     Prerequisites.check(conf)
     val places = directories(conf, executorId)
     val objects = confined.flatMap(_ => attempt(inFirstFit(places)(H2.start)))
@@ -47,11 +47,26 @@ private[spark] object Spaces {
     } else sizedBy = Some(sizes)
   }
 
-  /** Keeps the heap of a JVM that has our options, and will have no H2, out of the capacity. */
-  def confineHeap(): Unit = if (H2.configuredCapacity > 0) {
-    for (cause <- attempt(H2.confine()).left) {
+  /** Keeps the heap of a JVM that has our options out of the capacity, even if it will have no H2. */
+  def confineHeap(): Either[UnavailableException, Unit] = {
+    val outcome = attempt(H2.confine())
+    for (cause <- outcome.left.toOption if H2.configuredCapacity > 0 && HeapGuard.limit.isEmpty) {
       Log.log.warn(s"A Java heap may grow into TeraCache's capacity: ${cause.getMessage}")
     }
+    outcome
+  }
+
+  /** The same for an executor. Spark's memory follows a heap that its container has changed. */
+  def confineExecutor(
+      env: SparkEnv,
+      profile: Option[Container]
+  ): Either[UnavailableException, Unit] = {
+    // `confineHeap` reports a library that does not load.
+    for (own <- profile) attempt(ThisJvm.setProfile(own.usable, own.heap))
+    val (launched, outcome) = (H2.firstH1Bytes, confineHeap())
+    val heap = if (outcome.isLeft) HeapGuard.limit else Some(H2.firstH1Bytes).filter(_ != launched)
+    heap.foreach(SparkMemory.sizeForHeap(env, _))
+    outcome
   }
 
   private def attempt[T](act: => T): Either[UnavailableException, T] =
@@ -61,7 +76,7 @@ private[spark] object Spaces {
   /** The budget and the capacity: by the JVM's options if it has ours, and else by the settings. A capacity of 0 follows the disk. */
   private def sizesForBytes(conf: SparkConf, isLocal: Boolean): (Long, Long) = {
     def option(name: String) = Option(java.lang.Long.getLong(name)).map(bytes => s"${bytes}b")
-    val executors = if (isLocal) None else Some(new ExecutorSettings(conf))
+    val executors = if (isLocal) None else Some(new Container(conf))
     try {
       val sizes = Policy.ask(
         "byte_sizes",
@@ -73,7 +88,7 @@ private[spark] object Spaces {
         )
       )
       val dram = sizes.get("dram").asLong
-      (executors.fold(dram)(_.withinContainer(dram)), sizes.get("capacity").asLong)
+      (executors.fold(dram)(_.bound(dram)), sizes.get("capacity").asLong)
     } catch {
       case e: IllegalArgumentException =>
         throw new UnavailableException(s"${e.getMessage}; see spark.teracache.*")
@@ -81,7 +96,7 @@ private[spark] object Spaces {
   }
 
   private def directories(conf: SparkConf, executorId: String): Seq[Path] = {
-    val chosen = Settings.Dir.get(conf).map(Seq(_))
+    val chosen = Settings.Dir.get(conf)
     // Create only the directory's last part, so that a volume that is not mounted is noticed. H2
     // reports a failure.
     chosen.foreach(_.foreach(_.toFile.mkdir()))

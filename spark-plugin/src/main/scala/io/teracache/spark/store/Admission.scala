@@ -124,6 +124,7 @@ final class Admission private[spark] (
     if (refusal.isPresent) Left(decline(origin.id, refusal.get, ()))
     else if (!isWhole) Left(Declined(()))
     else {
+      metrics.stored(origin.id)
       evictor.keepHeadroom()
       Right(written.block.bytes)
     }

@@ -6,26 +6,39 @@ import io.teracache.{H2, Reading, Waiting}
 import io.teracache.internal.{BlockStore, Layout, Reclaimer}
 import io.teracache.spark.base._
 import io.teracache.spark.base.SparkShim.Converters._
-import org.apache.spark.storage.BlockId
+import org.apache.spark.storage.RDDBlockId
 
 /** Gathers one executor's metrics during one application. The store keeps most of them. Any thread
   * may count, and one at a time may take an update.
   */
-final class MetricsRecorder private[spark] (store: BlockStore, objects: Option[H2]) {
+final class MetricsRecorder private[spark] (
+    store: BlockStore,
+    objects: Option[H2],
+    savings: Savings
+) {
   // An earlier application in this JVM may have left blocks to be reclaimed.
   Reclaimer.reclaim()
   private val atTheStart = Reclaimer.counters()
   private var latest = Reading.after(0).asScala.lastOption
   private val readBefore = latest.fold(0.0)(_.seconds)
+  private val waitedBefore = waitedMillis
+  private var reads = Reads()
   private val refusals = new ConcurrentHashMap[String, Refused]
   private val peers = new ConcurrentHashMap[String, Long]
 
   /** Counts a refusal, and warns of the first for each of the [[Reasons]]. */
-  def refused(blockId: BlockId, reason: String): Unit =
-    if (refusals.merge(reason, Refused(1, blockId.name), _ + _).blocks == 1) {
+  def refused(blockId: RDDBlockId, reason: String): Unit =
+    if (refusals.merge(reason, one(blockId), _ + _).blocks == 1) {
       val explanation = Reasons.explanation(reason)
       Log.log.warn(s"TeraCache leaves block $blockId to Spark ($reason): $explanation")
     }
+
+  private def one(id: RDDBlockId) = Refused(1, id.name, Map(id.rddId -> 1L))
+
+  def stored(id: RDDBlockId): Unit = savings.stored(id)
+
+  /** Counts a read, if the block is in H2. */
+  def read(id: RDDBlockId): Unit = if (store.sizeOf(id.rddId, id.splitIndex) >= 0) savings.read(id)
 
   /** Adds to one of the report's counts of `peers`. */
   def ofPeers(name: String, count: Long): Unit = peers.merge(name, count, _ + _)
@@ -61,6 +74,14 @@ final class MetricsRecorder private[spark] (store: BlockStore, objects: Option[H
     val (now, changes) = (Reclaimer.counters(), store.takeChanges(isWhole))
     val held = Seq("live_bytes", "waiting_bytes", "pinned_bytes").map(now.get).sum
     latest = readings.lastOption.orElse(latest)
+    val rdds = changes.rdds.asScala.map(row => row.get("id").toInt -> rdd(row)).toMap
+    // Otherwise each task that reads would send a message.
+    if (isWhole) {
+      def sinceTheStart(name: String) = now.get(name) - atTheStart.get(name)
+      val (all, fetched) = (sinceTheStart("read_bytes"), sinceTheStart("fetched_bytes"))
+      val fromDram = (all - fetched).max(reads.fromDram)
+      reads = Reads(fromDram, fetched, waitedMillis - waitedBefore, savings.millis(rdds))
+    }
     val totals = Totals(
       executors = 1,
       executorsWithoutObjects = if (objects.isEmpty) 1 else 0,
@@ -71,20 +92,24 @@ final class MetricsRecorder private[spark] (store: BlockStore, objects: Option[H
       bytesMapped = changes.totals.get("bytes_mapped"),
       bytesFreed = now.get("reclaimed_bytes") - atTheStart.get("reclaimed_bytes"),
       bytesPeak = changes.totals.get("bytes_peak").max(held),
-      peers = peers.asScala.toMap
+      peers = peers.asScala.toMap,
+      reads = reads
     )
     val holdings = Holdings(
       now.get("capacity_bytes"),
       held,
       now.get("h1_bytes"),
       latest.fold(0L)(_.dr2Bytes),
-      changes.rdds.asScala.map(row => row.get("id").toInt -> rdd(row)).toMap,
+      rdds,
       Metrics.merge(Holdings().waiting, retired.map(it => ((it.label, it.reason), it.bytes)))(_ + _)
     )
     val buckets = changes.names.asScala.zip(changes.buckets.asScala.map(bucket)).toMap
     val metrics = Metrics(totals, holdings, buckets)
     MetricsUpdate(executorId, metrics, isWhole, atTheStart.get("h1_bytes"), readings)
   }
+
+  private def waitedMillis: Long =
+    latest.fold(0L)(it => (1000 * it.figures.get("stall_seconds").doubleValue).toLong)
 
   private def rdd(row: Layout.Row) = RddMetrics(
     row.get("blocks"),

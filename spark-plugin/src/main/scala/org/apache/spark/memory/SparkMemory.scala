@@ -10,11 +10,19 @@ object SparkMemory {
   /** `UnifiedMemoryManager.RESERVED_SYSTEM_MEMORY_BYTES`, checked on 3.5 to 4.3. */
   private val Reserved = 300L << 20
 
+  /** The least heap that Spark starts with, unless `ReservedKey` lowers that. */
+  private val SmallestHeap = 450L << 20
+
+  val ReservedKey: String = "spark.testing.reservedMemory"
+
+  /** What Spark has to keep for itself, where a heap is too small for its usual share. */
+  def lessReserved(heap: Long): Option[Long] = Some(heap / 2).filter(_ => heap < SmallestHeap)
+
   /** Gives it the size that Spark would have chosen for such a Java heap. */
   def sizeForHeap(env: SparkEnv, heap: Long): Unit = env.memoryManager match {
     case manager: UnifiedMemoryManager =>
       val usual = if (env.conf.contains("spark.testing")) 0 else Reserved
-      val usable = heap - env.conf.getLong("spark.testing.reservedMemory", usual)
+      val usable = heap - lessReserved(heap).getOrElse(env.conf.getLong(ReservedKey, usual))
       manager.synchronized(resize(env, manager, (usable * env.conf.get(MEMORY_FRACTION)).toLong))
     case _ => ()
   }

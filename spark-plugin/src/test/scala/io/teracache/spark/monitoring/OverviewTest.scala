@@ -1,11 +1,12 @@
 package io.teracache.spark.monitoring
 
-import io.teracache.spark.base.{Holdings, Metrics, MetricsUpdate, RddMetrics, Totals}
+import io.teracache.spark.base.{Holdings, Metrics, MetricsUpdate, RddMetrics, Refused, Totals}
 import org.junit.jupiter.api.Assertions.assertEquals
 import org.junit.jupiter.api.Test
 
 class OverviewTest {
-  private val overview = new Overview(id => Some(s"rdd $id"), () => None)
+  private val overview =
+    new Overview(id => Some(s"rdd $id"), () => None, _ => Some(RddSize(100L << 20, 10)))
 
   private def change(executor: String, rdd: Int, bytes: Long): Unit = {
     val now = Holdings(rdds = Map(rdd -> RddMetrics(blocks = bytes.min(1), bytes = bytes)))
@@ -21,6 +22,18 @@ class OverviewTest {
     change("0", 1, 0)
     assertEquals(Map(1 -> 5L, 2 -> 7L), held)
     assertEquals(Seq(15L, 7L), overview.snapshot().rdds.map(_.peak))
+  }
+
+  @Test def aRefusalHasItsRddAndTheRoomThatEachExecutorNeeds(): Unit = {
+    val now = Holdings(32L << 20, 30L << 20, rdds = Map(7 -> RddMetrics(3, 30L << 20)))
+    val totals = Totals(executors = 1, refused = Map("capacity" -> Refused(2, "", Map(7 -> 2L))))
+    for (id <- Seq("0", "1")) overview.note(MetricsUpdate(id, Metrics(totals, now), true, 0, Nil))
+    val rdd = Report.of(overview.snapshot()).at("/refusals/0/rdds/0")
+    assertEquals(("rdd 7", 4), (rdd.get("name").asText, rdd.get("blocks").asInt))
+    assertEquals(
+      "Give each executor room for about 50.0 MiB. Its capacity is 32.0 MiB.",
+      rdd.get("remedy").asText
+    )
   }
 
   @Test def aLateMessageOfALostExecutorAddsNoBlocks(): Unit = {

@@ -13,7 +13,7 @@ final class Launching {
     Class<?> type = Class.forName("io.teracache.spark.start.ExecutorSettings");
     Object settings = type.getConstructor(SparkConf.class).newInstance(conf);
     try {
-      for (String step : List.of("addOptions", "fitToManager", "sizeMemoryFromH1")) {
+      for (String step : List.of("fitToVolume", "addOptions", "fitToManager", "sizeMemoryFromH1")) {
         type.getMethod(step).invoke(settings);
       }
     } catch (InvocationTargetException e) {

@@ -115,6 +115,36 @@ final class Splits {
     check(FIRST <= size && size < FIRST * 9 / 8, "H1 has " + size + " bytes");
   }
 
+  /** So does what its children take, and theirs, as Python's workers do. */
+  static void childProcesses() throws IOException {
+    fill(H2.configuredCapacity() * 9 / 10);
+    scan();
+    long taken = DRAM / 4;
+    // The shell waits for dd, which holds its buffer until its output is read.
+    String script = "dd if=/dev/zero bs=" + taken + " count=1; true";
+    Process shell = new ProcessBuilder("sh", "-c", script).start();
+    try (var output = shell.getInputStream()) {
+      check(output.read() == 0, "the child has failed");
+      scanUntil("DR2 gives way", () -> anonymousBytes() + CACHE.residentBytes() + taken < DRAM);
+      check(shell.isAlive(), "the child has ended");
+    }
+  }
+
+  /** For a cgroup whose limit is half of the budget. */
+  static void underALowerLimit() {
+    fill(DRAM / 2);
+    scan();
+    Jvm.await("DR2 fits", () -> anonymousBytes() + CACHE.residentBytes() < DRAM / 2);
+    check(H2.firstH1Bytes() <= DRAM / 4, "H1 begins with " + H2.firstH1Bytes());
+    check(Runtime.getRuntime().maxMemory() == H2.h1Bytes(), "the sizes differ");
+    try {
+      Jvm.sink = hoard(DRAM * 2 / 5);
+    } catch (OutOfMemoryError e) {
+      return;
+    }
+    throw new AssertionError("the Java heap has outgrown the limit");
+  }
+
   /** What the JVM takes beside its heap comes out of DR2 too. */
   static void nativeMemory() {
     fill(H2.configuredCapacity() * 9 / 10);

@@ -18,7 +18,7 @@ object Shown {
     val named = items(sc, 20000).setName("<img src=x onerror=alert(1)> & \"ünï\" </td>").cache()
     named.count()
     sc.setLocalProperty("teracache.bucket", null)
-    val soft = sc.parallelize(Seq(1), 1).map(new SoftReference(_)).cache()
+    val soft = sc.parallelize(Seq(1), 1).map(new SoftReference(_)).setName("soft").cache()
     soft.count()
     val lent = items(sc, 1000, 1).setName("lent").cache()
     val borrower = lent.filter(_.id % 2 == 0).setName("borrower").cache()

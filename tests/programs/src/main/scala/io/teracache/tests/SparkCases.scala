@@ -11,7 +11,8 @@ import org.apache.spark.{SparkConf, SparkContext}
 object SparkCases {
   private def all = Reading.cases ++ Freeing.cases ++ Mishaps.cases ++ Large.cases ++
     Following.cases ++ Serialized.cases ++ Cluster.cases ++ Shown.cases ++ Planning.cases ++
-    Sharing.cases ++ Neighbours.cases ++ Crowded.cases ++ SwitchedOff.cases ++ Shapes.cases
+    Sharing.cases ++ Neighbours.cases ++ Crowded.cases ++ SwitchedOff.cases ++ Shapes.cases ++
+    Containers.cases
 
   def main(names: Array[String]): Unit = for (argument <- names) {
     val (name, settings) = (argument.split(',').head, argument.split(',').tail.map(_.split('=')))

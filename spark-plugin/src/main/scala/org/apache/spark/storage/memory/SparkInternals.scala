@@ -1,12 +1,16 @@
 package org.apache.spark.storage.memory
 
+import scala.util.Try
 import scala.util.control.NonFatal
 
 import org.apache.spark._
 import org.apache.spark.rdd.RDD
+import org.apache.spark.resource.ResourceProfile
 import org.apache.spark.scheduler.{SparkListenerEvent, TaskSchedulerImpl}
+import org.apache.spark.scheduler.cluster.CoarseGrainedSchedulerBackend
 import org.apache.spark.storage.{BlockId, BlockManagerId, RDDBlockId}
 import org.apache.spark.teracache.Fields
+import org.apache.spark.ui.UIUtils
 import org.apache.spark.util.Utils
 
 /** What the plugin does with Spark's private parts, apart from being a `MemoryStore`. */
@@ -39,6 +43,38 @@ object SparkInternals {
 
   /** A size, as Spark's UI shows one. */
   def shown(bytes: Long): String = Utils.bytesToString(bytes)
+
+  /** A duration, as Spark's UI shows one. */
+  def shownTime(millis: Long): String = UIUtils.formatDuration(millis)
+
+  /** An RDD's size and its number of partitions, judged by those that any store has now. */
+  def storedSize(sc: SparkContext, id: Int): Option[(Long, Int)] =
+    for (it <- Try(sc.statusStore.rdd(id)).toOption if it.numCachedPartitions > 0) yield {
+      ((it.memoryUsed + it.diskUsed) / it.numCachedPartitions * it.numPartitions, it.numPartitions)
+    }
+
+  /** The memory that an executor's resource profile asks for, as settings. The default profile has
+    * none of its own.
+    */
+  def profileOf(sc: SparkContext, executorId: String): Map[String, String] = {
+    val id = sc.schedulerBackend match {
+      case backend: CoarseGrainedSchedulerBackend =>
+        backend.getExecutorResourceProfileId(executorId)
+      case _ => ResourceProfile.DEFAULT_RESOURCE_PROFILE_ID
+    }
+    val keys = Map(
+      ResourceProfile.MEMORY -> "spark.executor.memory",
+      ResourceProfile.OVERHEAD_MEM -> "spark.executor.memoryOverhead",
+      ResourceProfile.PYSPARK_MEM -> "spark.executor.pyspark.memory",
+      ResourceProfile.OFFHEAP_MEM -> "spark.memory.offHeap.size"
+    )
+    if (id <= ResourceProfile.DEFAULT_RESOURCE_PROFILE_ID) Map.empty
+    else {
+      sc.resourceProfileManager.resourceProfileFromId(id).executorResources.collect {
+        case (name, request) if keys.contains(name) => keys(name) -> s"${request.amount}m"
+      }
+    }
+  }
 
   def persisted(sc: SparkContext, id: Int): Option[RDD[_]] = sc.persistentRdds.get(id)
 

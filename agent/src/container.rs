@@ -1,0 +1,38 @@
+//! The container that this JVM really runs in, which may differ from the one that its options were
+//! made for. Any thread may call it.
+
+use policy::Size;
+use std::sync::OnceLock;
+
+/// The memory of an executor that has a resource profile of its own.
+#[derive(Clone, Copy)]
+pub struct Profile {
+    pub dram: Size,
+    /// The most of that for the Java heap.
+    pub heap: Size,
+}
+
+static PROFILE: OnceLock<Profile> = OnceLock::new();
+
+pub fn set_profile(profile: Profile) {
+    PROFILE.get_or_init(|| profile);
+}
+
+pub fn profile() -> Option<Profile> {
+    PROFILE.get().copied()
+}
+
+/// The memory limit of the process's cgroup.
+pub fn limit() -> Option<Size> {
+    #[cfg(feature = "controls")]
+    if let Ok(limit) = std::env::var("TERACACHE_CGROUP_LIMIT") {
+        return limit.parse().ok();
+    }
+    policy::container::limit(|path| std::fs::read_to_string(path).ok())
+}
+
+/// The budget that holds here, in a JVM that was `given` one.
+pub fn dram(given: Size) -> Size {
+    let dram = profile().map_or(given, |it| it.dram);
+    limit().map_or(dram, |limit| limit.min(dram))
+}

@@ -1,0 +1,56 @@
+//! Measures the processes that this one has started, and those that they have, such as Python's
+//! workers. They share its container. Used by one thread, which the JVM does not know.
+
+use procfs::process::Process;
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+const LOOK_EVERY: Duration = Duration::from_millis(100);
+/// On a machine with very many processes, looks are rarer, so that they take this part of the time.
+const TIME_DIVISOR: u32 = 200;
+const LONGEST_WAIT: Duration = Duration::from_secs(1);
+
+#[derive(Default)]
+pub struct Children {
+    /// The machine's processes at the last look: those below this one, and the others.
+    ours: BTreeSet<i32>,
+    others: BTreeSet<i32>,
+    next_look: Option<Instant>,
+    bytes: u64,
+}
+
+impl Children {
+    /// Their resident memory at the last look. A page counts for each that maps it, as YARN counts.
+    pub fn bytes(&self) -> u64 {
+        self.bytes
+    }
+
+    /// Looks again, if it is time. Not every kernel lists a process's children, so this lists all
+    /// processes, and reads only the new ones and ours.
+    pub fn look(&mut self) {
+        let began = Instant::now();
+        if self.next_look.is_some_and(|next| began < next) {
+            return;
+        }
+        let Ok(entries) = std::fs::read_dir("/proc") else { return };
+        let all: BTreeSet<i32> =
+            entries.filter_map(|it| it.ok()?.file_name().to_str()?.parse().ok()).collect();
+        let read = |&id: &i32| Process::new(id).and_then(|it| it.stat()).ok();
+        let mut rest: Vec<_> = all.difference(&self.others).filter_map(read).collect();
+        let (mut parents, mut ours, mut pages) =
+            (vec![std::process::id() as i32], BTreeSet::new(), 0);
+        while let Some(parent) = parents.pop() {
+            for child in rest.extract_if(.., |it| it.ppid == parent) {
+                // Until it has started its program, a new child shows all of the JVM's memory.
+                pages += if self.ours.contains(&child.pid) { child.rss } else { 0 };
+                ours.insert(child.pid);
+                parents.push(child.pid);
+            }
+        }
+        self.others.retain(|id| all.contains(id));
+        self.others.extend(rest.iter().map(|it| it.pid));
+        (self.ours, self.bytes) = (ours, pages * procfs::page_size());
+        self.next_look =
+            Some(began + LOOK_EVERY.max(began.elapsed() * TIME_DIVISOR).min(LONGEST_WAIT));
+    }
+}

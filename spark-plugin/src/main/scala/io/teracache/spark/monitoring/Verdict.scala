@@ -1,0 +1,60 @@
+package io.teracache.spark.monitoring
+
+import scala.xml.{Node, Text}
+
+import com.fasterxml.jackson.databind.JsonNode
+import io.teracache.spark.base.SparkShim.Converters._
+import io.teracache.spark.monitoring.Tables._
+import org.apache.spark.storage.memory.SparkInternals.{shown, shownTime}
+
+/** The top of the tab: whether TeraCache has helped. A report from an earlier release has no times. */
+private final class Verdict(report: JsonNode) {
+  private def count(field: String) = report.path(field).asLong
+
+  private val refused = report.path("blocks_refused").asScala.map(_.asLong).sum
+
+  private def saving: String = {
+    val millis = count("millis_saved_estimate")
+    if (!report.has("millis_saved_estimate")) ""
+    else if (millis >= 1000) s", and has saved an estimated ${shownTime(millis)} of task time"
+    else if (millis <= -1000) s", and has cost an estimated ${shownTime(-millis)} of task time"
+    else ", and has spared tasks little computing so far"
+  }
+
+  private def headline: String =
+    if (count("executors") == 0) "TeraCache runs on no executor. The log says why."
+    else if (count("blocks_mapped") == 0) "TeraCache has cached nothing so far."
+    else s"TeraCache holds ${shown(count("bytes_held"))}$saving."
+
+  private def warnings: Seq[String] = Seq(
+    refused -> s"Blocks left to Spark: $refused. The remedies are below.",
+    count("executors_without_objects") ->
+      "Some executors cache only DataFrames and serialized blocks. The log says why."
+  ).collect { case (cases, sentence) if cases > 0 => sentence }
+
+  def content: Seq[Node] = Seq(
+    <h4 id="headline">{headline}</h4>,
+    <p>{warnings.mkString(" ")}</p>,
+    bare("verdict", Seq(report))(Verdict.Columns :+ refusals: _*),
+    <p class="text-muted">
+      The estimate is the time to compute again the blocks that tasks read and that Spark's own
+      memory could not have held, less the waits. It leaves out garbage collection and
+      deserialization.
+    </p>
+  )
+
+  private def refusals: Column = ("Blocks refused", _ => Text(refused.toString))
+}
+
+private object Verdict {
+
+  /** The figures of the application, or of one executor. */
+  val Columns: Seq[Column] = Seq[Column](
+    ("Cached now", bytes("bytes_held")),
+    ("Most cached", bytes("bytes_peak")),
+    ("Read from DRAM", bytes("bytes_read_from_dram")),
+    ("Read from the disk", bytes("bytes_read_from_disk")),
+    ("Tasks waited", time("millis_waited")),
+    ("Time saved (estimate)", time("millis_saved_estimate"))
+  )
+}

@@ -1,0 +1,133 @@
+"""An executor never takes more than its container."""
+
+import os
+import re
+import shlex
+
+import pytest
+
+from bench.checkout import ROOT, TERACACHE, spark_submit
+from bench.common import local_options
+from bench.jdks import default_jvm
+from tests.processes import (
+    JAR_ALONE,
+    QUICK_START,
+    Runs,
+    cluster_home,
+    java,
+    java_command,
+    launched,
+    run,
+    spark_cases,
+    succeeded,
+)
+
+pytestmark = pytest.mark.usefixtures("quick_start")
+OPTIONS = "spark.executor.extraJavaOptions"
+NO_LIBRARY = [TERACACHE, "submit", "--dram", "1g", "--capacity", "3g", "--"]
+NO_LIBRARY += ["--driver-java-options", "-Dteracache.library=missing.so"]
+
+
+def test_without_the_library_old_garbage_is_collected(work):
+    runs = Runs(work, "old_garbage", launcher=NO_LIBRARY)
+    (peak,) = runs.counts("old_garbage")
+    assert peak < 1024 and runs.report("old_garbage")["executors"] == 0
+    assert runs.process.stderr.count("TeraCache is off") == 1
+
+
+@pytest.mark.slow
+def test_without_the_library_a_full_heap_ends_the_executor_as_in_plain_spark(work):
+    process = spark_cases(work, NO_LIBRARY, "plain_heap")
+    assert process.returncode == 52 and "exceed the Java heap of 608m" in process.stderr
+
+
+def test_a_lower_cgroup_limit_bounds_the_java_heap(work):
+    how = {"sizes": ["--dram", "2g", "--capacity", "2g"], "controls": True}
+    command = java_command(default_jvm(), "Cases", "Splits.underALowerLimit", **how)
+    succeeded(run(command, work, TERACACHE_CGROUP_LIMIT="1g"))
+
+
+def test_child_processes_count_against_the_budget(work):
+    sizes = ["--dram", "1100m", "--capacity", "896m", "--split", "128m"]
+    succeeded(java(work, "Cases", "Splits.childProcesses", sizes=sizes))
+
+
+def sizes_in_mib(settings):
+    """The budget, the largest heap and the capacity."""
+    last = dict(it.split("=", 1) for it in shlex.split(settings[OPTIONS]) if "=" in it)
+    number, unit = re.fullmatch(r"(\d+)([mg])", last["-XX:MaxHeapSize"]).groups()
+    dram, capacity = (int(last[f"-Dteracache.{it}"]) >> 20 for it in ("dram", "capacity"))
+    reserve = int(last.get("-Dteracache.objects", capacity << 20)) >> 20
+    return dram, (int(number) << 10 * (unit == "g")) - reserve, capacity
+
+
+@pytest.mark.parametrize(
+    ("beside", "dram"),
+    [
+        ("memory.offHeap.enabled=true memory.offHeap.size=4g", 4096 + 409 + 4096),
+        ("memory.offHeap.enabled=true memory.offHeap.size=4g teracache.dram=8g", 8192),
+        ("kubernetes.memoryOverheadFactor=0.4", 4096 + 1638),
+        ("executor.pyspark.memory=2g kubernetes.resource.type=python", 4096 + 409 + 2048),
+    ],
+)
+def test_the_heap_gets_nothing_that_the_job_has_set_aside(beside, dram):
+    settings = launched("k8s://cluster", "executor.memory=4g", *beside.split())
+    assert sizes_in_mib(settings)[:2] == (dram, 4096)
+
+
+@pytest.mark.parametrize(
+    ("volume", "own", "capacity"),
+    [
+        ("spark-local-dir-1", "teracache.verify=false", 5120),
+        ("cache", "teracache.dir=/mnt/a/cache", 5120),
+        ("spark-local-dir-1", "teracache.capacity=1t", 10240),
+        ("other", "teracache.capacity=20g", 20480),
+    ],
+)
+def test_the_file_keeps_to_the_limit_of_its_empty_dir(volume, own, capacity):
+    prefix = f"kubernetes.executor.volumes.emptyDir.{volume}"
+    mounted = [f"{prefix}.mount.path=/mnt/a", f"{prefix}.options.sizeLimit=10Gi"]
+    settings = launched("k8s://cluster", *mounted, own)
+    assert sizes_in_mib(settings)[2] == capacity and "FollowsDisk=true" not in settings[OPTIONS]
+
+
+def test_so_it_does_with_the_options_of_the_command():
+    lines = succeeded(run([TERACACHE, "conf", "--dram", "2g", "--", "--master", "k8s://c"])).stdout
+    given = [it.removeprefix("spark.").replace(" ", "=", 1) for it in lines.splitlines()]
+    limit = "kubernetes.executor.volumes.emptyDir.spark-local-dir-1.options.sizeLimit=2.097152G"
+    before, after = (sizes_in_mib(launched("k8s://c", *given, *it)) for it in ([], [limit]))
+    assert after == (*before[:2], 1000)
+
+
+@pytest.mark.slow
+def test_each_resource_profile_gets_its_own_heap(work):
+    settings = [*JAR_ALONE, "spark.executor.cores=1", f"{OPTIONS}={QUICK_START}"]
+    settings += [
+        f"spark.dynamicAllocation.{it}=true" for it in ("enabled", "shuffleTracking.enabled")
+    ]
+    how = {"master": "local-cluster[2,1,1536]", "settings": settings, **cluster_home(work)}
+    runs = Runs(work, "resource_profiles", launcher=[spark_submit()], **how)
+    small, large = runs.counts("resource_profiles")
+    assert 400 < small <= 500 and 1300 < large <= 1500
+
+
+def test_overlayfs_is_refused_by_name(work):
+    """The mount exists only in a namespace of the test's own process."""
+    mount = "mkdir l u w m && mount -t overlay -o lowerdir=l,upperdir=u,workdir=w overlay m"
+    script = f'{mount} && echo mounted && exec "$0" doctor --dir m'
+    process = run(["unshare", "--map-root-user", "--mount", "sh", "-c", script, TERACACHE], work)
+    if "mounted" not in process.stdout:
+        pytest.skip(f"overlayfs cannot be mounted here: {process.stderr}")
+    (work / "w/work").chmod(0o700)
+    assert re.search("UNFIT +file system .* is on overlayfs.*a mounted volume", process.stdout)
+
+
+@pytest.mark.slow
+def test_on_java_11_it_warns_and_spark_runs(work):
+    home = os.environ["OLDEST_SPARK_HOME"]
+    command = [TERACACHE, "spark-shell", "--dram", "1280m", "--", *local_options(work)]
+    typed = 'println("SUM " + sc.parallelize(1 to 100).cache().sum().toInt)\n'
+    java_11 = ROOT / ".tools/java-11/lib/jvm"
+    process = succeeded(run(command, work, typed=typed, SPARK_HOME=home, JAVA_HOME=java_11))
+    assert "SUM 5050" in process.stdout
+    assert (process.stdout + process.stderr).count("Java 11 is too old") == 1
