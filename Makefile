@@ -23,7 +23,7 @@ export NEWEST_SPARK_HOME := $(CURDIR)/$(NEWEST_PYSPARK)
 export PYSPARK_PYTHON := $(VENV)/bin/python
 
 .PHONY: help tools native files dist runnable programs jdks suites demo example
-.PHONY: test test-slow soak spark-suites lint format clean
+.PHONY: test test-slow test-yarn soak spark-suites lint format clean
 .PHONY: bench bench-capacity bench-large bench-micro bench-pauses bench-peers bench-scaling bench-store
 .NOTPARALLEL:
 
@@ -32,8 +32,8 @@ help: ## List the targets
 
 # The tests' own jars are built for this line.
 TESTED_PYSPARK := .tools/spark-$(PYSPARK_VERSION)/pyspark
-test test-slow spark-suites: export SPARK_HOME := $(CURDIR)/$(TESTED_PYSPARK)
-test test-slow spark-suites: $(TESTED_PYSPARK)
+test test-slow test-yarn spark-suites: export SPARK_HOME := $(CURDIR)/$(TESTED_PYSPARK)
+test test-slow test-yarn spark-suites: $(TESTED_PYSPARK)
 
 need = command -v $(1) >/dev/null || { echo "$(1) is missing; install $(2)" >&2; exit 1; }
 tools:
@@ -90,6 +90,14 @@ $(CONNECT_CLIENT): tests/frames/requirements.txt | $(VENV)/installed
 	$(VENV)/bin/pip install --quiet --no-deps --upgrade --target $(@D) --requirement $<
 	touch $@
 
+YARN_JARS := org.apache.hadoop:hadoop-client-minicluster:3.4.1 javax.xml.bind:jaxb-api:2.3.1 \
+  org.bouncycastle:bcpkix-jdk18on:1.80 org.bouncycastle:bcutil-jdk18on:1.80
+.tools/yarn/installed:
+	for jar in $(YARN_JARS); do \
+	  $(MVN) --non-recursive org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy -Dartifact=$$jar -DoutputDirectory=$(@D) || exit; \
+	done
+	touch $@
+
 .tools/java-11:
 	micromamba create --yes --quiet --prefix $(CURDIR)/$@ --channel conda-forge openjdk=11
 
@@ -121,9 +129,12 @@ test: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) ## Run the tests,
 	cargo build --locked --profile test --package agent --features controls
 	$(VENV)/bin/python -m pytest
 
-test-slow: suites-3.5 suites-4.3 $(CONNECT_CLIENT) .tools/java-11
+test-slow: suites-3.5 suites-4.3 $(CONNECT_CLIENT) .tools/java-11 .tools/yarn/installed
 test-slow: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) $(OTHER_PYSPARKS) ## Run the tests that `make test` leaves out for time
 	$(VENV)/bin/python -m pytest -m slow
+
+test-yarn: runnable $(CONNECT_CLIENT) .tools/yarn/installed ## Start Hadoop's YARN on loopback, and run jobs on it
+	$(VENV)/bin/python -m pytest -m slow tests/test_yarn.py
 
 JDK ?= 17
 MINUTES ?= 60

@@ -13,7 +13,8 @@ import io.teracache.spark.start.{
   PlainSpark,
   Prerequisites,
   ProfileOf,
-  Spaces
+  Spaces,
+  VirtualMemory
 }
 import io.teracache.spark.store.{BucketOfRdd, LabelOfRdd, Labels, NumberOfExecutors, OrderOfRdds}
 import org.apache.spark.{SparkConf, SparkContext, SparkException}
@@ -65,9 +66,12 @@ private final class DriverSide extends DriverPlugin {
     val executors = if (sc.isLocal) None else Some(new ExecutorSettings(conf))
     // A local executor finds out for itself, and also keeps its heap out of the capacity.
     val isChecked = !sc.isLocal || Settings.isOn(Settings.Required, conf)
-    val isOff = isChecked && !succeeds(conf, Prerequisites.off)(Prerequisites.check(conf))
+    val isOff = isChecked && !succeeds(conf, Prerequisites.off) {
+      if (conf.get("spark.master") == "yarn") checkYarn(sc, conf)
+      Prerequisites.check(conf)
+    }
     val mayHaveObjects =
-      !isOff && succeeds(conf, Prerequisites.bytesOnly)(executors.foreach(prepare(_, conf)))
+      !isOff && succeeds(conf, Prerequisites.bytesOnly)(executors.foreach(prepare))
     display = Some(new Display(sc, context, overview))
     if (!isOff) {
       FrameFormat.install(conf)
@@ -92,6 +96,15 @@ private final class DriverSide extends DriverPlugin {
     else if (mayHaveObjects) ExecutorSide.BothSpaces
     else ExecutorSide.BytesOnly
   }
+
+  /** The options alone, without a cache file, would reserve too much for YARN's check. */
+  private def checkYarn(sc: SparkContext, conf: SparkConf): Unit =
+    try VirtualMemory.check(sc.hadoopConfiguration)
+    catch {
+      case e: UnavailableException =>
+        new ExecutorSettings(conf).removeOptions()
+        throw e
+    }
 
   /** Runs a step of the start. If that fails, this logs the `consequence`, or ends the application. */
   private def succeeds(conf: SparkConf, consequence: UnavailableException => String)(
@@ -118,16 +131,12 @@ private final class DriverSide extends DriverPlugin {
     planner.foreach(_.start())
   }
 
-  private def prepare(executors: ExecutorSettings, conf: SparkConf): Unit = {
+  private def prepare(executors: ExecutorSettings): Unit = {
     executors.fitToVolume()
     executors.addOptions()
     executors.fitToManager()
     for (capacity <- executors.shownCapacity; dram <- executors.dram) {
-      val yarn = "; YARN must run with yarn.nodemanager.vmem-check-enabled=false"
-      log.info(
-        s"TeraCache gives each executor $capacity, in ${shown(dram)} of DRAM" +
-          (if (conf.get("spark.master") == "yarn") yarn else "")
-      )
+      log.info(s"TeraCache gives each executor $capacity, in ${shown(dram)} of DRAM")
     }
   }
 

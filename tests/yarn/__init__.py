@@ -1,0 +1,1 @@
+"""A real YARN cluster on loopback, and a job for it."""
