@@ -23,7 +23,9 @@ HEAP = 512 << 20
 BYTES_ONLY = "TeraCache caches only DataFrames and serialized blocks"
 LATE = ["late_task", "late_fetch", "late_scan"]
 TOO_LATE = ["late_thread", "late_scanner"]
-COLLECTORS = pytest.mark.parametrize("collector", ["-XX:+UseParallelGC", "-XX:+UseZGC"])
+COLLECTORS = pytest.mark.parametrize(
+    "collector", ["-XX:+UseParallelGC", pytest.param("-XX:+UseZGC", marks=pytest.mark.slow)]
+)
 
 
 def late_readers(work, without):

@@ -91,6 +91,7 @@ def test_the_file_keeps_to_the_limit_of_its_empty_dir(volume, own, capacity):
     assert sizes_in_mib(settings)[2] == capacity and "FollowsDisk=true" not in settings[OPTIONS]
 
 
+@pytest.mark.slow
 def test_so_it_does_with_the_options_of_the_command():
     lines = succeeded(run([TERACACHE, "conf", "--dram", "2g", "--", "--master", "k8s://c"])).stdout
     given = [it.removeprefix("spark.").replace(" ", "=", 1) for it in lines.splitlines()]

@@ -45,6 +45,12 @@ def test_records_are_read_in_place(report):
     (rdd,) = figures.pop("rdds")
     assert (rdd["blocks"], rdd["bytes"], rdd["bytes_peak"]) == (4, size, size)
     assert 0 < rdd["bytes_resident"] <= size < figures.pop("capacity_bytes") < CAPACITY
+    own = figures.pop("by_executor")["driver"]
+    assert own["bytes_held"] == size and own["bytes_read_from_dram"] > size
+    for name in ["bytes_read_from_dram", "bytes_read_from_disk", "millis_waited"]:
+        assert figures.pop(name) == own[name]
+    # Spark's own memory would have held this cache.
+    assert figures.pop("millis_saved_estimate") == -own["millis_waited"]
     assert figures.pop("dr2_bytes") > CAPACITY
     assert figures == {
         "version": 1,
@@ -57,6 +63,7 @@ def test_records_are_read_in_place(report):
         "bytes_mapped": size,
         "bytes_freed": 0,
         "bytes_held": size,
+        "bytes_peak": size,
         "bytes_waiting": 0,
         "dr1_bytes_min": 512 << 20,
         "dr1_bytes_max": 512 << 20,
