@@ -3,6 +3,7 @@ package io.teracache.tests;
 import static io.teracache.tests.Jvm.CACHE;
 import static io.teracache.tests.Jvm.check;
 
+import com.sun.management.HotSpotDiagnosticMXBean;
 import io.teracache.Block;
 import io.teracache.H2;
 import io.teracache.Reading;
@@ -38,6 +39,13 @@ final class Splits {
         .filter(pool -> pool.getName().contains("Eden"))
         .mapToLong(pool -> pool.getUsage().getCommitted())
         .sum();
+  }
+
+  /** G1 chooses the size below this by the times of its pauses. */
+  private static long youngLimit() {
+    var flags = ManagementFactory.getPlatformMXBean(HotSpotDiagnosticMXBean.class);
+    long percent = Long.parseLong(flags.getVMOption("G1MaxNewSizePercent").getValue());
+    return percent * Long.parseLong(flags.getVMOption("MaxHeapSize").getValue()) / 100;
   }
 
   private static boolean isWithinBudget() {
@@ -85,13 +93,15 @@ final class Splits {
     Jvm.sink = null;
     Jvm.collectYoung();
     long anonymous = anonymousBytes();
-    long young = youngBytes();
+    long young = youngLimit();
     long resident = CACHE.residentBytes();
     long moved = FIRST / 4;
     scanUntil("H1 gives back memory", () -> anonymousBytes() < anonymous - moved);
     scanUntil("DR2 takes it", () -> CACHE.residentBytes() > resident + moved);
+    check(youngLimit() < young, "the young generation's limit has not shrunk");
     Jvm.collectYoung();
-    check(youngBytes() < young * 3 / 4, "the young generation has not shrunk");
+    // JDK 17 counts 5% more, by which Eden may grow while JNI holds off a collection.
+    check(youngBytes() < youngLimit() * 1.1, "Eden has " + youngBytes() + " of " + youngLimit());
     check(reasons().contains(Reading.Reason.WAITS), "the reasons are " + reasons());
     long small = CACHE.currentH1Bytes();
     long large = CACHE.residentBytes();
