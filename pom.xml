@@ -41,7 +41,7 @@
         <dependency>
           <groupId>org.junit.jupiter</groupId>
           <artifactId>junit-jupiter-api</artifactId>
-          <version>5.12.2</version>
+          <version>6.1.3</version>
           <scope>test</scope>
         </dependency>
       </dependencies>
@@ -120,11 +120,11 @@
       <plugins>
         <plugin>
           <artifactId>maven-resources-plugin</artifactId>
-          <version>3.3.1</version>
+          <version>3.5.0</version>
         </plugin>
         <plugin>
           <artifactId>maven-compiler-plugin</artifactId>
-          <version>3.14.0</version>
+          <version>3.16.0</version>
           <configuration>
             <compilerArgs>
               <!-- Spark's jars name paths, and Byte Buddy annotations, that do not exist. -->
@@ -136,18 +136,18 @@
         </plugin>
         <plugin>
           <artifactId>maven-surefire-plugin</artifactId>
-          <version>3.5.3</version>
+          <version>3.6.1</version>
           <configuration>
             <failIfNoTests>true</failIfNoTests>
           </configuration>
         </plugin>
         <plugin>
           <artifactId>maven-jar-plugin</artifactId>
-          <version>3.4.2</version>
+          <version>3.5.1</version>
         </plugin>
         <plugin>
           <artifactId>maven-shade-plugin</artifactId>
-          <version>3.6.0</version>
+          <version>3.6.2</version>
           <executions>
             <execution>
               <goals><goal>shade</goal></goals>
@@ -181,7 +181,7 @@
         <plugin>
           <groupId>net.alchim31.maven</groupId>
           <artifactId>scala-maven-plugin</artifactId>
-          <version>4.9.5</version>
+          <version>4.10.0</version>
           <executions>
             <execution>
               <goals><goal>compile</goal><goal>testCompile</goal></goals>
@@ -200,14 +200,14 @@
         <plugin>
           <groupId>com.diffplug.spotless</groupId>
           <artifactId>spotless-maven-plugin</artifactId>
-          <version>2.44.5</version>
+          <version>3.11.0</version>
           <configuration>
             <java>
               <includes>
                 <include>src/*/java/**/*.java</include>
                 <include>example/*.java</include>
               </includes>
-              <googleJavaFormat><version>1.24.0</version></googleJavaFormat>
+              <googleJavaFormat><version>1.28.0</version></googleJavaFormat>
             </java>
             <scala>
               <includes><include>src/**/*.scala</include></includes>

@@ -23,6 +23,16 @@ def test_a_write_that_fails_behind_the_task(work, case):
     succeeded(java(work, "Cases", f"Faults.{case}", without="nothing"))
 
 
+def test_a_full_heap_under_a_native_call_is_an_out_of_memory_error(work):
+    succeeded(java(work, "Cases", "Faults.outOfMemoryInTheLibrary"))
+
+
+@pytest.mark.slow
+def test_without_its_safeguard_that_crashes_the_jvm(work):
+    process = java(work, "Cases", "Faults.outOfMemoryInTheLibrary", without="ExceptionClasses")
+    assert process.returncode < 0, process.stdout + process.stderr
+
+
 def test_a_disk_that_is_full_at_the_start(work):
     (work / "full-disk.reserve").touch()
     process = java(work, "Cases", "Space.tinyRegions", without="nothing")

@@ -6,7 +6,7 @@ use crate::gc::carriers;
 use crate::gc::h1::H1;
 use crate::spaces;
 use crate::split::allowance::Allowance;
-use jni::JNIEnv;
+use jni::Env;
 use jvm_bridge::hotspot::HotSpot;
 use jvm_bridge::{Copier, Handle, Mode, Progress, Refusal};
 use region_heap::RegionId;
@@ -29,7 +29,7 @@ impl ObjectWriter {
     ///
     /// # Safety
     /// As for that.
-    pub unsafe fn copy(&mut self, env: &mut JNIEnv, batch: Handle, mode: Mode) -> Result<Progress> {
+    pub unsafe fn copy(&mut self, env: &mut Env, batch: Handle, mode: Mode) -> Result<Progress> {
         let (h1, space) = (H1::require()?, spaces::objects()?);
         let progress = loop {
             // SAFETY: the caller's promise.

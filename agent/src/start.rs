@@ -6,7 +6,7 @@ use crate::gc::trials::Trials;
 use crate::gc::{classes, collector, pauses};
 use crate::spaces::{self, ObjectSpace};
 use crate::{split, threads};
-use jni::JNIEnv;
+use jni::Env;
 use jvm_bridge::hotspot::{Callbacks, Cause, HandleBlocks, HotSpot, Marking, Monitors};
 use jvm_bridge::{Cache, Safeguard};
 use policy::{DiskShare, Size};
@@ -40,7 +40,7 @@ pub fn bytes(dir: &Path, capacity: Option<usize>, dram: Size, heap: usize) -> Re
 
 /// Maps a new file in `dir` for both spaces. After an error with the directory, it may be called
 /// again with another.
-pub fn both(env: &mut JNIEnv, dir: &Path, capacity: Option<usize>) -> Result<()> {
+pub fn both(env: &mut Env, dir: &Path, capacity: Option<usize>) -> Result<()> {
     if let Some(why) = FAILURE.get() {
         return Err(Error::Failed(why.clone()));
     }
@@ -54,7 +54,7 @@ pub fn both(env: &mut JNIEnv, dir: &Path, capacity: Option<usize>) -> Result<()>
     let (monitors, cause) = (Monitors::probe(&h1.tables)?, Cause::probe(&h1.tables)?);
     // SAFETY: the thread parks for good, and makes no JNI call after this one.
     let take_handles =
-        |env: &mut JNIEnv| Ok(unsafe { HandleBlocks::of_this_thread(&h1.tables, env) }?);
+        |env: &mut Env| Ok(unsafe { HandleBlocks::of_this_thread(&h1.tables, env) }?);
     let slots = threads::spawn(env, "teracache-roots", take_handles, |_| {
         loop {
             std::thread::park();
@@ -78,7 +78,7 @@ pub fn both(env: &mut JNIEnv, dir: &Path, capacity: Option<usize>) -> Result<()>
     activate(env, h1, objects).inspect_err(|error| drop(FAILURE.set(error.to_string())))
 }
 
-fn activate(env: &mut JNIEnv, h1: &'static H1, objects: &'static ObjectSpace) -> Result<()> {
+fn activate(env: &mut Env, h1: &'static H1, objects: &'static ObjectSpace) -> Result<()> {
     h1.jvmti.listen(&Callbacks {
         pause_begins: pauses::begins,
         pause_ends: pauses::ends,

@@ -1,32 +1,38 @@
 //! The agent's own threads. Started by a Java thread.
 
 use crate::errors::{Error, Result, or_stop};
-use jni::JNIEnv;
+use jni::errors::jni_error_code_to_result;
+use jni::strings::JNIString;
+use jni::sys::{JNI_VERSION_1_8, JavaVMAttachArgs};
+use jni::{AttachGuard, Env, JavaVM};
+use std::ptr::null_mut;
 use std::sync::mpsc;
 
 /// Starts a daemon Java thread, and waits until `prepare` has run on it. The thread goes on with
 /// `run`, which never returns.
 pub fn spawn<T: Send + 'static>(
-    env: &JNIEnv,
+    env: &Env,
     name: &'static str,
-    prepare: impl FnOnce(&mut JNIEnv) -> Result<T> + Send + 'static,
-    run: fn(&mut JNIEnv) -> !,
+    prepare: impl FnOnce(&mut Env) -> Result<T> + Send + 'static,
+    run: fn(&mut Env) -> !,
 ) -> Result<T> {
     let vm = env.get_java_vm()?;
     let (sender, receiver) = mpsc::channel();
     let body = move || {
-        let prepared =
-            vm.attach_current_thread_as_daemon().map_err(Error::from).and_then(|mut env| {
-                set_name(&mut env, name)?;
-                Ok((prepare(&mut env)?, env))
-            });
-        match prepared {
-            Ok((value, mut env)) => {
-                let _ = sender.send(Ok(value));
-                or_stop(|| run(&mut env));
-            }
-            Err(error) => drop(sender.send(Err(error))),
+        let mut attachment = match attach_as_daemon(&vm, name) {
+            Ok(attachment) => attachment,
+            Err(error) => return drop(sender.send(Err(error.into()))),
+        };
+        let env = attachment.borrow_env_mut();
+        let prepared = prepare(env);
+        let is_prepared = prepared.is_ok();
+        let _ = sender.send(prepared);
+        if is_prepared {
+            or_stop(|| run(env));
         }
+        drop(attachment);
+        // SAFETY: the thread has no reference left.
+        unsafe { ((**vm.get_raw()).v1_1.DetachCurrentThread)(vm.get_raw()) };
     };
     std::thread::Builder::new().name(name.into()).spawn(body).map_err(Error::Thread)?;
     receiver.recv().map_err(|_| Error::Panic(format!("{name} did not start")))?
@@ -38,9 +44,17 @@ pub fn spawn_native(name: &str, body: impl FnOnce() + Send + 'static) -> Result<
     thread.spawn(|| or_stop(body)).map(drop).map_err(Error::Thread)
 }
 
-fn set_name(env: &mut JNIEnv, name: &str) -> jni::errors::Result<()> {
-    let thread =
-        env.call_static_method("java/lang/Thread", "currentThread", "()Ljava/lang/Thread;", &[])?;
-    let name = env.new_string(name)?;
-    env.call_method(thread.l()?, "setName", "(Ljava/lang/String;)V", &[(&name).into()]).map(drop)
+/// `jni` attaches only threads that the JVM waits for at its end.
+fn attach_as_daemon(vm: &JavaVM, name: &str) -> jni::errors::Result<AttachGuard<'static>> {
+    let (vm, name, mut env) = (vm.get_raw(), JNIString::new(name), null_mut());
+    let mut how = JavaVMAttachArgs {
+        version: JNI_VERSION_1_8,
+        name: name.as_ptr().cast_mut(),
+        group: null_mut(),
+    };
+    // SAFETY: it is a JVM, and a call that succeeds stores this thread's environment.
+    unsafe {
+        let code = ((**vm).v1_4.AttachCurrentThreadAsDaemon)(vm, &mut env, (&raw mut how).cast());
+        jni_error_code_to_result(code).map(|()| AttachGuard::from_unowned(env.cast()))
+    }
 }

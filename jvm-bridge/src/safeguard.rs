@@ -38,6 +38,8 @@ pub enum Safeguard {
     Exit,
     /// A block of bytes that has left the store stays until its last lease ends.
     Leases,
+    /// The classes that JNI's errors need are loaded while the heap has room.
+    ExceptionClasses,
     /// H2 is tried at the start, which would notice the lack of several others first.
     SelfTest,
 }

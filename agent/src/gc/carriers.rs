@@ -3,7 +3,7 @@
 use super::h1::H1;
 use super::{collector, cycles};
 use crate::spaces::ObjectSpace;
-use jni::JNIEnv;
+use jni::Env;
 use jvm_bridge::Copier;
 use jvm_bridge::hotspot::{Holdings, HotSpot};
 use std::time::Duration;
@@ -14,12 +14,7 @@ const LOOK_EVERY: Duration = Duration::from_micros(200);
 const MOST_CYCLES: usize = 3;
 
 /// Gets a copier the carrier that it lacks. Returns false if the reserve has no room for it.
-pub fn supply(
-    env: &mut JNIEnv,
-    h1: &H1,
-    space: &ObjectSpace,
-    copier: &mut Copier<HotSpot>,
-) -> bool {
+pub fn supply(env: &mut Env, h1: &H1, space: &ObjectSpace, copier: &mut Copier<HotSpot>) -> bool {
     // The copier tries under the lock, or the next thread could give its carrier up for another.
     let mut holdings = h1.reserve.holdings();
     while let Some(slots) = copier.lacking_carrier() {
@@ -36,7 +31,7 @@ pub fn supply(
     true
 }
 
-fn exchange(env: &mut JNIEnv, holdings: &mut Holdings, space: &ObjectSpace, slots: usize) -> bool {
+fn exchange(env: &mut Env, holdings: &mut Holdings, space: &ObjectSpace, slots: usize) -> bool {
     let count = holdings.batch_of(slots);
     let released = holdings.make_way(env, space.heap(), slots, count);
     let mut after_a_cycle = |tries| {
@@ -52,7 +47,7 @@ fn exchange(env: &mut JNIEnv, holdings: &mut Holdings, space: &ObjectSpace, slot
 }
 
 /// Takes back what H1 has kept of the reserve since an exchange, as far as that is free by now.
-pub fn make_whole(env: &mut JNIEnv, h1: &H1) {
+pub fn make_whole(env: &mut Env, h1: &H1) {
     if let Some(mut holdings) = h1.reserve.idle_holdings().filter(|it| it.missing_bytes() > 0) {
         h1.sizer.while_reserve_changes(|| {
             holdings.plug(env);

@@ -4,7 +4,7 @@
 use super::weak;
 use crate::errors::{Result, or_stop};
 use crate::spaces;
-use jni::JNIEnv;
+use jni::Env;
 use jni::sys::{self, jclass, jobject};
 use jvm_bridge::Handle;
 use jvm_bridge::hotspot::Jvmti;
@@ -27,20 +27,20 @@ unsafe fn watch(env: *mut sys::JNIEnv, class: jclass) -> Result<()> {
 /// The `ClassPrepare` callback.
 pub unsafe extern "system" fn prepared(
     _: *mut jvmtiEnv,
-    env: *mut jni_sys::JNIEnv,
+    env: *mut sys::JNIEnv,
     _: jobject,
     class: jclass,
 ) {
     or_stop(|| {
         // SAFETY: JVMTI passes this thread's environment and a local reference.
-        if unsafe { watch(env.cast(), class) }.is_err() {
+        if unsafe { watch(env, class) }.is_err() {
             fatal("no native memory is left to keep track of a class; give the JVM more");
         }
     });
 }
 
 /// Catches up with the classes that were loaded before [`prepared`] was first called.
-pub fn watch_loaded(env: &mut JNIEnv, jvmti: Jvmti) -> Result<()> {
+pub fn watch_loaded(env: &mut Env, jvmti: Jvmti) -> Result<()> {
     env.with_local_frame(16, |env| {
         // SAFETY: they are local references of this frame.
         let watch = |class| unsafe { watch(env.get_raw(), class) };

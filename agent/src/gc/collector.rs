@@ -7,7 +7,7 @@ use super::{carriers, cycles, exit, pauses, weak, writes};
 use crate::errors::Result;
 use crate::spaces::{self, ObjectSpace};
 use crate::threads;
-use jni::JNIEnv;
+use jni::Env;
 use policy::marking::{CrossHeapCycles, Situation};
 use region_heap::lock;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
@@ -50,7 +50,7 @@ static LEAST_OLD: AtomicUsize = AtomicUsize::new(0);
 static CYCLE_TIME: AtomicU64 = AtomicU64::new(0);
 
 /// Starts the thread. `live` is what a full collection has just left in H1.
-pub fn start(env: &JNIEnv, live: usize) -> Result<()> {
+pub fn start(env: &Env, live: usize) -> Result<()> {
     LEAST_OLD.store(live, Ordering::Relaxed);
     threads::spawn(env, "teracache-collector", |_| Ok(()), watch)
 }
@@ -77,7 +77,7 @@ pub fn ask_for_a_cycle() {
 }
 
 /// Returns after a cycle that began after the call. Threads that ask together share one.
-pub fn collect(env: &mut JNIEnv) -> Result<()> {
+pub fn collect(env: &mut Env) -> Result<()> {
     let asked_at = cycles::begun();
     let mut collector = lock(&COLLECTOR);
     if cycles::begun() == asked_at { collector.cycle(env) } else { Ok(()) }
@@ -89,11 +89,11 @@ pub fn await_cycle() {
 }
 
 /// Frees the retired blocks that only their own written fields keep, unless that failed just now.
-pub fn break_cycles(env: &mut JNIEnv) -> Result<()> {
+pub fn break_cycles(env: &mut Env) -> Result<()> {
     lock(&COLLECTOR).break_cycles_if(env, CrossHeapCycles::worth_a_try)
 }
 
-fn watch(env: &mut JNIEnv) -> ! {
+fn watch(env: &mut Env) -> ! {
     THREAD.get_or_init(std::thread::current);
     let mut looks = 0;
     loop {
@@ -107,7 +107,7 @@ fn watch(env: &mut JNIEnv) -> ! {
         let cache = spaces::objects().ok().filter(|_| looks % LOOKS_FOR_H2 == 0);
         if lock(&COLLECTOR).look(env, h1, cache).is_err() {
             // H1 is out of memory, which the program will hear of itself.
-            let _ = env.exception_clear();
+            env.exception_clear();
         }
     }
 }
@@ -118,12 +118,7 @@ fn pauses() -> Option<u64> {
 }
 
 impl Collector {
-    fn look(
-        &mut self,
-        env: &mut JNIEnv,
-        h1: &H1,
-        cache: Option<&'static ObjectSpace>,
-    ) -> Result<()> {
+    fn look(&mut self, env: &mut Env, h1: &H1, cache: Option<&'static ObjectSpace>) -> Result<()> {
         if let Some(trials) = &mut self.trials {
             trials.end_if_marked(env)?;
         }
@@ -152,7 +147,7 @@ impl Collector {
 
     fn break_cycles_if(
         &mut self,
-        env: &mut JNIEnv,
+        env: &mut Env,
         due: impl Fn(&CrossHeapCycles) -> bool,
     ) -> Result<()> {
         let cache = spaces::objects()?;
@@ -193,7 +188,7 @@ impl Collector {
         }
     }
 
-    fn cycle(&mut self, env: &mut JNIEnv) -> Result<()> {
+    fn cycle(&mut self, env: &mut Env) -> Result<()> {
         cycles::begin();
         self.waited = 0;
         let began = Instant::now();

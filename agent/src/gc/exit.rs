@@ -5,7 +5,7 @@
 use super::h1::H1;
 use crate::errors::or_stop;
 use crate::spaces;
-use jni::JNIEnv;
+use jni::AttachGuard;
 use jvm_bridge::Safeguard;
 use jvm_bridge::hotspot::Anchor;
 use jvmti2_sys::jvmtiEnv;
@@ -19,8 +19,7 @@ pub fn has_begun() -> bool {
 }
 
 /// The `VMDeath` callback.
-pub unsafe extern "system" fn vm_dies(_: *mut jvmtiEnv, env: *mut jni_sys::JNIEnv) {
-    let env = env.cast();
+pub unsafe extern "system" fn vm_dies(_: *mut jvmtiEnv, env: *mut jni::sys::JNIEnv) {
     HAS_BEGUN.store(true, Ordering::Relaxed);
     let needs_pauses = |h1: &&H1| h1.anchor == Anchor::Tag || spaces::objects().is_ok();
     let Some(h1) = H1::get().filter(needs_pauses).filter(|_| Safeguard::Exit.is_on()) else {
@@ -30,9 +29,9 @@ pub unsafe extern "system" fn vm_dies(_: *mut jvmtiEnv, env: *mut jni_sys::JNIEn
     or_stop(|| unsafe {
         if h1.anchor != Anchor::Pin {
             h1.reserve.hold_off_collections(env);
-        } else if let Ok(env) = JNIEnv::from_raw(env) {
+        } else {
             // If a debugger is in the way, the JVM has only a moment left all the same.
-            let _ = h1.jvmti.suspend_others(&env);
+            let _ = h1.jvmti.suspend_others(AttachGuard::from_unowned(env).borrow_env_mut());
         }
     });
 }

@@ -4,7 +4,7 @@
 use super::{cycles, exit};
 use crate::container;
 use crate::errors::{Error, Result};
-use jni::JNIEnv;
+use jni::Env;
 use jvm_bridge::hotspot::{Anchor, Jvmti, Reserve, Sizer, Tables};
 use jvm_bridge::hotspot::{check_build, leave_out_of_heap_size, release};
 use policy::flags::{DRAM_PROPERTY, H1_PROPERTY, check_running, young_percent};
@@ -41,7 +41,7 @@ static H1: OnceLock<H1> = OnceLock::new();
 static USERS_HEAP: AtomicUsize = AtomicUsize::new(0);
 
 /// Starts the collector thread, with the bytes that are live.
-type StartCollector = fn(&JNIEnv, usize) -> Result<()>;
+type StartCollector = fn(&Env, usize) -> Result<()>;
 
 pub fn note_users_heap(bytes: usize) {
     USERS_HEAP.store(bytes, Relaxed);
@@ -52,9 +52,9 @@ pub fn given_bytes() -> usize {
     H1::get().map_or_else(|| USERS_HEAP.load(Relaxed), H1::bytes)
 }
 
-pub fn jvmti(env: &JNIEnv) -> Result<Jvmti> {
+pub fn jvmti(env: &Env) -> Result<Jvmti> {
     // SAFETY: it is this thread's JVM.
-    Ok(unsafe { Jvmti::new(env.get_java_vm()?.get_java_vm_pointer()) }?)
+    Ok(unsafe { Jvmti::new(env.get_java_vm()?.get_raw()) }?)
 }
 
 fn young_part(h1: usize, reserve: &Reserve) -> u64 {
@@ -63,12 +63,18 @@ fn young_part(h1: usize, reserve: &Reserve) -> u64 {
 
 /// The size of the reserve, and the first size of H1, for a JVM whose options ask for a reserve of
 /// so many `bytes`. They differ from the options where the container does.
-fn sizes_for_objects(tables: &Tables, jvmti: Jvmti, bytes: usize) -> [usize; 2] {
+fn sizes_for_objects(
+    tables: &Tables,
+    jvmti: Jvmti,
+    dram: Option<Size>,
+    bytes: usize,
+) -> [usize; 2] {
     let flag = |name| tables.flag(name).unwrap_or(0) as usize;
     let (heap, moving) = (flag("MaxHeapSize"), jvmti.property::<usize>(H1_PROPERTY));
     let most = heap.saturating_sub(bytes);
-    let is_other = |&given: &Size| container::profile().is_some() || container::dram(given) < given;
-    let Some(given) = jvmti.property(DRAM_PROPERTY).map(Size).filter(is_other) else {
+    let is_other =
+        container::profile().is_some() || dram != jvmti.property(DRAM_PROPERTY).map(Size);
+    let Some(dram) = dram.filter(|_| is_other) else {
         return [bytes, moving.map_or(most, |first| first.min(most))];
     };
     let most = match container::profile() {
@@ -78,7 +84,7 @@ fn sizes_for_objects(tables: &Tables, jvmti: Jvmti, bytes: usize) -> [usize; 2] 
         None => most,
     };
     let [most, reserved] = [most, heap].map(|it| Size(it as u64));
-    let sizes = Budget::refit_h1(container::dram(given), most, reserved, moving.is_some());
+    let sizes = Budget::refit_h1(dram, most, reserved, moving.is_some());
     let region = flag("G1HeapRegionSize").max(1);
     let [first, most] = [sizes.start(), sizes.end()].map(|it| it.0 as usize / region * region);
     [heap.saturating_sub(most), first]
@@ -102,13 +108,13 @@ impl H1 {
     }
 
     /// Checks the flags, and takes `bytes` out of the heap. Does nothing if H1 is confined.
-    pub fn confine(env: &mut JNIEnv, bytes: usize, start_collector: StartCollector) -> Result<()> {
+    pub fn confine(env: &mut Env, bytes: usize, start_collector: StartCollector) -> Result<()> {
         if H1::get().is_some() { Ok(()) } else { H1::take(env, Some(bytes), start_collector) }
     }
 
     /// For a JVM that has our flags and caches nothing: gives H1 all that the budget allows, as far
     /// as the JVM has reserved it, and returns that size.
-    pub fn give_the_budget(env: &mut JNIEnv, start_collector: StartCollector) -> Result<usize> {
+    pub fn give_the_budget(env: &mut Env, start_collector: StartCollector) -> Result<usize> {
         match H1::get() {
             Some(h1) => h1.resize(h1.most)?,
             None => H1::take(env, None, start_collector)?,
@@ -117,7 +123,7 @@ impl H1 {
     }
 
     /// Takes the reserve: of so many `bytes`, or else of what exceeds the budget.
-    fn take(env: &mut JNIEnv, bytes: Option<usize>, start_collector: StartCollector) -> Result<()> {
+    fn take(env: &mut Env, bytes: Option<usize>, start_collector: StartCollector) -> Result<()> {
         let tables = Tables::load()?;
         let (jdk, anchor) = (Jdk::of(release(&tables)?), Anchor::of(release(&tables)?));
         check_running(anchor == Anchor::Pin, |name| tables.flag(name))?;
@@ -125,7 +131,7 @@ impl H1 {
         let (of_reserve, jvmti, has_the_budget) = (jvmti(env)?, jvmti(env)?, bytes.is_none());
         let dram = jvmti.property(DRAM_PROPERTY).map(Size).map(container::dram);
         let sizes @ [_, given] = match bytes {
-            Some(bytes) => sizes_for_objects(&tables, jvmti, bytes),
+            Some(bytes) => sizes_for_objects(&tables, jvmti, dram, bytes),
             None => sizes_for_plain_heap(&tables, dram),
         };
         let heap = tables.flag("MaxHeapSize").unwrap_or(0) as usize;

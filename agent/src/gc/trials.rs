@@ -4,8 +4,8 @@
 
 use crate::paging::pager;
 use crate::spaces::ObjectSpace;
-use jni::JNIEnv;
 use jni::errors::Result;
+use jni::{Env, jni_sig, jni_str};
 use jvm_bridge::Safeguard;
 use jvm_bridge::hotspot::{CanaryHold, Marking};
 use region_heap::lock;
@@ -29,8 +29,12 @@ pub unsafe fn begin_in_a_pause(space: &ObjectSpace) {
 }
 
 /// Asks the JVM for a marking cycle, and waits for it.
-pub fn mark(env: &mut JNIEnv) -> Result<()> {
-    env.call_static_method("java/lang/System", "gc", "()V", &[]).map(drop)
+pub fn mark(env: &mut Env) -> Result<()> {
+    env.with_local_frame(1, |env| {
+        // A class that is given by its name would be sought by Java code, which needs heap.
+        let system = env.find_class(jni_str!("java/lang/System"))?;
+        env.call_static_method(system, jni_str!("gc"), jni_sig!("()V"), &[]).map(drop)
+    })
 }
 
 pub struct Trials {
@@ -41,13 +45,13 @@ pub struct Trials {
 impl Trials {
     /// Prepares the first trial. No cycle that began before the canaries were made may be under
     /// way.
-    pub fn new(space: &'static ObjectSpace, mut marking: Marking, env: &JNIEnv) -> Result<Trials> {
+    pub fn new(space: &'static ObjectSpace, mut marking: Marking, env: &Env) -> Result<Trials> {
         *lock(&NEXT) = Some(marking.first_turn(env)?);
         Ok(Trials { space, marking })
     }
 
     /// Returns after a trial that began after the call, unless the JVM would not run a cycle.
-    pub fn run(&mut self, env: &mut JNIEnv) -> Result<()> {
+    pub fn run(&mut self, env: &mut Env) -> Result<()> {
         if !Safeguard::Trial.is_on() {
             self.space.heap().begin_trial();
             self.free();
@@ -65,7 +69,7 @@ impl Trials {
     }
 
     /// Sees the trial through that is under way, if any is.
-    fn finish(&mut self, env: &mut JNIEnv) -> Result<()> {
+    fn finish(&mut self, env: &mut Env) -> Result<()> {
         self.end_if_marked(env)?;
         if lock(&NEXT).is_none() {
             mark(env)?;
@@ -75,7 +79,7 @@ impl Trials {
     }
 
     /// Ends the trial that is under way, if a whole cycle has run during it.
-    pub fn end_if_marked(&mut self, env: &mut JNIEnv) -> Result<()> {
+    pub fn end_if_marked(&mut self, env: &mut Env) -> Result<()> {
         let is_under_way = lock(&NEXT).is_none();
         if is_under_way && self.marking.has_marked(env)? {
             self.free();

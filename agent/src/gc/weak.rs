@@ -1,15 +1,15 @@
 //! JNI weak references as plain handles. Used by Java threads, without a GC guard.
 
-use jni::JNIEnv;
-use jni::errors::Error::{JNIEnvMethodNotFound, NullPtr};
+use jni::Env;
+use jni::errors::Error::NullPtr;
 use jni::errors::Result;
 use jni::objects::JObject;
 use jni::sys::{self, jobject};
 use jvm_bridge::Handle;
 
 /// A weak reference to an object that is not null. It lasts until [`delete`].
-pub fn of(env: &JNIEnv, object: &JObject) -> Result<Handle> {
-    // SAFETY: a `JNIEnv` is this thread's, and a `JObject` is a live reference.
+pub fn of(env: &Env, object: &JObject) -> Result<Handle> {
+    // SAFETY: a `Env` is this thread's, and a `JObject` is a live reference.
     unsafe { of_raw(env.get_raw(), object.as_raw()) }
 }
 
@@ -19,17 +19,16 @@ pub fn of(env: &JNIEnv, object: &JObject) -> Result<Handle> {
 /// `env` is this thread's, and `object` is a live reference.
 pub unsafe fn of_raw(env: *mut sys::JNIEnv, object: jobject) -> Result<Handle> {
     // SAFETY: the caller's promise.
-    let weak =
-        unsafe { (**env).NewWeakGlobalRef.ok_or(JNIEnvMethodNotFound("weak"))?(env, object) };
+    let weak = unsafe { ((**env).v1_2.NewWeakGlobalRef)(env, object) };
     if weak.is_null() { Err(NullPtr("a weak reference")) } else { Ok(Handle::of(weak)) }
 }
 
 /// # Safety
 /// Each handle came from [`of`], and nobody else has it any more.
-pub unsafe fn delete(env: &JNIEnv, handles: Vec<Handle>) {
+pub unsafe fn delete(env: &Env, handles: Vec<Handle>) {
     let env = env.get_raw();
     // SAFETY: `env` is this thread's.
-    let Some(delete) = (unsafe { (**env).DeleteWeakGlobalRef }) else { return };
+    let delete = unsafe { (**env).v1_2.DeleteWeakGlobalRef };
     // SAFETY: the caller's promise.
     handles.into_iter().for_each(|handle| unsafe { delete(env, handle.reference()) });
 }

@@ -5,8 +5,8 @@ use super::h1::H1;
 use super::{pauses, weak};
 use crate::errors::{Error, Result};
 use crate::spaces::ObjectSpace;
-use jni::JNIEnv;
-use jni::objects::JObject;
+use jni::Env;
+use jni::objects::{JObject, JObjectArray};
 use jvm_bridge::hotspot::{HotSpot, hand_out_targets};
 use jvm_bridge::{Handle, Written};
 use std::time::{Duration, Instant};
@@ -16,16 +16,16 @@ use std::time::{Duration, Instant};
 const LONGEST_SETTLING: Duration = Duration::from_millis(100);
 
 /// Gives the extents whose written fields have stopped changing a holder each.
-pub fn settle(env: &mut JNIEnv, cache: &'static ObjectSpace) -> Result<()> {
+pub fn settle(env: &mut Env, cache: &'static ObjectSpace) -> Result<()> {
     let began = Instant::now();
     let mut unsettled =
         cache.unsettled().into_iter().take_while(|_| began.elapsed() < LONGEST_SETTLING);
     unsettled.try_for_each(|written| {
         env.with_local_frame(2, |env| {
             let count = written.fields();
-            let holder = env.new_object_array(count as i32, "java/lang/Object", JObject::null())?;
+            let holder = JObjectArray::<JObject>::new(env, count, JObject::null())?;
             hand_out_targets(cache, env, &written, count, |env, index, target| {
-                env.set_object_array_element(&holder, index as i32, target)
+                holder.set_element(env, index, target)
             })?;
             // SAFETY: it is a new array, and this is the only reference to it.
             unsafe { written.settle(Handle::of(holder.as_raw())) };
@@ -36,7 +36,7 @@ pub fn settle(env: &mut JNIEnv, cache: &'static ObjectSpace) -> Result<()> {
 
 /// Runs a full collection in which what was written into `suspects` is held only weakly.
 pub fn break_cycles(
-    env: &mut JNIEnv,
+    env: &mut Env,
     cache: &ObjectSpace,
     suspects: &[Written<HotSpot>],
 ) -> Result<()> {

@@ -42,7 +42,7 @@ natives! {
         let taken = part.len();
         // SAFETY: Java's bytes differ from these only in their sign.
         let part = unsafe { std::slice::from_raw_parts_mut(part.as_mut_ptr().cast(), taken) };
-        env.get_byte_array_region(&bytes, start, part)?;
+        bytes.get_region(env, start, part)?;
         if writing.writer.is_full() {
             writing.flush()?;
         }

@@ -7,7 +7,7 @@ use crate::errors::{Error, Result};
 use crate::frames::{FrameWriter, Placed, Scan};
 use crate::spaces;
 use columns::{Column, Filter, Header, Values};
-use jni::JNIEnv;
+use jni::Env;
 use jni::objects::{JByteArray, JIntArray, JLongArray};
 use jni::sys::{jboolean, jint, jlong};
 use store::{Block, Kind};
@@ -15,19 +15,19 @@ use store::{Block, Kind};
 type Writer = Boxed<FrameWriter>;
 
 /// The first `len` bytes of an array.
-fn bytes(env: &JNIEnv, array: &JByteArray, len: jint) -> Result<Vec<u8>> {
+fn bytes(env: &Env, array: &JByteArray, len: jint) -> Result<Vec<u8>> {
     let mut bytes = vec![0; len as usize];
-    env.get_byte_array_region(array, 0, bytemuck::cast_slice_mut(&mut bytes))?;
+    array.get_region(env, 0, bytemuck::cast_slice_mut(&mut bytes))?;
     Ok(bytes)
 }
 
-fn indices(env: &JNIEnv, array: &JIntArray) -> Result<Vec<usize>> {
-    let mut numbers = vec![0; env.get_array_length(array)? as usize];
-    env.get_int_array_region(array, 0, &mut numbers)?;
+fn indices(env: &Env, array: &JIntArray) -> Result<Vec<usize>> {
+    let mut numbers = vec![0; array.len(env)?];
+    array.get_region(env, 0, &mut numbers)?;
     Ok(numbers.into_iter().map(|it| it as usize).collect())
 }
 
-fn read_headers(env: &JNIEnv, array: &JByteArray) -> Result<Vec<Header>> {
+fn read_headers(env: &Env, array: &JByteArray) -> Result<Vec<Header>> {
     Ok(env.convert_byte_array(array)?.chunks(Header::BYTES).map(Header::read).collect())
 }
 
@@ -42,18 +42,18 @@ fn outcome(placed: Placed<()>) -> Result<jlong> {
 natives! {
     fn encodeColumn(env, kind: jint, rows: jint, numbers: JLongArray, nulls: JByteArray, has_nulls: jboolean, text: JByteArray, text_len: jint) -> JByteArray<'local> {
         let mut all = vec![0; rows as usize];
-        env.get_long_array_region(&numbers, 0, &mut all)?;
+        numbers.get_region(env, 0, &mut all)?;
         let encoded = columns::encode(&Values {
             kind: columns::Kind::of(kind as u8),
             numbers: &all,
-            nulls: &bytes(env, &nulls, if has_nulls != 0 { rows } else { 0 })?,
+            nulls: &bytes(env, &nulls, if has_nulls { rows } else { 0 })?,
             text: &bytes(env, &text, text_len)?,
         });
         Ok(env.byte_array_from_slice(&encoded)?)
     }
 
     fn mayMatch(env, program: JByteArray, headers: JByteArray) -> jboolean {
-        Ok(parse(&env.convert_byte_array(&program)?)?.may_match(&read_headers(env, &headers)?).into())
+        Ok(parse(&env.convert_byte_array(&program)?)?.may_match(&read_headers(env, &headers)?))
     }
 
     fn selectRows(env, program: JByteArray, headers: JByteArray, rows: jint, into: JIntArray) -> jint {
@@ -65,7 +65,7 @@ natives! {
         let columns: Vec<_> = read_headers(env, &headers)?.into_iter().map(open).collect();
         let selected = parse(&env.convert_byte_array(&program)?)?.select(&columns, rows as usize);
         if selected.count() < rows as usize {
-            env.set_int_array_region(&into, 0, &selected.rows())?;
+            into.set_region(env, 0, &selected.rows())?;
         }
         Ok(selected.count() as jint)
     }
@@ -103,7 +103,7 @@ natives! {
         let filter = (!program.is_empty()).then(|| parse(&program)).transpose()?;
         let scan = Scan { columns: &indices(env, &columns)?, filter: filter.map(|it| (it, &*named)) };
         spaces::pool()?.file().check_writeback();
-        if is_first != 0 {
+        if is_first {
             frame.begin(&scan);
         }
         Ok(frame.read_ahead(batch as usize, &scan) as jint)

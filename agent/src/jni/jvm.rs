@@ -2,7 +2,7 @@
 
 use super::layouts::{self, READING, STATISTICS, Statistics};
 use super::policy_calls;
-use super::values::{longs, strings, text};
+use super::values::{Strings, longs, strings, text};
 use crate::container::{self, Profile};
 use crate::errors::Error;
 use crate::gc::h1::{self, H1};
@@ -10,8 +10,8 @@ use crate::gc::{collector, cycles, pauses};
 use crate::paging::pager;
 use crate::split::{self, history};
 use crate::{spaces, start};
-use jni::objects::{JDoubleArray, JIntArray, JLongArray, JObjectArray, JString};
-use jni::sys::{jboolean, jdouble, jint, jlong};
+use jni::objects::{JDoubleArray, JIntArray, JLongArray, JString};
+use jni::sys::{jboolean, jdouble, jlong};
 use policy::Size;
 use std::path::PathBuf;
 
@@ -25,7 +25,7 @@ natives! {
         Ok(env.new_string(env!("CARGO_PKG_VERSION"))?)
     }
 
-    fn layout(env, name: JString) -> JObjectArray<'local> {
+    fn layout(env, name: JString) -> Strings<'local> {
         let name = text(env, &name)?;
         let names = layouts::names(&name).ok_or(Error::Panic(format!("no layout {name}")))?;
         strings(env, &names)
@@ -54,11 +54,11 @@ natives! {
     }
 
     fn reserveIsFree(_) -> jboolean {
-        Ok(H1::require()?.reserve.holdings().is_free_of_cost().into())
+        Ok(H1::require()?.reserve.holdings().is_free_of_cost())
     }
 
     fn runtimeTellsH1(_) -> jboolean {
-        Ok(H1::require()?.tells_its_size.into())
+        Ok(H1::require()?.tells_its_size)
     }
 
     fn giveHeapTheBudget(env) -> jlong {
@@ -94,14 +94,14 @@ natives! {
     fn readings(env, after: jdouble) -> JDoubleArray<'local> {
         let row = |reading| READING.iter().map(move |(_, read)| read(&reading));
         let figures: Vec<_> = history::after(after).into_iter().flat_map(row).collect();
-        let array = env.new_double_array(figures.len() as jint)?;
-        env.set_double_array_region(&array, 0, &figures)?;
+        let array = env.new_double_array(figures.len())?;
+        array.set_region(env, 0, &figures)?;
         Ok(array)
     }
 
     fn rankRegions(env, pairs: JIntArray) {
-        let mut numbers = vec![0; env.get_array_length(&pairs)? as usize];
-        env.get_int_array_region(&pairs, 0, &mut numbers)?;
+        let mut numbers = vec![0; pairs.len(env)?];
+        pairs.get_region(env, 0, &mut numbers)?;
         let values = numbers.chunks_exact(2).map(|pair| (pair[0] as u32, pair[1] as u32));
         pager::get().inspect(|pager| pager.rank(values.collect()));
         Ok(())

@@ -7,7 +7,7 @@ macro_rules! natives {
         #[unsafe(export_name = concat!("Java_io_teracache_internal_Native_", stringify!($name)))]
         #[allow(non_snake_case, unused_mut, clippy::too_many_arguments)]
         extern "system" fn $name<'local>(
-            env: jni::JNIEnv<'local>,
+            env: jni::EnvUnowned<'local>,
             _: jni::objects::JClass<'local>,
             $(mut $arg: $kind),*
         ) $(-> $result)? {

@@ -38,19 +38,19 @@ fn waiting_blocks() -> Result<Vec<Waiting>> {
 
 natives! {
     fn setVerify(_, verify: jboolean) {
-        objects()?.set_verify(verify != 0);
+        objects()?.set_verify(verify);
         Ok(())
     }
 
     fn needsSelfTest(_) -> jboolean {
-        Ok(Safeguard::SelfTest.is_on().into())
+        Ok(Safeguard::SelfTest.is_on())
     }
 
     fn checkLayout(env, object: JObject, targets: JObjectArray) {
         let bytes = H1::require()?.jvmti.size_of(&object)?;
         let class = env.get_object_class(&object)?;
-        let targets = (0..env.get_array_length(&targets)?).map(|index| {
-            Ok(Handle::of(env.get_object_array_element(&targets, index)?.as_raw()))
+        let targets = (0..targets.len(env)?).map(|index| {
+            Ok(Handle::of(targets.get_element(env, index)?.as_raw()))
         });
         let targets = targets.collect::<Result<Vec<_>>>()?;
         let subject = [object.as_raw(), class.as_raw()].map(Handle::of);
@@ -95,7 +95,7 @@ natives! {
         let _guard = space.enter();
         // SAFETY: the reference is live and not null, and there is a GC guard.
         let object = unsafe { Handle::of(object.as_raw()).get() };
-        Ok(object.is_some_and(|object| space.heap().contains(object.as_h2())).into())
+        Ok(object.is_some_and(|object| space.heap().contains(object.as_h2())))
     }
 
     fn open(_, region: jlong) -> jlong {
@@ -107,7 +107,7 @@ natives! {
     }
 
     fn copy(env, writer: Writer, batch: JObject, as_graph: jboolean) -> jlong {
-        let mode = if as_graph != 0 { Mode::Graph } else { Mode::Stream };
+        let mode = if as_graph { Mode::Graph } else { Mode::Stream };
         // SAFETY: it is an `Object[]` that only the calling thread knows.
         Ok(layouts::progress(unsafe { writer.get().copy(env, Handle::of(batch.as_raw()), mode) }?))
     }
@@ -129,8 +129,8 @@ natives! {
 
     fn finish(env, writer: Writer, addresses: JLongArray, kind: jint) -> jlong {
         let (copier, space) = (writer.take_back().copier, objects()?);
-        let mut batches = vec![0; env.get_array_length(&addresses)? as usize].into_boxed_slice();
-        env.get_long_array_region(&addresses, 0, &mut batches)?;
+        let mut batches = vec![0; addresses.len(env)?].into_boxed_slice();
+        addresses.get_region(env, 0, &mut batches)?;
         let block = Objects { space, id: copier.block(), bytes: copier.finish()? as u64, batches };
         Ok(Leased::hand_over(Block::lease(KINDS[kind as usize].1, Content::Objects(block))))
     }

@@ -7,7 +7,7 @@ use crate::errors::{Error, Result};
 use crate::frames::Frame;
 use crate::paging::pager;
 use crate::spaces;
-use jni::JNIEnv;
+use jni::Env;
 use jni::objects::{JIntArray, JObject, JObjectArray, JString};
 use jni::sys::{jboolean, jint, jlong};
 use jvm_bridge::Safeguard;
@@ -33,7 +33,7 @@ fn key(rdd: jint, partition: jint) -> Key {
     (rdd as u32, partition as u32)
 }
 
-fn parse<T: DeserializeOwned>(env: &mut JNIEnv, json: &JString) -> Result<T> {
+fn parse<T: DeserializeOwned>(env: &Env, json: &JString) -> Result<T> {
     serde_json::from_str(&text(env, json)?).map_err(|error| Error::BadQuestion(error.to_string()))
 }
 
@@ -43,7 +43,7 @@ fn pairs(keys: &[Key]) -> Vec<jint> {
 
 /// The victims' keys, with the step's code behind them. The claims end if Java cannot be told of them.
 fn encode<'local>(
-    env: &JNIEnv<'local>,
+    env: &mut Env<'local>,
     store: &Store,
     mut step: Step,
 ) -> Result<JIntArray<'local>> {
@@ -76,11 +76,11 @@ natives! {
     }
 
     fn isOutranked(_, store: Store, rdd: jint) -> jboolean {
-        Ok(store.get().is_outranked(rdd as u32).into())
+        Ok(store.get().is_outranked(rdd as u32))
     }
 
     fn setExecutors(_, store: Store, count: jint) -> jboolean {
-        Ok(store.get().set_executors(count as u32).into())
+        Ok(store.get().set_executors(count as u32))
     }
 
     fn begin(env, store: Store, rdd: jint, partition: jint, kind: jint, bucket: JString) -> jlong {
@@ -91,11 +91,11 @@ natives! {
     }
 
     fn makeRoom(env, store: Store, put: Put, written: jlong, disk_is_full: jboolean) -> JIntArray<'local> {
-        encode(env, &store, put.get().make_room(written as u64, disk_is_full != 0))
+        encode(env, &store, put.get().make_room(written as u64, disk_is_full))
     }
 
     fn commit(env, store: Store, put: Put, lease: Leased, nanos: jlong, is_planned: jboolean) -> JIntArray<'local> {
-        encode(env, &store, put.get().commit(&lease.get(), nanos.max(0) as u64, is_planned != 0))
+        encode(env, &store, put.get().commit(&lease.get(), nanos.max(0) as u64, is_planned))
     }
 
     fn abandon(_, put: Put, written: jlong) {
@@ -156,11 +156,11 @@ natives! {
             // SAFETY: it is not, which is what a test of this safeguard shows.
             unsafe { block.free_early() };
         }
-        Ok(removed.is_some().into())
+        Ok(removed.is_some())
     }
 
     fn isShortOfHeadroom(_, store: Store) -> jboolean {
-        Ok(store.get().is_short_of_headroom().into())
+        Ok(store.get().is_short_of_headroom())
     }
 
     fn claimForHeadroom(env, store: Store) -> JIntArray<'local> {
@@ -172,11 +172,11 @@ natives! {
     }
 
     fn claim(_, store: Store, rdd: jint, partition: jint) -> jboolean {
-        Ok(store.get().claim(key(rdd, partition)).into())
+        Ok(store.get().claim(key(rdd, partition)))
     }
 
     fn resolve(_, store: Store, rdd: jint, partition: jint, was_evicted: jboolean) {
-        store.get().resolve(key(rdd, partition), was_evicted != 0);
+        store.get().resolve(key(rdd, partition), was_evicted);
         Ok(())
     }
 
@@ -186,7 +186,7 @@ natives! {
     }
 
     fn takeChanges(env, store: Store, all: jboolean) -> JObjectArray<'local> {
-        let changes = store.get().take_changes(all != 0);
+        let changes = store.get().take_changes(all);
         let names: Vec<_> = changes.buckets.iter().map(|it| it.0.as_str()).collect();
         let parts: [JObject; 4] = [
             longs(env, &rows(TOTALS, [&changes.totals]))?.into(),
@@ -194,9 +194,9 @@ natives! {
             strings(env, &names)?.into(),
             longs(env, &rows(BUCKET, changes.buckets.iter().map(|it| &it.1)))?.into(),
         ];
-        let array = env.new_object_array(parts.len() as jint, "java/lang/Object", JObject::null())?;
+        let array = JObjectArray::<JObject>::new(env, parts.len(), JObject::null())?;
         for (index, part) in parts.iter().enumerate() {
-            env.set_object_array_element(&array, index as jint, part)?;
+            array.set_element(env, index, part)?;
         }
         Ok(array)
     }

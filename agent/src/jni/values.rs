@@ -2,8 +2,8 @@
 
 use crate::content::Content;
 use crate::errors::Result;
-use jni::JNIEnv;
-use jni::objects::{JIntArray, JLongArray, JObject, JObjectArray, JString};
+use jni::Env;
+use jni::objects::{IntoAuto, JIntArray, JLongArray, JObjectArray, JString};
 use jni::sys::{jint, jlong};
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
@@ -49,28 +49,29 @@ impl Leased {
     }
 }
 
-pub fn text(env: &mut JNIEnv, string: &JString) -> Result<String> {
-    // SAFETY: Java's signatures declare a `String`, so the check of its class would be wasted.
-    Ok(unsafe { env.get_string_unchecked(string) }?.into())
+pub fn text(env: &Env, string: &JString) -> Result<String> {
+    Ok(string.try_to_string(env)?)
 }
 
-pub fn longs<'local>(env: &JNIEnv<'local>, numbers: &[jlong]) -> Result<JLongArray<'local>> {
-    let array = env.new_long_array(numbers.len() as jint)?;
-    env.set_long_array_region(&array, 0, numbers)?;
+pub fn longs<'local>(env: &mut Env<'local>, numbers: &[jlong]) -> Result<JLongArray<'local>> {
+    let array = env.new_long_array(numbers.len())?;
+    array.set_region(env, 0, numbers)?;
     Ok(array)
 }
 
-pub fn ints<'local>(env: &JNIEnv<'local>, numbers: &[jint]) -> Result<JIntArray<'local>> {
-    let array = env.new_int_array(numbers.len() as jint)?;
-    env.set_int_array_region(&array, 0, numbers)?;
+pub fn ints<'local>(env: &mut Env<'local>, numbers: &[jint]) -> Result<JIntArray<'local>> {
+    let array = env.new_int_array(numbers.len())?;
+    array.set_region(env, 0, numbers)?;
     Ok(array)
 }
 
-pub fn strings<'local>(env: &mut JNIEnv<'local>, all: &[&str]) -> Result<JObjectArray<'local>> {
-    let array = env.new_object_array(all.len() as jint, "java/lang/String", JObject::null())?;
+pub type Strings<'local> = JObjectArray<'local, JString<'local>>;
+
+pub fn strings<'local>(env: &mut Env<'local>, all: &[&str]) -> Result<Strings<'local>> {
+    let array = JObjectArray::<JString>::new(env, all.len(), JString::null())?;
     for (index, text) in all.iter().enumerate() {
-        let string = env.auto_local(env.new_string(text)?);
-        env.set_object_array_element(&array, index as jint, &string)?;
+        let string = env.new_string(text)?.auto();
+        array.set_element(env, index, &string)?;
     }
     Ok(array)
 }

@@ -8,9 +8,9 @@ use crate::cache::RootSlots;
 use crate::cache::Written;
 use crate::gc_lock::GcGuard;
 use crate::layout::{Handle, Layout, Object};
-use jni::JNIEnv;
 use jni::objects::JObject;
 use jni::sys::jobject;
+use jni::{Env, jni_sig, jni_str};
 use memmap2::MmapMut;
 
 /// So many handle blocks are taken from the system at once, and given back together.
@@ -28,7 +28,7 @@ impl Handle {
     }
 }
 
-fn new_local<'local>(env: &JNIEnv<'local>, any: &JObject) -> jni::errors::Result<JObject<'local>> {
+fn new_local<'local>(env: &mut Env<'local>, any: &JObject) -> jni::errors::Result<JObject<'local>> {
     let reference = Some(env.new_local_ref(any)?).filter(|reference| !reference.is_null());
     reference.ok_or(jni::errors::Error::NullPtr("a new local reference"))
 }
@@ -40,7 +40,7 @@ fn new_local<'local>(env: &JNIEnv<'local>, any: &JObject) -> jni::errors::Result
 /// `find` returns an object that is alive.
 pub unsafe fn hand_out<'local, L: Layout>(
     cache: &Cache<L>,
-    env: &JNIEnv<'local>,
+    env: &mut Env<'local>,
     any: &JObject,
     find: impl FnOnce(&GcGuard) -> Option<Object>,
 ) -> jni::errors::Result<JObject<'local>> {
@@ -57,14 +57,14 @@ pub unsafe fn hand_out<'local, L: Layout>(
 /// local reference to its target. Ends early if there are no more. Called as [`hand_out`] is.
 pub fn hand_out_targets<L: Layout>(
     cache: &Cache<L>,
-    env: &mut JNIEnv,
+    env: &mut Env,
     written: &Written<L>,
     count: usize,
-    mut visit: impl FnMut(&JNIEnv, usize, &JObject) -> jni::errors::Result<()>,
+    mut visit: impl FnMut(&Env, usize, &JObject) -> jni::errors::Result<()>,
 ) -> jni::errors::Result<()> {
     const AT_ONCE: usize = 256;
-    env.with_local_frame(AT_ONCE as i32 + 1, |env| {
-        let any = env.find_class("java/lang/Object")?;
+    env.with_local_frame(AT_ONCE + 1, |env| {
+        let any = env.find_class(jni_str!("java/lang/Object"))?;
         let references = (0..AT_ONCE.min(count)).map(|_| new_local(env, &any));
         let references = references.collect::<Result<Vec<_>, _>>()?;
         for first in (0..count).step_by(AT_ONCE) {
@@ -108,15 +108,16 @@ impl HandleBlocks {
     ///
     /// # Safety
     /// From the first pause on, the thread makes no JNI call and does not end.
-    pub unsafe fn of_this_thread(tables: &Tables, env: &mut JNIEnv) -> Result<Self, Unsupported> {
+    pub unsafe fn of_this_thread(tables: &Tables, env: &mut Env) -> Result<Self, Unsupported> {
         let current = env.call_static_method(
-            "java/lang/Thread",
-            "currentThread",
-            "()Ljava/lang/Thread;",
+            jni_str!("java/lang/Thread"),
+            jni_str!("currentThread"),
+            jni_sig!("()Ljava/lang/Thread;"),
             &[],
         );
         // `eetop` is the address of the thread's `JavaThread`.
-        let thread = current.and_then(|thread| env.get_field(thread.l()?, "eetop", "J")?.j());
+        let thread = current
+            .and_then(|thread| env.get_field(thread.l()?, jni_str!("eetop"), jni_sig!("J"))?.j());
         let thread = thread.map_err(|_| Unsupported::Missing("Thread.eetop".into()))?;
         Ok(HandleBlocks {
             chain: VmAddr::of(thread as *const u8) + tables.get(release::ACTIVE_HANDLES)?,

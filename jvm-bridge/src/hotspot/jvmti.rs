@@ -53,8 +53,8 @@ impl Jvmti {
     pub unsafe fn new(vm: *mut JavaVM) -> Outcome<Jvmti> {
         let mut env = null_mut();
         // SAFETY: the caller's promise.
-        match unsafe { (**vm).GetEnv.map(|get_env| get_env(vm, &mut env, JVMTI_VERSION_1_2)) } {
-            Some(0) => Ok(Jvmti(env.cast())),
+        match unsafe { ((**vm).v1_2.GetEnv)(vm, &mut env, JVMTI_VERSION_1_2) } {
+            0 => Ok(Jvmti(env.cast())),
             _ => Err(Unsupported::Missing("JVMTI".into())),
         }
     }
@@ -206,14 +206,14 @@ impl Jvmti {
     }
 
     /// Stops every thread but this one. Fails if a debugger has the right to do that.
-    pub fn suspend_others(self, env: &jni::JNIEnv) -> Outcome {
+    pub fn suspend_others(self, env: &jni::Env) -> Outcome {
         self.require(jvmtiCapabilities::CAN_SUSPEND)?;
         let mut own = null_mut();
         // SAFETY: the references are this thread's. Only a JVM that has the last function grants
         // the capability before it.
         unsafe {
             call!(self, v1_2.GetCurrentThread(&mut own))?;
-            let wrap = |thread| JObject::from_raw(thread);
+            let wrap = |thread| JObject::from_raw(env, thread);
             for thread in self.list(|count, array| call!(self, v1_2.GetAllThreads(count, array)))? {
                 if env.is_same_object(wrap(thread), wrap(own)).is_ok_and(|is_own| !is_own) {
                     // The thread may have ended meanwhile.

@@ -4,7 +4,9 @@ use super::address::VmAddr;
 use super::tables::Tables;
 use super::{Unsupported, release};
 use crate::layout::{Class, FieldRun, Layout, Object, Outline, Slot};
-use jni::JNIEnv;
+use jni::signature::FieldSignature;
+use jni::strings::JNIString;
+use jni::{Env, jni_sig, jni_str};
 use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
@@ -65,8 +67,12 @@ pub struct HotSpot {
 
 /// An instance field's offset, which its JNI id holds above two tag bits (`jfieldIDWorkaround`,
 /// checked on 17).
-fn string_field(env: &mut JNIEnv, name: &str, signature: &str) -> Result<usize, Unsupported> {
-    let id = env.get_field_id("java/lang/String", name, signature);
+fn string_field(
+    env: &mut Env,
+    name: &str,
+    signature: FieldSignature,
+) -> Result<usize, Unsupported> {
+    let id = env.get_field_id(jni_str!("java/lang/String"), JNIString::new(name), signature);
     let offset = id.map_or(0, |id| id.into_raw() as usize >> 2);
     let plausible = (8..64).contains(&offset);
     plausible.then_some(offset).ok_or_else(|| Unsupported::Missing(format!("String.{name}")))
@@ -74,7 +80,7 @@ fn string_field(env: &mut JNIEnv, name: &str, signature: &str) -> Result<usize, 
 
 impl HotSpot {
     /// Looks up every offset, and names the first that is missing.
-    pub fn probe(tables: &Tables, env: &mut JNIEnv) -> Result<HotSpot, Unsupported> {
+    pub fn probe(tables: &Tables, env: &mut Env) -> Result<HotSpot, Unsupported> {
         let flag = |name: &str| tables.flag(name).ok_or_else(|| Unsupported::Missing(name.into()));
         let compression = |base, shift| {
             // SAFETY: a base is an address, and a shift is an int.
@@ -111,10 +117,10 @@ impl HotSpot {
                 name: tables.get("Klass::_name")?,
             },
             string: StringFields {
-                value: string_field(env, "value", "[B")?,
-                coder: string_field(env, "coder", "B")?,
-                hash: string_field(env, "hash", "I")?,
-                hash_is_zero: string_field(env, "hashIsZero", "Z")?,
+                value: string_field(env, "value", jni_sig!("[B"))?,
+                coder: string_field(env, "coder", jni_sig!("B"))?,
+                hash: string_field(env, "hash", jni_sig!("I"))?,
+                hash_is_zero: string_field(env, "hashIsZero", jni_sig!("Z"))?,
             },
             symbol_length: tables.get("Symbol::_length")?,
             symbol_body: tables.get("Symbol::_body")?,

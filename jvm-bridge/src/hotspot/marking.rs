@@ -9,13 +9,13 @@ use super::handles::hand_out;
 use super::reserve::Reserve;
 use crate::cache::Cache;
 use crate::layout::{Handle, Layout, Object};
-use jni::JNIEnv;
 use jni::errors::Result;
-use jni::objects::{GlobalRef, JObject, WeakRef};
+use jni::objects::{Global, JObject, Weak};
+use jni::{Env, jni_str};
 
 struct Canary {
     place: Object,
-    strong: GlobalRef,
+    strong: Global<JObject<'static>>,
 }
 
 impl Canary {
@@ -23,7 +23,7 @@ impl Canary {
     /// `find` returns a place in a carrier that holds an object for good.
     unsafe fn hold<L: Layout>(
         cache: &Cache<L>,
-        env: &mut JNIEnv,
+        env: &mut Env,
         any: &JObject,
         find: impl FnOnce() -> Object,
     ) -> Result<Canary> {
@@ -54,18 +54,14 @@ pub struct Marking {
     canaries: [Canary; 2],
     /// A weak reference to the first canary. It is made only at that one's turn, since an earlier
     /// cycle would clear it.
-    watch: Option<WeakRef>,
+    watch: Option<Weak<JObject<'static>>>,
 }
 
 impl Marking {
     /// Makes the canaries. A cycle that is under way has not seen them, so none may be when
     /// [`Marking::first_turn`] is called.
-    pub fn new<L: Layout>(
-        cache: &Cache<L>,
-        reserve: &Reserve,
-        env: &mut JNIEnv,
-    ) -> Result<Marking> {
-        let model = env.alloc_object("java/lang/Object")?;
+    pub fn new<L: Layout>(cache: &Cache<L>, reserve: &Reserve, env: &mut Env) -> Result<Marking> {
+        let model = env.alloc_object(jni_str!("java/lang/Object"))?;
         let mut canary = |index| {
             let place = reserve.spare_place(index);
             // SAFETY: the place has room for a plain object, which is alive once it is there.
@@ -81,8 +77,8 @@ impl Marking {
     }
 
     /// Gives the first canary its turn.
-    pub fn first_turn(&mut self, env: &JNIEnv) -> Result<CanaryHold> {
-        self.watch = env.new_weak_ref(&self.canaries[0].strong)?;
+    pub fn first_turn(&mut self, env: &Env) -> Result<CanaryHold> {
+        self.watch = Some(env.new_weak_ref(&self.canaries[0].strong)?);
         Ok(self.hold())
     }
 
@@ -92,13 +88,13 @@ impl Marking {
 
     /// Whether a cycle has begun, and has marked all that is reachable, since the hold was
     /// released.
-    pub fn has_marked(&self, env: &JNIEnv) -> Result<bool> {
+    pub fn has_marked(&self, env: &Env) -> Result<bool> {
         self.watch.as_ref().map_or(Ok(false), |watch| watch.is_garbage_collected(env))
     }
 
     /// Holds the cleared canary again, and gives the other one its turn. If it fails, nothing
     /// changes.
-    pub fn next_turn<L: Layout>(&mut self, cache: &Cache<L>, env: &JNIEnv) -> Result<CanaryHold> {
+    pub fn next_turn<L: Layout>(&mut self, cache: &Cache<L>, env: &Env) -> Result<CanaryHold> {
         let watch = env.new_weak_ref(&self.canaries[1].strong)?;
         let cleared = &self.canaries[0];
         let guard = cache.enter();
@@ -107,7 +103,7 @@ impl Marking {
         unsafe { Handle::of(cleared.strong.as_raw()).word().write_volatile(Some(cleared.place)) };
         drop(guard);
         self.canaries.swap(0, 1);
-        self.watch = watch;
+        self.watch = Some(watch);
         Ok(self.hold())
     }
 }

@@ -54,6 +54,10 @@ enum Question {
         dram: Option<String>,
         capacity: Option<String>,
     },
+    /// The bytes of a size as the user wrote it.
+    Size {
+        text: String,
+    },
     /// The user's own part of an executor's options, and the Java heap that `dram` then allows.
     PlainOptions {
         options: String,
@@ -104,6 +108,10 @@ fn policy(eviction: Option<String>) -> &'static dyn Eviction {
     eviction.and_then(|name| jobs::named(&name)).unwrap_or(jobs::DEFAULT)
 }
 
+fn of_settings(error: impl std::fmt::Display) -> String {
+    format!("{error}; see spark.teracache.*")
+}
+
 fn reply(question: Question) -> Answer {
     Ok(match question {
         Question::Settings { settings } => json!(settings::check(pairs(&settings))?),
@@ -127,7 +135,7 @@ fn reply(question: Question) -> Answer {
                 objects.map(|it| it.parse()).transpose()?,
                 split.map(|it| it.parse()).transpose()?.unwrap_or_default(),
             )
-            .map_err(|error| format!("{error}; see spark.teracache.*"))?;
+            .map_err(of_settings)?;
             for (key, options) in options {
                 flags::check_options(&options, &budget).map_err(|it| it.with_remedy(&key))?;
             }
@@ -143,10 +151,12 @@ fn reply(question: Question) -> Answer {
                 ),
             };
             let [dram, capacity] = [dram, capacity].map(|it| it.map(|it| it.parse()).transpose());
-            let (dram, capacity) = (dram?.unwrap_or(available), capacity?);
-            policy::check_capacity(capacity)?;
+            let (dram, capacity) =
+                (dram.map_err(of_settings)?.unwrap_or(available), capacity.map_err(of_settings)?);
+            policy::check_capacity(capacity).map_err(of_settings)?;
             json!({"dram": dram.0, "capacity": capacity.map_or(0, |it| it.0)})
         }
+        Question::Size { text } => json!(text.parse::<Size>()?.0),
         Question::PlainOptions { options, dram } => {
             let heap = Budget::plain_heap(Size(dram), Size(dram));
             json!({"options": flags::without_ours(&options), "heap": heap.0})

@@ -1,13 +1,13 @@
 //! Keeps G1's last-ditch collection from moving the reserve's arrays, and stops the process if any
 //! collection has. Java threads add and remove arrays. The callbacks run on the VM thread.
 
+use super::Longs;
 use super::regions::Regions;
 use crate::hotspot::address::VmAddr;
 use crate::hotspot::{Jvmti, Tables, Unsupported};
 use crate::layout::{Handle, Object};
 use crate::safeguard::Safeguard;
-use jni::JNIEnv;
-use jni::objects::GlobalRef;
+use jni::Env;
 use jvmti2_sys::{jvmtiEnv, jvmtiEventVMDeath};
 use region_heap::{fatal, lock};
 use rustc_hash::FxHashSet;
@@ -82,15 +82,13 @@ fn pins() -> bool {
 ///
 /// # Safety
 /// `env` is this thread's, and `array` is a primitive one.
-pub(super) unsafe fn enter_critical(env: *mut jni::sys::JNIEnv, array: &GlobalRef) {
+pub(super) unsafe fn enter_critical(env: *mut jni::sys::JNIEnv, array: &Longs) {
     // SAFETY: the caller's promise.
-    unsafe {
-        (**env).GetPrimitiveArrayCritical.map(|it| it(env, array.as_raw(), std::ptr::null_mut()))
-    };
+    unsafe { ((**env).v1_2.GetPrimitiveArrayCritical)(env, array.as_raw(), std::ptr::null_mut()) };
 }
 
 /// Holds a primitive, humongous array in its place until [`remove`], and returns that place.
-pub(super) fn add(env: &JNIEnv, array: &GlobalRef) -> Object {
+pub(super) fn add(env: &Env, array: &Longs) -> Object {
     if pins() {
         // SAFETY: it is such an array.
         unsafe { enter_critical(env.get_raw(), array) };
@@ -102,14 +100,12 @@ pub(super) fn add(env: &JNIEnv, array: &GlobalRef) -> Object {
     unsafe { Handle::of(array.as_raw()).get() }.expect("a strong reference")
 }
 
-pub(super) fn remove(env: &JNIEnv, array: &GlobalRef) {
+pub(super) fn remove(env: &Env, array: &Longs) {
     lock(&STATE).iter_mut().for_each(|it| _ = it.references.remove(&(array.as_raw() as usize)));
     if pins() {
         let (env, elements) = (env.get_raw(), std::ptr::dangling_mut());
         // SAFETY: `add` has pinned it. HotSpot ignores the pointer, and lets any thread unpin.
-        unsafe {
-            (**env).ReleasePrimitiveArrayCritical.map(|it| it(env, array.as_raw(), elements, 0))
-        };
+        unsafe { ((**env).v1_2.ReleasePrimitiveArrayCritical)(env, array.as_raw(), elements, 0) };
     }
 }
 

@@ -3,12 +3,11 @@
 
 use super::regions::Regions;
 use super::side_tables::SideTables;
-use super::{anchors, choice, fills};
+use super::{Longs, anchors, choice, fills};
 use crate::hotspot::Unsupported;
-use jni::JNIEnv;
-use jni::objects::GlobalRef;
+use jni::Env;
 use region_heap::{Contents, H2Addr, Heap, fatal, page_size};
-use rustix::mm::{MapFlags, MprotectFlags, ProtFlags, mmap_anonymous, mprotect};
+use rustix::mm::{Advice, MapFlags, MprotectFlags, ProtFlags, madvise, mmap_anonymous, mprotect};
 use std::collections::BTreeMap;
 use std::ffi::c_void;
 use std::ops::Range;
@@ -31,7 +30,7 @@ enum Role {
 }
 
 struct Array {
-    reference: GlobalRef,
+    reference: Longs,
     slots: usize,
     role: Role,
 }
@@ -53,7 +52,7 @@ pub struct Holdings {
 
 impl Holdings {
     pub(super) fn take(
-        env: &mut JNIEnv,
+        env: &mut Env,
         regions: Regions,
         side_tables: Option<&'static SideTables>,
         slots: usize,
@@ -111,19 +110,25 @@ impl Holdings {
     }
 
     /// Makes an array, and returns its first region. `None` if the heap is out of memory.
-    fn add(&mut self, env: &mut JNIEnv, slots: usize, role: Role) -> Option<usize> {
+    fn add(&mut self, env: &mut Env, slots: usize, role: Role) -> Option<usize> {
         let bytes = slots * self.regions.bytes_each;
         let length = (bytes - ARRAY_HEADER) / size_of::<i64>();
-        let length = (length <= MOST_ELEMENTS).then_some(length as i32)?;
-        let make =
-            || env.with_local_frame(1, |env| env.new_global_ref(env.new_long_array(length)?));
+        let length = (length <= MOST_ELEMENTS).then_some(length)?;
+        let make = || {
+            env.with_local_frame(1, |env| {
+                env.new_long_array(length).and_then(|it| env.new_global_ref(it))
+            })
+        };
         let (made, is_unzeroed) = fills::without_zeroing(bytes, make);
-        let reference = made.inspect_err(|_| drop(env.exception_clear())).ok()?;
+        let reference = made.inspect_err(|_| env.exception_clear()).ok()?;
         self.skips_zeroing |= is_unzeroed;
         let first = self.regions.containing(anchors::add(env, &reference).as_h2());
         let (body, len) = self.body(first, slots);
         // SAFETY: the array is humongous, so the regions are its own. Nothing reads its elements.
         unsafe {
+            // The array's header may lie in a huge page, which the kernel would keep whole until it
+            // runs short of memory. This splits that page.
+            let _ = madvise(body, len, Advice::LinuxFree);
             if mmap_anonymous(body, len, ProtFlags::READ, MapFlags::PRIVATE | MapFlags::FIXED)
                 .is_err()
             {
@@ -138,7 +143,7 @@ impl Holdings {
 
     /// Leaves an array that shows no file to the collector. If the kernel will not commit its
     /// memory, it stays as a plug.
-    fn release(&mut self, env: &JNIEnv, first: usize) {
+    fn release(&mut self, env: &Env, first: usize) {
         let Some(array) = self.arrays.remove(&first) else { return };
         let (body, len) = self.body(first, array.slots);
         // SAFETY: the body is the array's own, and the array is held until it is dropped below.
@@ -155,14 +160,14 @@ impl Holdings {
 
     /// The length of the lowest run of free regions that has `least`. Asking for more than there is
     /// would bring on full collections, and an `OutOfMemoryError` that may end the JVM.
-    fn free_run(&self, env: &JNIEnv, least: usize) -> Option<usize> {
+    fn free_run(&self, env: &Env, least: usize) -> Option<usize> {
         // A JNI call waits for the pause that may be under way.
         let _ = env.exception_check();
         self.regions.free_runs().map(|run| run.len()).find(|&len| len >= least)
     }
 
     /// Takes what the reserve lacks as plugs, from the lowest regions, as far as any are free.
-    pub fn plug(&mut self, env: &mut JNIEnv) {
+    pub fn plug(&mut self, env: &mut Env) {
         while self.missing > 0
             && let Some(run) = self.free_run(env, 1)
             && self.add(env, run.min(self.missing).min(self.plug_slots), Role::Plug).is_some()
@@ -189,7 +194,7 @@ impl Holdings {
     /// least one. Plugs go before empty carriers. Returns the regions, for [`Holdings::are_freed`].
     pub fn make_way<C: Contents>(
         &mut self,
-        env: &JNIEnv,
+        env: &Env,
         heap: &Heap<C>,
         slots: usize,
         count: usize,
@@ -232,7 +237,7 @@ impl Holdings {
     /// it has got any.
     pub fn carry<C: Contents>(
         &mut self,
-        env: &mut JNIEnv,
+        env: &mut Env,
         heap: &Heap<C>,
         slots: usize,
         count: usize,

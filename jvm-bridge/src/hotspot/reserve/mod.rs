@@ -19,12 +19,14 @@ pub use holdings::Holdings;
 
 use super::{Jvmti, Tables, Unsupported};
 use crate::layout::Object;
-use jni::JNIEnv;
-use jni::objects::GlobalRef;
+use jni::Env;
+use jni::objects::{Global, JLongArray};
 use jvmti2_sys::jvmtiEventVMDeath;
 use region_heap::{Area, H2Addr, lock, page_size};
 use regions::Regions;
 use std::sync::{Mutex, MutexGuard};
+
+type Longs = Global<JLongArray<'static>>;
 
 /// The part of the Java heap that is set aside for objects.
 pub struct Reserve {
@@ -33,7 +35,7 @@ pub struct Reserve {
     /// The carrier that is never given up.
     first_carrier: H2Addr,
     /// A primitive array for [`Reserve::hold_off_collections`].
-    token: GlobalRef,
+    token: Longs,
     holdings: Mutex<Holdings>,
 }
 
@@ -43,7 +45,7 @@ impl Reserve {
     /// checked. If it fails, the heap is as it was.
     pub fn take(
         jvm @ (tables, _): (&Tables, Jvmti),
-        env: &mut JNIEnv,
+        env: &mut Env,
         [bytes, h1]: [usize; 2],
         is_known: bool,
         vm_dies: jvmtiEventVMDeath,

@@ -5,7 +5,9 @@ import static io.teracache.tests.Jvm.store;
 
 import io.teracache.Block;
 import io.teracache.H2;
+import io.teracache.Policies;
 import io.teracache.Refusal;
+import io.teracache.UnavailableException;
 import java.io.File;
 import java.io.IOException;
 import java.io.RandomAccessFile;
@@ -51,6 +53,32 @@ final class Faults {
           }
           return new long[1];
         });
+  }
+
+  /** The library itself is the one that cannot allocate. */
+  static void outOfMemoryInTheLibrary() throws UnavailableException {
+    Block<long[]> block = Space.numbers(7);
+    String question = "{\"profile_limits\": {}}";
+    Policies.ask(question);
+    Object[] hoard = null;
+    for (int length = 1 << 14; length > 0; ) {
+      try {
+        Object[] link = new Object[length];
+        link[0] = hoard;
+        hoard = link;
+      } catch (OutOfMemoryError full) {
+        length /= 16;
+      }
+    }
+    boolean hasThrown = false;
+    try {
+      Policies.ask(question);
+    } catch (OutOfMemoryError expected) {
+      hasThrown = hoard != null;
+    }
+    hoard = null;
+    check(hasThrown, "there was no OutOfMemoryError");
+    check(block.iterator().next()[0] == 7, "H2 did not recover");
   }
 
   /** Past this process's limit on file size, writes fail as they do on a failing disk. */
