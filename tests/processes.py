@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+import socket
 import subprocess
 import time
 
@@ -19,7 +20,8 @@ AGENT = ROOT / "dist/lib/libteracache_agent.so"
 AGENT_WITH_CONTROLS = ROOT / "target/debug/libteracache_agent.so"
 SPARK_SIZES = ["--dram", "1536m", "--capacity", "64m", "--split", "512m"]
 SUBMIT = [TERACACHE, "submit", *SPARK_SIZES, "--"]
-JAR_ALONE = ["spark.plugins=io.teracache.spark.TeraCachePlugin", f"spark.jars={PLUGIN}"]
+SWITCHED_ON = "spark.plugins=io.teracache.spark.TeraCachePlugin"
+JAR_ALONE = [SWITCHED_ON, f"spark.jars={PLUGIN}"]
 QUICK_START = "-XX:TieredStopAtLevel=1"
 JMX = "spark.metrics.conf.*.sink.jmx.class=org.apache.spark.metrics.sink.JmxSink"
 DECOMMISSIONING = [
@@ -84,6 +86,12 @@ def awaited(pattern, file, process):
     raise AssertionError(f"no {pattern} in {file}: {text[-3000:]}")
 
 
+def free_addresses(count):
+    with contextlib.ExitStack() as held:
+        sockets = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [f"127.0.0.1:{it.getsockname()[1]}" for it in sockets]
+
+
 def succeeded(process):
     assert process.returncode == 0, process.stdout[-3000:] + process.stderr[-6000:]
     return process
@@ -139,12 +147,12 @@ def cluster_home(work, spark=None):
     return {"SPARK_HOME": home, "SPARK_SCALA_VERSION": "2.13"}
 
 
-def launched(master, *settings, jvm=None):
+def launched(master, *settings, jvm=None, steps=()):
     """The settings with which executors would be launched."""
     class_path = f"{PLUGIN}:{PROGRAMS}:{spark_submit().parent.parent}/jars/*"
     command = [(jvm or default_jvm()).tool("java"), QUICK_START, "-cp", class_path]
     command += [f"-Dspark.{setting}" for setting in [f"master={master}", *settings]]
-    lines = succeeded(run([*command, "io.teracache.tests.Launching"])).stdout.splitlines()
+    lines = succeeded(run([*command, "io.teracache.tests.Launching", *steps])).stdout.splitlines()
     return dict(line.split("=", 1) for line in lines)
 
 

@@ -134,7 +134,9 @@ def test_on_yarn_a_tenth_of_the_container_is_left_free(work):
 def test_on_kubernetes_the_heap_outlasts_the_entry_point(work):
     settings = launched("k8s://cluster", "executor.memory=600m", "teracache.capacity=768m")
     assert dram_in_mib(settings) == 600 + 384
-    options = [*shlex.split(settings[OPTIONS]), "-Xms600m", "-Xmx600m"]
+    # The entry point sorts them by their numbers as text.
+    numbered = sorted(enumerate(shlex.split(settings[OPTIONS])), key=lambda it: str(it[0]))
+    options = [*(option for _, option in numbered), "-Xms600m", "-Xmx600m"]
     late = settings["spark.executorEnv._JAVA_OPTIONS"]
     succeeded(start_executor(work, *options, _JAVA_OPTIONS=late))
     assert start_executor(work, *options).returncode != 0

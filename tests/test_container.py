@@ -100,6 +100,13 @@ def test_so_it_does_with_the_options_of_the_command():
     assert after == (*before[:2], 1000)
 
 
+@pytest.mark.parametrize("split", ["auto", "512m"])
+def test_switched_off_a_job_has_its_own_heap_and_not_its_overhead(split):
+    job = ["executor.memory=1g", "executor.memoryOverhead=4g", f"teracache.split={split}"]
+    settings = launched("yarn", *job, steps=["addOptions", "removeOptions"])
+    assert settings[OPTIONS] == f"-XX:MaxHeapSize={1 << 30}"
+
+
 @pytest.mark.slow
 def test_each_resource_profile_gets_its_own_heap(work):
     settings = [*JAR_ALONE, "spark.executor.cores=1", f"{OPTIONS}={QUICK_START}"]

@@ -8,6 +8,7 @@ import io.teracache.spark.peers.{PeerRanker, ReadsOf}
 import io.teracache.spark.planning.{Measurements, Planner, StepsOf}
 import io.teracache.spark.start.{
   CannotRun,
+  Container,
   ExecutorSettings,
   FrameFormat,
   PlainSpark,
@@ -67,7 +68,7 @@ private final class DriverSide extends DriverPlugin {
     // A local executor finds out for itself, and also keeps its heap out of the capacity.
     val isChecked = !sc.isLocal || Settings.isOn(Settings.Required, conf)
     val isOff = isChecked && !succeeds(conf, Prerequisites.off) {
-      if (conf.get("spark.master") == "yarn") checkYarn(sc, conf)
+      if (new Container(conf).isYarn) checkYarn(sc, conf)
       Prerequisites.check(conf)
     }
     val mayHaveObjects =

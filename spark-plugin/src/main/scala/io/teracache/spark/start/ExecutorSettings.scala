@@ -58,7 +58,7 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
 
   private def forBudget: Seq[String] = {
     val defaults = SparkInternals.splitOptions(conf.get(DefaultOptions, ""))
-    val answer = ask(
+    val answer = Policy.askOfSizes(
       "options",
       "container" -> container.usable,
       "heap" -> container.heap,
@@ -72,27 +72,30 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     answer.asScala.map(_.asText).toList
   }
 
-  private def ask(question: String, fields: (String, Any)*) =
-    try Policy.ask(question, fields: _*)
-    catch { case e: IllegalArgumentException => throw new UnavailableException(e.getMessage) }
-
   /** Makes the options for an H2 hold under this cluster manager. */
   def fitToManager(): Unit = for (heap <- lastOption(HeapOption); first <- h1) {
     overruleEntryPoint(s"$HeapOption$heap -Xms$first")
+    if (container.isKubernetes) keepUnlockInOrder()
     for (asked <- dram if container.bound(asked) < asked) append(DramOption + container.usable)
+  }
+
+  /** The entry point of Spark's images sorts options by their numbers as text (checked on 4.0), and
+    * some of G1's are refused unless they follow the one that unlocks them.
+    */
+  private def keepUnlockInOrder(): Unit = {
+    val (ofG1, others) = conf.get(Options).split(' ').partition(_.startsWith("-XX:G1"))
+    conf.set(Options, others.mkString(" "))
+    overruleEntryPoint(("-XX:+UnlockExperimentalVMOptions" +: ofG1).mkString(" "))
   }
 
   /** Keeps the cache file within a volume that has a limit: to half of it, unless the user has given
     * a capacity. The rest is for Spark's own files.
     */
   def fitToVolume(): Unit = for (limit <- EmptyDirs.limit(conf) if container.isKubernetes) {
-    val asked = Settings.Capacity.get(conf).map { text =>
-      ask("byte_sizes", "container" -> 0, "heap" -> 0, "capacity" -> text).get("capacity")
-    }
+    val asked = Settings.Capacity.get(conf).map(it => Policy.askOfSizes("size", "text" -> it))
     val most = (asked.fold(limit / 2)(_.asLong.min(limit)) >> 20).max(LeastCapacityInMib) << 20
     conf.set(Settings.Capacity.key, s"${most}b")
-    for (before <- capacity) {
-      val reserve = size(ObjectsOption).getOrElse(before)
+    if (capacity.nonEmpty) {
       append(s"$ObjectsOption$reserve $CapacityOption$most $FollowsDiskOption=false")
     }
   }
@@ -105,13 +108,21 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     if (container.isKubernetes) conf.set(late, s"${conf.get(late, "")} $options".trim)
   }
 
-  /** If executors have our options, gives them a plain Java heap of the budget instead, and returns
-    * its size.
+  /** Whether the job has sized its own heap. Otherwise `teracache` has made that H1's first size. */
+  private def hasOwnHeap: Boolean =
+    if (lastOption(MovingOption).isEmpty) !h1.contains(memory)
+    else size(HeapOption).exists(_ <= memory + reserve)
+
+  private def reserve: Long = size(ObjectsOption).orElse(capacity).getOrElse(0L)
+
+  /** If executors have our options, gives them a plain Java heap instead, and returns its size: the
+    * job's own, or else what the budget allows.
     */
   def removeOptions(): Option[Long] = for (_ <- capacity; budget <- dram) yield {
     val forJvm = container.bound(budget).min(container.forJvm)
     val plain = Policy.ask("plain_options", "options" -> conf.get(Options), "dram" -> forJvm)
-    val heap = plain.get("heap").asLong.max(conf.getSizeAsMb("spark.executor.memory", "0") << 20)
+    val asked = conf.getSizeAsMb("spark.executor.memory", "0") << 20
+    val heap = if (asked > 0 && hasOwnHeap) asked else plain.get("heap").asLong.max(asked)
     conf.set(Options, s"${plain.get("options").asText} $HeapOption$heap".trim)
     overruleEntryPoint(s"$HeapOption$heap")
     heap
@@ -141,6 +152,7 @@ private[spark] object ExecutorSettings {
   private val LeastCapacityInMib = 4L
   private val CapacityOption = s"-D${H2.CAPACITY_PROPERTY}="
   private val ObjectsOption = "-Dteracache.objects="
+  private val MovingOption = "-Dteracache.split="
   private val DramOption = s"-D$DramProperty="
   private val FollowsDiskOption = s"-D${H2.FOLLOWS_DISK_PROPERTY}"
   private val HeapOption = "-XX:MaxHeapSize="

@@ -78,4 +78,12 @@ private[spark] object HeapGuard {
       bytes
     }
   }
+
+  /** The same, with a warning if there is no guard either. */
+  def inPlaceOfLibrary(cause: Exception): Option[Long] = {
+    if (limit.isEmpty) {
+      Log.log.warn(s"A Java heap may grow into TeraCache's capacity: ${cause.getMessage}")
+    }
+    limit
+  }
 }

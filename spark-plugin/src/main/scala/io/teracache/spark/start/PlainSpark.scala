@@ -19,7 +19,11 @@ private[spark] object PlainSpark {
       val settings = new ExecutorSettings(conf)
       val plain =
         try settings.removeOptions()
-        catch { case e: UnavailableException => warn(e) }
+        catch {
+          case e: UnavailableException =>
+            Log.log.warn(s"The executors keep TeraCache's options: ${e.getMessage}")
+            None
+        }
       plain.orElse(Some(settings.memory))
     }
     // Spark would go by `Runtime.maxMemory`. A setting reaches the driver and the executors alike.
@@ -39,11 +43,6 @@ private[spark] object PlainSpark {
     if (H2.configuredCapacity == 0) None
     else {
       try Some(ThisJvm.giveHeapTheBudget())
-      catch { case e: UnavailableException => HeapGuard.limit.orElse(warn(e)) }
+      catch { case e: UnavailableException => HeapGuard.inPlaceOfLibrary(e) }
     }
-
-  private def warn(cause: UnavailableException): Option[Long] = {
-    Log.log.warn(s"A Java heap may grow into TeraCache's capacity: ${cause.getMessage}")
-    None
-  }
 }

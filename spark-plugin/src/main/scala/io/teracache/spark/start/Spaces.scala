@@ -50,9 +50,7 @@ private[spark] object Spaces {
   /** Keeps the heap of a JVM that has our options out of the capacity, even if it will have no H2. */
   def confineHeap(): Either[UnavailableException, Unit] = {
     val outcome = attempt(H2.confine())
-    for (cause <- outcome.left.toOption if H2.configuredCapacity > 0 && HeapGuard.limit.isEmpty) {
-      Log.log.warn(s"A Java heap may grow into TeraCache's capacity: ${cause.getMessage}")
-    }
+    if (H2.configuredCapacity > 0) outcome.left.foreach(HeapGuard.inPlaceOfLibrary)
     outcome
   }
 
@@ -77,22 +75,17 @@ private[spark] object Spaces {
   private def sizesForBytes(conf: SparkConf, isLocal: Boolean): (Long, Long) = {
     def option(name: String) = Option(java.lang.Long.getLong(name)).map(bytes => s"${bytes}b")
     val executors = if (isLocal) None else Some(new Container(conf))
-    try {
-      val sizes = Policy.ask(
-        "byte_sizes",
-        "container" -> executors.map(_.usable),
-        "heap" -> Runtime.getRuntime.maxMemory,
-        "dram" -> option(ExecutorSettings.DramProperty).orElse(Settings.Dram.get(conf)),
-        "capacity" -> option(H2.CAPACITY_PROPERTY).filterNot(_ => H2.capacityFollowsDisk).orElse(
-          Settings.Capacity.get(conf)
-        )
+    val sizes = Policy.askOfSizes(
+      "byte_sizes",
+      "container" -> executors.map(_.usable),
+      "heap" -> Runtime.getRuntime.maxMemory,
+      "dram" -> option(ExecutorSettings.DramProperty).orElse(Settings.Dram.get(conf)),
+      "capacity" -> option(H2.CAPACITY_PROPERTY).filterNot(_ => H2.capacityFollowsDisk).orElse(
+        Settings.Capacity.get(conf)
       )
-      val dram = sizes.get("dram").asLong
-      (executors.fold(dram)(_.bound(dram)), sizes.get("capacity").asLong)
-    } catch {
-      case e: IllegalArgumentException =>
-        throw new UnavailableException(s"${e.getMessage}; see spark.teracache.*")
-    }
+    )
+    val dram = sizes.get("dram").asLong
+    (executors.fold(dram)(_.bound(dram)), sizes.get("capacity").asLong)
   }
 
   private def directories(conf: SparkConf, executorId: String): Seq[Path] = {

@@ -5,6 +5,7 @@ import java.util.concurrent.ConcurrentHashMap
 import io.teracache.spark.base.RddMetrics
 import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.SparkConf
+import org.apache.spark.memory.SparkMemory
 import org.apache.spark.storage.RDDBlockId
 
 /** Estimates the task time that H2 has spared one executor. Spark's own store would have held
@@ -38,7 +39,7 @@ private[spark] object Savings {
 
   /** Spark's store may take all of Spark's memory, in the largest heap that this JVM can have. */
   def forThisJvm(conf: SparkConf): Savings = {
-    val usable = (Runtime.getRuntime.maxMemory - (300L << 20)).max(0L)
+    val usable = (Runtime.getRuntime.maxMemory - SparkMemory.Reserved).max(0L)
     new Savings((usable * conf.getDouble("spark.memory.fraction", 0.6)).toLong)
   }
 }

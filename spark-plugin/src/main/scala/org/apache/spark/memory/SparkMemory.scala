@@ -8,7 +8,7 @@ import org.apache.spark.teracache.Fields.{ExecutionPool, HeapMemory, StoragePool
 object SparkMemory {
 
   /** `UnifiedMemoryManager.RESERVED_SYSTEM_MEMORY_BYTES`, checked on 3.5 to 4.3. */
-  private val Reserved = 300L << 20
+  val Reserved: Long = 300L << 20
 
   /** The least heap that Spark starts with, unless `ReservedKey` lowers that. */
   private val SmallestHeap = 450L << 20

@@ -4,7 +4,10 @@ import java.lang.reflect.InvocationTargetException;
 import java.util.List;
 import org.apache.spark.SparkConf;
 
-/** Prints the settings as the driver's plugin leaves them. It begins with the system properties. */
+/**
+ * Prints the settings as the driver's plugin leaves them, or as the steps that are named do. It
+ * begins with the system properties.
+ */
 final class Launching {
   private Launching() {}
 
@@ -12,8 +15,9 @@ final class Launching {
     SparkConf conf = new SparkConf();
     Class<?> type = Class.forName("io.teracache.spark.start.ExecutorSettings");
     Object settings = type.getConstructor(SparkConf.class).newInstance(conf);
+    List<String> usual = List.of("fitToVolume", "addOptions", "fitToManager", "sizeMemoryFromH1");
     try {
-      for (String step : List.of("fitToVolume", "addOptions", "fitToManager", "sizeMemoryFromH1")) {
+      for (String step : args.length > 0 ? List.of(args) : usual) {
         type.getMethod(step).invoke(settings);
       }
     } catch (InvocationTargetException e) {
