@@ -23,17 +23,17 @@ export NEWEST_SPARK_HOME := $(CURDIR)/$(NEWEST_PYSPARK)
 export PYSPARK_PYTHON := $(VENV)/bin/python
 
 .PHONY: help tools native files dist runnable programs jdks suites demo example
-.PHONY: test test-slow test-yarn soak spark-suites lint format clean
+.PHONY: test test-slow soak spark-suites lint format clean
 .PHONY: bench bench-capacity bench-large bench-micro bench-pauses bench-peers bench-scaling bench-store
 .NOTPARALLEL:
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' $(MAKEFILE_LIST) | expand -t 17
 
 # The tests' own jars are built for this line.
 TESTED_PYSPARK := .tools/spark-$(PYSPARK_VERSION)/pyspark
-test test-slow test-yarn spark-suites: export SPARK_HOME := $(CURDIR)/$(TESTED_PYSPARK)
-test test-slow test-yarn spark-suites: $(TESTED_PYSPARK)
+test test-slow test-yarn test-kubernetes spark-suites: export SPARK_HOME := $(CURDIR)/$(TESTED_PYSPARK)
+test test-slow test-yarn test-kubernetes spark-suites: $(TESTED_PYSPARK)
 
 need = command -v $(1) >/dev/null || { echo "$(1) is missing; install $(2)" >&2; exit 1; }
 tools:
@@ -47,7 +47,7 @@ dist: files $(VENV)/installed ## Build dist/: the command, its library, the jars
 	rm -f dist/*.tar.gz dist/*.whl
 	tar --create --gzip --file target/package.tar.gz --transform 's/^dist/$(PACKAGE)/' dist
 	mv target/package.tar.gz dist/$(PACKAGE)-linux-$$(uname -m).tar.gz
-	TERACACHE_FILES_ARE_BUILT=1 $(VENV)/bin/python -m hatchling build --target wheel
+	TERACACHE_FILES=dist $(VENV)/bin/python -m hatchling build --target wheel
 
 files: native $(JARS) dist/teracache-api.jar dist/lib/teracache-workloads.jar
 	cp LICENSE NOTICE dist/
@@ -90,14 +90,6 @@ $(CONNECT_CLIENT): tests/frames/requirements.txt | $(VENV)/installed
 	$(VENV)/bin/pip install --quiet --no-deps --upgrade --target $(@D) --requirement $<
 	touch $@
 
-YARN_JARS := org.apache.hadoop:hadoop-client-minicluster:3.4.1 javax.xml.bind:jaxb-api:2.3.1 \
-  org.bouncycastle:bcpkix-jdk18on:1.80 org.bouncycastle:bcutil-jdk18on:1.80
-.tools/yarn/installed:
-	for jar in $(YARN_JARS); do \
-	  $(MVN) --non-recursive org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy -Dartifact=$$jar -DoutputDirectory=$(@D) || exit; \
-	done
-	touch $@
-
 .tools/java-11:
 	micromamba create --yes --quiet --prefix $(CURDIR)/$@ --channel conda-forge openjdk=11
 
@@ -123,18 +115,17 @@ example: native dist/teracache-api.jar ## Cache objects in a plain Java program
 	$(JAVA_BIN)java $$(dist/bin/teracache jvm-flags --dram 768m --split 128m --dir .work/example) \
 	  -javaagent:dist/teracache-api.jar -cp .work/example WordIndex
 
+include publish/release.mk tests/systems/systems.mk
+
 test: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) ## Run the tests, on each of the three JDKs that is installed
 	cargo test --workspace --locked
 	$(MVN) test --projects spark-plugin --also-make --activate-profiles unit-tests
 	cargo build --locked --profile test --package agent --features controls
 	$(VENV)/bin/python -m pytest
 
-test-slow: suites-3.5 suites-4.3 $(CONNECT_CLIENT) .tools/java-11 .tools/yarn/installed
+test-slow: suites-3.5 suites-4.3 $(CONNECT_CLIENT) .tools/java-11 $(SYSTEMS) release
 test-slow: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) $(OTHER_PYSPARKS) ## Run the tests that `make test` leaves out for time
-	$(VENV)/bin/python -m pytest -m slow
-
-test-yarn: runnable $(CONNECT_CLIENT) .tools/yarn/installed ## Start Hadoop's YARN on loopback, and run jobs on it
-	$(VENV)/bin/python -m pytest -m slow tests/test_yarn.py
+	$(VENV)/bin/python -m pytest -m slow -rfEs
 
 JDK ?= 17
 MINUTES ?= 60
@@ -189,4 +180,4 @@ bench-micro: tools ## Time the copier, the allocator, the planner and the quotas
 	cargo bench --locked --package micro
 
 clean: ## Remove all that was built or installed
-	rm -rf dist target */target */*/target .tools .work
+	rm -rf dist release target */target */*/target .tools .work

@@ -9,20 +9,14 @@ import pytest
 from bench.checkout import ROOT, TERACACHE, spark_submit
 from bench.common import conf, local_options
 from bench.jdks import default_jvm
-from tests.processes import PLUGIN, run, succeeded
-from tests.yarn.cluster import cluster
+from tests.processes import PLUGIN, SWITCHED_ON, run, succeeded
+from tests.systems.yarn import cluster
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_start")]
 CONTAINER = 1024 + 512
 LAUNCHERS = {
     "command": [TERACACHE, "submit", "--"],
-    "jar": [
-        spark_submit(),
-        "--jars",
-        PLUGIN,
-        "-c",
-        "spark.plugins=io.teracache.spark.TeraCachePlugin",
-    ],
+    "jar": [spark_submit(), "--jars", PLUGIN, "--conf", SWITCHED_ON],
 }
 
 
@@ -41,7 +35,7 @@ def submit(work, client, launcher, mode, mib):
     }
     command = [*LAUNCHERS[launcher], "--master", "yarn", "--deploy-mode", mode]
     command += ["--num-executors", "1", "--executor-cores", "2", "--executor-memory", "1g"]
-    command += [*local_options(work), *conf(settings), ROOT / "tests/yarn/job.py", mib]
+    command += [*local_options(work), *conf(settings), ROOT / "tests/systems/job.py", mib]
     variables |= {"HADOOP_CONF_DIR": client, "JAVA_HOME": default_jvm().home}
     process = succeeded(run(command, work, **variables))
     return process, json.loads((work / "report.json").read_text())

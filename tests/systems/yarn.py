@@ -1,21 +1,14 @@
 """Starts Hadoop's own ResourceManager and NodeManagers, from the jars in .tools/yarn."""
 
 import contextlib
-import socket
 from xml.etree import ElementTree
 
 from bench.checkout import ROOT, spark_submit
 from bench.jdks import default_jvm
-from tests.processes import QUICK_START, awaited, background
+from tests.processes import QUICK_START, awaited, background, free_addresses
 
 MANAGER_SERVICES = ["", "scheduler.", "resource-tracker.", "admin.", "webapp."]
 NODE_SERVICES = ["", "localizer.", "webapp."]
-
-
-def free_addresses(count):
-    with contextlib.ExitStack() as held:
-        sockets = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [f"127.0.0.1:{it.getsockname()[1]}" for it in sockets]
 
 
 def write_site(folder, settings):

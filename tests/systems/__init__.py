@@ -1,0 +1,1 @@
+"""The real systems that slow tests start, and a job for the cluster managers."""

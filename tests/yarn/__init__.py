@@ -1,1 +1,0 @@
-"""A real YARN cluster on loopback, and a job for it."""
