@@ -67,31 +67,31 @@ const ALL: &[Setting] = &[
         name: "enabled",
         kind: Kind::Switch,
         default: "`true`",
-        help: "With `false`, the application [runs as plain Spark](configuration.md#switching-it-off).",
+        help: "With `false`, the application [runs as plain Spark](jobs.md#switching-it-off).",
     },
     Setting {
         name: "dram",
         kind: Kind::Size,
-        default: "see [`--dram`](configuration.md#commands), or [the container](clusters.md)",
+        default: "see [`--dram`](jobs.md#the-command), or [the container](clusters.md)",
         help: "One executor's whole memory: the Java heap, the cached pages and the JVM's own needs.",
     },
     Setting {
         name: "capacity",
         kind: Kind::Size,
         default: "half of the disk's free space",
-        help: "The most that one executor [caches](capacity.md), from `4m` to `32t`.",
+        help: "The most that one executor [caches](memory.md#the-capacity), from `4m` to `32t`.",
     },
     Setting {
         name: "objects",
         kind: Kind::Size,
-        default: "[what keeps compressed oops](capacity.md#the-limit-for-objects)",
+        default: "[what keeps compressed oops](rdds.md#the-limit-for-objects)",
         help: "The most of `capacity` that RDDs of objects take, from `4m` to `512g`.",
     },
     Setting {
         name: "split",
         kind: Kind::Split,
         default: "`auto`",
-        help: "The Java heap's part of `dram`, or the rule by which it [moves](split.md).",
+        help: "The Java heap's part of `dram`, or the rule by which it [moves](memory.md#the-java-heap).",
     },
     Setting {
         name: "dir",
@@ -105,7 +105,7 @@ const ALL: &[Setting] = &[
         kind: Kind::DataFrames,
         default: "`columns`",
         help: "How [DataFrames](dataframes.md) are cached: as columns that are read in place, as \
-               Spark's batches in H2, or by Spark alone.",
+               Spark's batches in the cache, or by Spark alone.",
     },
     Setting {
         name: "eviction",
@@ -136,7 +136,7 @@ const ALL: &[Setting] = &[
         name: DEFAULT_QUOTA,
         kind: Kind::Size,
         default: "no limit",
-        help: "The [quota](quotas.md) of each bucket that has none of its own, in the whole cluster.",
+        help: "The [quota](eviction.md#quotas) of each bucket that has none of its own, in the whole cluster.",
     },
     Setting {
         name: BUCKET_QUOTA,
@@ -148,7 +148,7 @@ const ALL: &[Setting] = &[
         name: "peers",
         kind: Kind::Peers,
         default: "`off`",
-        help: "The measure by which executors find the [peers that read alike](peers.md).",
+        help: "The measure by which executors find the [peers that read alike](clusters.md#peers).",
     },
     Setting {
         name: "required",
@@ -175,14 +175,14 @@ const ALL: &[Setting] = &[
         name: "verify",
         kind: Kind::Switch,
         default: "`false`",
-        help: "Compare each copy with its original, and check all of H2 after each collector \
+        help: "Compare each copy with its original, and check the whole cache after each collector \
                pause. Slow.",
     },
     Setting {
         name: "dirIsEncrypted",
         kind: Kind::Switch,
         default: "`false`",
-        help: "The file holds records in the clear, so H2 stays off under \
+        help: "The file holds records in the clear, so TeraCache stays off under \
                `spark.io.encryption.enabled` unless this is set.",
     },
     Setting {
