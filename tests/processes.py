@@ -36,6 +36,8 @@ UNKEPT = "the H2 verifier failed: .* does not depend on it"
 # How a JVM ends that follows a wild reference, where no check comes first.
 WILD = r"SIGSEGV|java\.lang\.(ClassCast|NullPointer)Exception"
 EACH_JDK = pytest.mark.parametrize("jvm", [Jvm(release) for release in PACKAGES], ids=str)
+# Long tests leave the JDK between the other two to `make test-slow`.
+SLOW_21 = pytest.param(Jvm(21), marks=pytest.mark.slow)
 SMALL = ["--dram", "1g", "--split", "128m", "--capacity", "64m"]
 # A kernel may take pages out of the page cache at any time, and some do with memory to spare.
 COUNTS_CACHED_PAGES = pytest.mark.flaky(reruns=3, only_rerun="AssertionError")

@@ -60,6 +60,7 @@ def refused(process, *words):
     assert all(word in process.stderr for word in words), process.stderr
 
 
+@pytest.mark.slow
 def test_on_real_spark(work):
     options = [*SMALL, "--quick", "--workload", "strings", "--out", "a <b>"]
     output = succeeded(run([TERACACHE, "bench", *options], work)).stdout

@@ -4,9 +4,9 @@ import pytest
 
 from bench.checkout import TERACACHE
 from bench.jdks import Jvm
-from tests.processes import EACH_JDK, VERIFY, WILD, Runs, fails_without, java, succeeded
+from tests.processes import EACH_JDK, SLOW_21, VERIFY, WILD, Runs, fails_without, java, succeeded
 
-JVMS = pytest.mark.parametrize("jvm", [Jvm(17), Jvm(21), Jvm(25, "compact")], ids=str)
+JVMS = pytest.mark.parametrize("jvm", [Jvm(17), SLOW_21, Jvm(25, "compact")], ids=str)
 HEAP = ["--dram", "1g", "--split", "128m"]
 ROOMY = [*HEAP, "--capacity", "512m"]
 

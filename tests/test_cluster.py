@@ -75,7 +75,8 @@ def test_remote_reads_replicas_a_killed_executor_and_decommissioning(work, maste
     assert len(said) == 2 and "gives each executor" in said[0] and "TeraCache stored" in said[1]
 
 
-@pytest.mark.parametrize("line", ["4.0", pytest.param("4.3", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("line", ["4.0", "4.3"])
 def test_three_executors_ask_their_nearest_peers_and_divide_a_quota(work, line):
     settings = [it.replace("spark-4.0.jar", f"spark-{line}.jar") for it in ONLY_THE_JAR]
     settings += [*DECOMMISSIONING, JMX, "spark.authenticate=true", "spark.authenticate.secret=x"]

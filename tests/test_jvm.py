@@ -6,7 +6,17 @@ import pytest
 
 from bench.jdks import Jvm
 from bench.race import machine
-from tests.processes import EACH_JDK, STALE, UNKEPT, VERIFY, WILD, fails_without, java, succeeded
+from tests.processes import (
+    EACH_JDK,
+    SLOW_21,
+    STALE,
+    UNKEPT,
+    VERIFY,
+    WILD,
+    fails_without,
+    java,
+    succeeded,
+)
 
 # Each case, and the safeguard that it cannot pass without, with how it then fails.
 CASES = {
@@ -64,7 +74,7 @@ UNVERIFIED = [
     "Collector.markingReachesOnlyWhatIsRead",
 ]
 WIDE = pytest.param(Jvm(17, "wide"), marks=pytest.mark.slow)
-JVMS = pytest.mark.parametrize("jvm", [Jvm(17), WIDE, Jvm(21), Jvm(25, "compact")], ids=str)
+JVMS = pytest.mark.parametrize("jvm", [Jvm(17), WIDE, SLOW_21, Jvm(25, "compact")], ids=str)
 
 
 @JVMS

@@ -97,6 +97,7 @@ def test_an_edited_profile_changes_no_answer(runs, work):
     assert refused == {"reuses_objects": 4, "changed_by_reader": 2}
 
 
+@pytest.mark.slow
 def test_the_same_ranking_decides_what_stays_in_memory(work):
     sizes = ["--dram", "1536m", "--split", "256m", "--capacity", "480m"]
     lines = succeeded(run([TERACACHE, "conf", *sizes])).stdout

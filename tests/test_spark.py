@@ -237,6 +237,7 @@ def test_later_jdks_and_spark_lines_with_each_copy_verified(work, jvm, home):
         assert figures["blocks_refused"].keys() <= {"written_too_much"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jvm", [Jvm(21)], ids=str)
 def test_executors_in_their_own_jvms_from_a_copy_of_dist(work, jvm):
     copy = shutil.copytree(ROOT / "dist", work / "a copy")

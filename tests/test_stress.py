@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 
 from bench.jdks import PACKAGES, Jvm, layouts_of
-from tests.processes import EACH_JDK, STALE, VERIFY, WILD, fails_without, java, succeeded
+from tests.processes import EACH_JDK, SLOW_21, STALE, VERIFY, WILD, fails_without, java, succeeded
 from tests.soak import CROWDED, EXCHANGING, LOADS, PAGED, SIZES
 
 QUICK = [Jvm(17), Jvm(17, "wide"), Jvm(21), Jvm(25, "compact"), Jvm(25, "compact-wide")]
@@ -48,7 +48,7 @@ def test_stress_while_the_cache_is_paged(work):
     assert read > 64 << 20
 
 
-@pytest.mark.parametrize("jvm", [Jvm(17), Jvm(21), Jvm(25, "compact")], ids=str)
+@pytest.mark.parametrize("jvm", [Jvm(17), SLOW_21, Jvm(25, "compact")], ids=str)
 def test_thirty_two_threads_use_both_spaces(work, jvm):
     process = succeeded(java(work, "Turmoil", 10, 1, "Crowd", jvm=jvm, sizes=CROWDED))
     counts = json.loads(process.stdout)
@@ -57,7 +57,7 @@ def test_thirty_two_threads_use_both_spaces(work, jvm):
     assert all(counts.get(event, 0) > 0 for event in events), counts
 
 
-@pytest.mark.parametrize("jvm", [Jvm(17), Jvm(21), Jvm(25, "compact")], ids=str)
+@pytest.mark.parametrize("jvm", [Jvm(17), SLOW_21, Jvm(25, "compact")], ids=str)
 def test_carriers_come_and_go_while_collections_run(work, jvm):
     how = {"jvm": jvm, "options": [VERIFY], "sizes": EXCHANGING}
     process = succeeded(java(work, "Turmoil", 8, 1, "Carriers", "Stress", **how))

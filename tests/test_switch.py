@@ -8,7 +8,7 @@ import pytest
 from bench.checkout import TERACACHE, spark_submit
 from bench.common import local_options
 from bench.jdks import Jvm
-from tests.processes import cluster_home, run, spark_cases, succeeded
+from tests.processes import SLOW_21, cluster_home, run, spark_cases, succeeded
 
 pytestmark = pytest.mark.usefixtures("quick_start")
 OFF = "spark.teracache.enabled=false"
@@ -35,7 +35,7 @@ def test_under_the_command(work):
     has_the_budget(work, spark_cases(work, launcher, "plain_heap", settings=settings))
 
 
-@pytest.mark.parametrize("jvm", [Jvm(17), pytest.param(Jvm(21), marks=pytest.mark.slow)], ids=str)
+@pytest.mark.parametrize("jvm", [Jvm(17), SLOW_21], ids=str)
 def test_with_the_lines_of_conf(work, jvm):
     launcher = [spark_submit(), *conf_lines(work, JAVA_HOME=jvm.home)]
     process = spark_cases(work, launcher, "plain_heap", settings=[OFF], JAVA_HOME=jvm.home)
