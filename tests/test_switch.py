@@ -71,9 +71,11 @@ def test_an_executor_whose_options_were_replaced_is_not_sized_by_the_drivers_hea
 
 @pytest.mark.slow
 def test_spark_3_sizes_its_memory_anew(work):
+    """The memory manager is asked: the driver's list of executors keeps the size of the start."""
     home = os.environ["OLDEST_SPARK_HOME"]
     command = [f"{home}/bin/spark-shell", *conf_lines(work, SPARK_HOME=home), "--conf", OFF]
-    typed = 'println("MIB " + (sc.getExecutorMemoryStatus.values.head._1 >> 20))'
+    manager = "org.apache.spark.SparkEnv.get.memoryManager"
+    typed = f'println("MIB " + ({manager}.maxOnHeapStorageMemory >> 20))\n'
     command += ["--master", "local[1]", *local_options(work)]
     process = succeeded(run(command, work, typed=typed, SPARK_HOME=home))
     assert 0.6 * (1000 - 300) < int(re.search(r"MIB (\d+)", process.stdout)[1]) < 0.6 * 916
