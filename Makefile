@@ -24,7 +24,7 @@ export PYSPARK_PYTHON := $(VENV)/bin/python
 
 .PHONY: help tools native files dist runnable programs jdks suites demo example
 .PHONY: test test-slow soak spark-suites lint format clean
-.PHONY: bench bench-capacity bench-large bench-micro bench-pauses bench-peers bench-scaling bench-store
+.PHONY: bench bench-capacity bench-large bench-micro bench-pauses bench-peers bench-scaling bench-store bench-uncached
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -175,6 +175,9 @@ bench-peers: runnable ## Compare remote reads on three executors, with and witho
 
 bench-store: runnable ## Time constant eviction, 32 task threads, and opening a block
 	$(VENV)/bin/python -m bench.store
+
+bench-uncached: runnable ## Compare a job that caches nothing with plain Spark
+	$(VENV)/bin/python -m bench.uncached
 
 bench-micro: tools ## Time the copier, the allocator, the planner and the quotas
 	cargo bench --locked --package micro

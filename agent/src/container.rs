@@ -2,6 +2,7 @@
 //! made for. Any thread may call it.
 
 use policy::Size;
+use rustix::process::{Resource, getrlimit};
 use std::sync::OnceLock;
 
 /// The memory of an executor that has a resource profile of its own.
@@ -29,6 +30,11 @@ pub fn limit() -> Option<Size> {
         return limit.parse().ok();
     }
     policy::container::limit(|path| std::fs::read_to_string(path).ok())
+}
+
+/// The limit on the process's address space, which `ulimit -v` sets.
+pub fn address_limit() -> Option<u64> {
+    getrlimit(Resource::As).current
 }
 
 /// The budget that holds here, in a JVM that was `given` one.

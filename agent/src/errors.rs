@@ -8,6 +8,7 @@ use jni::strings::JNIString;
 use jni::{AttachGuard, Env, EnvUnowned, jni_str};
 use jvm_bridge::Safeguard;
 use jvm_bridge::hotspot::Unsupported;
+use policy::addresses::TooFewAddresses;
 use policy::flags::Conflict;
 use policy::jdk::RELEASES;
 use region_heap::{OpenError, fatal};
@@ -27,6 +28,8 @@ pub enum Error {
     Open(#[from] OpenError),
     #[error("cannot map the cache file: {0}; lower the capacity, or raise vm.max_map_count")]
     Map(io::Error),
+    #[error(transparent)]
+    Addresses(#[from] TooFewAddresses),
     #[error("cannot start a thread: {0}; raise the limit on processes")]
     Thread(io::Error),
     #[error("cannot write the cache file: {0}; check the device and its free space")]

@@ -5,34 +5,42 @@ use crate::gc::h1::{self, H1};
 use crate::gc::trials::Trials;
 use crate::gc::{classes, collector, pauses};
 use crate::spaces::{self, ObjectSpace};
-use crate::{split, threads};
+use crate::{container, split, threads};
 use jni::Env;
 use jvm_bridge::hotspot::{Callbacks, Cause, HandleBlocks, HotSpot, Marking, Monitors};
 use jvm_bridge::{Cache, Safeguard};
-use policy::{DiskShare, Size};
-use region_heap::{CacheFile, Capacity, Heap, Pool};
+use policy::{DiskShare, Size, addresses};
+use procfs::process::Process;
+use region_heap::{Area, CacheFile, Capacity, Disk, Heap, Pool};
 use std::path::Path;
 use std::sync::OnceLock;
 
 /// Why the object space failed after the file was mapped, which cannot be undone.
 static FAILURE: OnceLock<String> = OnceLock::new();
 
-/// The capacity that was `given`, or else a share of the file's disk.
-fn capacity_of(file: &CacheFile, given: Option<usize>) -> Result<Capacity> {
-    if let Some(bytes) = given {
-        return Ok(bytes.into());
-    }
-    let share = DiskShare::of(Size(file.free_bytes().map_err(Error::Map)?));
-    Ok(Capacity { most: share.most.0 as usize, leaves_free: Some(share.leaves_free.0) })
+/// Maps a file with the capacity that was `given`, or else with a share of its disk.
+fn map(file: CacheFile, given: Option<usize>, area: Option<Area>) -> Result<&'static Pool> {
+    let Disk { free, total } = file.disk().map_err(Error::Map)?;
+    let DiskShare { most, leaves_free, yields_below } = DiskShare::of(Size(free), Size(total));
+    let share = Capacity {
+        most: most.0 as usize,
+        leaves_free: Some(leaves_free.0),
+        yields_below: yields_below.0,
+    };
+    let capacity = given.map_or(share, Capacity::from);
+    let length = area.map_or(0, |it| it.slots * it.slot_bytes) + 2 * capacity.most;
+    let used = Process::myself()?.stat()?.vsize;
+    addresses::check_for_file(container::address_limit(), used, length as u64)?;
+    let pool = Pool::new(file, capacity, area).map_err(Error::Map)?;
+    spaces::set_pool(pool);
+    Ok(pool)
 }
 
 /// Maps a new file in `dir` for the byte space, unless H2 has a file already. It needs nothing of
 /// the JVM. `heap` is the size of the Java heap, for the report.
 pub fn bytes(dir: &Path, capacity: Option<usize>, dram: Size, heap: usize) -> Result<()> {
     if spaces::pool().is_err() {
-        let file = CacheFile::create(dir)?;
-        let capacity = capacity_of(&file, capacity)?;
-        spaces::set_pool(Pool::new(file, capacity, None).map_err(Error::Map)?);
+        map(CacheFile::create(dir)?, capacity, None)?;
     }
     h1::note_users_heap(heap);
     split::start_beside_users_heap(dram)
@@ -60,9 +68,7 @@ pub fn both(env: &mut Env, dir: &Path, capacity: Option<usize>) -> Result<()> {
             std::thread::park();
         }
     })?;
-    let capacity = capacity_of(&file, capacity)?;
-    let pool = Pool::new(file, capacity, Some(h1.reserve.area())).map_err(Error::Map)?;
-    spaces::set_pool(pool);
+    let pool = map(file, capacity, Some(h1.reserve.area()))?;
     let heap = Heap::new(pool).map_err(Error::Map)?;
     for carrier in h1.reserve.holdings().carriers() {
         // SAFETY: the reserve holds it, and gives it up only if the heap agrees.

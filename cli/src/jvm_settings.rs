@@ -1,11 +1,11 @@
 //! The Spark settings that size one kind of JVM, and give it its options.
 
 use crate::install::{Line, variable};
-use crate::memory;
 use crate::request::Jvm;
 use crate::spark_job::SparkJob;
+use crate::{machine, memory};
 use anyhow::{Context, Result, bail};
-use policy::{Budget, Size, flags};
+use policy::{Budget, Size, addresses, flags};
 
 /// Variables from which a driver's JVM takes options.
 const OPTION_VARIABLES: [&str; 4] =
@@ -102,6 +102,12 @@ impl JvmSettings<'_> {
     /// A platform's defaults may rule objects out. An option that was given for this job is an error
     /// if it would.
     fn can_cache_objects(&self, own: &str) -> Result<bool> {
+        let budget = &self.jvm.budget;
+        let capacity = budget.capacity.unwrap_or(budget.objects);
+        if let Err(why) = addresses::check_for_objects(machine::address_limit(), budget, capacity) {
+            eprintln!("teracache: RDDs of objects are left to Spark: {why}");
+            return Ok(false);
+        }
         let is_driver = self.jvm.role == "driver";
         let [defaults, extra] = ["defaultJavaOptions", "extraJavaOptions"].map(|it| self.key(it));
         let given = self.job.get(&defaults).map_or("", |it| &it.value);

@@ -1,8 +1,10 @@
 //! Checks a budget against the machine that this command runs on.
 
 use anyhow::{Context, Result, ensure};
-use policy::{Budget, Size};
+use policy::{Budget, DiskShare, Size};
+use region_heap::Disk;
 use rustix::fs::{Access, access, statvfs};
+use rustix::process::{Resource, getrlimit};
 use std::path::Path;
 
 /// The physical memory.
@@ -16,10 +18,15 @@ pub fn container() -> Option<Size> {
     policy::container::limit(|path| std::fs::read_to_string(path).ok())
 }
 
-/// The free space on the file system of a directory.
-pub fn free_space(dir: &Path) -> std::io::Result<Size> {
-    let disk = statvfs(dir)?;
-    Ok(Size::mib((disk.f_bavail * disk.f_frsize) >> 20))
+/// The limit on this process's address space, which a JVM that it starts inherits.
+pub fn address_limit() -> Option<u64> {
+    getrlimit(Resource::As).current
+}
+
+/// The free space on the file system of a directory, and the cache's default share of it.
+pub fn free_space(dir: &Path) -> std::io::Result<(Size, DiskShare)> {
+    let Disk { free, total } = statvfs(dir)?.into();
+    Ok((Size::mib(free >> 20), DiskShare::of(Size(free), Size(total))))
 }
 
 /// Checks a budget and directories for a JVM that will run here. Creates a directory, if only its
@@ -41,7 +48,7 @@ fn check_dir(dir: &Path, capacity: Option<Size>) -> Result<()> {
     }
     ensure!(dir.is_dir(), "{}, and is a file", unusable());
     access(dir, Access::WRITE_OK | Access::EXEC_OK).with_context(unusable)?;
-    let free = free_space(dir).with_context(unusable)?;
+    let (free, _) = free_space(dir).with_context(unusable)?;
     if let Some(capacity) = capacity.filter(|&capacity| free < capacity) {
         eprintln!(
             "teracache: --dir {shown} has {free} free, which is less than --capacity {capacity}"

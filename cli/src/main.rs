@@ -133,7 +133,10 @@ fn run(command: Command) -> Result<()> {
         Command::JvmFlags(request) => {
             let plan = request.resolve(&SparkJob::default(), Target::Driver)?;
             ensure!(plan.dirs.len() < 2, "one JVM has one cache file; give --dir one directory");
-            let mut options = java::options_without_spark(plan.budget());
+            let budget = plan.budget();
+            let capacity = budget.capacity.unwrap_or(budget.objects);
+            policy::addresses::check_for_objects(machine::address_limit(), budget, capacity)?;
+            let mut options = java::options_without_spark(budget);
             options.extend(plan.dirs.iter().map(|dir| format!("-Dteracache.dir={dir}")));
             Ok(writeln!(out, "{}", options.join(" "))?)
         }

@@ -24,6 +24,15 @@ pub fn size(given: &Given, unit: char) -> Result<Size> {
     .with_context(|| given.origin.clone())
 }
 
+/// The job's off-heap memory, and that for Python's workers.
+pub fn beside_jvm(job: &SparkJob, role: &str) -> Result<Size> {
+    let is_off_heap = job.is("spark.memory.offHeap.enabled", "true");
+    let off_heap = job.get("spark.memory.offHeap.size").filter(|_| is_off_heap);
+    let off_heap = off_heap.map(|it| size(it, 'b')).transpose()?.unwrap_or_default();
+    let python = job.get(&format!("spark.{role}.pyspark.memory"));
+    Ok(Size(off_heap.0 + python.map(|it| size(it, 'm')).transpose()?.unwrap_or_default().0))
+}
+
 impl Memory {
     /// The memory around a Java heap that the job has `given` for the `role`.
     pub fn around(given: &Given, job: &SparkJob, role: &str) -> Result<Memory> {
@@ -36,12 +45,8 @@ impl Memory {
         };
         let usual = Size::mib((factor * (heap.0 >> 20) as f64) as u64);
         let usual = usual.max(mib("minMemoryOverhead")?.unwrap_or(LEAST_OVERHEAD));
-        let is_off_heap = job.is("spark.memory.offHeap.enabled", "true");
-        let off_heap = job.get("spark.memory.offHeap.size").filter(|_| is_off_heap);
-        let off_heap = off_heap.map(|it| size(it, 'b')).transpose()?.unwrap_or_default();
-        let python = mib("pyspark.memory")?.unwrap_or_default();
         let overhead = mib("memoryOverhead")?.unwrap_or(usual);
-        Ok(Memory { heap, overhead, beside: Size(off_heap.0 + python.0) })
+        Ok(Memory { heap, overhead, beside: beside_jvm(job, role)? })
     }
 
     /// All of it, which is the size of the container.

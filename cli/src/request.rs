@@ -2,10 +2,10 @@
 //! options, else by default.
 
 use crate::machine;
-use crate::memory::Memory;
+use crate::memory::{self, Memory};
 use crate::spark_job::{SparkJob, Target};
 use anyhow::{Context, Result, ensure};
-use policy::{Budget, Size, Split};
+use policy::{Budget, JobHeap, Size, Split, dram_for_jvm};
 use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
@@ -17,7 +17,7 @@ pub struct Request {
     /// that is less]
     #[arg(long, value_name = "SIZE", allow_hyphen_values = true)]
     dram: Option<Size>,
-    /// The most that one JVM's cache file holds [default: half of the disk's free space]
+    /// The most that one JVM's cache file holds [default: half of what the disk can spare]
     #[arg(long, value_name = "SIZE", allow_hyphen_values = true)]
     capacity: Option<Size>,
     /// The most of that for RDDs of objects [default: what keeps the JVM's compressed oops]
@@ -51,6 +51,8 @@ pub struct Jvm {
     /// Its name in Spark's settings.
     pub role: &'static str,
     pub budget: Budget,
+    /// The bounds on the Java heap that the budget was made within.
+    pub heap: JobHeap,
     /// The memory that the job has asked for, if that holds. Otherwise it follows from the budget.
     pub memory: Option<Memory>,
 }
@@ -92,8 +94,19 @@ impl Request {
         let capacity = choose("capacity", self.capacity, job)?;
         let objects = choose("objects", self.objects, job)?;
         let divide = |dram, heap| Budget::within(dram, heap, capacity, objects, split);
+        let beside = memory::beside_jvm(job, role)?;
+        // For a job whose heap follows from the budget. It starts with Spark's `plain` heap if that fits.
+        let from_budget = |dram, plain: Size| -> Result<Jvm> {
+            let for_jvm = dram_for_jvm(dram, beside, Size(0))?;
+            let most = if beside.0 > 0 { Budget::plain_heap(for_jvm, for_jvm) } else { dram };
+            let largest = divide(dram, JobHeap { most, ..JobHeap::ANY })?.largest_h1;
+            let heap = JobHeap { least: plain.min(largest), most };
+            Ok(Jvm { role, budget: divide(dram, heap)?, heap, memory: None })
+        };
         // Executors run in containers of their own.
         let container = is_here.then(machine::container).flatten();
+        let room =
+            || Size::mib(container.map_or(machine::ram(), |it| it.min(machine::ram())).0 >> 20);
         let heap = job.get(&format!("spark.{role}.memory"));
         let setting = job.get("spark.teracache.dram").filter(|_| self.dram.is_none());
         // What was given for this job wins over spark-defaults.conf.
@@ -101,33 +114,40 @@ impl Request {
             setting.zip(heap).is_some_and(|(it, heap)| it.is_default && !heap.is_default);
         let dram = choose("dram", self.dram, job)?.filter(|_| !gives_way);
         let Some(heap) = heap.filter(|it| dram.is_none() || !it.is_default) else {
-            let dram = dram.unwrap_or_else(|| Budget::default_dram(machine::ram(), container));
-            return Ok(Jvm { role, budget: divide(dram, None)?, memory: None });
+            let usual = || Size(Budget::default_dram(machine::ram(), container).0 + beside.0);
+            let dram = dram.unwrap_or_else(|| if is_here { usual().min(room()) } else { usual() });
+            // The lines of `teracache conf` give a heap for their own budget, which is not the job's.
+            let own =
+                heap.filter(|_| job.get("spark.teracache.dram").is_none_or(|it| !it.is_default));
+            let plain = own.map(|it| memory::size(it, 'm')).transpose()?;
+            return from_budget(dram, plain.unwrap_or(job.default_heap()));
         };
         let memory = Memory::around(heap, job, role)?;
         let conflict = |with| format!("{} conflicts with {with}", heap.origin);
         let dram = match dram {
             // The lines of `teracache conf` give both.
-            Some(dram) if divide(dram, None)?.h1 == memory.heap => {
-                return Ok(Jvm { role, budget: divide(dram, None)?, memory: None });
+            Some(dram)
+                if job.get("spark.teracache.dram").is_some()
+                    && from_budget(dram, job.default_heap())?.budget.h1 == memory.heap =>
+            {
+                return from_budget(dram, job.default_heap());
             }
             Some(dram) => {
                 let with =
                     conflict(setting.map_or(format!("--dram {dram}"), |it| it.origin.clone()));
                 ensure!(memory.heap < dram, "{with}, which includes the Java heap; give only one");
+                dram_for_jvm(dram, beside, memory.heap)?;
                 dram
             }
-            None if is_here => {
-                let room = container.map_or(machine::ram(), |it| it.min(machine::ram()));
-                memory.whole().min(Size::mib(room.0 >> 20))
-            }
+            None if is_here => memory.whole().min(room()),
             None => memory.whole(),
         };
         if let Split::Fixed(h1) = split {
             let with = conflict(format!("a Java heap of {h1}"));
             ensure!(h1 <= memory.heap, "{with}; raise it, or lower spark.teracache.split");
         }
-        Ok(Jvm { role, budget: divide(dram, Some(memory.heap))?, memory: Some(memory) })
+        let heap = JobHeap::exactly(memory.heap);
+        Ok(Jvm { role, budget: divide(dram, heap)?, heap, memory: Some(memory) })
     }
 
     pub fn resolve(self, job: &SparkJob, target: Target) -> Result<Plan> {

@@ -70,7 +70,7 @@ impl Settings<'_> {
         let Budget { dram, capacity, objects, .. } = *budget;
         self.set("spark.teracache.dram", dram);
         capacity.inspect(|capacity| self.set("spark.teracache.capacity", capacity));
-        let heap = plan.jvms[0].memory.as_ref().map(|it| it.heap);
+        let heap = plan.jvms[0].heap;
         let usual = Budget::within(dram, heap, capacity, None, budget.split()).map(|it| it.objects);
         if usual != Ok(objects) || job.get("spark.teracache.objects").is_some() {
             self.set("spark.teracache.objects", objects);

@@ -5,9 +5,13 @@
 use crate::install;
 use anyhow::{Context, Result, bail};
 use java_properties::PropertiesIter;
+use policy::Size;
 use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::Path;
+
+/// The Java heap of a driver or an executor whose job does not size it.
+const DEFAULT_HEAP: Size = Size::gib(1);
 
 /// The options that take no value. All others do.
 const SWITCHES: [&str; 11] = [
@@ -48,6 +52,8 @@ pub struct Given {
 
 #[derive(Default)]
 pub struct SparkJob {
+    /// False for the empty job that stands for a program without Spark.
+    is_of_spark: bool,
     arguments: Vec<OsString>,
     /// How many arguments come before the application and its own arguments.
     options: usize,
@@ -87,7 +93,8 @@ impl Target {
 impl SparkJob {
     pub fn read(arguments: Vec<OsString>) -> Result<SparkJob> {
         let (options, count) = split_options(&arguments)?;
-        let mut job = SparkJob { arguments, options: count, ..SparkJob::default() };
+        let mut job =
+            SparkJob { is_of_spark: true, arguments, options: count, ..SparkJob::default() };
         let last =
             |wanted| options.iter().rfind(|(name, _)| name == wanted).map(|(_, value)| value);
 
@@ -136,6 +143,11 @@ impl SparkJob {
 
     pub fn get(&self, key: &str) -> Option<&Given> {
         self.settings.get(key)
+    }
+
+    /// The Java heap of a JVM that is given no size. Without Spark, there is none that has to be kept.
+    pub fn default_heap(&self) -> Size {
+        if self.is_of_spark { DEFAULT_HEAP } else { Size(0) }
     }
 
     /// Whether a setting is this word, in any case.

@@ -40,6 +40,10 @@ pub enum Safeguard {
     Leases,
     /// The classes that JNI's errors need are loaded while the heap has room.
     ExceptionClasses,
+    /// An allocation of the agent's that fails does not set off `OnOutOfMemoryError`.
+    QuietFailure,
+    /// A heap dump leaves out the reserve.
+    SmallDumps,
     /// H2 is tried at the start, which would notice the lack of several others first.
     SelfTest,
 }

@@ -7,11 +7,11 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 const SMALLEST_H1: Size = Size::mib(32);
-const SMALLEST_CAPACITY: Size = Size::mib(4);
+pub(crate) const SMALLEST_CAPACITY: Size = Size::mib(4);
 /// G1's bounds on the size of a region, in JDK 17.
 const SMALLEST_REGION: Size = Size::mib(1);
 const LARGEST_REGION: Size = Size::mib(32);
-const LARGEST_CAPACITY: Size = Size::gib(32 << 10);
+pub(crate) const LARGEST_CAPACITY: Size = Size::gib(32 << 10);
 /// The most carriers. Each takes two of the 65,530 mappings that Linux allows a process by default.
 const MOST_CARRIERS: u64 = 16_384;
 const MOST_OBJECTS: Size = Size(MOST_CARRIERS * LARGEST_REGION.0);
@@ -38,11 +38,34 @@ const OTHER_PAGES: Size = Size::mib(48);
 const LARGEST_COMPRESSED_HEAP: Size = Size::mib(32_256);
 /// The largest whose compressed oops need no base, which is faster.
 const LARGEST_ZERO_BASED_HEAP: Size = Size::mib(30_208);
+/// A job's own heap keeps its compressed oops up to this size, however little that leaves for objects.
+const LARGEST_OWN_COMPRESSED_HEAP: Size = Size::mib(32_128);
+/// Objects get this much at the price of a base, if a zero-based heap has no room for it.
+const WORTH_A_BASE: Size = Size::gib(4);
+
+/// The bounds that a job sets on a moving H1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct JobHeap {
+    /// The Java heap that the job would have without TeraCache. H1 begins with no less.
+    pub least: Size,
+    /// H1 grows no further. The job has set the rest of the DRAM aside, for off-heap memory or Python.
+    pub most: Size,
+}
+
+impl JobHeap {
+    /// For a program that has said nothing of its heap.
+    pub const ANY: JobHeap = JobHeap { least: Size(0), most: Size(u64::MAX) };
+
+    /// For a job that has sized its own heap.
+    pub fn exactly(heap: Size) -> JobHeap {
+        JobHeap { least: heap, most: heap }
+    }
+}
 
 /// How much of the DRAM lies under H1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Split {
-    /// H1 has half at first, and then what the rule says.
+    /// H1 has the job's own heap at first, or else half of the DRAM, and then what the rule says.
     Moving(Rule),
     /// H1 has this fixed size.
     Fixed(Size),
@@ -100,6 +123,12 @@ pub enum BudgetError {
     /// The capacity would take too much of the address space.
     #[error("--capacity {0} is more than one JVM can map; give at most {LARGEST_CAPACITY}")]
     CapacityTooLarge(Size),
+    /// The job has set more aside than the DRAM has.
+    #[error(
+        "--dram {0} has no room for a Java heap beside the {1} of spark.memory.offHeap.size and \
+         spark.executor.pyspark.memory, which it includes; raise --dram, or leave it out"
+    )]
+    NoRoomBeside(Size, Size),
     /// The limit for objects would make too few carriers, or too many.
     #[error("--objects {0} is out of range; give from {SMALLEST_CAPACITY} to {MOST_OBJECTS}")]
     ObjectsOutOfRange(Size),
@@ -145,53 +174,60 @@ impl Budget {
         objects: Option<Size>,
         split: Split,
     ) -> Result<Budget, BudgetError> {
-        Budget::within(dram, None, capacity, objects, split)
+        Budget::within(dram, JobHeap::ANY, capacity, objects, split)
     }
 
-    /// The same, for a job that has sized its own Java `heap`. A moving H1 never exceeds that: the
-    /// job has set the rest of `dram` aside, for off-heap memory or for Python.
+    /// The same, within the bounds that a job sets on its Java `heap`.
     pub fn within(
         dram: Size,
-        heap: Option<Size>,
+        heap: JobHeap,
         capacity: Option<Size>,
         objects: Option<Size>,
         split: Split,
     ) -> Result<Budget, BudgetError> {
-        let heap = heap.map_or(dram, |heap| heap.max(SMALLEST_H1));
+        let (least, most) = (heap.least, heap.most.max(heap.least).max(SMALLEST_H1));
         let h1 = match split {
             _ if dram.0 < 2 * SMALLEST_H1.0 => return Err(BudgetError::DramTooSmall(dram)),
-            Split::Moving(_) => Size(dram.0 / 2).min(heap),
+            Split::Moving(_) => Size(dram.0 / 2).clamp(least, most),
             Split::Fixed(h1) if h1 < SMALLEST_H1 => return Err(BudgetError::SplitTooSmall(h1)),
             Split::Fixed(h1) if h1 >= dram => return Err(BudgetError::SplitTooLarge(h1, dram)),
             Split::Fixed(h1) => h1,
         };
         check_capacity(capacity)?;
-        let most_h1 =
-            if matches!(split, Split::Fixed(_)) { h1 } else { h1_room(dram).clamp(h1, heap) };
+        let is_fixed = matches!(split, Split::Fixed(_));
+        let most_h1 = if is_fixed { h1 } else { h1_room(dram).clamp(h1, most) };
+        // A moving H1 may shrink far below its first size, and needs enough regions then too.
+        let typical_h1 = if is_fixed { h1 } else { h1.min(Size(dram.0 / 2)) };
+        let compresses = match !is_fixed && h1 == least {
+            true => h1 <= LARGEST_OWN_COMPRESSED_HEAP,
+            false => dram <= Size::gib(32) && h1 <= Size::gib(24),
+        };
         let objects = match objects {
             Some(size) if size < SMALLEST_CAPACITY || size > MOST_OBJECTS => {
                 return Err(BudgetError::ObjectsOutOfRange(size));
             }
             Some(size) => capacity.map_or(size, |capacity| capacity.min(size)),
-            None => usual_objects(dram, h1..=most_h1, capacity),
+            None => usual_objects(dram, h1..=most_h1, typical_h1, compresses, capacity),
         };
         let needed = objects.0.div_ceil(MOST_CARRIERS).next_power_of_two();
-        let region = needed.max(usual_region(h1, objects));
+        let region = needed.max(usual_region(typical_h1, objects));
         let whole = |size: Size| Size(size.0 / region * region);
-        let (h1, capacity, objects) = (whole(h1), capacity.map(whole), whole(objects));
-        let (largest_h1, rule) = match split {
-            Split::Moving(rule) => (whole(largest_h1(dram, h1, objects).min(heap)), Some(rule)),
-            Split::Fixed(_) => (h1, None),
+        let (capacity, objects) = (capacity.map(whole), whole(objects));
+        let (h1, largest_h1, rule) = match split {
+            Split::Moving(rule) => {
+                let h1 = whole(h1).max(Size(least.0.next_multiple_of(region)));
+                (h1, whole(largest_h1(dram, h1, objects).min(most)).max(h1), Some(rule))
+            }
+            Split::Fixed(_) => (whole(h1), whole(h1), None),
         };
         Ok(Budget { dram, h1, largest_h1, rule, capacity, objects, region: Size(region) })
     }
 
     /// The first and the largest H1 of a JVM whose options were made for another budget than `dram`.
-    /// It has `reserved` so much for its Java heap, of which H1 may take at most `heap`.
-    pub fn refit_h1(dram: Size, heap: Size, reserved: Size, moves: bool) -> RangeInclusive<Size> {
-        let most = Budget::plain_heap(dram, reserved).min(heap).max(SMALLEST_H1);
-        let first = if moves { Size(dram.0 / 2).clamp(SMALLEST_H1, most) } else { most };
-        first..=most
+    /// It has `reserved` so much for its Java heap.
+    pub fn refit_h1(dram: Size, heap: JobHeap, reserved: Size) -> RangeInclusive<Size> {
+        let most = Budget::plain_heap(dram, reserved).min(heap.most).max(SMALLEST_H1);
+        Size(dram.0 / 2).max(heap.least).clamp(SMALLEST_H1, most)..=most
     }
 
     /// The DRAM to use in local mode beside a Java heap that the user has sized.
@@ -218,7 +254,13 @@ impl Budget {
         Size(self.largest_h1.0 + self.objects.0)
     }
 
-    /// What is left for the page cache at the start, by an estimate of the JVM's own needs.
+    /// What `dram` leaves for the page cache beside a Java `heap` of which every page has been used, by
+    /// an estimate of the JVM's own needs.
+    pub fn dr2_beside_whole(dram: Size, heap: Size) -> Size {
+        Budget::dr2_beside(dram, Size(heap.0 + own_needs(heap, Size(0))))
+    }
+
+    /// What is left for the page cache at the start, by the same estimate.
     pub fn dr2(&self) -> Size {
         let own = own_needs(self.h1, self.objects);
         Size::mib(self.dram.0.saturating_sub(self.h1.0 + own) >> 20)
@@ -238,10 +280,20 @@ impl Budget {
         dram.0 as i64 - used as i64
     }
 
-    /// Whether so little is left for the page cache that the user should be told.
+    /// Whether so little is left for the page cache that the user should be told. A moving H1 makes
+    /// room, so it counts at half of the DRAM.
     pub fn starves_dr2(&self) -> bool {
-        self.dr2() < STARVED_BELOW.min(self.capacity.unwrap_or(STARVED_BELOW))
+        let h1 = if self.rule.is_some() { self.h1.min(Size(self.dram.0 / 2)) } else { self.h1 };
+        Budget { h1, ..*self }.dr2() < STARVED_BELOW.min(self.capacity.unwrap_or(STARVED_BELOW))
     }
+}
+
+/// What `dram` leaves for the JVM `beside` a job's off-heap memory and Python's, which has to be more
+/// than its Java `heap`.
+pub fn dram_for_jvm(dram: Size, beside: Size, heap: Size) -> Result<Size, BudgetError> {
+    let left = Size(dram.0.saturating_sub(beside.0));
+    let fits = beside.0 == 0 || left > heap.max(SMALLEST_H1);
+    if fits { Ok(left) } else { Err(BudgetError::NoRoomBeside(dram, beside)) }
 }
 
 /// Checks a capacity that the user may have given.
@@ -253,41 +305,30 @@ pub fn check_capacity(given: Option<Size>) -> Result<(), BudgetError> {
     }
 }
 
-/// The capacity where the user has given none.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct DiskShare {
-    /// Half of what was free at the start.
-    pub most: Size,
-    /// The cache stops growing once no more than this is free, whoever has taken the rest.
-    pub leaves_free: Size,
-}
-
-impl DiskShare {
-    /// The share of a disk with so much `free` space.
-    pub fn of(free: Size) -> DiskShare {
-        let most = Size::mib(free.0 >> 21).clamp(SMALLEST_CAPACITY, LARGEST_CAPACITY);
-        DiskShare { most, leaves_free: Size::mib(free.0 >> 22).max(Size::gib(1)) }
-    }
-}
-
 /// Larger regions make fewer carriers, but G1 needs some dozens of them to work well.
 fn usual_region(h1: Size, objects: Size) -> u64 {
     1 << (h1.0 / 48).min(objects.0 / 8).clamp(SMALLEST_REGION.0, LARGEST_REGION.0).ilog2()
 }
 
-/// The limit for objects where the user has given none. It keeps compressed oops wherever H1 alone
-/// would have them with room to spare.
-fn usual_objects(dram: Size, h1: RangeInclusive<Size>, capacity: Option<Size>) -> Size {
+/// The limit for objects where the user has given none. If the JVM `compresses` its oops with an H1
+/// of the sizes `h1`, the limit keeps that so.
+fn usual_objects(
+    dram: Size,
+    h1: RangeInclusive<Size>,
+    typical_h1: Size,
+    compresses: bool,
+    capacity: Option<Size>,
+) -> Size {
     let (first, most) = h1.into_inner();
-    let compresses = dram <= Size::gib(32) && first <= Size::gib(24);
-    let room = |heap: Size| heap.0.saturating_sub(most.0).max((heap.0 - first.0) / 2);
+    let room = |heap: Size| heap.0.saturating_sub(most.0).max(heap.0.saturating_sub(first.0) / 2);
     Size(match capacity {
         Some(capacity) if !compresses || first.0 + capacity.0 < Size::gib(32).0 => capacity.0,
         Some(_) => room(LARGEST_COMPRESSED_HEAP),
         None if compresses => {
-            let regions = USUAL_REGIONS * usual_region(first, MOST_OBJECTS);
+            let regions = USUAL_REGIONS * usual_region(typical_h1, MOST_OBJECTS);
             let wanted = (USUAL_TIMES_DRAM * dram.0).min(regions).max(2 * dram.0);
-            wanted.min(room(LARGEST_ZERO_BASED_HEAP))
+            let with_base = room(LARGEST_COMPRESSED_HEAP).min(WORTH_A_BASE.0);
+            wanted.min(room(LARGEST_ZERO_BASED_HEAP).max(with_base))
         }
         None => UNCOMPRESSED_TIMES_DRAM * dram.0,
     })

@@ -135,8 +135,8 @@ pub fn for_budget(budget: &Budget) -> Vec<String> {
         format!("-XX:G1ReservePercent={}", of_h1(10)),
         format!("-XX:G1HeapWastePercent={}", of_h1(5)),
         format!("-XX:G1OldCSetRegionThresholdPercent={}", of_h1(10).max(1)),
-        // Its default is the whole heap's size.
-        format!("-XX:MaxDirectMemorySize={h1}"),
+        // Its default is the size of the heap, which here includes the reserve.
+        format!("-XX:MaxDirectMemorySize={}", budget.largest_h1),
     ];
     match capacity {
         None => flags.push(format!("-D{FOLLOWS_DISK_PROPERTY}=true")),

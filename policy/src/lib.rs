@@ -2,8 +2,10 @@
 
 #![forbid(unsafe_code)]
 
+pub mod addresses;
 mod budget;
 pub mod container;
+mod disk;
 pub mod flags;
 pub mod headroom;
 pub mod jdk;
@@ -16,5 +18,8 @@ pub mod settings;
 mod size;
 pub mod split;
 
-pub use budget::{Budget, BudgetError, DiskShare, LEAST_DR2, Split, SplitError, check_capacity};
+pub use budget::{
+    Budget, BudgetError, JobHeap, LEAST_DR2, Split, SplitError, check_capacity, dram_for_jvm,
+};
+pub use disk::DiskShare;
 pub use size::{Size, SizeError};

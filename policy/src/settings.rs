@@ -78,7 +78,7 @@ const ALL: &[Setting] = &[
     Setting {
         name: "capacity",
         kind: Kind::Size,
-        default: "half of the disk's free space",
+        default: "half of what the disk can spare",
         help: "The most that one executor [caches](memory.md#the-capacity), from `4m` to `32t`.",
     },
     Setting {

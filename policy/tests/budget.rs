@@ -2,7 +2,7 @@
 
 mod common;
 
-use policy::{Budget, BudgetError, DiskShare, Size, SizeError, Split, flags};
+use policy::{Budget, BudgetError, DiskShare, JobHeap, Size, SizeError, Split, flags};
 use proptest::prelude::*;
 
 fn budget(dram: &str, capacity: &str, split: &str) -> Result<Budget, BudgetError> {
@@ -38,23 +38,29 @@ fn auto_gives_h1_half_and_a_fixed_split_is_honoured() {
 }
 
 #[test]
-fn h1_stays_within_the_heap_that_a_job_has_asked_for() {
-    let sizes = |heap| {
-        let budget = Budget::within(Size::gib(8), Some(heap), None, None, Split::default());
-        budget.map(|it| (it.h1, it.largest_h1)).unwrap()
-    };
-    assert_eq!(sizes(Size::gib(6)), (Size::gib(4), Size::gib(6)));
-    assert_eq!(sizes(Size::gib(2)), (Size::gib(2), Size::gib(2)));
-    assert_eq!(sizes(Size::gib(64)).1, budget("8g", "", "auto").unwrap().largest_h1);
+fn a_job_starts_with_all_of_its_own_heap_and_direct_memory() {
+    for mib in [512, 1024, 1400, 2048, 8192, 20 << 10, 31 << 10, 64 << 10] {
+        // YARN's budget may be less than the heap.
+        for dram in [mib + (mib / 10).max(384), mib * 99 / 100, 3 * mib] {
+            let (heap, dram) = (Size::mib(mib), Size::mib(dram));
+            let it = Budget::within(dram, JobHeap::exactly(heap), None, None, Split::default());
+            let it = it.unwrap();
+            assert!(it.h1 >= heap && it.h1.0 - heap.0 < it.region.0, "{it:?}");
+            assert!(it.largest_h1 == it.h1 && it.objects >= Size::mib(512), "{it:?}");
+            assert_eq!(it.java_heap() < Size::gib(32), heap < Size::gib(32), "compressed oops");
+            assert!(flags::for_budget(&it).contains(&format!("-XX:MaxDirectMemorySize={}", it.h1)));
+        }
+    }
 }
 
 #[test]
 fn h1_is_fitted_to_another_budget_than_it_was_launched_for() {
-    let refit = |heap, moves| Budget::refit_h1(Size::gib(2), heap, Size::gib(20), moves);
+    let refit =
+        |least, most| Budget::refit_h1(Size::gib(2), JobHeap { least, most }, Size::gib(20));
     let room = Budget::plain_heap(Size::gib(2), Size::gib(20));
-    assert_eq!(refit(Size::gib(7), true), Size::gib(1)..=room);
-    assert_eq!(refit(Size::gib(7), false), room..=room);
-    assert_eq!(refit(Size::mib(512), true), Size::mib(512)..=Size::mib(512));
+    assert_eq!(refit(Size(0), Size::gib(7)), Size::gib(1)..=room);
+    assert_eq!(refit(Size::gib(7), Size::gib(7)), room..=room);
+    assert_eq!(refit(Size(0), Size::mib(512)), Size::mib(512)..=Size::mib(512));
 }
 
 #[test]
@@ -78,10 +84,17 @@ fn objects_keep_compressed_oops_until_the_user_asks_for_more() {
 
 #[test]
 fn the_default_capacity_leaves_a_part_of_the_disk_free() {
-    let share = |free| DiskShare::of(Size::gib(free));
-    assert_eq!(share(800), DiskShare { most: Size::gib(400), leaves_free: Size::gib(200) });
-    assert_eq!(share(2), DiskShare { most: Size::gib(1), leaves_free: Size::gib(1) });
-    assert_eq!(share(1 << 20).most, Size::gib(32 << 10));
+    let share = |free, total| DiskShare::of(Size::gib(free), Size::gib(total));
+    let [most, leaves_free, yields_below] = [400, 400, 200].map(Size::gib);
+    assert_eq!(share(1000, 1200), DiskShare { most, leaves_free, yields_below });
+    assert_eq!(share(3, 6).leaves_free, Size::gib(2));
+    assert_eq!(share(1 << 20, 1 << 20).most, Size::gib(32 << 10));
+    // YARN's threshold is 90%, and the kubelet's 85% or 90%.
+    for free in 0..=100 {
+        let DiskShare { most, leaves_free, yields_below } = share(free, 100);
+        assert!(leaves_free > yields_below && yields_below > Size::gib(15));
+        assert!(most == Size::mib(4) || Size::gib(free).0 - most.0 > Size::gib(15).0);
+    }
 }
 
 #[test]

@@ -19,6 +19,11 @@ pub fn page_size() -> usize {
     rustix::param::page_size()
 }
 
+/// Rounds down to a multiple of a page's size.
+pub(crate) fn whole_pages(bytes: usize) -> usize {
+    bytes / page_size() * page_size()
+}
+
 /// An address as the heap's readers see it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct H2Addr(NonZeroUsize);
@@ -69,7 +74,7 @@ impl Sub for FileOffset {
     }
 }
 
-/// A run of whole pages in the file. It may be empty.
+/// A run of bytes in the file, which in the object space are whole pages. It may be empty.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Span {
     pub start: FileOffset,
@@ -79,6 +84,12 @@ pub(crate) struct Span {
 impl Span {
     pub fn end(self) -> FileOffset {
         self.start + self.len
+    }
+
+    /// The whole pages that lie within it.
+    pub fn inner_pages(self) -> Span {
+        let start = self.start.0.next_multiple_of(page_size());
+        Span { start: FileOffset(start), len: whole_pages(self.end().0).saturating_sub(start) }
     }
 
     /// Joins the spans that are adjacent.

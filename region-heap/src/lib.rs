@@ -20,7 +20,9 @@ pub mod testing;
 pub use address::{H2Addr, page_size};
 pub use bytes::{ByteBlock, ByteSpace, ByteWriter, LaneWriter, Segment, Slot};
 pub use fault::fatal;
-pub use file::{AllocError, Area, CacheFile, Capacity, Chunks, OpenError, Pool, kernel_version};
+pub use file::{
+    AllocError, Area, CacheFile, Capacity, Chunks, Disk, OpenError, Pool, kernel_version,
+};
 pub use ids::{BlockId, RegionId};
 pub use objects::{Contents, Extent, Extents, Heap, Hold, Need, Reservation, Retired, Usage, View};
 

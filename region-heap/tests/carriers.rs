@@ -82,9 +82,10 @@ fn no_carrier_goes_while_a_remnant_may_point_into_it() {
 
 #[test]
 fn a_pool_that_follows_the_disk_stops_where_it_has_to_leave_the_rest_free() {
-    let (most, free) = (1 << 40, file().free_bytes().unwrap());
-    let capacity =
-        |leaves_free| Pool::new(file(), Capacity { most, leaves_free }, None).unwrap().capacity();
+    let (most, free) = (1 << 40, file().disk().unwrap().free);
+    let capacity = |leaves_free| {
+        Pool::new(file(), Capacity { most, leaves_free, yields_below: 0 }, None).unwrap().capacity()
+    };
     assert_eq!(capacity(None), most);
     assert!((free / 4..free * 3 / 4).contains(&(capacity(Some(free / 2)) as u64)));
     assert_eq!(capacity(Some(2 * free)), 4 << 20);

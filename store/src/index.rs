@@ -278,6 +278,16 @@ impl EvictionIndex {
         if blocks.is_empty() { first(others, bytes, can_go).0 } else { blocks }
     }
 
+    /// The blocks that leave so that `bytes` come back, with no newcomer to take their place.
+    pub fn to_free(&self, order: &Order, bytes: u64, can_go: impl Fn(Key) -> bool) -> Vec<Key> {
+        first(
+            self.lent.oldest_first(|_| true).chain(self.counted.leaving(order, None)),
+            bytes,
+            can_go,
+        )
+        .0
+    }
+
     /// Whether [`EvictionIndex::for_space`] would free so many bytes in the end.
     pub fn can_free(
         &self,

@@ -93,11 +93,11 @@ fn refusal_for_no_room(state: &State, newcomer: &Newcomer) -> Refusal {
 }
 
 impl<C: Content> Put<'_, C> {
-    /// The writer, whose block has `written` bytes, could not reserve more. With `disk_is_full`,
-    /// nothing is evicted for it.
+    /// The writer, whose block has `written` bytes, could not reserve more. Unless it
+    /// `may_evict`, it only waits for room that is on its way back.
     ///
     /// A put evicts only while no room is on its way back, so two never evict for the same room.
-    pub fn make_room(&mut self, written: u64, disk_is_full: bool) -> Step {
+    pub fn make_room(&mut self, written: u64, may_evict: bool) -> Step {
         let (mut state, limit) = (self.store.lock(), self.store.limit_for(self.is_of_objects));
         let usage = limit.usage;
         state.index.set_limit(usage.capacity);
@@ -112,7 +112,7 @@ impl<C: Content> Put<'_, C> {
         } else if is_coming || usage.pinned > 0 && self.reclaims == 0 {
             self.reclaims += 1;
             Step::Reclaim
-        } else if disk_is_full {
+        } else if !may_evict {
             return Step::Refuse(Refusal::Capacity);
         } else {
             let newcomer = state.newcomer(self.key, &self.bucket, written + 1);

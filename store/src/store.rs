@@ -65,10 +65,13 @@ impl<C: Content> Store<C> {
         Limit { usage, is_of_objects: own.is_some() }
     }
 
-    /// Whether evicting a block would bring room back under a limit.
+    /// Whether evicting a block would bring room back under a limit. A reader's lease would keep that
+    /// room, as would another block that shares its objects.
     pub(crate) fn is_worth_evicting(&self, key: Key, limit: &Limit) -> bool {
         let counts = |block: &Lease<C>| block.kind.is_of_objects() || !limit.is_of_objects;
-        self.catalog.peek(key, |block| counts(block) && !block.content.is_shared()) == Some(true)
+        let is_kept =
+            |block: &Lease<C>| Lease::strong_count(block) > 1 || block.content.is_shared();
+        self.catalog.peek(key, |block| counts(block) && !is_kept(block)) == Some(true)
     }
 
     /// A lease on a block, which counts as read.
@@ -138,6 +141,15 @@ impl<C: Content> Store<C> {
     pub fn claim_over_shares(&self) -> Vec<Key> {
         let mut state = self.lock();
         let victims = state.index.over_shares(&state.order);
+        state.claim(victims, Motive::Other)
+    }
+
+    /// Claims the blocks that have to go so that `bytes` come back, whatever their bucket.
+    pub fn claim_to_free(&self, bytes: u64) -> Vec<Key> {
+        let (mut state, limit) = (self.lock(), self.limit_for(false));
+        let coming = limit.usage.waiting + state.claims.values().map(|it| it.bytes).sum::<u64>();
+        let can_go = |key| self.is_worth_evicting(key, &limit);
+        let victims = state.index.to_free(&state.order, bytes.saturating_sub(coming), can_go);
         state.claim(victims, Motive::Other)
     }
 

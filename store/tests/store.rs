@@ -115,7 +115,7 @@ impl Executor {
             if let Some(block) = self.spaces.reserve(kind, bytes) {
                 return Ok(block);
             }
-            self.carry_out(|| put.make_room(0, false)).map_err(|_| put.abandon_for_no_room(0))?;
+            self.carry_out(|| put.make_room(0, true)).map_err(|_| put.abandon_for_no_room(0))?;
         }
     }
 
@@ -150,13 +150,13 @@ fn two_puts_never_evict_for_the_same_room() {
         let executor = Executor::full(quota, Kind::Objects);
         let [mut one, mut other] =
             [0, 1].map(|it| executor.store.begin((1, it), Kind::Objects, "a").unwrap());
-        let Step::Evict(victims) = one.make_room(0, false) else { panic!("nothing is evicted") };
-        assert_eq!(other.make_room(0, false), Step::Wait);
+        let Step::Evict(victims) = one.make_room(0, true) else { panic!("nothing is evicted") };
+        assert_eq!(other.make_room(0, true), Step::Wait);
         executor.evict(victims);
-        assert_eq!(other.make_room(0, false), Step::Reclaim);
+        assert_eq!(other.make_room(0, true), Step::Reclaim);
         executor.spaces.mark();
         assert_eq!(
-            [one.make_room(0, false), other.make_room(0, false)],
+            [one.make_room(0, true), other.make_room(0, true)],
             [Step::Proceed, Step::Proceed]
         );
         assert_eq!(executor.keys(0).len(), 15);
@@ -183,10 +183,10 @@ fn a_victim_that_is_in_use_is_spared_and_the_next_is_tried() {
     let executor = Executor::full(None, Kind::Bytes);
     let mut put = executor.store.begin((1, 0), Kind::Objects, "b").unwrap();
     for partition in 0..16 {
-        assert_eq!(put.make_room(0, false), Step::Evict(vec![(0, partition)]));
+        assert_eq!(put.make_room(0, true), Step::Evict(vec![(0, partition)]));
         executor.store.resolve((0, partition), false);
     }
-    assert_eq!(put.make_room(0, false), Step::Refuse(Refusal::Capacity));
+    assert_eq!(put.make_room(0, true), Step::Refuse(Refusal::Capacity));
     assert_eq!(executor.store.take_changes(false).totals.blocks_evicted, 0);
 }
 
@@ -195,7 +195,7 @@ fn nothing_goes_for_its_own_rdd_for_a_lower_rank_for_a_full_disk_or_if_it_is_sha
     let executor = Executor::full(None, Kind::Bytes);
     assert_eq!(executor.put((0, 16), "b", Kind::Bytes, 100), Err(Refusal::Capacity));
     assert!(matches!(
-        executor.store.begin((1, 0), Kind::Objects, "b").unwrap().make_room(0, true),
+        executor.store.begin((1, 0), Kind::Objects, "b").unwrap().make_room(0, false),
         Step::Refuse(_)
     ));
     executor.store.set_order(Order { ranks: [(0, 1)].into(), is_strict: true });
@@ -281,4 +281,21 @@ fn thirty_two_threads_leave_true_totals() {
     assert_eq!(all.rdds.iter().map(|it| it.1.bytes).sum::<u64>(), bytes);
     assert_eq!(all.buckets.iter().map(|it| it.1.bytes).sum::<u64>(), bytes);
     assert!(all.buckets[0].1.peak <= 300 && all.totals.blocks_evicted > 0);
+}
+
+#[test]
+fn a_block_that_a_reader_keeps_is_not_evicted_for_room() {
+    let executor = Executor::full(None, Kind::Bytes);
+    let _leases: Vec<_> = (0..15).map(|partition| executor.store.peek((0, partition))).collect();
+    let mut put = executor.store.begin((1, 0), Kind::Bytes, "b").unwrap();
+    assert_eq!(put.make_room(0, true), Step::Evict(vec![(0, 15)]));
+}
+
+#[test]
+fn room_is_given_back_once_however_often_it_is_asked_for() {
+    let executor = Executor::full(None, Kind::Objects);
+    let victims = executor.store.claim_to_free(250);
+    assert!(victims.len() == 3 && executor.store.claim_to_free(250).is_empty());
+    executor.evict(victims);
+    assert!(executor.store.claim_to_free(250).is_empty() && executor.store.keys().len() == 13);
 }

@@ -9,7 +9,7 @@ use jvm_bridge::hotspot::{Anchor, Jvmti, Reserve, Sizer, Tables};
 use jvm_bridge::hotspot::{check_build, leave_out_of_heap_size, release};
 use policy::flags::{DRAM_PROPERTY, H1_PROPERTY, check_running, young_percent};
 use policy::jdk::Jdk;
-use policy::{Budget, Size};
+use policy::{Budget, JobHeap, Size};
 use region_heap::lock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock};
@@ -77,6 +77,8 @@ fn sizes_for_objects(
     let Some(dram) = dram.filter(|_| is_other) else {
         return [bytes, moving.map_or(most, |first| first.min(most))];
     };
+    // A fixed H1 has all of its size from the start, as does a job's own heap.
+    let is_whole = moving.is_none_or(|first| first >= most) || container::profile().is_some();
     let most = match container::profile() {
         // A larger heap comes out of the reserve, which keeps some room for objects.
         Some(profile) if moving.is_some() => (heap - bytes.min(heap / 8)).min(profile.heap.0 as _),
@@ -84,9 +86,15 @@ fn sizes_for_objects(
         None => most,
     };
     let [most, reserved] = [most, heap].map(|it| Size(it as u64));
-    let sizes = Budget::refit_h1(dram, most, reserved, moving.is_some());
+    let sizes = match is_whole {
+        // Plain Spark would run with this heap in this container.
+        true if moving.is_some() && most < dram => most..=most,
+        true => Budget::refit_h1(dram, JobHeap::exactly(most), reserved),
+        false => Budget::refit_h1(dram, JobHeap { most, ..JobHeap::ANY }, reserved),
+    };
     let region = flag("G1HeapRegionSize").max(1);
-    let [first, most] = [sizes.start(), sizes.end()].map(|it| it.0 as usize / region * region);
+    let [first, most] =
+        [sizes.start(), sizes.end()].map(|it| (it.0 as usize).next_multiple_of(region));
     [heap.saturating_sub(most), first]
 }
 

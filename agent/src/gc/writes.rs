@@ -17,13 +17,14 @@ const LONGEST_SETTLING: Duration = Duration::from_millis(100);
 
 /// Gives the extents whose written fields have stopped changing a holder each.
 pub fn settle(env: &mut Env, cache: &'static ObjectSpace) -> Result<()> {
-    let began = Instant::now();
+    let (began, quietly) = (Instant::now(), H1::require()?.reserve.quietly);
     let mut unsettled =
         cache.unsettled().into_iter().take_while(|_| began.elapsed() < LONGEST_SETTLING);
     unsettled.try_for_each(|written| {
         env.with_local_frame(2, |env| {
             let count = written.fields();
-            let holder = JObjectArray::<JObject>::new(env, count, JObject::null())?;
+            let holder = quietly
+                .during(env, |env| JObjectArray::<JObject>::new(env, count, JObject::null()))?;
             hand_out_targets(cache, env, &written, count, |env, index, target| {
                 holder.set_element(env, index, target)
             })?;
@@ -43,6 +44,7 @@ pub fn break_cycles(
     let jvmti = H1::require()?.jvmti;
     let mut handles = vec![];
     let gathered = suspects.iter().try_for_each(|written| {
+        written.unshare();
         hand_out_targets(cache, env, written, written.fields(), |env, _, target| {
             weak::of(env, target).map(|handle| handles.push(handle))
         })

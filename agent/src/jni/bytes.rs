@@ -77,7 +77,6 @@ natives! {
         if index >= block.segments().len() {
             return Ok(JObject::null());
         }
-        spaces::pool()?.file().check_writeback();
         pager::get().inspect(|pager| pager.reading_bytes(block, block.owner, index));
         let bytes = block.read(index);
         // SAFETY: the mapping lasts for good. It is read-only, and Java hands out a read-only view.

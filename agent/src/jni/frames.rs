@@ -92,7 +92,6 @@ natives! {
 
     fn frameIndex(env, lease: Leased) -> JLongArray<'local> {
         let Content::Frame(frame) = &lease.get().content else { return Err(Error::OtherKind) };
-        spaces::pool()?.file().check_writeback();
         let batches = frame.batches.iter().flat_map(|it| [it.headers as jlong, it.rows.into(), it.size as jlong]);
         longs(env, &[frame.columns as jlong].into_iter().chain(batches).collect::<Vec<_>>())
     }

@@ -111,6 +111,11 @@ natives! {
         Ok(spaces::pool()?.chunks().resident_bytes() as jlong)
     }
 
+    fn checkWriteback(_) {
+        spaces::pool()?.file().check_writeback();
+        Ok(())
+    }
+
     fn h1Bytes(_) -> jlong {
         Ok(h1::given_bytes() as jlong)
     }

@@ -28,7 +28,7 @@ fn waiting_blocks() -> Result<Vec<Waiting>> {
         let hold = match hold {
             region_heap::Hold::Trial => Hold::Marking,
             region_heap::Hold::Needed => Hold::Shared,
-            region_heap::Hold::Touched if space.fields_written_in(block) > 0 => Hold::Written,
+            region_heap::Hold::Touched if space.is_written(block) => Hold::Written,
             region_heap::Hold::Touched => Hold::Referenced,
         };
         Waiting { label: pager::owner_of(region), bytes, hold }

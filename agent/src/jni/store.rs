@@ -90,8 +90,8 @@ natives! {
         })
     }
 
-    fn makeRoom(env, store: Store, put: Put, written: jlong, disk_is_full: jboolean) -> JIntArray<'local> {
-        encode(env, &store, put.get().make_room(written as u64, disk_is_full))
+    fn makeRoom(env, store: Store, put: Put, written: jlong, may_evict: jboolean) -> JIntArray<'local> {
+        encode(env, &store, put.get().make_room(written as u64, may_evict))
     }
 
     fn commit(env, store: Store, put: Put, lease: Leased, nanos: jlong, is_planned: jboolean) -> JIntArray<'local> {
@@ -169,6 +169,11 @@ natives! {
 
     fn claimOverShares(env, store: Store) -> JIntArray<'local> {
         encode(env, &store, Step::Evict(store.get().claim_over_shares()))
+    }
+
+    fn claimForDisk(env, store: Store) -> JIntArray<'local> {
+        let owed = spaces::pool()?.owed_to_disk() as u64;
+        encode(env, &store, Step::Evict(store.get().claim_to_free(owed)))
     }
 
     fn claim(_, store: Store, rdd: jint, partition: jint) -> jboolean {

@@ -108,6 +108,11 @@ impl Divider {
         if let Some(step) = self.controller.as_mut().and_then(|it| it.relieve(size, live, asked)) {
             return self.take(step);
         }
+        let sizes = self.sensors.read_sizes(self.h1_bytes(), self.pager);
+        let controller = self.controller.as_mut().filter(|_| !is_moving);
+        if let Some(step) = controller.and_then(|it| it.make_way(&sizes)) {
+            return self.take(step);
+        }
         if self.considered.is_some_and(|at| at.elapsed() < CONSIDER_EVERY) {
             return Ok(());
         }

@@ -96,6 +96,21 @@ impl Sensors {
         stats.map(|it| it.utime + it.stime).sum::<u64>() as f64 / procfs::ticks_per_second() as f64
     }
 
+    /// The signals that take no system call: the time, the sizes, and the pager's traffic.
+    pub fn read_sizes(&self, h1_bytes: usize, pager: &Pager) -> Signals {
+        let traffic = pager.traffic();
+        Signals {
+            seconds: self.started.elapsed().as_secs_f64(),
+            h1: h1_bytes as f64,
+            live: collector::live_bytes() as f64,
+            dr2: pager.bytes() as f64,
+            held: traffic.held as f64,
+            read: traffic.read as f64,
+            prefetched: traffic.fetched as f64,
+            ..Signals::default()
+        }
+    }
+
     /// All signals but `spilled`, which the program reports.
     pub fn read(&mut self, h1_bytes: usize, pager: &Pager) -> ProcResult<Signals> {
         if self.found_at.is_none_or(|at| at.elapsed() >= FIND_THREADS_EVERY) {
@@ -105,25 +120,18 @@ impl Sensors {
         // ZGC keeps its heap in shared memory, which it may map three times.
         let shared_heap = (status.rssshmem.unwrap_or(0) << 10).min(h1_bytes as u64);
         self.other_bytes = (status.vmpte.unwrap_or(0) << 10) + shared_heap;
-        let ((collections, pause), traffic) = (pauses::ended(), pager.traffic());
+        let (collections, pause) = pauses::ended();
         Ok(Signals {
-            seconds: self.started.elapsed().as_secs_f64(),
-            h1: h1_bytes as f64,
-            live: collector::live_bytes() as f64,
-            dr2: pager.bytes() as f64,
-            held: traffic.held as f64,
             tasks: pager.users.most() as f64,
             cores: pager.users.cores as f64,
             collections: collections as f64,
             cycles: cycles::ended() as f64,
             pause: pause.as_secs_f64(),
             concurrent: self.cpu_seconds(false),
-            spilled: 0.0,
             major_faults: self.process.stat()?.majflt as f64,
-            read: traffic.read as f64,
-            prefetched: traffic.fetched as f64,
             stall: self.stall,
             paging: self.cpu_seconds(true),
+            ..self.read_sizes(h1_bytes, pager)
         })
     }
 }

@@ -30,19 +30,18 @@ pub fn file_system(dir: &Path) -> Finding {
 }
 
 pub fn free_space(dir: &Path, capacity: Option<Size>) -> Finding {
-    match machine::free_space(dir).map(|free| (free, capacity)) {
-        Ok((free, None)) => match DiskShare::of(free) {
-            DiskShare { most, leaves_free } if free > leaves_free => Fit(format!(
-                "{free}; the cache takes at most {most}, and leaves at least {leaves_free} free"
-            )),
-            _ => {
-                Warning(format!("{free} leaves the cache nothing; free space, or give --capacity"))
-            }
-        },
-        Ok((free, Some(capacity))) if free >= capacity => {
+    match machine::free_space(dir).map(|(free, share)| (free, capacity.ok_or(share))) {
+        Ok((free, Err(DiskShare { most, leaves_free, .. }))) if free > leaves_free => Fit(format!(
+            "{free}; the cache takes at most {most}, and leaves at least {leaves_free} free"
+        )),
+        Ok((free, Err(DiskShare { leaves_free, .. }))) => Warning(format!(
+            "{free} leaves the cache nothing, since it keeps {leaves_free} of this disk free; free \
+             space, or give --capacity"
+        )),
+        Ok((free, Ok(capacity))) if free >= capacity => {
             Fit(format!("{free}, for --capacity {capacity}"))
         }
-        Ok((free, Some(capacity))) => Warning(format!(
+        Ok((free, Ok(capacity))) => Warning(format!(
             "{free} is less than --capacity {capacity}, so blocks may be refused; free space, or \
              lower the capacity"
         )),
@@ -51,7 +50,7 @@ pub fn free_space(dir: &Path, capacity: Option<Size>) -> Finding {
 }
 
 pub fn speed(dir: &Path) -> Finding {
-    let has_room = machine::free_space(dir).is_ok_and(|free| free.0 >= 4 * TEST_FILE.0)
+    let has_room = machine::free_space(dir).is_ok_and(|(free, _)| free.0 >= 4 * TEST_FILE.0)
         && getrlimit(Resource::Fsize).current.is_none_or(|limit| limit >= TEST_FILE.0);
     if !has_room {
         return Warning(format!("not tested, for want of room for {TEST_FILE}; free space"));

@@ -2,7 +2,7 @@
 
 use super::Finding::{self, Fit, Unfit, Warning};
 use crate::machine;
-use policy::{Budget, Size};
+use policy::{Budget, Size, addresses};
 use rustix::process::{Resource, getrlimit};
 
 /// The first kernel version with `MADV_POPULATE_READ`.
@@ -10,8 +10,6 @@ const FAST_READ_AHEAD: (u32, u32) = (5, 14);
 /// The mappings needed besides two for each carrier: for written pages, and for the JVM's threads
 /// and libraries.
 const OTHER_MAPPINGS: u64 = 24_000;
-/// What a JVM reserves besides its heap.
-const OTHER_ADDRESSES: Size = Size::gib(8);
 const STRICT_OVERCOMMIT: u64 = 2;
 
 /// The kernel's version and limits. Each is `None` where there is no limit, or none can be read.
@@ -38,7 +36,7 @@ impl Limits {
             mappings: number("max_map_count"),
             overcommit: number("overcommit_memory"),
             file_size: getrlimit(Resource::Fsize).current,
-            addresses: getrlimit(Resource::As).current,
+            addresses: machine::address_limit(),
         }
     }
 }
@@ -47,9 +45,8 @@ impl Limits {
 pub fn findings(limits: &Limits, budget: &Budget, capacity: Size) -> Vec<Finding> {
     let Budget { dram, objects, region, .. } = *budget;
     let mappings = 2 * objects.0 / region.0 + OTHER_MAPPINGS;
-    // The file is sparse. It has a part of the Java heap's size, and twice the capacity for bytes.
-    let file = Size(budget.java_heap().0 + 2 * capacity.0);
-    let addresses = Size(budget.java_heap().0 + file.0 + OTHER_ADDRESSES.0);
+    let file = addresses::file_length(budget, capacity);
+    let lacks_addresses = addresses::check_for_objects(limits.addresses, budget, capacity).err();
     let is_below = |limit: Option<u64>, needed| limit.is_some_and(|limit| limit < needed);
     let checks = [
         (
@@ -67,8 +64,8 @@ pub fn findings(limits: &Limits, budget: &Budget, capacity: Size) -> Vec<Finding
             )),
         ),
         (
-            is_below(limits.addresses, addresses.0),
-            Unfit(format!("the JVM needs {addresses} of address space; raise `ulimit -v`")),
+            lacks_addresses.is_some(),
+            Unfit(lacks_addresses.map(|it| it.to_string()).unwrap_or_default()),
         ),
         (
             limits.overcommit == Some(STRICT_OVERCOMMIT),

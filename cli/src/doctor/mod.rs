@@ -9,7 +9,6 @@ use crate::machine;
 use crate::request::Plan;
 use crate::spark_job::SparkJob;
 use anyhow::{Result, ensure};
-use policy::{DiskShare, Size};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -43,8 +42,8 @@ pub fn run(plan: &Plan, job: &SparkJob, out: &mut impl Write) -> Result<()> {
         parent.map_or(dir.clone(), Path::to_path_buf)
     };
     let directories: Vec<_> = directories(plan, job).into_iter().map(existing).collect();
-    let free = directories.iter().filter_map(|dir| machine::free_space(dir).ok()).max();
-    let capacity = budget.capacity.unwrap_or(DiskShare::of(free.unwrap_or(Size(0))).most);
+    let shares = directories.iter().filter_map(|dir| Some(machine::free_space(dir).ok()?.1.most));
+    let capacity = budget.capacity.or(shares.max()).unwrap_or_default();
     kernel::findings(&kernel::Limits::read(), budget, capacity)
         .into_iter()
         .try_for_each(|it| say("kernel", it))?;

@@ -47,6 +47,14 @@ impl<L: Layout> Cache<L> {
         extents.iter().map(|extent| extent.with(|references, _| references.exact.all().len())).sum()
     }
 
+    /// Whether a program has written any object of H1 into the block, as of the last scan for writes.
+    pub fn is_written(&self, block: BlockId) -> bool {
+        self.heap
+            .extents_of(block)
+            .iter()
+            .any(|it| it.with(|references, _| references.is_written()))
+    }
+
     /// # Safety
     /// `start` is alive, and the caller has a GC guard.
     unsafe fn bytes_from(

@@ -17,7 +17,7 @@ use std::sync::{Arc, LazyLock};
 static MOST_DIRTY_BYTES: LazyLock<usize> =
     LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from) * (4 << 20));
 
-/// An extent with exact back references, for use outside a pause. It may be freed at any time.
+/// An extent into which a program has written objects of H1, for use outside a pause. It may be freed at any time.
 pub struct Written<L: 'static> {
     cache: &'static Cache<L>,
     extent: Arc<Extent<References<L>>>,
@@ -29,12 +29,22 @@ impl<L: Layout> Written<L> {
         extents: Vec<Arc<Extent<References<L>>>>,
     ) -> impl Iterator<Item = Self> {
         let all = extents.into_iter().map(move |extent| Written { cache, extent });
-        all.filter(|written| written.fields() > 0)
+        all.filter(|written| written.extent.with(|references, _| references.is_written()))
     }
 
     /// How many exact back references the extent has now.
     pub fn fields(&self) -> usize {
         self.extent.with(|references, _| references.exact.all().len())
+    }
+
+    /// Makes an exact back reference of each field that the program has written, also where many hold
+    /// the same object. Without a GC guard.
+    pub fn unshare(&self) {
+        let (_guard, mut written) = self.cache.enter_alone();
+        if self.cache.heap.holds_extent(&self.extent) {
+            self.extent.with(|references, view| references.unshare(view));
+            written.insert(self.extent.start());
+        }
     }
 
     /// The targets of the back references with these numbers, as far as they still exist.

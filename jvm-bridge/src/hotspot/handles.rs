@@ -28,6 +28,20 @@ impl Handle {
     }
 }
 
+/// The address of this thread's `JavaThread`. It is null on a virtual thread.
+pub(super) fn this_java_thread(env: &mut Env) -> Result<VmAddr, Unsupported> {
+    let current = env.call_static_method(
+        jni_str!("java/lang/Thread"),
+        jni_str!("currentThread"),
+        jni_sig!("()Ljava/lang/Thread;"),
+        &[],
+    );
+    let thread = current
+        .and_then(|thread| env.get_field(thread.l()?, jni_str!("eetop"), jni_sig!("J"))?.j());
+    let thread = thread.map_err(|_| Unsupported::Missing("Thread.eetop".into()))?;
+    Ok(VmAddr::of(thread as *const u8))
+}
+
 fn new_local<'local>(env: &mut Env<'local>, any: &JObject) -> jni::errors::Result<JObject<'local>> {
     let reference = Some(env.new_local_ref(any)?).filter(|reference| !reference.is_null());
     reference.ok_or(jni::errors::Error::NullPtr("a new local reference"))
@@ -109,18 +123,8 @@ impl HandleBlocks {
     /// # Safety
     /// From the first pause on, the thread makes no JNI call and does not end.
     pub unsafe fn of_this_thread(tables: &Tables, env: &mut Env) -> Result<Self, Unsupported> {
-        let current = env.call_static_method(
-            jni_str!("java/lang/Thread"),
-            jni_str!("currentThread"),
-            jni_sig!("()Ljava/lang/Thread;"),
-            &[],
-        );
-        // `eetop` is the address of the thread's `JavaThread`.
-        let thread = current
-            .and_then(|thread| env.get_field(thread.l()?, jni_str!("eetop"), jni_sig!("J"))?.j());
-        let thread = thread.map_err(|_| Unsupported::Missing("Thread.eetop".into()))?;
         Ok(HandleBlocks {
-            chain: VmAddr::of(thread as *const u8) + tables.get(release::ACTIVE_HANDLES)?,
+            chain: this_java_thread(env)? + tables.get(release::ACTIVE_HANDLES)?,
             blocks: vec![],
             slabs: vec![],
             len: 0,

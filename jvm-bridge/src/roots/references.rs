@@ -25,6 +25,8 @@ pub(crate) struct Shared {
     /// The address as of the last pause. Kept here so that the fault handler sees all of one
     /// pause's moves, or none.
     pub current: Object,
+    /// Whether the program has written it into the extent, and not the copier.
+    is_by_program: bool,
 }
 
 /// The objects of one extent.
@@ -42,12 +44,25 @@ pub struct References<L: 'static> {
     /// The mirrors of the objects' classes, so that those are not unloaded.
     pub(crate) classes: Vec<Root>,
     pub(crate) foreign: Foreign,
+    /// Whether all that the program writes stays exact. See [`References::unshare`].
+    stays_exact: bool,
 }
 
 impl<L: Layout> References<L> {
     pub(crate) fn new(layout: &'static L) -> Self {
-        let (first_object, shared, exact, classes, foreign) = Default::default();
-        References { layout, used: 0, first_object, next_page: 0, shared, exact, classes, foreign }
+        let (first_object, shared, exact, classes, foreign, stays_exact) = Default::default();
+        let (used, next_page) = (0, 0);
+        References {
+            layout,
+            used,
+            first_object,
+            next_page,
+            shared,
+            exact,
+            classes,
+            foreign,
+            stays_exact,
+        }
     }
 
     /// Notes an object after the last.
@@ -84,9 +99,14 @@ impl<L: Layout> References<L> {
 
     /// Notes that fields hold the root's present address. The extent is not stale.
     pub(crate) fn share(&mut self, root: Root) {
+        self.add_shared(root, false);
+    }
+
+    fn add_shared(&mut self, root: Root, is_by_program: bool) {
         let object = root.object();
         if let Err(index) = self.find_shared(object) {
-            self.shared.insert(index, Shared { root, written: object, current: object });
+            self.shared
+                .insert(index, Shared { root, written: object, current: object, is_by_program });
         }
     }
 
@@ -162,6 +182,35 @@ impl<L: Layout> References<L> {
         self.shared.sort_unstable_by_key(|shared| shared.written);
     }
 
+    /// Whether the program has written any object of H1 into the extent, as of the last scan.
+    pub(crate) fn is_written(&self) -> bool {
+        !self.exact.all().is_empty() || self.shared.iter().any(|it| it.is_by_program)
+    }
+
+    /// Makes exact back references of the shared ones that the program has written, for good. Only
+    /// exact ones can be held weakly, which is how a cross-heap cycle is broken.
+    pub(crate) fn unshare(&mut self, view: View) {
+        self.stays_exact = true;
+        if !self.shared.iter().any(|it| it.is_by_program) {
+            return;
+        }
+        self.repair(view);
+        let mut exact = self.exact.all().to_vec();
+        let note = |offset, _, target| {
+            let is_by_program = |index: usize| self.shared[index].is_by_program;
+            if self.find_shared(target).is_ok_and(is_by_program)
+                && self.exact.find(offset).is_none()
+            {
+                exact.push(Exact { offset, target });
+            }
+        };
+        // SAFETY: the view is this extent's.
+        unsafe { self.fields(view.as_ptr(), 0..self.used, note) };
+        exact.sort_by_key(|exact| exact.offset);
+        self.exact.replace(exact);
+        self.shared.retain(|it| !it.is_by_program);
+    }
+
     /// Learns the references on the `dirty` pages afresh. `in_h2` sees every target, and says
     /// whether it is no back reference. The extent is not stale.
     pub(crate) fn rescan(
@@ -173,7 +222,7 @@ impl<L: Layout> References<L> {
     ) {
         self.scan(view, dirty, roots, &mut in_h2);
         let common = self.exact.common_targets();
-        if !common.is_empty() && !roots.is_full() {
+        if !common.is_empty() && !roots.is_full() && !self.stays_exact {
             let _held: Vec<Root> = common.into_iter().map(|target| roots.add(target)).collect();
             // A scan of all pages also lets go of the targets that these have replaced.
             self.scan(view, &vec![true; dirty.len()], roots, in_h2);
@@ -198,7 +247,7 @@ impl<L: Layout> References<L> {
             if let Ok(index) = self.find_shared(target) {
                 still_shared[index] = true;
             } else if let Entry::Vacant(new) = newly_shared.entry(target) {
-                match roots.find(target) {
+                match roots.find(target).filter(|_| !self.stays_exact) {
                     Some(root) => _ = new.insert(root),
                     None => exact.push(Exact { offset, target }),
                 }
@@ -217,7 +266,7 @@ impl<L: Layout> References<L> {
         self.exact.replace(exact);
         let mut still_shared = still_shared.into_iter();
         self.shared.retain(|_| still_shared.next() == Some(true));
-        newly_shared.into_values().for_each(|root| self.share(root));
+        newly_shared.into_values().for_each(|root| self.add_shared(root, true));
     }
 }
 

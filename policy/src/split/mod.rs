@@ -34,6 +34,15 @@ const KEPT_AFTER_SPARING: f64 = 0.8;
 /// Before so many seconds, a collector that has cost nothing may only not have run yet.
 const WATCHED_BEFORE_SPARING: f64 = 3.0;
 
+/// Plain Spark would keep a cache of up to this part of the first size in its heap.
+const HELD_BY_PLAIN_SPARK: f64 = 0.6;
+/// What such a cache needs beside its own size: chunks are partly filled, and writers go ahead.
+const SLACK: f64 = Size::mib(16).0 as f64;
+/// What the JVM's own needs may exceed the room that a job has left for them by.
+const OVERDRAWN: f64 = Size::mib(256).0 as f64;
+/// How long after it has grown H1 keeps its size against such a cache, at the first time.
+const KEPT_AFTER_GROWTH_SECONDS: f64 = 2.0;
+
 /// The sizes that H1 may have, in bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct Bounds {
@@ -91,6 +100,8 @@ pub struct Controller {
     is_beginning: bool,
     marked_at: f64,
     live_holds: f64,
+    /// The last reading before H1 last grew.
+    before_growth: Option<Signals>,
 }
 
 impl Controller {
@@ -108,6 +119,7 @@ impl Controller {
             is_beginning: rule == Rule::LeastLoss,
             marked_at: 0.0,
             live_holds: LIVE_HOLDS_SECONDS,
+            before_growth: None,
         }
     }
 
@@ -119,6 +131,34 @@ impl Controller {
         let needed = if is_short { 1.25 * h1.max(self.h1) } else { 0.0 }.max(asked);
         let size = self.whole(needed.min(self.bounds.most));
         (size > self.h1).then(|| self.move_to(size, Reason::Short))
+    }
+
+    /// Shrinks H1 for a cache that plain Spark would keep in memory, and that is about to outgrow DR2.
+    /// Plain Spark would have less heap left beside that cache, so there is nothing to weigh. To be
+    /// asked often, but not while a move is under way. It reads only the time, the sizes and `read`.
+    pub fn make_way(&mut self, now: &Signals) -> Option<Step> {
+        let lacking = self.owed_to_cache(now)? - now.dr2;
+        let is_due = self.before_growth.is_none_or(|then| {
+            let is_used = now.held > then.held || now.read > then.read;
+            is_used && now.seconds - then.seconds > KEPT_AFTER_GROWTH_SECONDS * self.patience[0]
+        });
+        // Heap that has not been touched yet frees nothing, so it may take several steps.
+        let wanted = self.h1 - (lacking + now.held / 4.0).max(self.h1 / 8.0);
+        let floor = self.bounds.first - 1.5 * now.held - OVERDRAWN;
+        let size = self.whole(wanted.max(floor).max(self.least()).max(now.live / ROOMY));
+        (lacking > 0.0 && is_due && size <= self.h1 - self.h1 / 16.0).then(|| {
+            let is_beginning = self.is_beginning;
+            let step = self.move_to(size, Reason::Waits);
+            self.is_beginning = is_beginning;
+            step
+        })
+    }
+
+    /// The DR2 that holds all of the cache, if plain Spark would keep so much in memory.
+    fn owed_to_cache(&self, now: &Signals) -> Option<f64> {
+        let is_owed =
+            self.rule == Rule::LeastLoss && now.held <= HELD_BY_PLAIN_SPARK * self.bounds.first;
+        is_owed.then_some(1.125 * now.held + SLACK)
     }
 
     /// Decides on the next step, if any. To be asked about twice a second, but not while a move is
@@ -175,15 +215,19 @@ impl Controller {
         (0..).map(move |count| least + f64::from(count) * region).take_while(move |&it| it <= most)
     }
 
+    fn least(&self) -> f64 {
+        let Bounds { first, region, .. } = self.bounds;
+        (first / 4.0).max(LEAST_REGIONS * region).max(LEAST_H1).min(first)
+    }
+
     fn choices(&self, now: &Signals) -> RangeInclusive<f64> {
-        let Bounds { first, most, region } = self.bounds;
-        let least = (first / 4.0).max(LEAST_REGIONS * region).max(LEAST_H1).min(first);
+        let Bounds { first, most, .. } = self.bounds;
         let room = now.h1 + now.dr2;
         let (floor, ceiling) = if now.held <= room - first {
             // The cache fits beside the first size, so there is nothing to divide.
             (first, first)
         } else {
-            (least, most.min(room - DR2_LEFT_BY_GROWTH.min(now.held)))
+            (self.least(), most.min(room - self.owed_to_cache(now).unwrap_or(DR2_LEFT_BY_GROWTH)))
         };
         // The losses are known only near the present size.
         let floor = floor.max(now.live / ROOMY).max(self.h1 / 3.0);
@@ -205,6 +249,9 @@ impl Controller {
 
     fn move_to(&mut self, size: f64, reason: Reason) -> Step {
         let from = std::mem::replace(&mut self.h1, size);
+        if size > from {
+            self.before_growth = Some(self.previous);
+        }
         let undone = self.trial.take().filter(|last| (last.from > from) == (size > from));
         if let Some(Trial { balance, .. }) = undone {
             let patience = &mut self.patience[usize::from(size < from)];

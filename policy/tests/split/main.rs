@@ -92,6 +92,40 @@ fn a_short_h1_grows_at_once_and_no_further_than_it_may() {
     assert_eq!(relieve(first, 0.0, f64::MAX), grows_to(BOUNDS.most));
 }
 
+/// The sizes that H1 takes in 40 looks at a cache of `held` MiB, where the heap is all touched.
+fn making_way(controller: &mut Controller, mut h1: f64, held: f64, from: f64) -> Vec<f64> {
+    let look = |number| {
+        let (seconds, dr2) = (from + f64::from(number) / 40.0, BOUNDS.first + 48.0 * MIB - h1);
+        let now =
+            Signals { seconds, h1, dr2, held: held * MIB, read: seconds, ..Signals::default() };
+        let Step::Move(size, _) = controller.make_way(&now)? else { panic!("not a move") };
+        h1 = size;
+        Some(size)
+    };
+    (0..40).filter_map(look).collect()
+}
+
+#[test]
+fn a_cache_that_plain_spark_would_hold_gets_its_memory_at_once() {
+    let moves =
+        |held| making_way(&mut Controller::new(Rule::default(), BOUNDS), BOUNDS.first, held, 0.0);
+    assert!(moves(0.0).is_empty() && moves(20.0).is_empty());
+    let given_up = BOUNDS.first - moves(600.0).last().unwrap();
+    assert!((600.0 * MIB..900.0 * MIB).contains(&given_up), "{given_up}");
+}
+
+#[test]
+fn a_heap_that_tasks_have_taken_back_is_theirs_for_a_while() {
+    let mut controller = Controller::new(Rule::default(), BOUNDS);
+    let shrunk = *making_way(&mut controller, BOUNDS.first, 600.0, 0.0).last().unwrap();
+    assert_eq!(
+        controller.relieve(shrunk, 0.0, BOUNDS.first),
+        Some(Step::Move(BOUNDS.first, Reason::Short))
+    );
+    assert!(making_way(&mut controller, BOUNDS.first, 600.0, 1.0).is_empty());
+    assert!(!making_way(&mut controller, BOUNDS.first, 600.0, 10.0).is_empty());
+}
+
 fn steady_phase() -> impl Strategy<Value = Phase> {
     (0.0..4000.0, 0.0..600.0, 0.002..0.1, 0.0..8000.0).prop_map(
         |(allocates, live, pause, scans)| {

@@ -11,7 +11,7 @@ static BLOCKS_MADE: AtomicU64 = AtomicU64::new(0);
 #[derive(Clone, Copy)]
 pub struct Segment {
     pub(super) span: Span,
-    /// The bytes that the block fills of its pages.
+    /// The bytes that the block fills of its span.
     pub(super) len: usize,
     pub(super) lane: Option<u8>,
 }
@@ -57,7 +57,7 @@ impl ByteBlock {
         self.len
     }
 
-    /// The space that the block takes, a whole number of pages.
+    /// The space that the block takes.
     pub fn bytes(&self) -> usize {
         self.bytes
     }
@@ -70,7 +70,7 @@ impl ByteBlock {
     /// The bytes of one of the block's segments, where they are mapped.
     pub fn read(&self, segment: usize) -> &[u8] {
         let Segment { span, len, .. } = self.segments[segment];
-        // SAFETY: the mapping lasts for good, and nobody writes these pages until the block is
+        // SAFETY: the mapping lasts for good, and nobody writes these bytes until the block is
         // freed.
         unsafe { std::slice::from_raw_parts(self.space.pool.mapping.plain(span.start), len) }
     }

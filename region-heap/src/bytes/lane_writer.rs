@@ -3,14 +3,14 @@
 
 use super::block::{ByteBlock, Segment};
 use super::lanes::Place;
-use super::space::ByteSpace;
-use crate::address::{HUGE_PAGE, Span, next_reservation, page_size};
+use super::space::{ByteSpace, GRAIN};
+use crate::address::{HUGE_PAGE, Span, next_reservation};
 use crate::file::AllocError;
 use crate::lock;
 use std::io;
 use std::ops::Range;
 
-/// Reserved pages, and how many of their bytes have been written.
+/// A reserved span, and how many of its bytes have been written.
 #[derive(Clone, Copy, Default)]
 struct Open {
     span: Span,
@@ -39,7 +39,7 @@ impl LaneWriter {
 
     /// The space that the block takes so far.
     pub fn bytes(&self) -> usize {
-        let open = self.open.iter().map(|it| it.used.next_multiple_of(page_size()));
+        let open = self.open.iter().map(|it| it.used.next_multiple_of(GRAIN));
         self.block.bytes + open.sum::<usize>()
     }
 
@@ -70,7 +70,7 @@ impl LaneWriter {
         }
         if !fits(self.open[packed]) {
             self.end(packed, false);
-            let least = len.next_multiple_of(page_size());
+            let least = len.next_multiple_of(GRAIN);
             let wanted = next_reservation(self.block.bytes).max(least);
             self.open[packed].span = space.reserve(least, wanted)?;
         }
@@ -87,13 +87,13 @@ impl LaneWriter {
         Ok(pool.mapping.plain(at))
     }
 
-    /// Makes a segment of what has been written to open pages.
+    /// Makes a segment of what has been written to an open span.
     fn end(&mut self, index: usize, leaves_rest: bool) {
         let (Open { span: mut rest, used }, space) =
             (std::mem::take(&mut self.open[index]), self.block.space);
         let lane = (index < self.packed() && rest.len > 0).then_some(index as u8);
         if used > 0 {
-            let span = rest.bump(used.next_multiple_of(page_size()));
+            let span = rest.bump(used.next_multiple_of(GRAIN));
             self.block.push(Segment { span, len: used, lane });
             self.ended.push(space.pool.chunks().covering(span));
         }

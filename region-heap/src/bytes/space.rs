@@ -2,11 +2,14 @@
 //! locks.
 
 use super::lanes::Lanes;
-use crate::address::{HUGE_PAGE, Span};
+use crate::address::{FileOffset, HUGE_PAGE, Span, page_size, whole_pages};
 use crate::file::{AllocError, FreeList, Pool};
 use crate::lock;
 use std::sync::Mutex;
 use std::time::Duration;
+
+/// A block takes a multiple of this, so that small blocks share a page. It is the size of a cache line.
+pub(super) const GRAIN: usize = 64;
 
 /// The byte space of a pool. It lasts as long as the process.
 pub struct ByteSpace {
@@ -88,9 +91,21 @@ impl ByteSpace {
         }
     }
 
-    /// Frees a span. The hole is punched first, or it could hit the span's next owner.
-    fn release(&self, span: Span) {
-        self.pool.release_disk(span);
+    /// Frees a span. The hole is punched first, or it could hit the span's next owner. A page that the
+    /// span shares with others goes with the last of them.
+    fn release(&self, mut span: Span) {
+        let first_page = FileOffset(whole_pages(span.start.0));
+        let before = Span { start: first_page, len: span.start - first_page };
+        let end = span.end();
+        let behind = Span { start: end, len: end.0.next_multiple_of(page_size()) - end.0 };
+        let mut free = lock(&self.free);
+        for edge in [before, behind].into_iter().filter(|it| it.len > 0 && free.take_if_free(*it)) {
+            span = Span { start: span.start.min(edge.start), len: span.len + edge.len };
+        }
+        drop(free);
+        if span.inner_pages().len > 0 {
+            self.pool.release_disk(span.inner_pages());
+        }
         lock(&self.free).give(span);
     }
 }

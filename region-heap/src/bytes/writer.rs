@@ -1,7 +1,7 @@
 //! Writes one block of bytes, a segment at a time. It belongs to one thread, and does I/O.
 
 use super::block::{ByteBlock, Segment};
-use super::space::ByteSpace;
+use super::space::{ByteSpace, GRAIN};
 use crate::address::{Span, next_reservation, page_size};
 use crate::file::AllocError;
 use std::io;
@@ -48,8 +48,7 @@ impl ByteWriter {
     /// Writes the staged bytes as a segment, and returns the chunks that it lies in.
     pub fn flush(&mut self) -> io::Result<Range<u32>> {
         let (len, pool) = (self.staged.len(), self.block.space.pool);
-        // Whole pages, so that the kernel need not read or clear a part of one.
-        self.staged.resize(len.next_multiple_of(page_size()), 0);
+        self.staged.resize(len.next_multiple_of(GRAIN), 0);
         let written = pool.file.write(self.reserved.start, [&[], &self.staged]);
         written.inspect_err(|_| self.staged.truncate(len))?;
         let span = self.reserved.bump(self.staged.len());

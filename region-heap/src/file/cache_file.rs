@@ -2,13 +2,16 @@
 
 use crate::address::{FileOffset, Span, page_size};
 use crate::fault::fatal;
-use rustix::fs::{FallocateFlags, fallocate, fstatfs, fstatvfs};
+use crate::lock;
+use rustix::fs::{FallocateFlags, StatVfs, fallocate, fstatfs, fstatvfs};
 use rustix::io::{pwritev, retry_on_intr};
+use rustix::thread::gettid;
 use std::fs::File;
 use std::io::{self, IoSlice};
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 /// File systems that cannot back the heap, by `statfs` magic number. The first two keep their data
 /// in DRAM. The next three need new disk space for every write, so none can be reserved ahead. On
@@ -40,15 +43,51 @@ pub enum OpenError {
 }
 
 /// In a build with the feature `controls`, the disk is full for as long as the working directory
-/// has a file of this name.
+/// has a file of this name. If the file holds a thread's id, only that thread finds the disk full.
 fn injected(name: &str) -> io::Result<()> {
-    let is_full = cfg!(feature = "controls") && Path::new(name).exists();
+    let is_meant = |id: String| id.is_empty() || id == gettid().as_raw_nonzero().to_string();
+    let is_full = cfg!(feature = "controls") && std::fs::read_to_string(name).is_ok_and(is_meant);
     if is_full { Err(rustix::io::Errno::NOSPC.into()) } else { Ok(()) }
+}
+
+/// `sync_file_range`. If it waits, it ends the process on a failed write-back that `file` has not
+/// been told of yet.
+fn sync(file: &File, span: Span, flags: u32) {
+    let (start, len) = (span.start.0 as i64, span.len as i64);
+    // SAFETY: it takes only numbers.
+    let outcome = match unsafe { libc::sync_file_range(file.as_raw_fd(), start, len, flags) } {
+        0 => injected("full-disk.writeback"),
+        _ => Err(io::Error::last_os_error()),
+    };
+    let code = outcome.err().and_then(|error| error.raw_os_error());
+    if matches!(code, Some(libc::EIO | libc::ENOSPC | libc::EDQUOT | libc::EROFS)) {
+        fatal("the disk could not take cached pages, which are lost; check the device");
+    }
+}
+
+/// A file system's space, in bytes.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Disk {
+    /// What is free for an ordinary user.
+    pub free: u64,
+    /// Its whole size.
+    pub total: u64,
+}
+
+impl From<StatVfs> for Disk {
+    fn from(it: StatVfs) -> Disk {
+        Disk { free: it.f_bavail * it.f_frsize, total: it.f_blocks * it.f_frsize }
+    }
 }
 
 /// A file without a name: only its owner's process can reach it, and it dies with that process.
 #[derive(Debug)]
-pub struct CacheFile(File);
+pub struct CacheFile {
+    file: File,
+    /// The file, opened a second time. The kernel reports a failed write-back once for each opening,
+    /// so whoever is told here ends the process before any other thread can hear that all is well.
+    watch: Mutex<File>,
+}
 
 impl CacheFile {
     /// Creates the file in `dir`, and checks that its file system can reserve and return space.
@@ -61,7 +100,8 @@ impl CacheFile {
         if let Some((_, name)) = UNFIT.iter().find(|(magic, _)| *magic == kind) {
             return Err(OpenError::Unfit(dir.into(), name));
         }
-        let file = CacheFile(file);
+        let watch = File::open(format!("/proc/self/fd/{}", file.as_raw_fd()));
+        let file = CacheFile { file, watch: Mutex::new(watch.map_err(cannot_create)?) };
         let probe = Span { start: FileOffset(0), len: page_size() };
         let tried = file.reserve(probe).and_then(|()| file.release(probe));
         tried.map_err(|error| OpenError::Reserve(dir.into(), error))?;
@@ -70,40 +110,30 @@ impl CacheFile {
 
     /// The disk space that the file takes now.
     pub fn disk_bytes(&self) -> io::Result<u64> {
-        Ok(self.0.metadata()?.blocks() * 512)
+        Ok(self.file.metadata()?.blocks() * 512)
     }
 
-    /// The space that is free on its file system, for an ordinary user.
-    pub fn free_bytes(&self) -> io::Result<u64> {
-        let disk = fstatvfs(&self.0)?;
-        Ok(disk.f_bavail * disk.f_frsize)
+    /// The size of its file system, and what is free there.
+    pub fn disk(&self) -> io::Result<Disk> {
+        Ok(fstatvfs(&self.file)?.into())
     }
 
     /// Ends the process if the kernel has failed to write any page to the disk. It counts such a
-    /// page as clean, and once it has dropped it, would read zeroes in its place.
+    /// page as clean, and once it has dropped it, would read zeroes in its place. It notes the failure
+    /// before that, so all that was read before a call that returns was right.
     pub fn check_writeback(&self) {
         // Waiting for a page that does not exist reports the errors of all.
         let beyond = Span { start: FileOffset(1 << 60), len: 1 };
-        self.sync(beyond, libc::SYNC_FILE_RANGE_WAIT_AFTER);
+        sync(&lock(&self.watch), beyond, libc::SYNC_FILE_RANGE_WAIT_AFTER);
     }
 
-    /// `sync_file_range`, with the check of [`CacheFile::check_writeback`] if it waits.
+    /// `sync_file_range`, which may notice a failed write-back too.
     pub(crate) fn sync(&self, span: Span, flags: u32) {
-        let (start, len) = (span.start.0 as i64, span.len as i64);
-        // SAFETY: it takes only numbers.
-        let outcome = match unsafe { libc::sync_file_range(self.0.as_raw_fd(), start, len, flags) }
-        {
-            0 => injected("full-disk.writeback"),
-            _ => Err(io::Error::last_os_error()),
-        };
-        let code = outcome.err().and_then(|error| error.raw_os_error());
-        if matches!(code, Some(libc::EIO | libc::ENOSPC | libc::EDQUOT | libc::EROFS)) {
-            fatal("the disk could not take cached pages, which are lost; check the device");
-        }
+        sync(&self.file, span, flags);
     }
 
     pub(crate) fn as_file(&self) -> &File {
-        &self.0
+        &self.file
     }
 
     pub(crate) fn reserve(&self, span: Span) -> io::Result<()> {
@@ -121,7 +151,7 @@ impl CacheFile {
         injected("full-disk.write")?;
         let mut rest = &mut parts.map(IoSlice::new)[..];
         while !rest.is_empty() {
-            let written = retry_on_intr(|| pwritev(&self.0, rest, at.0 as u64))?;
+            let written = retry_on_intr(|| pwritev(&self.file, rest, at.0 as u64))?;
             IoSlice::advance_slices(&mut rest, written);
             if written == 0 && !rest.is_empty() {
                 return Err(io::ErrorKind::WriteZero.into());
@@ -132,7 +162,7 @@ impl CacheFile {
     }
 
     fn fallocate(&self, mode: FallocateFlags, span: Span) -> io::Result<()> {
-        let call = || fallocate(&self.0, mode, span.start.0 as u64, span.len as u64);
+        let call = || fallocate(&self.file, mode, span.start.0 as u64, span.len as u64);
         Ok(retry_on_intr(call)?)
     }
 }

@@ -6,7 +6,7 @@
 
 use super::cache_file::CacheFile;
 use super::mapping::{Mapping, resident_pages};
-use crate::address::{FileOffset, HUGE_PAGE, Span, page_size};
+use crate::address::{FileOffset, HUGE_PAGE, Span, page_size, whole_pages};
 use rustix::fs::fadvise;
 use rustix::mm::{Advice, madvise};
 use std::num::NonZeroU64;
@@ -123,7 +123,7 @@ impl Chunks<'_> {
     }
 
     fn has_page(self, start: FileOffset) -> bool {
-        self.resident_pages(Span { start, len: page_size() }) > 0
+        self.resident_pages(Span { start: FileOffset(whole_pages(start.0)), len: page_size() }) > 0
     }
 
     /// How much of the file is in memory. It takes a look at every page.

@@ -46,6 +46,18 @@ impl FreeList {
         last.is_some_and(|(&start, &len)| start + len >= span.end())
     }
 
+    /// Takes all of `span`, if it is free. Returns whether it was.
+    pub fn take_if_free(&mut self, span: Span) -> bool {
+        let around = self.by_start.range(..=span.start).next_back();
+        let Some((&start, &len)) = around.filter(|_| self.covers(span)) else { return false };
+        let mut rest = Span { start, len };
+        self.remove(rest);
+        self.give(rest.bump(span.start - start));
+        rest.bump(span.len);
+        self.give(rest);
+        true
+    }
+
     /// Takes a span that is free, and has no free neighbour.
     pub fn take_whole(&mut self, span: Span) {
         self.remove(span);

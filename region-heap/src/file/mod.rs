@@ -9,7 +9,7 @@ mod free_list;
 mod mapping;
 mod pool;
 
-pub use cache_file::{CacheFile, OpenError};
+pub use cache_file::{CacheFile, Disk, OpenError};
 pub use chunks::Chunks;
 pub(crate) use free_list::FreeList;
 pub(crate) use mapping::resident_pages;

@@ -1,9 +1,9 @@
 //! The one resource that both spaces take their pages from. Any thread may call it.
 
-use super::cache_file::CacheFile;
+use super::cache_file::{CacheFile, Disk};
 use super::chunks::Chunks;
 use super::mapping::{Area, Mapping};
-use crate::address::{Span, page_size};
+use crate::address::{Span, page_size, whole_pages};
 use crate::fault;
 use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
@@ -32,11 +32,13 @@ pub struct Capacity {
     pub most: usize,
     /// If given, the pool is full once no more than this is free on its file system.
     pub leaves_free: Option<u64>,
+    /// The pool owes its file system whatever that has less than this free.
+    pub yields_below: u64,
 }
 
 impl From<usize> for Capacity {
     fn from(most: usize) -> Capacity {
-        Capacity { most, leaves_free: None }
+        Capacity { most, leaves_free: None, yields_below: 0 }
     }
 }
 
@@ -91,16 +93,23 @@ impl Pool {
 
     /// Brings a capacity that depends on the free disk space up to date.
     pub fn follow_disk(&self) {
-        let Capacity { most, leaves_free: Some(spare) } = self.given else { return };
-        if let Ok(free) = self.file.free_bytes() {
+        let Capacity { most, leaves_free: Some(spare), .. } = self.given else { return };
+        if let Ok(Disk { free, .. }) = self.file.disk() {
             let room = (self.held() + free as usize).saturating_sub(spare as usize);
             self.capacity.store(whole_pages(room.max(LEAST_CAPACITY).min(most)), SeqCst);
         }
     }
 
-    /// What is left of the capacity.
+    /// How much of what it holds should be freed, because its disk is nearly full.
+    pub fn owed_to_disk(&self) -> usize {
+        let lacking =
+            self.file.disk().map_or(0, |it| self.given.yields_below.saturating_sub(it.free));
+        (lacking as usize).min(self.held().saturating_sub(LEAST_CAPACITY))
+    }
+
+    /// The whole pages that are left of the capacity.
     pub(crate) fn room(&self) -> usize {
-        self.capacity().saturating_sub(self.held())
+        whole_pages(self.capacity().saturating_sub(self.held()))
     }
 
     /// What both spaces hold now, with reservations and with blocks that wait to be freed.
@@ -116,7 +125,7 @@ impl Pool {
     /// Takes `wanted` bytes of the capacity, or what is left if that is at least `least`.
     pub(crate) fn take(&self, least: usize, wanted: usize) -> Option<usize> {
         let capacity = self.capacity();
-        let granted = |held| wanted.min(capacity.saturating_sub(held));
+        let granted = |held| wanted.min(whole_pages(capacity.saturating_sub(held)));
         let add = |held| Some(held + granted(held)).filter(|_| granted(held) >= least);
         self.held.fetch_update(SeqCst, SeqCst, add).ok().map(granted)
     }
@@ -142,8 +151,4 @@ impl Pool {
         // If this fails, the span keeps its disk space until it is used and released again.
         let _ = self.file.release(self.mapping.on_disk(span));
     }
-}
-
-fn whole_pages(bytes: usize) -> usize {
-    bytes / page_size() * page_size()
 }

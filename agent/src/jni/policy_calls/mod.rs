@@ -7,7 +7,7 @@ mod peers;
 use crate::container;
 use crate::errors::{Error, Result};
 use policy::jobs::{self, Advisor, Eviction, Profile, ProfileError};
-use policy::{Budget, Size, flags, settings};
+use policy::{Budget, JobHeap, Size, addresses, flags, settings};
 use procfs::{Current, Meminfo};
 use region_heap::lock;
 use serde::Deserialize;
@@ -34,12 +34,12 @@ enum Question {
         settings: Settings,
     },
     /// The JVM options for a container of so many bytes, in which the job has asked for a Java
-    /// `heap` and `off_heap` memory. They go before `options`, which are by their settings. The
+    /// `heap` and for memory `beside` the JVM. They go before `options`, which are by their settings. The
     /// other sizes are as the user wrote them.
     Options {
         container: u64,
         heap: u64,
-        off_heap: u64,
+        beside: u64,
         dram: Option<String>,
         capacity: Option<String>,
         objects: Option<String>,
@@ -47,12 +47,20 @@ enum Question {
         options: BTreeMap<String, Vec<String>>,
     },
     /// The budget and the capacity for the byte space alone, in an executor's `container`, or else
-    /// on this machine beside a Java `heap`. A capacity of 0 follows the disk.
+    /// on this machine beside a Java `heap`. A capacity of 0 follows the disk. The answer's `pages`
+    /// is what the budget leaves for cached pages once the job uses all its heap, and all `beside` it.
     ByteSizes {
         container: Option<u64>,
         heap: u64,
+        beside: u64,
         dram: Option<String>,
         capacity: Option<String>,
+    },
+    /// Fails if a budget as the user wrote it has no room for a Java `heap` and the memory `beside` it.
+    CheckDram {
+        dram: String,
+        heap: u64,
+        beside: u64,
     },
     /// The bytes of a size as the user wrote it.
     Size {
@@ -115,22 +123,13 @@ fn of_settings(error: impl std::fmt::Display) -> String {
 fn reply(question: Question) -> Answer {
     Ok(match question {
         Question::Settings { settings } => json!(settings::check(pairs(&settings))?),
-        Question::Options {
-            container,
-            heap,
-            off_heap,
-            dram,
-            capacity,
-            objects,
-            split,
-            options,
-        } => {
+        Question::Options { container, heap, beside, dram, capacity, objects, split, options } => {
             let dram: Option<Size> = dram.map(|it| it.parse()).transpose()?;
             // A budget that the user has given may be larger than the job's own sizes.
-            let beside = dram.map_or(0, |dram| dram.0.saturating_sub(off_heap));
+            let for_jvm = Size(dram.map_or(0, |dram| dram.0.saturating_sub(beside)));
             let budget = Budget::within(
                 dram.unwrap_or(Size(container)),
-                Some(Budget::plain_heap(Size(beside), Size(beside)).max(Size(heap))),
+                JobHeap { least: Size(heap), most: Budget::plain_heap(for_jvm, for_jvm) },
                 capacity.map(|it| it.parse()).transpose()?,
                 objects.map(|it| it.parse()).transpose()?,
                 split.map(|it| it.parse()).transpose()?.unwrap_or_default(),
@@ -139,9 +138,12 @@ fn reply(question: Question) -> Answer {
             for (key, options) in options {
                 flags::check_options(&options, &budget).map_err(|it| it.with_remedy(&key))?;
             }
+            // Executors are likely to have the driver's limit, and would not start under it.
+            let capacity = budget.capacity.unwrap_or(budget.objects);
+            addresses::check_for_objects(container::address_limit(), &budget, capacity)?;
             json!(flags::for_budget(&budget))
         }
-        Question::ByteSizes { container, heap, dram, capacity } => {
+        Question::ByteSizes { container, heap, beside, dram, capacity } => {
             let available = match container {
                 Some(bytes) => Size(bytes),
                 None => Budget::default_dram_beside(
@@ -154,7 +156,12 @@ fn reply(question: Question) -> Answer {
             let (dram, capacity) =
                 (dram.map_err(of_settings)?.unwrap_or(available), capacity.map_err(of_settings)?);
             policy::check_capacity(capacity).map_err(of_settings)?;
-            json!({"dram": dram.0, "capacity": capacity.map_or(0, |it| it.0)})
+            let for_jvm = Size(container::dram(dram).0.saturating_sub(beside));
+            let pages = Budget::dr2_beside_whole(for_jvm, Size(heap));
+            json!({"dram": dram.0, "capacity": capacity.map_or(0, |it| it.0), "pages": pages.0})
+        }
+        Question::CheckDram { dram, heap, beside } => {
+            json!(policy::dram_for_jvm(dram.parse()?, Size(beside), Size(heap))?.0)
         }
         Question::Size { text } => json!(text.parse::<Size>()?.0),
         Question::PlainOptions { options, dram } => {

@@ -109,6 +109,14 @@ pub(super) fn remove(env: &Env, array: &Longs) {
     }
 }
 
+/// Whether one of the arrays is at `address`. Called at a safepoint, when no array moves.
+pub(super) fn is_held(address: usize) -> bool {
+    // SAFETY: a reference is removed before it is deleted, and no collector is running.
+    let is_there =
+        |&it: &usize| unsafe { Handle(it).get() }.is_some_and(|it| it.0.get() == address);
+    lock(&STATE).as_ref().is_some_and(|state| state.references.iter().any(is_there))
+}
+
 impl State {
     /// Gives the first region of each array the tag that `tag` chooses for it.
     fn retag(&self, tag: impl Fn(usize) -> u32) {

@@ -4,7 +4,7 @@
 use super::regions::Regions;
 use super::side_tables::SideTables;
 use super::{Longs, anchors, choice, fills};
-use crate::hotspot::Unsupported;
+use crate::hotspot::{QuietFailure, Unsupported};
 use jni::Env;
 use region_heap::{Contents, H2Addr, Heap, fatal, page_size};
 use rustix::mm::{Advice, MapFlags, MprotectFlags, ProtFlags, madvise, mmap_anonymous, mprotect};
@@ -40,6 +40,7 @@ struct Array {
 pub struct Holdings {
     regions: Regions,
     side_tables: Option<&'static SideTables>,
+    quietly: QuietFailure,
     /// By their first regions.
     arrays: BTreeMap<usize, Array>,
     /// The regions that the reserve lacks.
@@ -55,6 +56,7 @@ impl Holdings {
         env: &mut Env,
         regions: Regions,
         side_tables: Option<&'static SideTables>,
+        quietly: QuietFailure,
         slots: usize,
         h1: usize,
     ) -> Result<Holdings, Unsupported> {
@@ -62,6 +64,7 @@ impl Holdings {
         let mut it = Holdings {
             regions,
             side_tables,
+            quietly,
             arrays,
             missing: slots,
             plug_slots,
@@ -116,7 +119,8 @@ impl Holdings {
         let length = (length <= MOST_ELEMENTS).then_some(length)?;
         let make = || {
             env.with_local_frame(1, |env| {
-                env.new_long_array(length).and_then(|it| env.new_global_ref(it))
+                let array = self.quietly.during(env, |env| env.new_long_array(length))?;
+                env.new_global_ref(array)
             })
         };
         let (made, is_unzeroed) = fills::without_zeroing(bytes, make);
@@ -159,7 +163,7 @@ impl Holdings {
     }
 
     /// The length of the lowest run of free regions that has `least`. Asking for more than there is
-    /// would bring on full collections, and an `OutOfMemoryError` that may end the JVM.
+    /// would bring on full collections.
     fn free_run(&self, env: &Env, least: usize) -> Option<usize> {
         // A JNI call waits for the pause that may be under way.
         let _ = env.exception_check();

@@ -9,6 +9,7 @@
 
 mod anchors;
 mod choice;
+mod dumps;
 mod fills;
 mod holdings;
 mod regions;
@@ -17,7 +18,7 @@ mod side_tables;
 pub use anchors::Anchor;
 pub use holdings::Holdings;
 
-use super::{Jvmti, Tables, Unsupported};
+use super::{Jvmti, QuietFailure, Tables, Unsupported};
 use crate::layout::Object;
 use jni::Env;
 use jni::objects::{Global, JLongArray};
@@ -37,6 +38,8 @@ pub struct Reserve {
     /// A primitive array for [`Reserve::hold_off_collections`].
     token: Longs,
     holdings: Mutex<Holdings>,
+    /// For all that the agent allocates in the Java heap.
+    pub quietly: QuietFailure,
 }
 
 impl Reserve {
@@ -56,9 +59,18 @@ impl Reserve {
         anchors::start(jvm, regions, Anchor::of(super::release(tables)?), vm_dies)?;
         let side_tables = is_known.then(|| fills::start(tables, &regions)).flatten();
         let slots = bytes.div_ceil(regions.bytes_each);
-        let holdings = Holdings::take(env, regions, side_tables, slots, h1)?;
+        let quietly = QuietFailure::probe(tables, env);
+        let holdings = Holdings::take(env, regions, side_tables, quietly, slots, h1)?;
+        dumps::start();
         let first_carrier = holdings.carriers().next().unwrap_or(regions.heap_start);
-        Ok(Reserve { regions, slots, first_carrier, token, holdings: Mutex::new(holdings) })
+        Ok(Reserve {
+            regions,
+            slots,
+            first_carrier,
+            token,
+            holdings: Mutex::new(holdings),
+            quietly,
+        })
     }
 
     /// The arrays. Whoever changes them holds this until the reserve is whole again.

@@ -45,6 +45,9 @@ final class BatchReader<T> implements Iterator<T> {
     long previous = nextBatch == 0 ? 0 : batches[nextBatch - 1];
     boolean more = nextBatch < batches.length;
     Object[] batch = more ? Native.batchAt(block, previous, batches[nextBatch], keepAlive) : null;
+    if (!more) {
+      Native.checkWriteback();
+    }
     place = new Place(batch);
     nextBatch++;
     batches = batch == null ? null : batches;

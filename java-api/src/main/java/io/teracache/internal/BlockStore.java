@@ -18,6 +18,11 @@ public final class BlockStore {
      * Returns whether it did.
      */
     boolean drop(Key key);
+
+    /** Whether blocks may be evicted for a new one, which has {@code written} bytes so far. */
+    default boolean evictsFor(Kind kind, long written) {
+      return true;
+    }
   }
 
   /** The store's totals, with some of its RDDs, and some of its buckets with their names. */
@@ -46,6 +51,19 @@ public final class BlockStore {
   /** A lease on a block, which does not count as read, or null. */
   public Lease peek(int rdd, int partition) {
     return leased(Native.peek(handle, rdd, partition));
+  }
+
+  /**
+   * Another lease on the block with this {@link Lease#id}, and not on a later one of its name, or
+   * null. The block does not count as read.
+   */
+  public Lease renew(int rdd, int partition, Kind kind, long id) {
+    Lease lease = peek(rdd, partition);
+    if (lease == null || lease.kind() == kind && lease.id() == id) {
+      return lease;
+    }
+    lease.close();
+    return null;
   }
 
   private static Lease leased(long lease) {
@@ -90,6 +108,13 @@ public final class BlockStore {
   /** Evicts what the buckets' shares have no room for. */
   public void keepToShares(Host host) {
     evictClaimed(Native.claimOverShares(handle), host);
+  }
+
+  /** Evicts what a default capacity has to give back, because others have nearly filled its disk. */
+  public void keepDiskFree(Host host) {
+    if (evictClaimed(Native.claimForDisk(handle), host) > 0) {
+      Reclaimer.collectWaiting();
+    }
   }
 
   /** Whether {@link #restoreHeadroom} is due. */

@@ -15,7 +15,7 @@ import java.util.function.Supplier;
  * #endWhenUnreachable}. A reader that comes later gets a new lease if the block is still there, and
  * otherwise an exception: never another block's bytes.
  */
-public final class LeasedStream extends InputStream {
+public class LeasedStream extends InputStream {
   private static final ByteBuffer NONE = ByteBuffer.allocate(0).asReadOnlyBuffer();
 
   /** Its thread starts only if a stream needs it. */
@@ -73,10 +73,18 @@ public final class LeasedStream extends InputStream {
     return !hasEnded;
   }
 
+  /** Another executor may get these bytes, so no segment ends without a look for lost pages. */
+  private int checked(int result) {
+    if (!segment.hasRemaining()) {
+      Native.checkWriteback();
+    }
+    return result;
+  }
+
   @Override
   public synchronized int read() throws IOException {
     try {
-      return advance() ? Byte.toUnsignedInt(segment.get()) : -1;
+      return advance() ? checked(Byte.toUnsignedInt(segment.get())) : -1;
     } finally {
       Reference.reachabilityFence(this);
     }
@@ -91,7 +99,7 @@ public final class LeasedStream extends InputStream {
       }
       int count = Math.min(most, segment.remaining());
       segment.get(into, start, count);
-      return count;
+      return checked(count);
     } finally {
       Reference.reachabilityFence(this);
     }

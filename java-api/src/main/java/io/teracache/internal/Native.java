@@ -62,6 +62,12 @@ public final class Native {
 
   public static native long residentBytes();
 
+  /**
+   * Ends the process if the disk has lost a cached page. If it returns, all that has been read from
+   * the cache so far was what had been written.
+   */
+  public static native void checkWriteback();
+
   public static native long h1Bytes();
 
   public static native void askForH1(long bytes);
@@ -224,7 +230,7 @@ public final class Native {
   /** A put, which one thread uses until endPut, or the complement of the step that refuses it. */
   static native long begin(long store, int rdd, int partition, int kind, String bucket);
 
-  static native int[] makeRoom(long store, long put, long written, boolean diskIsFull);
+  static native int[] makeRoom(long store, long put, long written, boolean mayEvict);
 
   static native int[] commit(long store, long put, long lease, long nanos, boolean isPlanned);
 
@@ -259,6 +265,8 @@ public final class Native {
   static native int[] claimForHeadroom(long store);
 
   static native int[] claimOverShares(long store);
+
+  static native int[] claimForDisk(long store);
 
   static native boolean claim(long store, int rdd, int partition);
 

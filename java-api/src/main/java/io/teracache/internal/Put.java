@@ -53,8 +53,9 @@ public final class Put implements AutoCloseable {
   }
 
   private boolean makeRoom(long written, boolean diskIsFull) {
+    boolean mayEvict = !diskIsFull && host.evictsFor(kind, written);
     while (true) {
-      int[] answer = Native.makeRoom(store.handle, put, written, diskIsFull);
+      int[] answer = Native.makeRoom(store.handle, put, written, mayEvict);
       if (!carryOut(answer)) {
         return Step.of(answer) == Step.PROCEED;
       }

@@ -6,17 +6,7 @@ import io.teracache.spark.base._
 import io.teracache.spark.monitoring.{Display, Overview, RddSize}
 import io.teracache.spark.peers.{PeerRanker, ReadsOf}
 import io.teracache.spark.planning.{Measurements, Planner, StepsOf}
-import io.teracache.spark.start.{
-  CannotRun,
-  Container,
-  ExecutorSettings,
-  FrameFormat,
-  PlainSpark,
-  Prerequisites,
-  ProfileOf,
-  Spaces,
-  VirtualMemory
-}
+import io.teracache.spark.start._
 import io.teracache.spark.store.{BucketOfRdd, LabelOfRdd, Labels, NumberOfExecutors, OrderOfRdds}
 import org.apache.spark.{SparkConf, SparkContext, SparkException}
 import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}
@@ -33,6 +23,7 @@ private final class DriverSide extends DriverPlugin {
   @volatile private var planner = Option.empty[Planner]
   @volatile private var ranker = Option.empty[PeerRanker]
   @volatile private var excluded = Set.empty[String]
+  private val objectsWarning = new ObjectsWarning
   private val buckets = new LatestRdds[String]
   private val overview = new Overview(nameOf, () => planner.flatMap(_.figures), sizeOf)
   private val measurements = new Measurements(overview.sample)
@@ -52,14 +43,15 @@ private final class DriverSide extends DriverPlugin {
     // This is the live configuration. No executor has read it yet, nor, from Spark 4.0 on, the
     // driver's memory manager.
     val conf = context.conf
-    FrameFormat.remove(conf)
-    if (Settings.isSwitchedOff(conf)) {
-      PlainSpark.prepare(conf, sc.isLocal)
-      java.util.Map.of[String, String]()
-    } else java.util.Map.of(ExecutorSide.Verdict, start(sc, context))
+    ConfEdits.afresh(conf) {
+      if (Settings.isSwitchedOff(conf)) {
+        PlainSpark.prepare(conf, sc.isLocal)
+        java.util.Map.of[String, String]()
+      } else java.util.Map.of(ExecutorSide.Verdict, start(sc, context))
+    }
   }
 
-  /** Returns what executors can have. */
+  /** Returns whether executors are to start. */
   private def start(sc: SparkContext, context: PluginContext): String = {
     val conf = context.conf
     spark = Some(sc)
@@ -67,12 +59,14 @@ private final class DriverSide extends DriverPlugin {
     val executors = if (sc.isLocal) None else Some(new ExecutorSettings(conf))
     // A local executor finds out for itself, and also keeps its heap out of the capacity.
     val isChecked = !sc.isLocal || Settings.isOn(Settings.Required, conf)
-    val isOff = isChecked && !succeeds(conf, Prerequisites.off) {
+    val isOff = isChecked && !succeeds(conf, cause => log.warn(Prerequisites.off(cause))) {
       if (new Container(conf).isYarn) checkYarn(sc, conf)
       Prerequisites.check(conf)
     }
-    val mayHaveObjects =
-      !isOff && succeeds(conf, Prerequisites.bytesOnly)(executors.foreach(prepare))
+    if (!isOff) {
+      Prerequisites.checkDram(conf, sc.isLocal)
+      succeeds(conf, cause => objectsWarning.expect(cause.getMessage))(executors.foreach(prepare))
+    }
     display = Some(new Display(sc, context, overview))
     if (!isOff) {
       FrameFormat.install(conf)
@@ -93,9 +87,7 @@ private final class DriverSide extends DriverPlugin {
       }
       if (!sc.isLocal) Spaces.confineHeap()
     }
-    if (isOff) ExecutorSide.Off
-    else if (mayHaveObjects) ExecutorSide.BothSpaces
-    else ExecutorSide.BytesOnly
+    if (isOff) ExecutorSide.Off else ExecutorSide.On
   }
 
   /** The options alone, without a cache file, would reserve too much for YARN's check. */
@@ -107,8 +99,8 @@ private final class DriverSide extends DriverPlugin {
         throw e
     }
 
-  /** Runs a step of the start. If that fails, this logs the `consequence`, or ends the application. */
-  private def succeeds(conf: SparkConf, consequence: UnavailableException => String)(
+  /** Runs a step of the start. If that fails, this calls `report`, or ends the application. */
+  private def succeeds(conf: SparkConf, report: UnavailableException => Unit)(
       step: => Unit
   ): Boolean =
     try {
@@ -118,7 +110,7 @@ private final class DriverSide extends DriverPlugin {
       case e: UnavailableException if Settings.isOn(Settings.Required, conf) =>
         throw new SparkException(Prerequisites.required(e))
       case e: UnavailableException =>
-        log.warn(consequence(e))
+        report(e)
         false
     }
 
@@ -133,6 +125,7 @@ private final class DriverSide extends DriverPlugin {
   }
 
   private def prepare(executors: ExecutorSettings): Unit = {
+    executors.dropOutgrownOptions()
     executors.fitToVolume()
     executors.addOptions()
     executors.fitToManager()
@@ -171,6 +164,9 @@ private final class DriverSide extends DriverPlugin {
       val event = SparkListenerBlockManagerAdded(now, id, on + off, Some(on), Some(off))
       spark.foreach(SparkInternals.post(_, event))
       null
+    case left: ObjectsLeft =>
+      objectsWarning.give(left)
+      None
     case CannotRun(reason) =>
       log.error(reason)
       spark.foreach(SparkInternals.failApplication(_, reason))

@@ -1,5 +1,6 @@
 package io.teracache.spark.start
 
+import io.teracache.H2
 import org.apache.spark.SparkConf
 
 /** The memory that Spark asks of a cluster manager for one executor, in bytes (`ResourceProfile`,
@@ -15,7 +16,7 @@ private[spark] final class Container(conf: SparkConf) {
 
   def heap: Long = mib("memory", 1024)
 
-  def offHeap: Long =
+  private def offHeap: Long =
     if (!conf.getBoolean("spark.memory.offHeap.enabled", false)) 0L
     else conf.getSizeAsBytes("spark.memory.offHeap.size", "0")
 
@@ -35,7 +36,10 @@ private[spark] final class Container(conf: SparkConf) {
     if (isPython || !isEnforced) mib("pyspark.memory", 0) else 0
   }
 
-  def whole: Long = forJvm + offHeap + forPython
+  /** What the job has set aside for off-heap memory and for Python. */
+  def besideJvm: Long = offHeap + forPython
+
+  def whole: Long = forJvm + besideJvm
 
   /** Whether an executor is killed for taking more. */
   def isEnforced: Boolean = isYarn || isKubernetes
@@ -47,6 +51,18 @@ private[spark] final class Container(conf: SparkConf) {
 
   /** A budget, or less where the cluster manager would kill an executor that used it. */
   def bound(dram: Long): Long = if (isEnforced) dram.min(usable) else dram
+}
+
+private[spark] object Container {
+
+  /** The memory of a driver that runs tasks itself, if it was submitted with a larger heap than the options
+    * in `spark-defaults.conf` have given it. A size that the program sets has no effect in Spark either.
+    */
+  def ofLargerDriver(conf: SparkConf): Option[Container] = {
+    val heap = sys.props.get("spark.driver.memory").filter(_ => H2.h1Moves)
+    val sized = heap.map(conf.clone.set("spark.executor.memory", _).remove("spark.executor.memoryOverhead"))
+    sized.map(new Container(_)).filter(_.heap > H2.firstH1Bytes)
+  }
 }
 
 /** An executor's question to the driver: the memory settings that its resource profile changes. */

@@ -29,7 +29,7 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
 
   /** The capacity, in words for the log. */
   def shownCapacity: Option[String] = capacity.map { bytes =>
-    if (lastOption(s"$FollowsDiskOption=").contains("true")) "half of its disk's free space"
+    if (lastOption(s"$FollowsDiskOption=").contains("true")) "half of what its disk can spare"
     else s"a capacity of ${shown(bytes)}"
   }
 
@@ -38,6 +38,17 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
 
   /** Their Java heap, if they lack our options. */
   def memory: Long = container.heap
+
+  /** Takes out options that `teracache conf` has made for a smaller heap than this job asks for. */
+  def dropOutgrownOptions(): Unit = for (first <- h1; budget <- dram if first < memory && moves) {
+    conf.set(Options, plainOptions(budget).get("options").asText)
+    conf.remove(Settings.Dram.key)
+  }
+
+  private def moves: Boolean = lastOption(MovingOption).nonEmpty
+
+  private def plainOptions(dram: Long) =
+    Policy.ask("plain_options", "options" -> conf.get(Options), "dram" -> dram)
 
   /** Gives executors the options for an H2, unless `teracache` has. If it throws
     * `UnavailableException`, nothing has changed.
@@ -62,7 +73,7 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
       "options",
       "container" -> container.usable,
       "heap" -> container.heap,
-      "off_heap" -> container.offHeap,
+      "beside" -> container.besideJvm,
       "dram" -> Settings.Dram.get(conf),
       "capacity" -> Settings.Capacity.get(conf),
       "objects" -> Settings.Objects.get(conf),
@@ -110,8 +121,7 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
 
   /** Whether the job has sized its own heap. Otherwise `teracache` has made that H1's first size. */
   private def hasOwnHeap: Boolean =
-    if (lastOption(MovingOption).isEmpty) !h1.contains(memory)
-    else size(HeapOption).exists(_ <= memory + reserve)
+    if (moves) size(HeapOption).map(_ - reserve) == h1 else !h1.contains(memory)
 
   private def reserve: Long = size(ObjectsOption).orElse(capacity).getOrElse(0L)
 
@@ -120,7 +130,7 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     */
   def removeOptions(): Option[Long] = for (_ <- capacity; budget <- dram) yield {
     val forJvm = container.bound(budget).min(container.forJvm)
-    val plain = Policy.ask("plain_options", "options" -> conf.get(Options), "dram" -> forJvm)
+    val plain = plainOptions(forJvm)
     val asked = conf.getSizeAsMb("spark.executor.memory", "0") << 20
     val heap = if (asked > 0 && hasOwnHeap) asked else plain.get("heap").asLong.max(asked)
     conf.set(Options, s"${plain.get("options").asText} $HeapOption$heap".trim)

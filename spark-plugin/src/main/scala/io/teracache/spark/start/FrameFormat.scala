@@ -24,12 +24,6 @@ private[spark] object FrameFormat {
   private def otherExtensions(conf: SparkConf) =
     conf.get(ExtensionsKey, "").split(',').map(_.trim).filterNot(Set("", Extension))
 
-  /** Takes out what `install` has set, since a program may copy one context's settings to the next. */
-  def remove(conf: SparkConf): Unit = if (conf.get(ExtensionsKey, "").contains(Extension)) {
-    conf.set(ExtensionsKey, otherExtensions(conf).mkString(","))
-    if (conf.getOption(SerializerKey).contains(Serializer)) conf.remove(SerializerKey)
-  }
-
   def install(conf: SparkConf): Unit =
     if (hasSql && Settings.DataFrames.get(conf).forall(_ == "columns") && hasLibrary) {
       conf.getOption(SerializerKey).filter(_.trim != Serializer) match {

@@ -2,8 +2,8 @@ package io.teracache.spark.start
 
 import scala.io.Source
 
-import io.teracache.UnavailableException
-import io.teracache.spark.base.Settings
+import io.teracache.{H2, UnavailableException}
+import io.teracache.spark.base.{Log, Policy, Settings}
 import org.apache.spark.{SPARK_VERSION, SparkConf}
 
 /** An executor's message to the driver, when TeraCache is required and cannot run there. */
@@ -33,12 +33,21 @@ private[spark] object Prerequisites {
     }
   }
 
+  /** Takes out a budget that has no room for what the job has asked for, so that the job's own sizes hold. */
+  def checkDram(conf: SparkConf, isLocal: Boolean): Unit = {
+    val container = new Container(conf)
+    for (dram <- Settings.Dram.get(conf) if container.besideJvm > 0) {
+    val heap = if (isLocal) H2.firstH1Bytes else container.heap
+    try Policy.askOfSizes("check_dram", "dram" -> dram, "heap" -> heap, "beside" -> container.besideJvm)
+    catch {
+      case e: UnavailableException =>
+        Log.log.warn(s"TeraCache ignores ${Settings.Dram.key}: ${e.getMessage}")
+        conf.remove(Settings.Dram.key)
+    }
+  }}
+
   def off(cause: UnavailableException): String =
     s"TeraCache is off, and Spark caches as it does without it: ${cause.getMessage}"
-
-  def bytesOnly(cause: UnavailableException): String =
-    "TeraCache caches only DataFrames and serialized blocks, and leaves objects to Spark: " +
-      cause.getMessage
 
   def required(cause: UnavailableException): String =
     s"TeraCache is required and cannot run: ${cause.getMessage}"

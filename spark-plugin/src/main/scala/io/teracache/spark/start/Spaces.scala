@@ -9,8 +9,14 @@ import org.apache.spark.{SparkConf, SparkEnv}
 import org.apache.spark.memory.SparkMemory
 import org.apache.spark.storage.memory.SparkInternals
 
-/** An executor's H2. It has the byte space, and the object space or the reason for having none. */
-private[spark] final case class Spaces(objects: Either[UnavailableException, H2], capacity: Long)
+/** An executor's H2. It has the byte space, and the object space or the reason for having none. Without
+  * that the Java heap cannot shrink, and `assuredPages` is what the budget leaves beside all of it.
+  */
+private[spark] final case class Spaces(
+    objects: Either[UnavailableException, H2],
+    capacity: Long,
+    assuredPages: Option[Long]
+)
 
 /** Starts an executor's H2. */
 private[spark] object Spaces {
@@ -29,13 +35,14 @@ private[spark] object Spaces {
     objects match {
       case Right(h2) =>
         h2.setVerify(Settings.isOn(Settings.Verify, conf))
-        Spaces(objects, if (H2.capacityFollowsDisk) capacity else H2.configuredCapacity)
+        Spaces(objects, if (H2.capacityFollowsDisk) capacity else H2.configuredCapacity, None)
       case Left(cause) if Settings.isOn(Settings.Required, conf) => throw cause
       case Left(_) =>
-        val (dram, asked) = sizesForBytes(conf, isLocal = executorId == "driver")
+        val executor = if (executorId == "driver") None else profile.orElse(Some(new Container(conf)))
+        val (dram, asked, pages) = sizesForBytes(conf, executor)
         inFirstFit(places)(ThisJvm.startBytes(_, asked, dram))
         noteSettings(Seq(Settings.Dram, Settings.Capacity).map(_.get(conf)))
-        Spaces(objects, capacity)
+        Spaces(objects, capacity, Some(pages))
     }
   }
 
@@ -54,7 +61,9 @@ private[spark] object Spaces {
     outcome
   }
 
-  /** The same for an executor. Spark's memory follows a heap that its container has changed. */
+  /** The same for an executor. Spark's memory follows a heap that its container has changed, or that is
+    * larger than the driver's, by which the plugin has sized that memory.
+    */
   def confineExecutor(
       env: SparkEnv,
       profile: Option[Container]
@@ -63,7 +72,8 @@ private[spark] object Spaces {
     for (own <- profile) attempt(ThisJvm.setProfile(own.usable, own.heap))
     val (launched, outcome) = (H2.firstH1Bytes, confineHeap())
     val heap = if (outcome.isLeft) HeapGuard.limit else Some(H2.firstH1Bytes).filter(_ != launched)
-    heap.foreach(SparkMemory.sizeForHeap(env, _))
+    val isByTheDriver = ConfEdits.isOurs(env.conf, ExecutorSettings.SparksHeap)
+    heap.orElse(Some(H2.firstH1Bytes).filter(_ => isByTheDriver)).foreach(SparkMemory.sizeForHeap(env, _))
     outcome
   }
 
@@ -71,21 +81,24 @@ private[spark] object Spaces {
     try Right(act)
     catch { case e: UnavailableException => Left(e) }
 
-  /** The budget and the capacity: by the JVM's options if it has ours, and else by the settings. A capacity of 0 follows the disk. */
-  private def sizesForBytes(conf: SparkConf, isLocal: Boolean): (Long, Long) = {
+  /** The budget, the capacity and the assured pages: by the JVM's options if it has ours, and else by the
+    * settings. A capacity of 0 follows the disk. In local mode there is no `executor`.
+    */
+  private def sizesForBytes(conf: SparkConf, executor: Option[Container]): (Long, Long, Long) = {
     def option(name: String) = Option(java.lang.Long.getLong(name)).map(bytes => s"${bytes}b")
-    val executors = if (isLocal) None else Some(new Container(conf))
     val sizes = Policy.askOfSizes(
       "byte_sizes",
-      "container" -> executors.map(_.usable),
+      "container" -> executor.map(_.usable),
       "heap" -> Runtime.getRuntime.maxMemory,
+      "beside" -> executor.getOrElse(new Container(conf)).besideJvm,
       "dram" -> option(ExecutorSettings.DramProperty).orElse(Settings.Dram.get(conf)),
       "capacity" -> option(H2.CAPACITY_PROPERTY).filterNot(_ => H2.capacityFollowsDisk).orElse(
         Settings.Capacity.get(conf)
       )
     )
     val dram = sizes.get("dram").asLong
-    (executors.fold(dram)(_.bound(dram)), sizes.get("capacity").asLong)
+    val bounded = executor.fold(dram)(_.bound(dram))
+    (bounded, sizes.get("capacity").asLong, (sizes.get("pages").asLong - (dram - bounded)).max(0L))
   }
 
   private def directories(conf: SparkConf, executorId: String): Seq[Path] = {

@@ -4,7 +4,7 @@ import java.util.concurrent.{ArrayBlockingQueue, ThreadPoolExecutor, TimeUnit}
 
 import scala.util.control.NonFatal
 
-import io.teracache.internal.BlockStore
+import io.teracache.internal.{BlockStore, Kind}
 import io.teracache.spark.base.{Driver, Log}
 import org.apache.spark.storage.RDDBlockId
 
@@ -12,13 +12,15 @@ import org.apache.spark.storage.RDDBlockId
 private[spark] case object NumberOfExecutors
 
 /** Carries out the store's evictions, and has headroom restored on a thread of its own. `dropBlock`
-  * takes a block out as its storage level says, unless it is in use. Any thread may call it.
+  * takes a block out as its storage level says, unless it is in use. `allowsEviction` is as
+  * `Host.evictsFor`. Any thread may call it.
   */
 private[spark] final class Evictor(
     driver: Driver,
     store: BlockStore,
     order: RddOrder,
-    dropBlock: RDDBlockId => Boolean
+    dropBlock: RDDBlockId => Boolean,
+    allowsEviction: (Kind, Long) => Boolean
 ) extends BlockStore.Host {
 
   /** It runs one job, and keeps one more waiting. Its thread starts with the first. */
@@ -38,6 +40,8 @@ private[spark] final class Evictor(
 
   override def drop(key: BlockStore.Key): Boolean =
     !background.isShutdown && dropBlock(RDDBlockId(key.rdd, key.partition))
+
+  override def evictsFor(kind: Kind, written: Long): Boolean = allowsEviction(kind, written)
 
   /** Called after each block that is admitted. */
   def keepHeadroom(): Unit = if (store.isShortOfHeadroom) background.execute { () =>

@@ -5,7 +5,6 @@ import java.io.InputStream
 import scala.collection.AbstractIterator
 
 import io.teracache.internal.{Kind, Lease, LeasedStream}
-import org.apache.spark.TaskContext
 
 /** Reads leased blocks. Any thread may call it. */
 object Records {
@@ -20,11 +19,14 @@ object Records {
     * lease ends with the task. `renew` gives a reader that is still at work then another, or null.
     */
   def bytesOf(block: Lease, renew: () => Lease): InputStream = {
-    val stream = new LeasedStream(block, () => renew())
-    Option(TaskContext.get()) match {
-      case Some(task) => task.addTaskCompletionListener[Unit](_ => stream.suspend())
-      case None       => stream.endWhenUnreachable()
+    val reads = OpenReads.ofThisTask
+    val stream = new LeasedStream(block, () => renew()) with OpenRead {
+      override def close(): Unit = {
+        super.close()
+        reads.remove(this)
+      }
     }
+    reads.add(stream)
     stream
   }
 

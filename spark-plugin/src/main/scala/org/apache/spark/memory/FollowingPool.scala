@@ -15,6 +15,8 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
 
   private val (firstH1, firstSize) = (H2.firstH1Bytes, manager.maxHeapMemory)
 
+  private val growthSteps = List(firstH1, H2.h1Bytes)
+
   /** Spark's own formula, which would leave a small heap nothing. */
   private def sizeFor(h1: Long): Long = {
     val change = ((h1 - firstH1) * env.conf.get(MEMORY_FRACTION)).toLong
@@ -47,10 +49,12 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
     val most = () => (computeMaxPoolSize() + manager.maxHeapMemory - before).max(0)
     follow()
     var granted = super.acquireMemory(bytes, task, maybeGrowPool, most)
-    // Others may fail for it. They get what they would have got had H1 never shrunk.
-    if (granted < bytes && manager.maxHeapMemory < firstSize && !callerAlwaysSpills) {
-      h2.askForH1(firstH1)
-      resize(firstSize)
+    // Operators that cannot spill, such as a hash join, fail if this request is refused. So the heap
+    // goes back to its first size, and then to its largest. For the others it grows if nothing is cached.
+    lazy val mayGrow = h2.statistics().heldBytes == 0 || !callerAlwaysSpills
+    for (h1 <- growthSteps if granted < bytes && manager.maxHeapMemory < sizeFor(h1) && mayGrow) {
+      h2.askForH1(h1)
+      resize(sizeFor(h1))
       granted += super.acquireMemory(bytes - granted, task, maybeGrowPool, most)
     }
     if (granted < bytes) {

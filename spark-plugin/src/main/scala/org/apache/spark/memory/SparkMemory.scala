@@ -27,6 +27,17 @@ object SparkMemory {
     case _ => ()
   }
 
+  /** The most that Spark's own store may hold on the heap, while no task needs memory. */
+  def forStorage(env: SparkEnv): Long = env.memoryManager match {
+    case manager: UnifiedMemoryManager => manager.synchronized(manager.maxHeapMemory)
+    case other                         => other.maxOnHeapStorageMemory
+  }
+
+  /** What that store can take now without evicting anything. */
+  def freeForStorage(env: SparkEnv): Long = env.memoryManager.synchronized {
+    env.memoryManager.maxOnHeapStorageMemory - env.memoryManager.onHeapStorageMemoryUsed
+  }
+
   /** Called under the manager's lock. What is in use is given up by a later call. */
   private[memory] def resize(env: SparkEnv, manager: UnifiedMemoryManager, wanted: Long): Unit =
     if (wanted != manager.maxHeapMemory) {

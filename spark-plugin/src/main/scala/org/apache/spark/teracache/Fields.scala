@@ -7,6 +7,7 @@ import org.apache.spark.network.TransportContext
 import org.apache.spark.network.netty.{NettyBlockRpcServer, NettyBlockTransferService}
 import org.apache.spark.rdd.RDD
 import org.apache.spark.storage.BlockManager
+import org.apache.spark.util.ChildFirstURLClassLoader
 
 /** All of Spark's fields that the plugin reaches by reflection, which no compiler checks. Each is
   * looked up at its first use, so one that is missing fails only its feature. Checked on 3.5 to
@@ -27,6 +28,8 @@ private[spark] object Fields {
   lazy val StorageRegion: Field = field(classOf[UnifiedMemoryManager], "onHeapStorageRegionSize")
 
   lazy val LevelOfRdd: Field = field(classOf[RDD[_]], "storageLevel")
+
+  lazy val ParentLoader: Field = field(classOf[ChildFirstURLClassLoader], "parent")
 
   lazy val Master: Field = field(classOf[BlockManager], "master")
   lazy val ReplicationPolicy: Field = field(classOf[BlockManager], "blockReplicationPolicy")

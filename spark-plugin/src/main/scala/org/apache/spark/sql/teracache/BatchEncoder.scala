@@ -6,17 +6,17 @@ import io.teracache.internal.EncodedBatch
 import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.catalyst.expressions.{BoundReference, UnsafeProjection, UnsafeRow}
 import org.apache.spark.sql.columnar.CachedBatch
-import org.apache.spark.sql.types.DataType
+import org.apache.spark.sql.types.StructField
 import org.apache.spark.sql.vectorized.ColumnarBatch
 
 /** Cuts a partition into encoded batches of up to `mostRows`. For one thread. */
-private[teracache] abstract class BatchEncoder(types: Array[DataType], mostRows: Int)
+private[teracache] abstract class BatchEncoder(fields: Array[StructField], mostRows: Int)
     extends AbstractIterator[CachedBatch] {
-  protected final val builders: Array[ColumnBuilder] = types.map(new ColumnBuilder(_))
+  protected final val builders: Array[ColumnBuilder] = fields.map(new ColumnBuilder(_))
 
   /** A batch ends with the row that reaches this size, so that it never outgrows the heap. */
-  private val mostBytes = (4L << 20).max(types.length * (16L << 10))
-  private val rowLimit = (mostBytes / 8 / types.length.max(1)).toInt.min(mostRows.max(1))
+  protected final val mostBytes: Long = (4L << 20).max(fields.length * (16L << 10))
+  private val rowLimit = (mostBytes / 8 / fields.length.max(1)).toInt.min(mostRows.max(1))
   private var roomForRows = 0
 
   /** The rows of the unfinished batch, and the length of their values of bytes. */
@@ -32,7 +32,7 @@ private[teracache] abstract class BatchEncoder(types: Array[DataType], mostRows:
 
   /** Makes rows of the given columns of another. */
   protected final def projection(columns: Seq[Int]): UnsafeProjection =
-    UnsafeProjection.create(columns.map(it => BoundReference(it, types(it), nullable = true)))
+    UnsafeProjection.create(columns.map(it => BoundReference(it, fields(it).dataType, nullable = true)))
 
   private var ready = Option.empty[CachedBatch]
 
@@ -67,10 +67,10 @@ private[teracache] abstract class BatchEncoder(types: Array[DataType], mostRows:
 
 private[teracache] final class RowEncoder(
     input: Iterator[InternalRow],
-    types: Array[DataType],
+    fields: Array[StructField],
     mostRows: Int
-) extends BatchEncoder(types, mostRows) {
-  private lazy val toUnsafe = projection(types.indices)
+) extends BatchEncoder(fields, mostRows) {
+  private lazy val toUnsafe = projection(fields.indices)
 
   override protected def hasInput: Boolean = input.hasNext
 
@@ -101,16 +101,21 @@ private[teracache] final class RowEncoder(
 /** A source refills its vectors when it is asked for more, so each is used up before that. */
 private[teracache] final class VectorEncoder(
     input: Iterator[ColumnarBatch],
-    types: Array[DataType],
+    fields: Array[StructField],
     mostRows: Int
-) extends BatchEncoder(types, mostRows) {
-  private val (flat, nested) = types.indices.toArray.partition(builders(_).takesVectors)
+) extends BatchEncoder(fields, mostRows) {
+  private val (flat, nested) = fields.indices.toArray.partition(builders(_).takesVectors)
   private lazy val nestedFields = projection(nested.toList)
   private var source = new ColumnarBatch(Array.empty)
   private var sourceRows, from = 0
 
-  /** The rows that are taken between two looks at the batch's size. */
-  private var step = 1
+  private val (numbers, texts) = flat.partition(builders(_).isNumber)
+
+  /** The bytes that one column may add in one step. A step so overfills a batch by half at most. */
+  private val bytesOfAStep = mostBytes / 2 / (texts.length + 1)
+
+  /** The rows that the next step tries to take. */
+  private var step = 256
 
   override protected def hasInput: Boolean = {
     while (from >= sourceRows && input.hasNext) {
@@ -122,15 +127,28 @@ private[teracache] final class VectorEncoder(
   }
 
   override protected def gather(most: Int): Unit = {
-    val count = most.min(sourceRows - from).min(step)
-    for (column <- flat) builders(column).addAll(rows, source.column(column), from, count)
-    if (nested.nonEmpty) for (done <- 0 until count) {
-      val fields = nestedFields(source.getRow(from + done))
-      for (field <- nested.indices) builders(nested(field)).add(rows + done, fields, field)
+    val tried = most.min(sourceRows - from).min(step)
+    var count = tried
+    for (column <- texts) {
+      count = builders(column).addTexts(rows, source.column(column), from, count, bytesOfAStep)
     }
+    if (nested.nonEmpty) count = addNested(count)
+    if (count < tried) for (column <- texts) builders(column).keepOnly(rows + count)
+    for (column <- numbers) builders(column).addNumbers(rows, source.column(column), from, count)
     from += count
     rows += count
     textBytes = builders.foldLeft(0L)(_ + _.textBytes)
-    step = ((1L << 20) * rows / (textBytes + 1)).max(1L).min(4096L).toInt
+    step = if (count < tried) count else step.max(2 * count)
+  }
+
+  /** Returns how many of the `count` rows it has taken, which is at least one. */
+  private def addNested(count: Int): Int = {
+    var (done, bytes) = (0, 0L)
+    while (done < count && bytes < bytesOfAStep) {
+      val values = nestedFields(source.getRow(from + done))
+      for (field <- nested.indices) bytes += builders(nested(field)).add(rows + done, values, field)
+      done += 1
+    }
+    done
   }
 }

@@ -4,19 +4,24 @@ import java.util.Arrays
 
 import io.teracache.internal.Native
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow
+import org.apache.spark.sql.catalyst.expressions.codegen.CodeGenerator
 import org.apache.spark.sql.execution.vectorized.WritableColumnVector
 import org.apache.spark.sql.types._
 import org.apache.spark.sql.vectorized.ColumnVector
 import org.apache.spark.unsafe.Platform
 
 /** Gathers one column's values for a batch, and has them encoded. For one thread. */
-private[teracache] final class ColumnBuilder(dataType: DataType) {
+private[teracache] final class ColumnBuilder(field: StructField) {
   import ColumnBuilder._
 
+  private[this] val dataType = field.dataType
   private[this] val shape = Shape.of(dataType)
-  private[this] val isNumber = shape.isNumber
+  val isNumber: Boolean = shape.isNumber
   private[this] val isBinary = dataType == BinaryType
   private[this] val unusedBits = 64 - 8 * shape.width
+
+  /** Spark reads a null in such a column as 0, so the bounds and the filter have to see 0 too. */
+  private[this] val nullIsZero = !field.nullable && CodeGenerator.isPrimitiveType(dataType)
 
   /** For each row its number, or where its bytes begin and end in `text`. */
   private[this] var numbers = Array.emptyLongArray
@@ -25,13 +30,16 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
   private[this] var nullCount = 0
   private[this] var textLength = 0
 
+  /** The rows up to which `addTexts` has got. */
+  private[this] var textRows = 0
+
   /** The length of all rows' bytes, which is more than that of `text` if rows share theirs. */
   private[this] var valueBytes = 0L
 
   /** For the first entries of a vector's dictionary, where their bytes are, or else 0. */
   private[this] lazy val spans = new Array[Long](SharedEntries)
 
-  /** Whether `addAll` takes this column's vectors. */
+  /** Whether `addNumbers` or `addTexts` takes this column's vectors. */
   val takesVectors: Boolean = dataType match {
     case it: DecimalType => it.precision <= Decimal.MAX_LONG_DIGITS
     case other           => Shape.isFlat(other)
@@ -45,14 +53,16 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
   }
 
   private def addNull(at: Int): Unit = {
-    nulls(at) = 1
     numbers(at) = 0
-    nullCount += 1
+    if (!nullIsZero) {
+      nulls(at) = 1
+      nullCount += 1
+    }
   }
 
   private def addBytes(at: Int, base: AnyRef, offset: Long, length: Int): Unit = {
     val end = Math.addExact(textLength, length)
-    if (end > text.length) text = Arrays.copyOf(text, end.max(2 * text.length.min(KeptText)))
+    if (end > text.length) text = Arrays.copyOf(text, end.max(2 * text.length))
     Platform.copyMemory(base, offset, text, Platform.BYTE_ARRAY_OFFSET.toLong + textLength, length)
     numbers(at) = end.toLong << 32 | textLength
     textLength = end
@@ -60,25 +70,22 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
   }
 
   /** Takes a row's field as the value of the batch's row `at`. Returns the length of its bytes. */
-  def add(at: Int, row: UnsafeRow, field: Int): Int =
-    if (row.isNullAt(field)) {
+  def add(at: Int, row: UnsafeRow, ordinal: Int): Int =
+    if (row.isNullAt(ordinal)) {
       addNull(at)
       0
     } else if (isNumber) {
-      numbers(at) = row.getLong(field) << unusedBits >> unusedBits
+      numbers(at) = row.getLong(ordinal) << unusedBits >> unusedBits
       0
     } else {
-      val offsetAndLength = row.getLong(field)
+      val offsetAndLength = row.getLong(ordinal)
       val length = offsetAndLength.toInt
       addBytes(at, row.getBaseObject, row.getBaseOffset + (offsetAndLength >> 32), length)
       length
     }
 
   /** Takes `count` values of a vector, from the row `from` on, as those from the row `at` on. */
-  def addAll(at: Int, vector: ColumnVector, from: Int, count: Int): Unit =
-    if (isNumber) addNumbers(at, vector, from, count) else addTexts(at, vector, from, count)
-
-  private def addNumbers(at: Int, vector: ColumnVector, from: Int, count: Int): Unit = {
+  def addNumbers(at: Int, vector: ColumnVector, from: Int, count: Int): Unit = {
     val (getter, mayBeNull) = (getterOf(vector), vector.hasNull)
     var done = 0
     while (done < count) {
@@ -88,8 +95,12 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
     }
   }
 
-  /** A Parquet reader makes a new value for each row, so its dictionary's are taken only once. */
-  private def addTexts(at: Int, vector: ColumnVector, from: Int, count: Int): Unit = {
+  /** As `addNumbers`, but it stops after the value with which it has added `mostBytes`, and returns
+    * how many it has taken. A Parquet reader makes a new value for each row, so the values of its
+    * dictionary are taken only once.
+    */
+  def addTexts(at: Int, vector: ColumnVector, from: Int, count: Int, mostBytes: Long): Int = {
+    val limit = valueBytes + mostBytes
     val known = spans
     val mayBeNull = vector.hasNull
     val ids = vector match {
@@ -98,7 +109,7 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
     }
     if (ids != null) Arrays.fill(known, 0L)
     var done = 0
-    while (done < count) {
+    while (done < count && valueBytes < limit) {
       val row = from + done
       if (mayBeNull && vector.isNullAt(row)) addNull(at + done)
       else {
@@ -113,6 +124,19 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
       }
       done += 1
     }
+    textRows = at + done
+    done
+  }
+
+  /** Takes back what `addTexts` has added beyond the first `rows`. */
+  def keepOnly(rows: Int): Unit = if (textRows > rows) {
+    for (row <- rows until textRows) {
+      nullCount -= nulls(row)
+      nulls(row) = 0
+      valueBytes -= (numbers(row) >> 32) - numbers(row).toInt
+    }
+    textLength = (0 until rows).foldLeft(0)((end, row) => end.max((numbers(row) >> 32).toInt))
+    textRows = rows
   }
 
   private def addText(at: Int, vector: ColumnVector, row: Int): Unit =
@@ -163,7 +187,8 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
       if (!Library.isLoaded) PlainColumn.encode(shape, rows, numbers, nulls, text, valueBytes.toInt)
       else Native.encodeColumn(shape.kind, rows, numbers, nulls, nullCount > 0, text, textLength)
     if (nullCount > 0) Arrays.fill(nulls, 0.toByte)
-    if (text.length > KeptText) text = Array.emptyByteArray
+    // So all columns together keep no more than a few times the size of one batch.
+    if (text.length > (4L * textLength).max(AlwaysKept).min(MostKept)) text = Array.emptyByteArray
     nullCount = 0
     textLength = 0
     valueBytes = 0
@@ -173,8 +198,9 @@ private[teracache] final class ColumnBuilder(dataType: DataType) {
 
 private[teracache] object ColumnBuilder {
 
-  /** A longer buffer was for one large value, and is not kept for the next batch. */
-  private final val KeptText = 16 << 20
+  /** The bounds on a buffer of text that is kept for the next batch. */
+  private final val AlwaysKept = 4L << 10
+  private final val MostKept = 16L << 20
   private final val SharedEntries = 256
 
   // The getters of a vector.

@@ -5,16 +5,22 @@ import org.apache.spark.rdd.RDD
 import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.catalyst.expressions.{Attribute, Expression}
 import org.apache.spark.sql.columnar.{CachedBatch, CachedBatchSerializer}
+import org.apache.spark.sql.execution.SparkPlan
 import org.apache.spark.sql.internal.SQLConf
-import org.apache.spark.sql.types.StructType
+import org.apache.spark.sql.types.{StructField, StructType}
 import org.apache.spark.sql.vectorized.ColumnarBatch
 import org.apache.spark.storage.StorageLevel
 
 /** Our format for cached DataFrames, as `spark.sql.cache.serializer` takes it. It works with or
   * without an H2. Called on the driver, by any thread.
   */
-final class ColumnSerializer extends CachedBatchSerializer {
-  override def supportsColumnarInput(schema: Seq[Attribute]): Boolean = true
+final class ColumnSerializer extends CachedBatchSerializer with ColumnarInput {
+  override def supportsColumnarInput(schema: Seq[Attribute]): Boolean = runsOnSparkAlone
+
+  override def convertToColumnarPlanIfPossible(plan: SparkPlan): SparkPlan = sourceOf(plan)
+
+  private def fieldsOf(schema: Seq[Attribute]) =
+    schema.map(it => StructField(it.name, it.dataType, it.nullable)).toArray
 
   override def convertInternalRowToCachedBatch(
       input: RDD[InternalRow],
@@ -22,11 +28,11 @@ final class ColumnSerializer extends CachedBatchSerializer {
       level: StorageLevel,
       conf: SQLConf
   ): RDD[CachedBatch] = {
-    val (types, mostRows) = (schema.map(_.dataType).toArray, conf.columnBatchSize)
-    input.mapPartitionsInternal(new RowEncoder(_, types, mostRows))
+    val (fields, mostRows) = (fieldsOf(schema), conf.columnBatchSize)
+    input.mapPartitionsInternal(new RowEncoder(_, fields, mostRows))
   }
 
-  /** Spark 4 turns the rows of an adaptive plan into vectors for us, with `RowToColumnarExec`. That
+  /** Spark 4.0 turns the rows of an adaptive plan into vectors for us, with `RowToColumnarExec`. That
     * is slow, unbounded in bytes, and fails for some types, so this takes the rows from under it.
     */
   override def convertColumnarBatchToCachedBatch(
@@ -38,8 +44,8 @@ final class ColumnSerializer extends CachedBatchSerializer {
     if (input.scope.exists(_.name == "RowToColumnar")) {
       convertInternalRowToCachedBatch(input.firstParent[InternalRow], schema, level, conf)
     } else {
-      val (types, mostRows) = (schema.map(_.dataType).toArray, conf.columnBatchSize)
-      input.mapPartitionsInternal(new VectorEncoder(_, types, mostRows))
+      val (fields, mostRows) = (fieldsOf(schema), conf.columnBatchSize)
+      input.mapPartitionsInternal(new VectorEncoder(_, fields, mostRows))
     }
 
   override def buildFilter(
@@ -56,28 +62,27 @@ final class ColumnSerializer extends CachedBatchSerializer {
       }
   }
 
-  override def supportsColumnarOutput(schema: StructType): Boolean =
-    schema.forall(field => Shape.isFlat(field.dataType))
-
-  override def vectorTypes(attributes: Seq[Attribute], conf: SQLConf): Option[Seq[String]] =
-    Some(attributes.map(_ => classOf[ColumnReader].getName))
-
-  private def scan(input: RDD[CachedBatch], table: Seq[Attribute], selected: Seq[Attribute]) = {
-    val places = table.map(_.exprId).zipWithIndex.reverse.toMap
-    new Scan(input, selected.map(it => places(it.exprId)).toArray, selected.map(_.dataType).toArray)
-  }
+  /** A columnar scan would send the operators above it, such as a union or an Arrow UDF, down paths
+    * that they do not take above Spark's own format, and that have bugs in some releases. Generated
+    * code reads our columns in place all the same, through `TeraCacheColumnarToRowExec`.
+    */
+  override def supportsColumnarOutput(schema: StructType): Boolean = false
 
   override def convertCachedBatchToColumnarBatch(
       input: RDD[CachedBatch],
       table: Seq[Attribute],
       selected: Seq[Attribute],
       conf: SQLConf
-  ): RDD[ColumnarBatch] = scan(input, table, selected).vectors
+  ): RDD[ColumnarBatch] =
+    throw new UnsupportedOperationException("a scan of TeraCache's format gives rows")
 
   override def convertCachedBatchToInternalRow(
       input: RDD[CachedBatch],
       table: Seq[Attribute],
       selected: Seq[Attribute],
       conf: SQLConf
-  ): RDD[InternalRow] = scan(input, table, selected)
+  ): RDD[InternalRow] = {
+    val places = table.map(_.exprId).zipWithIndex.reverse.toMap
+    new Scan(input, selected.map(it => places(it.exprId)).toArray, selected.map(_.dataType).toArray)
+  }
 }

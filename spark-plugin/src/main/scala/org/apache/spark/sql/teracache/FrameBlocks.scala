@@ -22,10 +22,12 @@ private[spark] object FrameBlocks {
       .putColumns(origin, batches.map(HeapBatch.unapply(_).get))
       .left
       .map(_.map { case (written, rest) =>
-        val first = written.fold[Iterator[Any]](Iterator.empty)(read)
+        val first = written.fold[Iterator[Any]](Iterator.empty)(read(_, () => null))
         (first ++ rest.map(HeapBatch(_))).asInstanceOf[Iterator[T]]
       })
 
-  /** The batches of a block, whose lease this takes over. */
-  def read(block: Lease): Iterator[Any] = new MappedBlock(block)
+  /** The batches of a block, whose lease this takes over. `renew` gives a reader that is still at work
+    * after its task another lease, or null.
+    */
+  def read(block: Lease, renew: () => Lease): Iterator[Any] = new MappedBlock(block, renew)
 }

@@ -2,40 +2,58 @@ package org.apache.spark.sql.teracache
 
 import java.lang.ref.Cleaner
 
-import org.apache.spark.TaskContext
+import io.teracache.spark.store.{OpenRead, OpenReads}
 
-/** Keeps memory outside the Java heap for as long as values may point into it. That is until the
-  * task ends, unless another thread is still reading, as one that feeds a Python worker or a pipe
-  * may. Then it is until that thread comes back or has gone. Any thread may call it.
+/** Keeps memory outside the Java heap while a scan reads it by address: until the scan or its task
+  * ends. If another thread may still be reading then, as one that feeds a Python worker may, the
+  * garbage collector frees the memory. A reader that comes back later gets it anew from `renew`. Any
+  * thread may call it.
   */
-private[teracache] final class Hold(memory: AutoCloseable) {
-  private val cleanable = Hold.closeWhenUnreachable(this, memory)
-  private var reader = Option.empty[Thread]
-  private var hasEnded = false
+private[teracache] final class Hold[M <: AutoCloseable](first: M, renew: () => M) extends OpenRead {
+  private var memory = Option(first)
 
-  Option(TaskContext.get()).foreach(_.addTaskCompletionListener[Unit](_ => end()))
+  /** The threads that have been given addresses in `memory`. */
+  @volatile private var readers = List.empty[Thread]
 
-  /** Runs `act` on the memory. This thread may go on reading it until its next call. */
-  def use[T](act: => T): T = synchronized {
-    if (hasEnded) {
-      end()
-      throw new IllegalStateException(
-        "a cached DataFrame was read after its task had ended; finish reading within the task"
-      )
+  private val reads = OpenReads.ofThisTask
+  reads.add(this)
+
+  /** Runs `act` on the memory. No address in it may be used afterwards. */
+  def use[T](act: M => T): T = synchronized {
+    if (memory.isEmpty) {
+      memory = Some(renew())
+      endWhenUnreachable()
     }
-    reader = Some(Thread.currentThread())
-    act
+    act(memory.get)
   }
 
-  def end(): Unit = synchronized {
-    hasEnded = true
-    if (reader.forall(it => it == Thread.currentThread() || !it.isAlive)) cleanable.clean()
+  /** As `use`, but this thread may keep the addresses for as long as it `isReader`. */
+  def read[T](act: M => T): T = use { memory =>
+    if (!isReader) readers ::= Thread.currentThread()
+    act(memory)
   }
+
+  def isReader: Boolean = readers.contains(Thread.currentThread())
+
+  /** This thread is done with the memory. */
+  override def suspend(): Unit = synchronized {
+    readers = readers.filter(it => (it ne Thread.currentThread()) && it.isAlive)
+    if (readers.nonEmpty) endWhenUnreachable()
+    else {
+      memory.foreach(_.close())
+      memory = None
+      reads.remove(this)
+    }
+  }
+
+  override def endWhenUnreachable(): Unit =
+    synchronized(memory.foreach(Hold.closeWhenUnreachable(this, _)))
 }
 
 private[teracache] object Hold {
-  private val cleaner = Cleaner.create()
+  private lazy val cleaner = Cleaner.create()
 
-  private def closeWhenUnreachable(hold: Hold, memory: AutoCloseable) =
+  /** Both kinds of memory may be closed more than once. */
+  private def closeWhenUnreachable(hold: Hold[_], memory: AutoCloseable) =
     cleaner.register(hold, () => memory.close())
 }

@@ -2,24 +2,28 @@ package org.apache.spark.sql.teracache
 
 import scala.collection.AbstractIterator
 
-import io.teracache.internal.{EncodedBatch, Lease}
+import io.teracache.internal.{EncodedBatch, Lease, Native}
 import org.apache.spark.sql.columnar.CachedBatch
 import org.apache.spark.unsafe.Platform
 import org.apache.spark.unsafe.Platform.BYTE_ARRAY_OFFSET
 
-/** The batches of a block in H2, whose lease this takes over. For one thread at a time. */
-private[teracache] final class MappedBlock(lease: Lease) extends AbstractIterator[CachedBatch] {
-  private val hold = new Hold(lease)
-  private val index = hold.use(lease.frameIndex())
+/** The batches of a block in H2, whose lease this takes over. `renew` gives another lease on the same
+  * block, or null. For one thread at a time.
+  */
+private[teracache] final class MappedBlock(lease: Lease, renew: () => Lease)
+    extends AbstractIterator[CachedBatch] {
+  private val hold = new Hold(lease, () => Option(renew()).getOrElse(throw MappedBlock.gone))
+  private val index = hold.use(_.frameIndex())
   private val (width, count) = (index(0).toInt, index.length / 3)
   private var taken = 0
-  private var isReadInPlace = false
 
   /** The batch at which the pager has to hear of the reader again. */
   private var nextNotice = 0
 
+  /** A scan asks only once it is done with the batch before. */
   override def hasNext: Boolean = taken < count || {
-    if (!isReadInPlace) hold.end()
+    Native.checkWriteback()
+    hold.suspend()
     false
   }
 
@@ -27,11 +31,7 @@ private[teracache] final class MappedBlock(lease: Lease) extends AbstractIterato
     if (!hasNext) Iterator.empty.next()
     val batch = new Batch(taken)
     taken += 1
-    if (!InPlace.isWanted) batch.copy()
-    else {
-      isReadInPlace = true
-      batch
-    }
+    if (InPlace.isWanted) batch else batch.copy()
   }
 
   /** A batch where it lies in the file. */
@@ -39,12 +39,10 @@ private[teracache] final class MappedBlock(lease: Lease) extends AbstractIterato
     override def numRows: Int = index(2 + 3 * number).toInt
     override def sizeInBytes: Long = index(3 + 3 * number)
 
-    def memory: Hold = hold
-
     private def header(column: Int) = index(1 + 3 * number) + column.toLong * Header.Bytes
 
-    /** The headers of some columns. The bodies that they point at stay until the task ends. */
-    def headers(columns: Array[Int]): Array[Byte] = hold.use {
+    /** The headers of some columns. */
+    def headers(columns: Array[Int]): Array[Byte] = hold.use { _ =>
       val all = new Array[Byte](columns.length * Header.Bytes)
       for (at <- columns.indices) {
         require(columns(at) < width, "the batch has no such column")
@@ -54,14 +52,21 @@ private[teracache] final class MappedBlock(lease: Lease) extends AbstractIterato
       all
     }
 
-    /** Has `columns` read ahead from here on, in the batches that `filter` does not rule out. */
-    def readAhead(columns: Array[Int], filter: Filter): Unit = if (number >= nextNotice) hold.use {
-      nextNotice =
-        lease.readColumns(number, nextNotice == 0, columns, filter.program, filter.columns)
+    /** Lets this thread read `columns` where they lie, for as long as the hold has it as a reader. */
+    def readInPlace(columns: Array[Int], filter: Filter): Hold[Lease] = {
+      hold.read(readAhead(_, columns, filter))
+      hold
     }
 
-    private[MappedBlock] def copy(): CachedBatch = hold.use {
-      readAhead(Array.range(0, width), Filter.Empty)
+    /** Has `columns` read ahead from here on, in the batches that `filter` does not rule out. */
+    private def readAhead(lease: Lease, columns: Array[Int], filter: Filter): Unit =
+      if (number >= nextNotice) {
+        nextNotice =
+          lease.readColumns(number, nextNotice == 0, columns, filter.program, filter.columns)
+      }
+
+    private[MappedBlock] def copy(): CachedBatch = hold.use { lease =>
+      readAhead(lease, Array.range(0, width), Filter.Empty)
       val columns = Array.tabulate(width) { column =>
         val (at, to) = (header(column), BYTE_ARRAY_OFFSET.toLong)
         val (body, length) =
@@ -76,4 +81,11 @@ private[teracache] final class MappedBlock(lease: Lease) extends AbstractIterato
       HeapBatch(new EncodedBatch(numRows, sizeInBytes, columns))
     }
   }
+}
+
+private[teracache] object MappedBlock {
+  private def gone = new IllegalStateException(
+    "a cached DataFrame was read after its task had ended, and has left the cache since;" +
+      " finish reading a partition within its task"
+  )
 }

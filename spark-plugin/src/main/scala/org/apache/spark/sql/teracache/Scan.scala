@@ -8,7 +8,6 @@ import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.catalyst.expressions.{SpecificInternalRow, UnsafeProjection}
 import org.apache.spark.sql.columnar.CachedBatch
 import org.apache.spark.sql.types.{DataType, IntegerType}
-import org.apache.spark.sql.vectorized.{ColumnVector, ColumnarBatch}
 
 /** Some `columns` of a table's batches, as rows. Generated code takes its `cursors` instead. */
 private[teracache] final class Scan(
@@ -21,29 +20,13 @@ private[teracache] final class Scan(
   override def compute(split: Partition, task: TaskContext): Iterator[InternalRow] =
     new Rows(new Cursor(firstParent[CachedBatch].iterator(split, task), columns, types), types)
 
-  private def each[T: scala.reflect.ClassTag](read: Cursor => Iterator[T]): RDD[T] = {
-    val (wanted, kinds) = (columns, types)
-    firstParent[CachedBatch].mapPartitionsInternal(it => read(new Cursor(it, wanted, kinds)))
-  }
-
   /** One `Cursor` for each partition. Generated code is given any input under this type. */
-  def cursors: RDD[InternalRow] = each(Scan.itself)
-
-  def vectors: RDD[ColumnarBatch] = each(Scan.vectors)
-}
-
-private[teracache] object Scan {
-  private val itself = (cursor: Cursor) => Iterator[Any](cursor).asInstanceOf[Iterator[InternalRow]]
-
-  private val vectors = (cursor: Cursor) =>
-    new AbstractIterator[ColumnarBatch] {
-      override def hasNext: Boolean = cursor.hasNext
-
-      override def next(): ColumnarBatch = {
-        cursor.open(selects = false)
-        new ColumnarBatch(cursor.readers.toArray[ColumnVector], cursor.count)
-      }
-    }: Iterator[ColumnarBatch]
+  def cursors: RDD[InternalRow] = {
+    val (wanted, kinds) = (columns, types)
+    firstParent[CachedBatch].mapPartitionsInternal { batches =>
+      Iterator[Any](new Cursor(batches, wanted, kinds)).asInstanceOf[Iterator[InternalRow]]
+    }
+  }
 }
 
 private[teracache] final class Rows(cursor: Cursor, types: Array[DataType])

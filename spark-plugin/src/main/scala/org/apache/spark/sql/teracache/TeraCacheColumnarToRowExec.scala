@@ -61,7 +61,7 @@ final case class TeraCacheColumnarToRowExec(child: SparkPlan)
     val (count, index, row) = (ctx.freshName("count"), ctx.freshName("index"), ctx.freshName("row"))
     ctx.currentVars = null
     val values = output.zip(readers).map { case (column, reader) =>
-      ValueCode(ctx, reader, row, column.dataType, column.nullable)
+      ValueCode.of(ctx, reader, row, column)
     }
     val stop =
       if (parent.needStopCheck) s"if (shouldStop()) { $done = $index + 1; return; }" else ""

@@ -25,13 +25,15 @@ final class BlockDropper(env: SparkEnv, store: BlockStore) {
       lease: Lease
   ): Option[Either[Iterator[Any], ChunkedByteBuffer]] = Option(lease).map { block =>
     block.kind match {
-      case Kind.COLUMNS => Left(FrameBlocks.read(block))
+      case Kind.COLUMNS =>
+        val serial = block.id
+        Left(FrameBlocks.read(block, () => store.renew(id.rddId, id.splitIndex, Kind.COLUMNS, serial)))
       case Kind.BYTES   => Right(Records.closing(block)(new MappedBuffer(store, id, _)))
       case _            => Left(Records.closing(block)(Records.of[Any]))
     }
   }
 
-  private def contents(id: RDDBlockId): Option[Either[Iterator[Any], ChunkedByteBuffer]] =
+  private[memory] def contents(id: RDDBlockId): Option[Either[Iterator[Any], ChunkedByteBuffer]] =
     contents(id, store.peek(id.rddId, id.splitIndex))
 
   /** Takes a block out of the store, and returns whether it was there. */

@@ -16,7 +16,8 @@ import org.apache.spark.util.io.ChunkedByteBuffer
 
 /** Spark's memory store, with the blocks of RDDs in H2. Other blocks, those off the heap, those that
   * H2 refuses, objects where there is no object space, and DataFrames unless it `takesFrames`, go to
-  * Spark's own code. `onRead` hears of each block that is read. Called by any thread, under Spark's lock on the block.
+  * Spark's own code. `onRead` hears of each block that is read, and `onObjectsLeft` of each that goes to
+  * Spark for want of an object space. Called by any thread, under Spark's lock on the block.
   */
 final class TeraCacheStore(
     env: SparkEnv,
@@ -25,8 +26,10 @@ final class TeraCacheStore(
     admission: Admission,
     dropper: BlockDropper,
     probe: RecordProbe,
+    room: SparksRoom,
     takesFrames: Boolean,
-    onRead: BlockId => Unit
+    onRead: BlockId => Unit,
+    onObjectsLeft: () => Unit
 ) extends StoreOfThisLine(env) {
 
   /** While a freed block has a reader, H2 spends no full collection on taking its space back. */
@@ -34,18 +37,41 @@ final class TeraCacheStore(
 
   private val needingHeap = TrieMap.empty[BlockId, Unit]
 
-  /** The block that this thread is handing back, which Spark's store must not find here. */
+  /** The block that this thread is moving out of H2, which Spark's store must not find here. */
   private val leaving = new ThreadLocal[BlockId]
 
   /** Gives Spark's own store the very objects of a block, so that no write is lost. */
   def handBack(id: RDDBlockId): Boolean = dropper.moveOut(id) { (records, tag) =>
+    val isTaken = giveToSpark(id, Left(records()), tag)
+    if (isTaken) handedBack(id) = records()
+    isTaken
+  }
+
+  /** Has Spark's own store take a block that is still in H2. Returns whether it has. */
+  private def giveToSpark(
+      id: RDDBlockId,
+      contents: Either[Iterator[Any], ChunkedByteBuffer],
+      tag: ClassTag[Any]
+  ): Boolean = {
     leaving.set(id)
-    val outcome =
-      try super.putIteratorAsValues(id, records(), ON_HEAP, tag)
-      finally leaving.remove()
-    outcome.left.foreach(_.close())
-    if (outcome.isRight) handedBack(id) = records()
-    outcome.isRight
+    try
+      contents match {
+        case Left(records) =>
+          val outcome = super.putIteratorAsValues(id, records, ON_HEAP, tag)
+          outcome.left.foreach(_.close())
+          outcome.isRight
+        case Right(bytes) =>
+          super.putBytes(id, bytes.size, ON_HEAP, () => new ChunkedByteBuffer(bytes.getChunks()))(tag)
+      }
+    finally leaving.remove()
+  }
+
+  /** Moves a new block of the byte space on to the Java heap, if only that keeps it in memory. Returns
+    * its size there, or else `bytes`.
+    */
+  private def keepInMemory(block: Origin, tag: ClassTag[_])(bytes: Long): Long = {
+    val isMoved = !block.isPlanned && room.shouldHold(bytes) && dropper.contents(block.id).exists(giveToSpark(block.id, _, tag.asInstanceOf[ClassTag[Any]]))
+    if (isMoved && dropper.remove(block.id)) super.getSize(block.id) else bytes
   }
 
   override private[storage] def putIteratorAsValues[T](
@@ -90,7 +116,7 @@ final class TeraCacheStore(
     lazy val batches = values.buffered
     val outcome = (objects, origin(blockId, memoryMode, classTag)) match {
       case (_, Some(block)) if isFrame(classTag) && FrameBlocks.areColumns(batches) =>
-        FrameBlocks.put(admission, block, batches)
+        FrameBlocks.put(admission, block, batches).map(keepInMemory(block, classTag))
       case (Some(_), Some(block)) if isFrame(classTag) => putObjects(block, Kind.OBJECTS, batches)
       case (None, Some(_)) if isFrame(classTag)        => Left(Declined(batches))
       case (Some(_), Some(block)) if Primitives.are(classTag) =>
@@ -100,6 +126,9 @@ final class TeraCacheStore(
       // Records that point at a broadcast value go on sharing it.
       case (Some(h2), _) if blockId.isBroadcast =>
         Left(Declined(values.map { value => h2.keepInH1(value); value }))
+      case (None, Some(_)) =>
+        onObjectsLeft()
+        Left(Declined(values))
       case _ => Left(Declined(values))
     }
     outcome.left.flatMap { case Declined(all, isOverQuota, lacksRoom) =>
@@ -146,7 +175,7 @@ final class TeraCacheStore(
       admission.putBytes(block, values)(
         () => new SerializedPieces(manager, blockId, probe.watched(block.id, values))(classTag),
         manager.dataDeserializeStream(blockId, _)(classTag)
-      )
+      ).map(keepInMemory(block, classTag))
     }
 
   /** Spark calls this for a replica, and for a block that it reads back from its disk store. */
@@ -167,7 +196,7 @@ final class TeraCacheStore(
           opened = Some(open())
           SerializedPieces.of(opened.get)
         }
-        try admission.putBytes(block, ())(pieces, Records.closing(_)(_ => ()))
+        try admission.putBytes(block, ())(pieces, Records.closing(_)(_ => ())).map(keepInMemory(block, implicitly[ClassTag[T]]))
         finally opened.foreach(_.close())
       }
     outcome.left.forall(!_.isOverQuota && super.putBytes[T](blockId, size, memoryMode, read))

@@ -4,7 +4,7 @@ import java.io.{IOException, InputStream}
 import java.nio.ByteBuffer
 import java.nio.channels.WritableByteChannel
 
-import _root_.io.teracache.internal.{BlockStore, Kind, Lease}
+import _root_.io.teracache.internal.{BlockStore, Kind, Lease, Native}
 import _root_.io.teracache.spark.store.Records
 import org.apache.spark.storage.RDDBlockId
 
@@ -16,35 +16,30 @@ private[spark] final class MappedBuffer(store: BlockStore, id: RDDBlockId, block
     extends ChunkedByteBuffer(Array.empty[ByteBuffer]) {
   private val (serial, length) = (block.id, block.length)
 
-  /** A lease on the same block, and not on a later one of its name, or else null. */
-  private def renew(): Lease = store.peek(id.rddId, id.splitIndex) match {
-    case null                                                 => null
-    case same if same.kind == Kind.BYTES && same.id == serial => same
-    case other =>
-      other.close()
-      null
-  }
+  private def renew(): Lease = store.renew(id.rddId, id.splitIndex, Kind.BYTES, serial)
 
   private def lease(): Lease = Option(renew()).getOrElse {
     throw new IOException(s"Block $id left the cache before it was read; read it again")
   }
 
-  private def segments(block: Lease) = Iterator.from(0).map(block.segment).takeWhile(_ != null)
+  private def withSegments[T](read: Iterator[ByteBuffer] => T): T =
+    try Records.closing(lease())(it => read(Iterator.from(0).map(it.segment).takeWhile(_ != null)))
+    finally Native.checkWriteback()
 
   override def size: Long = length
 
   override def toInputStream(dispose: Boolean): InputStream =
     Records.bytesOf(lease(), () => renew())
 
-  override def writeFully(channel: WritableByteChannel): Unit = Records.closing(lease()) { block =>
-    for (segment <- segments(block)) while (segment.hasRemaining) channel.write(segment)
+  override def writeFully(channel: WritableByteChannel): Unit = withSegments { segments =>
+    for (segment <- segments) while (segment.hasRemaining) channel.write(segment)
   }
 
   override def toNetty: ChunkedByteBufferFileRegion = new MappedRegion(lease())
 
   /** Copies, since nothing says how long the caller keeps them. Reads and sends do not come here. */
-  override def getChunks(): Array[ByteBuffer] = Records.closing(lease()) { block =>
-    segments(block).map(it => ByteBuffer.allocate(it.remaining).put(it).flip()).toArray
+  override def getChunks(): Array[ByteBuffer] = withSegments { segments =>
+    segments.map(it => ByteBuffer.allocate(it.remaining).put(it).flip()).toArray
   }
 }
 
@@ -54,6 +49,7 @@ private final class MappedRegion(block: Lease)
   private val length = block.length
   private var segment = ByteBuffer.allocate(0)
   private var nextSegment = 0
+  private var lastByte = Option.empty[ByteBuffer]
   private var sent = 0L
 
   override def count(): Long = length
@@ -64,14 +60,29 @@ private final class MappedRegion(block: Lease)
     require(position == sent, s"a send skipped from byte $sent to $position")
     var isTaking = true
     while (isTaking && sent < length) {
-      if (!segment.hasRemaining) {
-        segment = block.segment(nextSegment)
-        nextSegment += 1
-      }
+      if (!segment.hasRemaining) segment = nextPart()
       sent += target.write(segment)
       isTaking = !segment.hasRemaining
     }
     sent - position
+  }
+
+  /** The block's last byte is sent from a copy, after a look for lost pages. So no receiver gets the
+    * whole of a block that was read wrongly.
+    */
+  private def nextPart(): ByteBuffer = lastByte match {
+    case Some(byte) =>
+      val copy = ByteBuffer.allocate(1).put(byte).flip()
+      Native.checkWriteback()
+      copy
+    case None =>
+      val part = block.segment(nextSegment)
+      nextSegment += 1
+      if (sent + part.remaining < length) part
+      else {
+        lastByte = Some(part.slice(part.limit() - 1, 1))
+        part.limit(part.limit() - 1)
+      }
   }
 
   override protected def deallocate(): Unit = block.close()

@@ -1,0 +1,51 @@
+package io.teracache.bench
+
+import java.lang.management.ManagementFactory
+import java.util.concurrent.atomic.AtomicLong
+
+import org.apache.spark.scheduler.{SparkListener, SparkListenerTaskEnd}
+import org.apache.spark.sql.{DataFrame, SparkSession}
+import org.apache.spark.sql.functions._
+
+/** Queries that cache nothing, and that need more memory than an executor of 1 GiB has. The argument is
+  * how often each runs. The first time is not counted, since the JVM is still compiling then.
+  */
+object CachesNothing {
+  private def queries(spark: SparkSession): Map[String, () => DataFrame] = {
+    def table(rows: Long, width: Int) = spark
+      .range(0, rows, 1, 4)
+      .select(xxhash64(col("id")).as("key"), rpad(col("id"), width, "x").as("text"))
+    def keys(rows: Long) = table(rows, 1).select("key")
+    Map(
+      "sort" -> (() => table(5000000, 120).repartition(2).sortWithinPartitions("key")),
+      "aggregate" -> (() => keys(9000000).groupBy("key").count()),
+      "merge join" -> (() => table(3500000, 120).hint("merge").join(keys(3500000), "key")),
+      "hash join" -> (() => table(260000, 1000).hint("shuffle_hash").join(keys(6000000), "key"))
+    )
+  }
+
+  def main(args: Array[String]): Unit = {
+    val spark = SparkSession.builder().config("spark.sql.shuffle.partitions", 2).getOrCreate()
+    spark.conf.set("spark.sql.adaptive.enabled", false)
+    val sc = spark.sparkContext
+    sc.setLogLevel("WARN")
+    sc.parallelize(Seq(1), 1).count()
+    val firstTask = ManagementFactory.getRuntimeMXBean.getUptime / 1e3
+    val spilled = new AtomicLong
+    sc.addSparkListener(new SparkListener {
+      override def onTaskEnd(task: SparkListenerTaskEnd): Unit =
+        Option(task.taskMetrics).foreach(it => spilled.addAndGet(it.memoryBytesSpilled))
+    })
+    val (clock, watch) = (new TaskClock(sc), new Stopwatch)
+    val figures = queries(spark).map { case (name, query) =>
+      def run() = query().queryExecution.toRdd.count()
+      val rows = run()
+      val (before, spilledBefore, began) = (clock.seconds(), spilled.get, watch.seconds)
+      for (_ <- 1 until args(0).toInt) run()
+      val (wall, cpu) = (watch.seconds - began, clock.seconds() - before)
+      name -> Map[String, Any]("rows" -> rows, "cpu" -> cpu, "wall" -> wall, "spilled" -> (spilled.get - spilledBefore))
+    }
+    watch.result("first_task" -> firstTask, "queries" -> figures)
+    spark.stop()
+  }
+}

@@ -1,0 +1,88 @@
+//! Keeps the reserve out of heap dumps, where it would take tens of GiB. It stands in for `write` in
+//! `libjvm`, and has each of the reserve's arrays written as an empty one. Any thread may run it.
+//!
+//! HotSpot gives an array that exceeds its buffer a segment of the dump to itself, and begins a new
+//! write with that segment (`start_sub_record` in `heapDumper.cpp`, checked on 17, 21 and 25). A
+//! compressed dump is left as it is.
+
+use super::anchors;
+use crate::hotspot::imports;
+use crate::safeguard::Safeguard;
+use std::ffi::{c_int, c_void};
+use std::fs::File;
+use std::io::Write;
+use std::mem::ManuallyDrop;
+use std::ops::Range;
+use std::os::fd::FromRawFd;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+// The head of a segment that holds one array of longs, in the format HPROF.
+const SEGMENT_TAG: (usize, u8) = (0, 0x1c);
+const SEGMENT_LENGTH: Range<usize> = 5..9;
+const ARRAY_TAG: (usize, u8) = (9, 0x23);
+const ADDRESS: Range<usize> = 10..18;
+const ELEMENTS: Range<usize> = 22..26;
+const TYPE_LONG: (usize, u8) = (26, 11);
+const HEAD_BYTES: usize = 27;
+/// The length of such a segment without its elements.
+const EMPTY_LENGTH: u32 = 18;
+
+/// For each file that is in the middle of such an array: its descriptor in the high half, and in the
+/// low half how many bytes are still to be left out. The JVM writes up to one file for each core.
+static SKIPPING: [AtomicU64; 256] = [const { AtomicU64::new(0) }; 256];
+
+/// The head with no elements, and the bytes of those, if `bytes` begin with an array of the reserve.
+fn emptied(bytes: &[u8]) -> Option<([u8; HEAD_BYTES], u32)> {
+    let mut head = *bytes.first_chunk::<HEAD_BYTES>()?;
+    [SEGMENT_TAG, ARRAY_TAG, TYPE_LONG].iter().all(|&(at, tag)| head[at] == tag).then_some(())?;
+    let int = |at: Range<usize>| Some(u32::from_be_bytes(head[at].try_into().ok()?));
+    let elements = int(ELEMENTS)?.checked_mul(8)?;
+    let is_alone = int(SEGMENT_LENGTH)?.checked_sub(EMPTY_LENGTH) == Some(elements);
+    let address = usize::from_be_bytes(head[ADDRESS].try_into().ok()?);
+    (is_alone && anchors::is_held(address)).then_some(())?;
+    head[SEGMENT_LENGTH].copy_from_slice(&EMPTY_LENGTH.to_be_bytes());
+    head[ELEMENTS].fill(0);
+    Some((head, elements))
+}
+
+fn claim(entry: u64) -> Option<&'static AtomicU64> {
+    SKIPPING.iter().find(|slot| slot.compare_exchange(0, entry, Relaxed, Relaxed).is_ok())
+}
+
+unsafe extern "C" fn write(descriptor: c_int, start: *const c_void, len: usize) -> isize {
+    let file = u64::from(descriptor as u32) << 32;
+    let is_its = |it: &&AtomicU64| (file + 1..file + (1 << 32)).contains(&it.load(Relaxed));
+    // SAFETY: the JVM has asked for this write, so the bytes and the descriptor are valid.
+    unsafe {
+        let done = if let Some(slot) = SKIPPING.iter().find(is_its) {
+            let left = (slot.load(Relaxed) - file) as usize;
+            slot.store(if left > len { file + (left - len) as u64 } else { 0 }, Relaxed);
+            left.min(len)
+        } else if len >= HEAD_BYTES
+            && let Some((head, elements)) = emptied(std::slice::from_raw_parts(start.cast(), len))
+            && let Some(slot) = claim(file + u64::from(elements))
+        {
+            if ManuallyDrop::new(File::from_raw_fd(descriptor)).write_all(&head).is_err() {
+                slot.store(0, Relaxed);
+                return -1;
+            }
+            HEAD_BYTES
+        } else {
+            return libc::write(descriptor, start, len);
+        };
+        match if done < len { write(descriptor, start.byte_add(done), len - done) } else { 0 } {
+            ..0 => -1,
+            rest => done as isize + rest,
+        }
+    }
+}
+
+/// Starts to stand in, if this JVM allows it.
+pub(super) fn start() {
+    if let Some(library) = imports::exported(c"libjvm.so", "JVM_MaxMemory")
+        && Safeguard::SmallDumps.is_on()
+    {
+        // SAFETY: it has the signature of `write`, and passes on all but the reserve's elements.
+        unsafe { imports::replace(library, "write", write as *mut c_void) };
+    }
+}
