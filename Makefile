@@ -4,7 +4,7 @@ PYSPARK_VERSION := 4.0.1
 OLDEST_PYSPARK := .tools/spark-3.5.10/pyspark
 NEWEST_PYSPARK := .tools/spark-4.3.0/pyspark
 CONNECT_CLIENT := .tools/connect/installed
-OTHER_PYSPARKS := .tools/spark-4.1.4/pyspark .tools/spark-4.2.1/pyspark
+OTHER_PYSPARKS := $(foreach release,3.5.0 4.0.0 4.0.5 4.1.0 4.1.4 4.2.0 4.2.1,.tools/spark-$(release)/pyspark)
 JARS := $(foreach line,3.5 4.0 4.1 4.2 4.3,dist/teracache-spark-$(line).jar)
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 PACKAGE := teracache-$(VERSION)

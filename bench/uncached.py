@@ -35,7 +35,9 @@ def main() -> None:
     if rounds < 1:
         parser.error("--rounds must be at least 1")
     runs = [
-        study.run(setup, "CachesNothing", [TIMES_EACH], master=f"local-cluster[1,{study.CORES},1024]")
+        study.run(
+            setup, "CachesNothing", [TIMES_EACH], master=f"local-cluster[1,{study.CORES},1024]"
+        )
         for setup in study.in_turn(SETUPS, rounds)
     ]
     if len({tuple(it["rows"] for it in run["queries"].values()) for run in runs}) > 1:

@@ -31,6 +31,17 @@ def quick_start():
         yield
 
 
+def pytest_collection_modifyitems(items):
+    """Sorts the DataFrame tests by their Spark, so that each release's driver starts once."""
+    places = [at for at, it in enumerate(items) if it.path.name == "test_frames.py"]
+
+    def release(test):
+        return getattr(test, "callspec", None) and test.callspec.params.get("line") or "4.0"
+
+    for at, test in zip(places, sorted((items[it] for it in places), key=release), strict=True):
+        items[at] = test
+
+
 @pytest.fixture(autouse=True)
 def needs_its_jdk(request):
     """Skips a test whose `jvm` is not installed. `.ci/run` installs all."""

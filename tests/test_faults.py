@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from bench.jdks import default_jvm
-from tests.processes import EACH_JDK, VERIFY, java, java_command, succeeded
+from tests.processes import EACH_JDK, VERIFY, fails_without, java, java_command, succeeded
 
 EXIT_CODE = 74
 
@@ -31,6 +31,12 @@ def test_a_full_heap_under_a_native_call_is_an_out_of_memory_error(work):
 def test_without_its_safeguard_that_crashes_the_jvm(work):
     process = java(work, "Cases", "Faults.outOfMemoryInTheLibrary", without="ExceptionClasses")
     assert process.returncode < 0, process.stdout + process.stderr
+
+
+@EACH_JDK
+def test_an_allocation_of_the_agent_does_not_set_off_the_jvms_kill(work, jvm):
+    options = ["-XX:OnOutOfMemoryError=kill -9 %p"]
+    fails_without("QuietFailure", "OnOutOfMemoryError", work, "FullHeap", jvm=jvm, options=options)
 
 
 def test_a_disk_that_is_full_at_the_start(work):
@@ -70,7 +76,7 @@ def test_the_file_is_private_and_dies_with_its_process(work):
     with subprocess.Popen(command, cwd=work, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as jvm:
         cached = int(jvm.stdout.readline())
         descriptors = Path(f"/proc/{jvm.pid}/fd").iterdir()
-        [file] = [fd.stat() for fd in descriptors if os.readlink(fd).startswith(f"{work}/")]
+        [file] = {fd.stat() for fd in descriptors if os.readlink(fd).startswith(f"{work}/")}
         jvm.kill()
     assert (file.st_mode & 0o777, file.st_nlink) == (0o600, 0)
     assert file.st_blocks * 512 >= cached > 0

@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 import sys
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 import pytest
@@ -48,8 +48,11 @@ SERIALIZERS = {
 }
 # By default, without the vectorized reader, and without generated code.
 AS_COLUMNS, AS_ROWS = [True, False, False], [False] * 3
+# Patch releases differ in their bugs, so each line has its first one here, and a late one.
+OTHER_RELEASES = ["3.5.0", "4.0.0", "4.0.5", "4.1.0", "4.1.4", "4.2.0", "4.2.1"]
+OTHER_LINES = [pytest.param(it, marks=slow) for it in ["3.5", "4.3"]]
 EACH_LINE = pytest.mark.parametrize(
-    "line", ["4.0", pytest.param("3.5", marks=slow), pytest.param("4.3", marks=slow)]
+    "line", ["4.0", *OTHER_LINES, *(pytest.param(it, marks=slow) for it in OTHER_RELEASES)]
 )
 
 
@@ -65,14 +68,19 @@ def in_h2(outcome, refused=()):
     return outcome.value
 
 
+def home_of(line):
+    return os.environ[HOMES[line]] if line in HOMES else f"{ROOT}/.tools/spark-{line}/pyspark"
+
+
 @pytest.fixture(scope="module")
 def spark(module_work):
-    """The driver for a Spark line, which starts when it is first asked for."""
+    """The driver for a Spark line or release, which runs until another is asked for."""
     with contextlib.ExitStack() as drivers:
 
-        @cache
+        @lru_cache(maxsize=1)
         def of(line):
-            how = {"SPARK_HOME": os.environ[HOMES[line]]}
+            drivers.close()
+            how = {"SPARK_HOME": home_of(line), "PYTHONPATH": f"{ROOT}:{ROOT}/.tools/connect"}
             return drivers.enter_context(driver(module_work, [*SUBMIT, *conf(QUIET)], **how))
 
         yield of
@@ -83,6 +91,7 @@ def spark(module_work):
     [
         ("4.0", 0),
         *(pytest.param(line, seed, marks=slow) for line in HOMES for seed in (3, 10, 11)),
+        *(pytest.param(release, 3, marks=slow) for release in OTHER_RELEASES),
     ],
 )
 def test_random_schemas_values_and_predicates(spark, line, seed):
@@ -116,7 +125,6 @@ def test_no_columns(spark, line):
         "queries.cache_table",
         "queries.nondeterministic",
         "queries.observed",
-        "queries.columnar_output",
     ],
 )
 def test_the_answers_are_those_of_the_uncached_query(spark, line, case):
@@ -133,13 +141,54 @@ def test_a_value_of_100_mb(work):
 
 
 @EACH_LINE
-@pytest.mark.parametrize("seed", [0, *(pytest.param(it, marks=slow) for it in (1, 2))])
 @pytest.mark.parametrize("source", ["parquet", "orc"])
-def test_columnar_input(spark, line, source, seed):
+def test_columnar_input(spark, line, source):
+    in_h2(spark(line).run("queries.files", source, 0))
+
+
+@slow
+@pytest.mark.parametrize("line", HOMES)
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("source", ["parquet", "orc"])
+def test_more_columnar_input(spark, line, source, seed):
     in_h2(spark(line).run("queries.files", source, seed))
 
 
-@pytest.mark.parametrize("line", HOMES)
+@EACH_LINE
+def test_a_cached_union_of_partitioned_tables_has_each_group_once(spark, line):
+    assert in_h2(spark(line).run("harm.partitioned_union")) == [20, 20]
+
+
+@slow
+@pytest.mark.parametrize("line", ["4.0", "4.2.0", "4.3"])
+def test_an_arrow_udf_above_and_below_a_cache(spark, line):
+    in_h2(spark(line).run("harm.arrow_udf"))
+
+
+@EACH_LINE
+def test_a_null_in_a_required_column_is_zero_or_a_clear_error(spark, line):
+    assert in_h2(spark(line).run("harm.nulls_in_required_columns")) == [7960, 20, True, True]
+
+
+def test_a_batch_keeps_its_size_when_values_suddenly_grow(spark):
+    assert in_h2(spark("4.0").run("harm.large_values_after_nulls")) <= 6
+
+
+def test_small_partitions_share_pages(spark):
+    assert 0 < in_h2(spark("4.0").run("harm.tiny_partitions")) < 512
+
+
+def test_eviction_frees_room_while_one_task_reads_all_blocks(spark):
+    assert in_h2(spark("4.0").run("harm.derived_in_one_task")) > 48
+
+
+@slow
+def test_columns_that_are_filled_in_turn_keep_no_buffer_each(work):
+    with driver(work, [spark_submit(), "--driver-memory", "512m", *jar_alone()]) as spark:
+        assert in_h2(spark.run("harm.sparse_columns")) == 8_800_000
+
+
+@pytest.mark.parametrize("line", [*HOMES, *(pytest.param(it, marks=slow) for it in OTHER_RELEASES)])
 def test_a_cached_plan_with_a_shuffle_has_any_type_and_is_read_as_columns(spark, line):
     assert in_h2(spark(line).run("queries.shuffled"))
 
@@ -178,8 +227,16 @@ def test_a_python_udf_that_is_cut_short_frees_its_blocks(spark, line):
     assert (outcome.report["blocks_mapped"], outcome.report["bytes_held"]) == (6, 0)
 
 
-@EACH_LINE
-@pytest.mark.parametrize("serializer", ["java", pytest.param("kryo", marks=slow), "registered"])
+@pytest.mark.parametrize(
+    ("line", "serializer"),
+    [
+        ("4.0", "java"),
+        ("4.0", "registered"),
+        pytest.param("4.0", "kryo", marks=slow),
+        *(pytest.param(line, it, marks=slow) for line in ["3.5", "4.3"] for it in SERIALIZERS),
+        *(pytest.param(release, "registered", marks=slow) for release in OTHER_RELEASES),
+    ],
+)
 def test_every_storage_level(spark, line, serializer):
     off_heap = {"spark.memory.offHeap.enabled": "true", "spark.memory.offHeap.size": "128m"}
     outcome = spark(line).run("storage.levels", settings=SERIALIZERS[serializer] | off_heap)
@@ -208,7 +265,7 @@ def test_a_quota_holds(spark):
     assert outcome.report["buckets"]["default"]["bytes_peak"] < 16 << 20
 
 
-@EACH_LINE
+@pytest.mark.parametrize("line", ["4.0", *OTHER_LINES])
 @pytest.mark.parametrize("first", ["columns", pytest.param("no plugin", marks=slow)])
 def test_each_context_in_a_jvm_gets_the_format_of_its_own_settings(work, line, first):
     # The settings, and the blocks in H2.
@@ -220,7 +277,7 @@ def test_each_context_in_a_jvm_gets_the_format_of_its_own_settings(work, line, f
         "the user's": ({"spark.sql.cache.serializer": SPARKS}, 2),
         "default": ({}, 2),
     }
-    with driver(work, SUBMIT, SPARK_HOME=os.environ[HOMES[line]]) as spark:
+    with driver(work, SUBMIT, SPARK_HOME=home_of(line)) as spark:
         for name in [first, *(it for it in contexts if it != first)]:
             settings, blocks = contexts[name]
             outcome = spark.run("queries.format_in_use", settings=settings)

@@ -52,6 +52,7 @@ CASES = {
     "CrossHeapCycles.freedOnRequest": None,
     "CrossHeapCycles.freedInTheBackgroundIfLarge": None,
     "CrossHeapCycles.escapedRecord": None,
+    "CrossHeapCycles.oneObjectInManyRecords": None,
     "CrossHeapCycles.reader": ("Readers", "a write was lost"),
     "CrossHeapCycles.neededByAnotherBlock": ("Dependencies", UNKEPT),
     "Refusals.everyReason": None,

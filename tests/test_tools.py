@@ -7,7 +7,17 @@ import subprocess
 import pytest
 
 from bench.jdks import Jvm
-from tests.processes import EACH_JDK, PROGRAMS, VERIFY, WILD, java, java_command, run, succeeded
+from tests.processes import (
+    EACH_JDK,
+    PROGRAMS,
+    VERIFY,
+    WILD,
+    fails_without,
+    java,
+    java_command,
+    run,
+    succeeded,
+)
 
 DEBUGGABLE = "-agentlib:jdwp=transport=dt_socket,server=y,suspend=n,address=127.0.0.1:0"
 
@@ -48,7 +58,13 @@ def test_jcmd_jstack_jmap_and_flight_recordings(work, jvm):
 def test_a_heap_dump_on_out_of_memory(work, jvm):
     options = [VERIFY, "-XX:+HeapDumpOnOutOfMemoryError", "-XX:HeapDumpPath=heap.hprof"]
     succeeded(java(work, "Cases", "Tools.outOfMemory", jvm=jvm, options=options))
-    assert (work / "heap.hprof").stat().st_size > 64 << 20
+    assert (work / "heap.hprof").stat().st_size < 32 << 20
+
+
+@EACH_JDK
+def test_a_heap_dump_leaves_out_the_reserve(work, jvm):
+    how = {"jvm": jvm, "sizes": ["--dram", "1g", "--split", "128m", "--capacity", "256m"]}
+    fails_without("SmallDumps", "has the reserve", work, "Cases", "Dumps.leaveOutTheReserve", **how)
 
 
 def debug(work, jvm, controls=False):

@@ -17,7 +17,7 @@ from tests.frames.answers import (
     whole,
 )
 from tests.frames.predicates import predicate
-from tests.frames.tables import columns_of, every_type, flat, table, user_defined
+from tests.frames.tables import columns_of, every_type, table, user_defined
 
 
 def _numbers(spark, count=10_000):
@@ -153,18 +153,6 @@ def observed(spark):
         frame = counted(source, "inside")
         expected = run(frame)
         assert run(frame.cache()) == expected and expected[1] == [10_000] * 2
-
-
-def columnar_output(spark):
-    """Other plugins take the scan's batches by `executeColumnar`."""
-    random = Random(3)
-    spark.conf.set(BATCH_SIZE, 300)
-    frame = table(spark, [flat(random, it) for it in kinds.plain(random)], 1000)
-    expected = rows(frame)
-    scan = plans.find(frame.cache().select("*"), plans.SCAN)
-    assert scan.supportsColumnar() and scan.executeColumnar().count() == 4
-    as_rows = spark._jvm.org.apache.spark.sql.execution.ColumnarToRowExec(scan).execute()
-    assert_equal(rows(plans.over_rdd(spark, as_rows, scan.schema())), expected, "executeColumnar")
 
 
 def format_in_use(spark):

@@ -71,6 +71,17 @@ natives! {
         Ok(block.length() as jlong)
     }
 
+    fn copyOf(env, lease: Leased) -> JByteArray<'local> {
+        let Content::Bytes(block) = &lease.get().content else { return Err(Error::OtherKind) };
+        let read = |index| {
+            pager::get().inspect(|pager| pager.reading_bytes(block, block.owner, index));
+            block.read(index)
+        };
+        let bytes = (0..block.segments().len()).map(read).collect::<Vec<_>>().concat();
+        spaces::pool()?.file().check_writeback();
+        Ok(env.byte_array_from_slice(&bytes)?)
+    }
+
     fn segment(env, lease: Leased, index: jint) -> JObject<'local> {
         let (lease, index) = (lease.get(), index as usize);
         let Content::Bytes(block) = &lease.content else { return Err(Error::OtherKind) };

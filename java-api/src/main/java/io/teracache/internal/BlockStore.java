@@ -110,7 +110,9 @@ public final class BlockStore {
     evictClaimed(Native.claimOverShares(handle), host);
   }
 
-  /** Evicts what a default capacity has to give back, because others have nearly filled its disk. */
+  /**
+   * Evicts what a default capacity has to give back, because others have nearly filled its disk.
+   */
   public void keepDiskFree(Host host) {
     if (evictClaimed(Native.claimForDisk(handle), host) > 0) {
       Reclaimer.collectWaiting();

@@ -47,6 +47,11 @@ public final class Lease implements AutoCloseable {
     return Native.lengthOf(handle());
   }
 
+  /** A copy of a small block of bytes. */
+  public synchronized byte[] copy() {
+    return Native.copyOf(handle());
+  }
+
   /**
    * One segment of a block of bytes, where it is mapped, or null after the last. It has the next
    * ones read ahead. Once the lease has ended, the buffer may show any bytes.

@@ -177,6 +177,8 @@ public final class Native {
 
   static native long lengthOf(long lease);
 
+  static native byte[] copyOf(long lease);
+
   /** A buffer over mapped pages that cannot be written, or null after the last segment. */
   static native ByteBuffer segment(long lease, int index);
 

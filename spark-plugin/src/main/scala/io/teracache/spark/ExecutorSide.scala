@@ -14,7 +14,7 @@ import io.teracache.spark.store._
 import org.apache.spark.{SparkEnv, SparkException, TaskContext, TaskFailedReason}
 import org.apache.spark.api.plugin.{ExecutorPlugin, PluginContext}
 import org.apache.spark.memory.FollowingPool
-import org.apache.spark.storage.{BlockId, PeerHooks}
+import org.apache.spark.storage.{PeerHooks, RDDBlockId}
 import org.apache.spark.storage.memory.{BlockDropper, SparkInternals, SparksRoom, TeraCacheStore}
 import org.apache.spark.storage.memory.SparkInternals.shown
 import org.apache.spark.teracache.OneCopy
@@ -46,7 +46,9 @@ private final class ExecutorSide extends ExecutorPlugin {
       install(context, spaces)
       val (capacity, h1) = (shown(spaces.capacity), shown(Native.h1Bytes()))
       log.info(s"TeraCache has a capacity of $capacity, beside a Java heap of $h1")
-      if (Settings.Capacity.get(context.conf).isEmpty && spaces.capacity <= ExecutorSide.LeastCapacity) {
+      if (
+        Settings.Capacity.get(context.conf).isEmpty && spaces.capacity <= ExecutorSide.LeastCapacity
+      ) {
         log.warn(
           "TeraCache leaves nearly all blocks to Spark, because it keeps a sixth of its disk free, " +
             s"and 1 GiB more; free space, or set ${Settings.Dir.key} or ${Settings.Capacity.key}"
@@ -80,8 +82,8 @@ private final class ExecutorSide extends ExecutorPlugin {
       hooks.install(guide)
       guide
     }
-    def onRead(block: BlockId): Unit = for (id <- block.asRDDId) {
-      metrics.read(id)
+    def onRead(id: RDDBlockId, isInH2: Boolean): Unit = {
+      if (isInH2) metrics.read(id)
       // Peers count a read by another executor there.
       for (guide <- peers if TaskContext.get() != null) guide.noteRead(id)
     }
@@ -90,7 +92,18 @@ private final class ExecutorSide extends ExecutorPlugin {
       unreported.getAndSet(None).foreach(cause => driver.ask[Any](ObjectsLeft(cause.getMessage)))
     val takesFrames = !Settings.DataFrames.get(conf).contains("off")
     val memoryStore =
-      new TeraCacheStore(env, objects, store, admission, dropper, probe, room, takesFrames, onRead, () => onObjectsLeft())
+      new TeraCacheStore(
+        env,
+        objects,
+        store,
+        admission,
+        dropper,
+        probe,
+        room,
+        takesFrames,
+        onRead,
+        () => onObjectsLeft()
+      )
     SparkInternals.replaceMemoryStore(env, memoryStore)
     if (!driver.isThisJvm) SparkInternals.streamReplicas(env)
 

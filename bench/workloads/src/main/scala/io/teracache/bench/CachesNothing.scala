@@ -16,11 +16,14 @@ object CachesNothing {
       .range(0, rows, 1, 4)
       .select(xxhash64(col("id")).as("key"), rpad(col("id"), width, "x").as("text"))
     def keys(rows: Long) = table(rows, 1).select("key")
+    def named(table: DataFrame) = table.withColumn("key", col("key").cast("string"))
     Map(
-      "sort" -> (() => table(5000000, 120).repartition(2).sortWithinPartitions("key")),
-      "aggregate" -> (() => keys(9000000).groupBy("key").count()),
-      "merge join" -> (() => table(3500000, 120).hint("merge").join(keys(3500000), "key")),
-      "hash join" -> (() => table(260000, 1000).hint("shuffle_hash").join(keys(6000000), "key"))
+      "sort" -> (() => table(4000000, 120).repartition(2).sortWithinPartitions("key")),
+      "aggregate" -> (() => keys(8000000).groupBy("key").count()),
+      "merge join" -> (() => table(3000000, 120).hint("merge").join(keys(3000000), "key")),
+      "hash join" -> (() =>
+        named(table(260000, 1000)).hint("shuffle_hash").join(named(keys(6000000)), "key")
+      )
     )
   }
 
@@ -43,7 +46,12 @@ object CachesNothing {
       val (before, spilledBefore, began) = (clock.seconds(), spilled.get, watch.seconds)
       for (_ <- 1 until args(0).toInt) run()
       val (wall, cpu) = (watch.seconds - began, clock.seconds() - before)
-      name -> Map[String, Any]("rows" -> rows, "cpu" -> cpu, "wall" -> wall, "spilled" -> (spilled.get - spilledBefore))
+      name -> Map[String, Any](
+        "rows" -> rows,
+        "cpu" -> cpu,
+        "wall" -> wall,
+        "spilled" -> (spilled.get - spilledBefore)
+      )
     }
     watch.result("first_task" -> firstTask, "queries" -> figures)
     spark.stop()

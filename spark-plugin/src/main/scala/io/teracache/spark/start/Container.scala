@@ -60,7 +60,8 @@ private[spark] object Container {
     */
   def ofLargerDriver(conf: SparkConf): Option[Container] = {
     val heap = sys.props.get("spark.driver.memory").filter(_ => H2.h1Moves)
-    val sized = heap.map(conf.clone.set("spark.executor.memory", _).remove("spark.executor.memoryOverhead"))
+    val sized =
+      heap.map(conf.clone.set("spark.executor.memory", _).remove("spark.executor.memoryOverhead"))
     sized.map(new Container(_)).filter(_.heap > H2.firstH1Bytes)
   }
 }

@@ -37,14 +37,20 @@ private[spark] object Prerequisites {
   def checkDram(conf: SparkConf, isLocal: Boolean): Unit = {
     val container = new Container(conf)
     for (dram <- Settings.Dram.get(conf) if container.besideJvm > 0) {
-    val heap = if (isLocal) H2.firstH1Bytes else container.heap
-    try Policy.askOfSizes("check_dram", "dram" -> dram, "heap" -> heap, "beside" -> container.besideJvm)
-    catch {
-      case e: UnavailableException =>
-        Log.log.warn(s"TeraCache ignores ${Settings.Dram.key}: ${e.getMessage}")
-        conf.remove(Settings.Dram.key)
+      val heap = if (isLocal) H2.firstH1Bytes else container.heap
+      try Policy.askOfSizes(
+          "check_dram",
+          "dram" -> dram,
+          "heap" -> heap,
+          "beside" -> container.besideJvm
+        )
+      catch {
+        case e: UnavailableException =>
+          Log.log.warn(s"TeraCache ignores ${Settings.Dram.key}: ${e.getMessage}")
+          conf.remove(Settings.Dram.key)
+      }
     }
-  }}
+  }
 
   def off(cause: UnavailableException): String =
     s"TeraCache is off, and Spark caches as it does without it: ${cause.getMessage}"

@@ -38,7 +38,8 @@ private[spark] object Spaces {
         Spaces(objects, if (H2.capacityFollowsDisk) capacity else H2.configuredCapacity, None)
       case Left(cause) if Settings.isOn(Settings.Required, conf) => throw cause
       case Left(_) =>
-        val executor = if (executorId == "driver") None else profile.orElse(Some(new Container(conf)))
+        val executor =
+          if (executorId == "driver") None else profile.orElse(Some(new Container(conf)))
         val (dram, asked, pages) = sizesForBytes(conf, executor)
         inFirstFit(places)(ThisJvm.startBytes(_, asked, dram))
         noteSettings(Seq(Settings.Dram, Settings.Capacity).map(_.get(conf)))
@@ -73,7 +74,10 @@ private[spark] object Spaces {
     val (launched, outcome) = (H2.firstH1Bytes, confineHeap())
     val heap = if (outcome.isLeft) HeapGuard.limit else Some(H2.firstH1Bytes).filter(_ != launched)
     val isByTheDriver = ConfEdits.isOurs(env.conf, ExecutorSettings.SparksHeap)
-    heap.orElse(Some(H2.firstH1Bytes).filter(_ => isByTheDriver)).foreach(SparkMemory.sizeForHeap(env, _))
+    heap.orElse(Some(H2.firstH1Bytes).filter(_ => isByTheDriver)).foreach(SparkMemory.sizeForHeap(
+      env,
+      _
+    ))
     outcome
   }
 

@@ -37,8 +37,7 @@ final class MetricsRecorder private[spark] (
 
   def stored(id: RDDBlockId): Unit = savings.stored(id)
 
-  /** Counts a read, if the block is in H2. */
-  def read(id: RDDBlockId): Unit = if (store.sizeOf(id.rddId, id.splitIndex) >= 0) savings.read(id)
+  def read(id: RDDBlockId): Unit = savings.read(id)
 
   /** Adds to one of the report's counts of `peers`. */
   def ofPeers(name: String, count: Long): Unit = peers.merge(name, count, _ + _)

@@ -17,10 +17,12 @@ object OneCopy {
   private val Packages = Seq("io.teracache.", "org.apache.spark.sql.teracache.")
 
   /** The loaders that tasks have come with, each with the one that they get instead, if any. */
-  private val replacements = new java.util.WeakHashMap[ClassLoader, Option[SoftReference[Preferring]]]
+  private val replacements =
+    new java.util.WeakHashMap[ClassLoader, Option[SoftReference[Preferring]]]
 
   /** Gives our own classes from this copy, and all others as `parent` does. */
-  private final class Preferring(parent: ClassLoader) extends URLClassLoader(Array.empty[URL], parent) {
+  private final class Preferring(parent: ClassLoader)
+      extends URLClassLoader(Array.empty[URL], parent) {
     override protected def loadClass(name: String, resolve: Boolean): Class[_] =
       Some(name).filter(it => Packages.exists(it.startsWith)).flatMap(find(_, ours))
         .getOrElse(super.loadClass(name, resolve))

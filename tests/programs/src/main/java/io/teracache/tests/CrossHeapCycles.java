@@ -82,6 +82,24 @@ final class CrossHeapCycles {
     check(record[0] instanceof Object[] mark && mark[0] == record, "a write was lost");
   }
 
+  /** All records get the same object, which is then rooted once for all of them. */
+  static void oneObjectInManyRecords() {
+    Block<Object[]> block = Jvm.store(RECORDS, i -> new Object[1]);
+    Object[][] escaping = {block.iterator().next()};
+    pointBack(block);
+    check(Writes.rootsAfterAPause() < 1000, "the object is not shared");
+    Space.freeAndOverwrite(block);
+    Jvm.collectYoung();
+    checkMarked(escaping[0]);
+    escaping[0] = null;
+    awaitAllComingBack();
+  }
+
+  private static void pointBack(Block<Object[]> block) {
+    Object[] mark = {block.iterator().next()};
+    block.forEach(record -> record[0] = mark);
+  }
+
   static void reader() {
     Block<Object[]> block = marked();
     Iterator<Object[]> reader = block.iterator();

@@ -12,7 +12,7 @@ object SparkCases {
   private def all = Reading.cases ++ Freeing.cases ++ Mishaps.cases ++ Large.cases ++
     Following.cases ++ Serialized.cases ++ Cluster.cases ++ Shown.cases ++ Planning.cases ++
     Sharing.cases ++ Neighbours.cases ++ Crowded.cases ++ SwitchedOff.cases ++ Shapes.cases ++
-    Containers.cases
+    Containers.cases ++ Readers.cases ++ Harmless.cases
 
   def main(names: Array[String]): Unit = for (argument <- names) {
     val (name, settings) = (argument.split(',').head, argument.split(',').tail.map(_.split('=')))

@@ -32,7 +32,9 @@ private[teracache] abstract class BatchEncoder(fields: Array[StructField], mostR
 
   /** Makes rows of the given columns of another. */
   protected final def projection(columns: Seq[Int]): UnsafeProjection =
-    UnsafeProjection.create(columns.map(it => BoundReference(it, fields(it).dataType, nullable = true)))
+    UnsafeProjection.create(columns.map(it =>
+      BoundReference(it, fields(it).dataType, nullable = true)
+    ))
 
   private var ready = Option.empty[CachedBatch]
 

@@ -86,6 +86,6 @@ private[teracache] final class MappedBlock(lease: Lease, renew: () => Lease)
 private[teracache] object MappedBlock {
   private def gone = new IllegalStateException(
     "a cached DataFrame was read after its task had ended, and has left the cache since;" +
-      " finish reading a partition within its task"
+      " finish reading within the task"
   )
 }

@@ -10,13 +10,14 @@ import org.apache.spark.sql.types._
 private[teracache] object ValueCode {
   private def getter(reader: String, row: String, dataType: DataType): String =
     Shape.sqlType(dataType) match {
-      case NullType                   => "null"
-      case held if !Shape.isFlat(held) && dataType.existsRecursively(isUsersType) => copied(reader, row, held)
+      case NullType => "null"
+      case held if !Shape.isFlat(held) && dataType.existsRecursively(isUsersType) =>
+        copied(reader, row, held)
       case _: ArrayType               => s"$reader.array($row)"
       case _: MapType                 => s"$reader.map($row)"
       case struct: StructType         => s"$reader.struct($row, ${struct.length})"
       case flat if Shape.isFlat(flat) => CodeGenerator.getValue(reader, flat, row)
-      case other => copied(reader, row, other)
+      case other                      => copied(reader, row, other)
     }
 
   private def copied(reader: String, row: String, dataType: DataType): String =

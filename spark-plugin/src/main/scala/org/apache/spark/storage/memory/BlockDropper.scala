@@ -27,9 +27,12 @@ final class BlockDropper(env: SparkEnv, store: BlockStore) {
     block.kind match {
       case Kind.COLUMNS =>
         val serial = block.id
-        Left(FrameBlocks.read(block, () => store.renew(id.rddId, id.splitIndex, Kind.COLUMNS, serial)))
-      case Kind.BYTES   => Right(Records.closing(block)(new MappedBuffer(store, id, _)))
-      case _            => Left(Records.closing(block)(Records.of[Any]))
+        Left(FrameBlocks.read(
+          block,
+          () => store.renew(id.rddId, id.splitIndex, Kind.COLUMNS, serial)
+        ))
+      case Kind.BYTES => Right(Records.closing(block)(new MappedBuffer(store, id, _)))
+      case _          => Left(Records.closing(block)(Records.of[Any]))
     }
   }
 

@@ -16,7 +16,7 @@ import org.apache.spark.util.io.ChunkedByteBuffer
 
 /** Spark's memory store, with the blocks of RDDs in H2. Other blocks, those off the heap, those that
   * H2 refuses, objects where there is no object space, and DataFrames unless it `takesFrames`, go to
-  * Spark's own code. `onRead` hears of each block that is read, and `onObjectsLeft` of each that goes to
+  * Spark's own code. `onRead` hears of each RDD block that is read, and whether it is in H2. `onObjectsLeft` hears of each that goes to
   * Spark for want of an object space. Called by any thread, under Spark's lock on the block.
   */
 final class TeraCacheStore(
@@ -28,7 +28,7 @@ final class TeraCacheStore(
     probe: RecordProbe,
     room: SparksRoom,
     takesFrames: Boolean,
-    onRead: BlockId => Unit,
+    onRead: (RDDBlockId, Boolean) => Unit,
     onObjectsLeft: () => Unit
 ) extends StoreOfThisLine(env) {
 
@@ -61,7 +61,9 @@ final class TeraCacheStore(
           outcome.left.foreach(_.close())
           outcome.isRight
         case Right(bytes) =>
-          super.putBytes(id, bytes.size, ON_HEAP, () => new ChunkedByteBuffer(bytes.getChunks()))(tag)
+          super.putBytes(id, bytes.size, ON_HEAP, () => new ChunkedByteBuffer(bytes.getChunks()))(
+            tag
+          )
       }
     finally leaving.remove()
   }
@@ -70,7 +72,12 @@ final class TeraCacheStore(
     * its size there, or else `bytes`.
     */
   private def keepInMemory(block: Origin, tag: ClassTag[_])(bytes: Long): Long = {
-    val isMoved = !block.isPlanned && room.shouldHold(bytes) && dropper.contents(block.id).exists(giveToSpark(block.id, _, tag.asInstanceOf[ClassTag[Any]]))
+    val isMoved =
+      !block.isPlanned && room.shouldHold(bytes) && dropper.contents(block.id).exists(giveToSpark(
+        block.id,
+        _,
+        tag.asInstanceOf[ClassTag[Any]]
+      ))
     if (isMoved && dropper.remove(block.id)) super.getSize(block.id) else bytes
   }
 
@@ -196,7 +203,10 @@ final class TeraCacheStore(
           opened = Some(open())
           SerializedPieces.of(opened.get)
         }
-        try admission.putBytes(block, ())(pieces, Records.closing(_)(_ => ())).map(keepInMemory(block, implicitly[ClassTag[T]]))
+        try admission.putBytes(block, ())(pieces, Records.closing(_)(_ => ())).map(keepInMemory(
+            block,
+            implicitly[ClassTag[T]]
+          ))
         finally opened.foreach(_.close())
       }
     outcome.left.forall(!_.isOverQuota && super.putBytes[T](blockId, size, memoryMode, read))
@@ -204,8 +214,11 @@ final class TeraCacheStore(
 
   /** A block in H2, which counts as read. */
   private def read(blockId: BlockId) = {
-    onRead(blockId)
-    blockId.asRDDId.flatMap(id => dropper.contents(id, store.acquire(id.rddId, id.splitIndex)))
+    blockId.asRDDId.flatMap { id =>
+      val contents = dropper.contents(id, store.acquire(id.rddId, id.splitIndex))
+      onRead(id, contents.nonEmpty)
+      contents
+    }
   }
 
   override def getValues(blockId: BlockId): Option[Iterator[Any]] = {

@@ -1,6 +1,6 @@
 package org.apache.spark.util.io
 
-import java.io.{IOException, InputStream}
+import java.io.{ByteArrayInputStream, IOException, InputStream}
 import java.nio.ByteBuffer
 import java.nio.channels.WritableByteChannel
 
@@ -16,6 +16,9 @@ private[spark] final class MappedBuffer(store: BlockStore, id: RDDBlockId, block
     extends ChunkedByteBuffer(Array.empty[ByteBuffer]) {
   private val (serial, length) = (block.id, block.length)
 
+  /** Copying a small block costs less than a lease of its own, and a task may open one for each row. */
+  private val small = if (length <= MappedBuffer.Small) Some(block.copy()) else None
+
   private def renew(): Lease = store.renew(id.rddId, id.splitIndex, Kind.BYTES, serial)
 
   private def lease(): Lease = Option(renew()).getOrElse {
@@ -29,7 +32,7 @@ private[spark] final class MappedBuffer(store: BlockStore, id: RDDBlockId, block
   override def size: Long = length
 
   override def toInputStream(dispose: Boolean): InputStream =
-    Records.bytesOf(lease(), () => renew())
+    small.fold(Records.bytesOf(lease(), () => renew()))(new ByteArrayInputStream(_))
 
   override def writeFully(channel: WritableByteChannel): Unit = withSegments { segments =>
     for (segment <- segments) while (segment.hasRemaining) channel.write(segment)
@@ -41,6 +44,10 @@ private[spark] final class MappedBuffer(store: BlockStore, id: RDDBlockId, block
   override def getChunks(): Array[ByteBuffer] = withSegments { segments =>
     segments.map(it => ByteBuffer.allocate(it.remaining).put(it).flip()).toArray
   }
+}
+
+private object MappedBuffer {
+  private val Small = 8 << 10
 }
 
 /** Has Netty send a block from its mapping. The lease ends when Netty releases this. */
@@ -72,7 +79,7 @@ private final class MappedRegion(block: Lease)
     */
   private def nextPart(): ByteBuffer = lastByte match {
     case Some(byte) =>
-      val copy = ByteBuffer.allocate(1).put(byte).flip()
+      val copy = MappedRegion.EveryByte.slice(byte.get() & 0xff, 1)
       Native.checkWriteback()
       copy
     case None =>
@@ -86,4 +93,11 @@ private final class MappedRegion(block: Lease)
   }
 
   override protected def deallocate(): Unit = block.close()
+}
+
+private object MappedRegion {
+
+  /** Netty sends a direct buffer as it is, where it would copy any other. */
+  private val EveryByte =
+    ByteBuffer.allocateDirect(256).put(Array.tabulate(256)(_.toByte)).flip().asReadOnlyBuffer()
 }
