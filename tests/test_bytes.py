@@ -51,11 +51,12 @@ def without_the_launcher(collector, spark=None):
     return [submit, "--driver-memory", f"{HEAP >> 20}m", "--driver-java-options", collector]
 
 
-def cached_four_heaps(process, figures):
+def cached_four_heaps(process, figures, warnings):
     assert figures["bytes_mapped"] > 4 * figures["dr1_bytes"] > 3 * HEAP
     assert (figures["blocks_refused"], figures["executors_without_objects"]) == ({}, 1)
     said = [line for line in process.stderr.splitlines() if "WARN TeraCache" in line]
-    assert len(said) == 1 and BYTES_ONLY in said[0] and "`teracache submit`" in said[0], said
+    assert len(said) == warnings, said
+    assert all(BYTES_ONLY in it and "`teracache submit`" in it for it in said), said
 
 
 @COLLECTORS
@@ -63,7 +64,7 @@ def test_with_the_jar_alone_bytes_of_four_times_the_heap_are_cached(work, collec
     case, settings = "four_heaps_of_bytes", [*JAR_ALONE, "spark.teracache.dram=1280m"]
     process = spark_cases(work, without_the_launcher(collector), case, settings=settings)
     figures = report_of(work, process, case)
-    cached_four_heaps(process, figures)
+    cached_four_heaps(process, figures, warnings=1)
     assert (figures["blocks_mapped"], figures["dr1_bytes_max"]) == (2, figures["dr1_bytes"])
     # The job has touched all of its heap by now, which ZGC keeps in shared memory.
     assert figures["rdds"][0]["bytes_resident"] < (1280 << 20) - HEAP // 2
@@ -86,7 +87,7 @@ def test_so_is_a_pyspark_rdd(work, collector, line):
     command += [*local_options(work), *conf(settings), ROOT / "tests/four_heaps.py"]
     process = succeeded(run(command, work, SPARK_HOME=home))
     figures = json.loads((work / "report.json").read_text())
-    cached_four_heaps(process, figures)
+    cached_four_heaps(process, figures, warnings=0)
     assert (figures["blocks_mapped"], figures["bytes_held"]) == (4, 0)
 
 
@@ -100,7 +101,7 @@ def test_executors_without_the_object_space_fetch_and_replicate_bytes(work, quic
     settings = [*JAR_ALONE, "spark.locality.wait=1h", "spark.teracache.capacity=64m"]
     settings += ["spark.executor.extraJavaOptions=-XX:+UseStringDeduplication"]
     how = {"master": "local-cluster[2,1,1024]", **cluster_home(work)}
-    process = spark_cases(work, [spark_submit()], "bytes_travel", settings=settings, **how)
+    process = spark_cases(work, [spark_submit()], "bytes_travel", "plain", settings=settings, **how)
     figures = report_of(work, process, "bytes_travel")
     assert (figures["executors_without_objects"], figures["blocks_mapped"]) == (2, 4 + 8)
     logs = process.stderr + "".join(it.read_text() for it in work.glob("spark/work/*/*/stderr"))

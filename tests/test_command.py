@@ -47,8 +47,8 @@ def test_a_bad_size_names_its_flag(teracache, flag, size):
 
 def test_executor_memory_leaves_out_the_capacity(teracache):
     lines = settings(teracache("conf", "--dram", "1.5g", "--capacity", "24g", "--dir", "/mnt/x"))
-    assert lines["spark.executor.memory"] == lines["spark.executor.memoryOverhead"] == "768m"
-    assert "-XX:MaxHeapSize=25648m -Xms768m" in lines["spark.executor.extraJavaOptions"]
+    assert (lines["spark.executor.memory"], lines["spark.executor.memoryOverhead"]) == ("1g", "512m")
+    assert "-XX:MaxHeapSize=25648m -Xms1g" in lines["spark.executor.extraJavaOptions"]
     assert lines["spark.teracache.dir"] == "/mnt/x"
 
 
@@ -124,7 +124,7 @@ def test_options_that_cannot_both_hold_are_named_together(teracache, options, na
 @pytest.mark.parametrize(
     ("options", "dram", "heap"),
     [
-        ("--master local --driver-memory 2g", "2432m", "1968m"),
+        ("--master local --driver-memory 2g", "2432m", "2g"),
         ("--master local --driver-memory 1g -c spark.driver.memoryOverhead=1024", "2g", "1g"),
         ("--master yarn --executor-memory 20g", "22g", "20g"),
         (
@@ -132,7 +132,7 @@ def test_options_that_cannot_both_hold_are_named_together(teracache, options, na
             "3g",
             "2g",
         ),
-        ("--master yarn --executor-memory 2g -c spark.memory.offHeap.size=4g", "2432m", "1968m"),
+        ("--master yarn --executor-memory 2g -c spark.memory.offHeap.size=4g", "2432m", "2g"),
         (
             "--master yarn --executor-memory 2g -c spark.memory.offHeap.size=4g"
             " -c spark.memory.offHeap.enabled=true -c spark.executor.pyspark.memory=1g",
@@ -146,7 +146,21 @@ def test_without_dram_the_budget_is_the_jobs_own_memory(teracache, options, dram
     assert lines["spark.teracache.dram"] == dram
     assert not any(key.endswith((".memory", ".memoryOverhead")) for key in lines)
     mib = int(heap[:-1]) << 10 * heap.endswith("g")
-    assert f"-XX:MaxHeapSize={mib + 64}m" in " ".join(lines.values()).split()
+    assert {f"-XX:MaxHeapSize={mib + 64}m", f"-Xms{heap}"} <= set(" ".join(lines.values()).split())
+
+
+def test_a_budget_includes_the_off_heap_memory(teracache):
+    off_heap = ["-c", "spark.memory.offHeap.enabled=true", "-c", "spark.memory.offHeap.size=4g"]
+    for own in ([], ["--driver-memory", "1g"]):
+        refused(teracache("submit", *SIZES, "--", *own, *off_heap, "j"), "--dram 2g", "offHeap.size")
+    lines = settings(teracache("conf", "--dram", "6g", "--", "--master", "yarn", *off_heap))
+    assert lines["spark.executor.memory"] == "1600m"
+
+
+def test_the_heap_of_the_defaults_is_kept_if_the_budget_has_room_for_it(teracache, work):
+    (work / "conf/spark-defaults.conf").write_text("spark.executor.memory 8g")
+    lines = settings(teracache("conf", "--dram", "10g", "--", "--master", "yarn"))
+    assert (lines["spark.executor.memory"], lines["spark.executor.memoryOverhead"]) == ("8g", "2g")
 
 
 def test_a_jobs_memory_wins_over_the_budget_of_the_defaults(teracache, work):

@@ -45,8 +45,11 @@ pub enum OpenError {
 /// In a build with the feature `controls`, the disk is full for as long as the working directory
 /// has a file of this name. If the file holds a thread's id, only that thread finds the disk full.
 fn injected(name: &str) -> io::Result<()> {
-    let is_meant = |id: String| id.is_empty() || id == gettid().as_raw_nonzero().to_string();
-    let is_full = cfg!(feature = "controls") && std::fs::read_to_string(name).is_ok_and(is_meant);
+    let is_for_another = || {
+        let id = std::fs::read_to_string(name).ok().and_then(|it| it.parse::<i32>().ok());
+        id.is_some_and(|id| id != gettid().as_raw_nonzero().get())
+    };
+    let is_full = cfg!(feature = "controls") && Path::new(name).exists() && !is_for_another();
     if is_full { Err(rustix::io::Errno::NOSPC.into()) } else { Ok(()) }
 }
 

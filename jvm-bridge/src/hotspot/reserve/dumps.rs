@@ -1,16 +1,16 @@
 //! Keeps the reserve out of heap dumps, where it would take tens of GiB. It stands in for `write` in
 //! `libjvm`, and has each of the reserve's arrays written as an empty one. Any thread may run it.
 //!
-//! HotSpot gives an array that exceeds its buffer a segment of the dump to itself, and begins a new
-//! write with that segment (`start_sub_record` in `heapDumper.cpp`, checked on 17, 21 and 25). A
-//! compressed dump is left as it is.
+//! HotSpot gives an array that exceeds its buffer a segment of the dump to itself, and never splits
+//! the head of a segment between two writes (`start_sub_record` in `heapDumper.cpp`, checked on 17, 21
+//! and 25). A compressed dump is left as it is.
 
 use super::anchors;
 use crate::hotspot::imports;
 use crate::safeguard::Safeguard;
 use std::ffi::{c_int, c_void};
 use std::fs::File;
-use std::io::Write;
+use std::io::{self, Write};
 use std::mem::ManuallyDrop;
 use std::ops::Range;
 use std::os::fd::FromRawFd;
@@ -45,35 +45,46 @@ fn emptied(bytes: &[u8]) -> Option<([u8; HEAD_BYTES], u32)> {
     Some((head, elements))
 }
 
-fn claim(entry: u64) -> Option<&'static AtomicU64> {
-    SKIPPING.iter().find(|slot| slot.compare_exchange(0, entry, Relaxed, Relaxed).is_ok())
+/// The place of the first array of the reserve in `bytes`, and what [`emptied`] makes of it.
+fn next_array(bytes: &[u8]) -> Option<(usize, ([u8; HEAD_BYTES], u32))> {
+    let mut segments = (0..bytes.len()).filter(|&at| bytes[at] == SEGMENT_TAG.1);
+    segments.find_map(|at| Some((at, emptied(&bytes[at..])?)))
+}
+
+/// Writes `bytes` without the first `skipped`, and without the elements of the reserve's arrays. Returns
+/// how many bytes of the last such array are still to come.
+fn write_without_reserve(
+    mut file: &File,
+    mut bytes: &[u8],
+    mut skipped: usize,
+) -> io::Result<usize> {
+    while let Some(rest) = bytes.get(skipped..) {
+        let Some((at, (head, elements))) = next_array(rest) else {
+            return file.write_all(rest).map(|()| 0);
+        };
+        file.write_all(&rest[..at]).and_then(|()| file.write_all(&head))?;
+        (bytes, skipped) = (&rest[at + HEAD_BYTES..], elements as usize);
+    }
+    Ok(skipped - bytes.len())
 }
 
 unsafe extern "C" fn write(descriptor: c_int, start: *const c_void, len: usize) -> isize {
-    let file = u64::from(descriptor as u32) << 32;
-    let is_its = |it: &&AtomicU64| (file + 1..file + (1 << 32)).contains(&it.load(Relaxed));
+    let id = u64::from(descriptor as u32) << 32;
+    let is_its = |it: &&AtomicU64| (id + 1..id + (1 << 32)).contains(&it.load(Relaxed));
     // SAFETY: the JVM has asked for this write, so the bytes and the descriptor are valid.
     unsafe {
-        let done = if let Some(slot) = SKIPPING.iter().find(is_its) {
-            let left = (slot.load(Relaxed) - file) as usize;
-            slot.store(if left > len { file + (left - len) as u64 } else { 0 }, Relaxed);
-            left.min(len)
-        } else if len >= HEAD_BYTES
-            && let Some((head, elements)) = emptied(std::slice::from_raw_parts(start.cast(), len))
-            && let Some(slot) = claim(file + u64::from(elements))
-        {
-            if ManuallyDrop::new(File::from_raw_fd(descriptor)).write_all(&head).is_err() {
-                slot.store(0, Relaxed);
-                return -1;
-            }
-            HEAD_BYTES
-        } else {
+        let bytes = if len == 0 { &[] } else { std::slice::from_raw_parts(start.cast(), len) };
+        let skipped = SKIPPING.iter().find(is_its).map_or(0, |it| it.swap(0, Relaxed) - id);
+        if skipped == 0 && next_array(bytes).is_none() {
             return libc::write(descriptor, start, len);
-        };
-        match if done < len { write(descriptor, start.byte_add(done), len - done) } else { 0 } {
-            ..0 => -1,
-            rest => done as isize + rest,
         }
+        let file = ManuallyDrop::new(File::from_raw_fd(descriptor));
+        let note = |left: usize| {
+            let claim = |it: &AtomicU64| it.compare_exchange(0, id + left as u64, Relaxed, Relaxed);
+            left == 0 || SKIPPING.iter().any(|it| claim(it).is_ok())
+        };
+        let is_written = write_without_reserve(&file, bytes, skipped as usize).is_ok_and(note);
+        if is_written { len as isize } else { -1 }
     }
 }
 

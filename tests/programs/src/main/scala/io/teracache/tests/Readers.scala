@@ -71,7 +71,7 @@ object Readers {
   /** Another thread goes on in the middle of a batch, after the task has ended. */
   private def lateReader(cache: DataFrame => DataFrame): Unit = {
     scanned(cache(texts(3000, 1))).foreachPartition { rows =>
-      assert(rows.next().getLong(0) == 0)
+      assert(rows.hasNext && rows.next().getLong(0) == 0)
       escaped = rows
     }
     assert(intact(escaped) == 2999)

@@ -17,7 +17,7 @@ private[teracache] trait ColumnarInput {
     */
   @transient protected lazy val runsOnSparkAlone: Boolean =
     SparkSession.getActiveSession.orElse(SparkSession.getDefaultSession).exists {
-      _.sessionState.columnarRules.forall(_.postColumnarTransitions eq ReadInPlace)
+      _.sessionState.columnarRules.forall(_.isInstanceOf[OwnRule])
     }
 
   /** The plan to fill a cache from. Spark takes its vectors if it has any, and otherwise its rows. */
@@ -29,3 +29,6 @@ private[teracache] trait ColumnarInput {
     case rows                          => rows
   }
 }
+
+/** Marks our columnar rule, which adds no operator that gives batches. */
+private[teracache] trait OwnRule

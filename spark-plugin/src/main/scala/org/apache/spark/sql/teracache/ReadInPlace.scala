@@ -11,7 +11,7 @@ import org.apache.spark.sql.execution.columnar.InMemoryTableScanExec
   */
 final class ReadInPlace extends (SparkSessionExtensions => Unit) {
   override def apply(extensions: SparkSessionExtensions): Unit = extensions.injectColumnar { _ =>
-    new ColumnarRule {
+    new ColumnarRule with OwnRule {
       override def postColumnarTransitions: Rule[SparkPlan] = ReadInPlace
     }
   }
