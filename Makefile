@@ -86,7 +86,7 @@ $(VENV)/installed: requirements.txt
 .tools/spark-%/pyspark: | $(VENV)/installed
 	$(VENV)/bin/pip install --quiet --no-deps --target $(@D) pyspark==$*
 
-$(CONNECT_CLIENT): tests/frames/requirements.txt | $(VENV)/installed
+$(CONNECT_CLIENT): tests/dataframes/requirements.txt | $(VENV)/installed
 	$(VENV)/bin/pip install --quiet --no-deps --upgrade --target $(@D) --requirement $<
 	touch $@
 

@@ -33,7 +33,7 @@ def quick_start():
 
 def pytest_collection_modifyitems(items):
     """Sorts the DataFrame tests by their Spark, so that each release's driver starts once."""
-    places = [at for at, it in enumerate(items) if it.path.name == "test_frames.py"]
+    places = [at for at, it in enumerate(items) if it.path.name == "test_dataframes.py"]
 
     def release(test):
         return getattr(test, "callspec", None) and test.callspec.params.get("line") or "4.0"

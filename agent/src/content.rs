@@ -1,7 +1,7 @@
 //! The two spaces as the store sees them. Any thread without a GC guard may use these.
 
 use crate::byte_block::Bytes;
-use crate::frames::Frame;
+use crate::dataframe::DataFrameBlock;
 use crate::gc::collector;
 use crate::spaces::{self, ObjectSpace};
 use region_heap::{BlockId, Pool};
@@ -12,7 +12,7 @@ use store::{SpaceUsage, Spaces};
 pub enum Content {
     Objects(Objects),
     Bytes(Bytes),
-    Frame(Frame),
+    DataFrameBlock(DataFrameBlock),
 }
 
 /// A block in the object space. Dropping it retires the block, and a trial then frees it.
@@ -34,14 +34,14 @@ impl store::Content for Content {
     fn bytes(&self) -> u64 {
         match self {
             Content::Objects(objects) => objects.bytes,
-            Content::Bytes(bytes) | Content::Frame(Frame { bytes, .. }) => bytes.bytes() as u64,
+            Content::Bytes(bytes) | Content::DataFrameBlock(DataFrameBlock { bytes, .. }) => bytes.bytes() as u64,
         }
     }
 
     fn resident_bytes(&self) -> u64 {
         match self {
             Content::Objects(it) => it.space.heap().resident_bytes_of(it.id) as u64,
-            Content::Bytes(bytes) | Content::Frame(Frame { bytes, .. }) => {
+            Content::Bytes(bytes) | Content::DataFrameBlock(DataFrameBlock { bytes, .. }) => {
                 bytes.resident_bytes() as u64
             }
         }

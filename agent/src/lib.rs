@@ -19,7 +19,7 @@ mod byte_block;
 mod container;
 mod content;
 mod errors;
-mod frames;
+mod dataframe;
 mod gc;
 mod jni;
 mod object_writer;

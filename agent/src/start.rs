@@ -70,7 +70,7 @@ pub fn both(env: &mut Env, dir: &Path, capacity: Option<usize>) -> Result<()> {
     })?;
     let pool = map(file, capacity, Some(h1.reserve.area()))?;
     let heap = Heap::new(pool).map_err(Error::Map)?;
-    for carrier in h1.reserve.holdings().carriers() {
+    for carrier in h1.reserve.arrays().carriers() {
         // SAFETY: the reserve holds it, and gives it up only if the heap agrees.
         unsafe { heap.add_carrier(carrier, 1) }.map_err(Error::Map)?;
     }

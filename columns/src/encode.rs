@@ -1,6 +1,6 @@
 //! Chooses a column's encoding, and writes it with its bounds. Pure functions.
 
-use crate::header::{Header, Kind};
+use crate::header::{Header, ValueKind};
 use crate::order::{instant_key, number_key, text_key};
 use crate::packed::{self, PADDING};
 use rustc_hash::FxHashMap;
@@ -13,7 +13,7 @@ const RECENT: usize = 512;
 /// A batch's values of one column, as they were gathered.
 pub struct Values<'a> {
     /// How they are held.
-    pub kind: Kind,
+    pub kind: ValueKind,
     /// For each row its number, or where its bytes begin in `text`, with where they end in the high
     /// half. Rows may share their bytes. A null has any number, and no bytes.
     pub numbers: &'a [i64],
@@ -45,7 +45,7 @@ impl<'a> Values<'a> {
 pub fn encode(values: &Values) -> Vec<u8> {
     let rows = values.numbers.len();
     let nulls = values.nulls.iter().filter(|&&it| it != 0).count();
-    let (kind, has_bounds) = (values.kind as u8, (values.kind != Kind::Opaque).into());
+    let (kind, has_bounds) = (values.kind as u8, (values.kind != ValueKind::Opaque).into());
     let header =
         Header { rows: rows as u32, nulls: nulls as u32, kind, has_bounds, ..Header::default() };
     let mut writer =
@@ -98,10 +98,10 @@ impl Writer {
         self.whole_numbers(values.kind, &all);
     }
 
-    fn whole_numbers(&mut self, kind: Kind, numbers: &[i64]) {
+    fn whole_numbers(&mut self, kind: ValueKind, numbers: &[i64]) {
         let (base, most) = least_and_most(numbers.iter().copied());
         let (low, high) = match kind {
-            Kind::Integer => (base, most),
+            ValueKind::Integer => (base, most),
             _ => least_and_most(numbers.iter().map(|&bits| number_key(kind, bits))),
         };
         let width = packed::width_for(most.abs_diff(base));
@@ -128,7 +128,7 @@ impl Writer {
 
     fn bounds<'a>(&mut self, all: impl Iterator<Item = &'a [u8]>) {
         if self.header.has_bounds != 0 {
-            let is_instant = self.header.kind() == Kind::Instant;
+            let is_instant = self.header.kind() == ValueKind::Instant;
             let key = |bytes| if is_instant { instant_key(bytes) } else { text_key(bytes) };
             (self.header.low, self.header.high) = least_and_most(all.map(key));
         }

@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 
 /// How a column's values are held and ordered. The plugin's `Shape` has the same numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum ValueKind {
     /// Whole numbers, and what Spark holds as such: booleans, dates, times and short decimals.
     Integer,
     /// The bits of an `f32`, as an `i32`.
@@ -20,15 +20,15 @@ pub enum Kind {
     Instant,
 }
 
-impl Kind {
+impl ValueKind {
     /// The kind that has this number. It panics on any other.
-    pub fn of(number: u8) -> Kind {
-        use Kind::*;
+    pub fn of(number: u8) -> ValueKind {
+        use ValueKind::*;
         [Integer, Float, Double, Text, Opaque, Instant][usize::from(number)]
     }
 
     pub(crate) fn is_number(self) -> bool {
-        matches!(self, Kind::Integer | Kind::Float | Kind::Double)
+        matches!(self, ValueKind::Integer | ValueKind::Float | ValueKind::Double)
     }
 }
 
@@ -68,7 +68,7 @@ impl Header {
         bytemuck::pod_read_unaligned(&bytes[..Header::BYTES])
     }
 
-    pub(crate) fn kind(&self) -> Kind {
-        Kind::of(self.kind)
+    pub(crate) fn kind(&self) -> ValueKind {
+        ValueKind::of(self.kind)
     }
 }

@@ -23,4 +23,4 @@ mod predicate;
 pub use column::Column;
 pub use encode::{Values, encode};
 pub use filter::{Filter, RowSet};
-pub use header::{Header, Kind};
+pub use header::{Header, ValueKind};

@@ -1,15 +1,15 @@
 //! Keys that order values as Spark SQL does. Pure functions.
 
-use crate::header::Kind;
+use crate::header::ValueKind;
 
 /// A text's key has so many of its bytes, and then its length.
 pub(crate) const TEXT_IN_A_KEY: usize = 15;
 
 /// In SQL, NaN equals itself and is above infinity, and the two zeros are equal.
-pub(crate) fn number_key(kind: Kind, bits: i64) -> i64 {
+pub(crate) fn number_key(kind: ValueKind, bits: i64) -> i64 {
     let number = match kind {
-        Kind::Float => f64::from(f32::from_bits(bits as u32)),
-        Kind::Double => f64::from_bits(bits as u64),
+        ValueKind::Float => f64::from(f32::from_bits(bits as u32)),
+        ValueKind::Double => f64::from_bits(bits as u64),
         _ => return bits,
     };
     let magnitude = number.abs().to_bits() as i64;

@@ -2,7 +2,7 @@
 //! functions. A set of rows is a slice with a bit for each.
 
 use crate::column::Column;
-use crate::header::{Header, Kind};
+use crate::header::{Header, ValueKind};
 use crate::order::{TEXT_IN_A_KEY, instant_key, last_key_with, number_key, text_key};
 use memchr::memmem::Finder;
 use std::ops::RangeInclusive;
@@ -74,12 +74,12 @@ impl Predicate<'_> {
 
     /// The keys of the values that may pass the test for one operand, and of those that surely do.
     /// For numbers the two are equal.
-    fn keys(&self, kind: Kind, operand: &[u8]) -> (Keys, Keys) {
+    fn keys(&self, kind: ValueKind, operand: &[u8]) -> (Keys, Keys) {
         let (key, is_exact) = match operand.try_into() {
             Ok(bits) if kind.is_number() => {
                 (number_key(kind, i64::from_be_bytes(bits)).into(), true)
             }
-            _ if kind == Kind::Instant => (instant_key(operand), true),
+            _ if kind == ValueKind::Instant => (instant_key(operand), true),
             _ => (text_key(operand), operand.len() <= TEXT_IN_A_KEY),
         };
         let (step, none) = (i128::from(is_exact), Keys::new(1, 0));
@@ -106,18 +106,18 @@ impl Predicate<'_> {
         }
         let mut found = vec![0; rows.len()];
         match column.header.kind() {
-            Kind::Opaque | Kind::Instant => return,
-            Kind::Text if column.is_dictionary() => self.find_codes(column, rows, &mut found),
-            Kind::Text => self.find_entries(column, rows, &mut found),
+            ValueKind::Opaque | ValueKind::Instant => return,
+            ValueKind::Text if column.is_dictionary() => self.find_codes(column, rows, &mut found),
+            ValueKind::Text => self.find_entries(column, rows, &mut found),
             kind => self.find_numbers(kind, column, rows, &mut found),
         }
         let flip = if self.is_negated { u64::MAX } else { 0 };
         rows.iter_mut().zip(found).for_each(|(bits, found)| *bits &= found ^ flip);
     }
 
-    fn find_numbers(&self, kind: Kind, column: &Column, wanted: &[u64], found: &mut [u64]) {
+    fn find_numbers(&self, kind: ValueKind, column: &Column, wanted: &[u64], found: &mut [u64]) {
         let mut ranges: Vec<_> = self.operands.iter().map(|it| self.keys(kind, it).0).collect();
-        if kind == Kind::Integer && ranges.len() <= FEW {
+        if kind == ValueKind::Integer && ranges.len() <= FEW {
             let (packed, base) = (column.packed(), i128::from(column.header.base));
             for keys in ranges {
                 let low = base.max(*keys.start()) - base;

@@ -1,6 +1,6 @@
 //! Seeded columns and predicates, against a plain list and SQL's order.
 
-use columns::{Column, Filter, Header, Kind, Values, encode};
+use columns::{Column, Filter, Header, ValueKind, Values, encode};
 use fastrand::Rng;
 use std::cmp::Ordering;
 
@@ -19,10 +19,10 @@ fn number(bytes: &[u8]) -> i64 {
     i64::from_be_bytes(bytes.try_into().unwrap())
 }
 
-fn encoded(kind: Kind, rows: &[Value]) -> Vec<u8> {
+fn encoded(kind: ValueKind, rows: &[Value]) -> Vec<u8> {
     let (mut numbers, mut text) = (vec![], vec![]);
     for row in rows {
-        if matches!(kind, Kind::Text | Kind::Opaque | Kind::Instant) {
+        if matches!(kind, ValueKind::Text | ValueKind::Opaque | ValueKind::Instant) {
             let start = text.len();
             // Some rows share their bytes with an earlier one.
             let earlier = rows[..numbers.len().min(5)].iter().position(|it| it == row);
@@ -41,7 +41,7 @@ fn open(bytes: &[u8]) -> Column<'_> {
 }
 
 /// Makes values of one kind that lie close together, among the kind's extremes.
-fn source(kind: Kind, random: &mut Rng) -> impl Fn(&mut Rng) -> Vec<u8> + use<> {
+fn source(kind: ValueKind, random: &mut Rng) -> impl Fn(&mut Rng) -> Vec<u8> + use<> {
     let (base, bits) = (random.i64(..) >> random.u32(..64), random.u32(..=64));
     let (prefix, longest) =
         (b"common prefix, long"[..random.usize(..20)].to_vec(), random.usize(..9));
@@ -49,10 +49,10 @@ fn source(kind: Kind, random: &mut Rng) -> impl Fn(&mut Rng) -> Vec<u8> + use<> 
         let odd = [f64::NAN, -f64::NAN, 0.0, -0.0, f64::INFINITY, f64::NEG_INFINITY, 1e-320];
         let real = if random.bool() { odd[random.usize(..7)] } else { random.f64() - 0.5 };
         let number = match kind {
-            Kind::Integer => base.wrapping_add(random.u64(..).unbounded_shr(64 - bits) as i64),
-            Kind::Float => ((real as f32).to_bits() as i32).into(),
-            Kind::Double => real.to_bits() as i64,
-            Kind::Text | Kind::Opaque | Kind::Instant => {
+            ValueKind::Integer => base.wrapping_add(random.u64(..).unbounded_shr(64 - bits) as i64),
+            ValueKind::Float => ((real as f32).to_bits() as i32).into(),
+            ValueKind::Double => real.to_bits() as i64,
+            ValueKind::Text | ValueKind::Opaque | ValueKind::Instant => {
                 let count = random.usize(..=longest);
                 let rest = (0..count).map(|_| [0, b'a', b'b', 0xff][random.usize(..4)]);
                 return prefix.iter().copied().chain(rest).collect();
@@ -67,20 +67,20 @@ fn rows_from(source: &impl Fn(&mut Rng) -> Vec<u8>, count: usize, random: &mut R
     (0..count).map(|_| (random.u32(..100) >= nulls).then(|| source(random))).collect()
 }
 
-fn compare(kind: Kind, one: &[u8], other: &[u8]) -> Ordering {
+fn compare(kind: ValueKind, one: &[u8], other: &[u8]) -> Ordering {
     let real = |bytes| match kind {
-        Kind::Float => f64::from(f32::from_bits(number(bytes) as u32)),
+        ValueKind::Float => f64::from(f32::from_bits(number(bytes) as u32)),
         _ => f64::from_bits(number(bytes) as u64),
     };
     match kind {
-        Kind::Text | Kind::Opaque | Kind::Instant => one.cmp(other),
-        Kind::Integer => number(one).cmp(&number(other)),
+        ValueKind::Text | ValueKind::Opaque | ValueKind::Instant => one.cmp(other),
+        ValueKind::Integer => number(one).cmp(&number(other)),
         _ => (real(one).partial_cmp(&real(other)))
             .unwrap_or_else(|| real(one).is_nan().cmp(&real(other).is_nan())),
     }
 }
 
-fn passes(kind: Kind, row: &Value, test: u8, is_negated: bool, operands: &[Vec<u8>]) -> bool {
+fn passes(kind: ValueKind, row: &Value, test: u8, is_negated: bool, operands: &[Vec<u8>]) -> bool {
     let Some(value) = row else { return test == IS_NULL && !is_negated };
     let passes = |operand: &Vec<u8>| match test {
         IN => compare(kind, value, operand).is_eq(),
@@ -105,7 +105,7 @@ fn leaf(test: u8, is_negated: bool, operands: &[Vec<u8>]) -> Vec<u8> {
 
 /// A condition, and which of the rows meet it.
 fn condition(
-    kind: Kind,
+    kind: ValueKind,
     rows: &[Value],
     source: &impl Fn(&mut Rng) -> Vec<u8>,
     random: &mut Rng,
@@ -118,11 +118,11 @@ fn condition(
         return ([join, one.0, other.0].concat(), both.collect());
     }
     let (test, is_negated) =
-        (random.u8(..=if kind == Kind::Text { CONTAINS } else { ABOVE }), random.bool());
+        (random.u8(..=if kind == ValueKind::Text { CONTAINS } else { ABOVE }), random.bool());
     let count = if test == IN { random.usize(..12) } else { usize::from(test != IS_NULL) };
     let operand = |_| {
         let mut value = rows[random.usize(..rows.len())].clone().filter(|_| random.bool());
-        if let Some(text) = value.as_mut().filter(|_| kind == Kind::Text && random.bool()) {
+        if let Some(text) = value.as_mut().filter(|_| kind == ValueKind::Text && random.bool()) {
             let at = random.usize(..=text.len());
             *text = if random.bool() { &text[..at] } else { &text[at..] }.to_vec();
         }
@@ -136,13 +136,13 @@ fn condition(
 #[test]
 fn every_value_reads_back_bit_for_bit() {
     for seed in 0..1500 {
-        let (mut random, kind) = (Rng::with_seed(seed), Kind::of((seed % 5) as u8));
+        let (mut random, kind) = (Rng::with_seed(seed), ValueKind::of((seed % 5) as u8));
         let count = [1, 63, 64, 65, 300, 1500][random.usize(..6)];
         let rows = rows_from(&source(kind, &mut random), count, &mut random);
         let bytes = encoded(kind, &rows);
         let column = open(&bytes);
         let value = |row| match kind {
-            Kind::Text | Kind::Opaque | Kind::Instant => column.bytes(row).to_vec(),
+            ValueKind::Text | ValueKind::Opaque | ValueKind::Instant => column.bytes(row).to_vec(),
             _ => column.number(row).to_be_bytes().to_vec(),
         };
         let read = |row: usize| (column.nulls(row / 64) >> (row % 64) & 1 == 0).then(|| value(row));
@@ -154,7 +154,7 @@ fn every_value_reads_back_bit_for_bit() {
 fn a_filter_finds_exactly_its_rows_and_bounds_hide_none() {
     let mut skipped = 0;
     for seed in 0..12_000 {
-        let (mut random, kind) = (Rng::with_seed(seed), Kind::of((seed % 4) as u8));
+        let (mut random, kind) = (Rng::with_seed(seed), ValueKind::of((seed % 4) as u8));
         let (source, count) = (source(kind, &mut random), [1, 3, 64, 200][random.usize(..4)]);
         let rows = rows_from(&source, count, &mut random);
         let bytes = encoded(kind, &rows);
@@ -171,7 +171,7 @@ fn a_filter_finds_exactly_its_rows_and_bounds_hide_none() {
 
 #[test]
 fn bounds_of_short_texts_are_exact() {
-    let header = [Header::read(&encoded(Kind::Text, &[Some(b"b".into()), Some(b"d".into())]))];
+    let header = [Header::read(&encoded(ValueKind::Text, &[Some(b"b".into()), Some(b"d".into())]))];
     let may_match = |test, operand: &[u8]| {
         Filter::parse(&leaf(test, false, &[operand.into()])).unwrap().may_match(&header)
     };
@@ -186,10 +186,10 @@ fn a_row_takes_the_fewest_bits() {
         let rows: Vec<_> = (0..10_000).map(|row| Some(value(row))).collect();
         8 * encoded(kind, &rows).len() / rows.len()
     };
-    assert_eq!(bits_for_each(Kind::Integer, &|row| (row % 8 - 5).to_be_bytes().into()), 3);
-    assert_eq!(bits_for_each(Kind::Double, &|_| 7i64.to_be_bytes().into()), 0);
-    assert_eq!(bits_for_each(Kind::Text, &|row| format!("mode {}", row % 4).into()), 2);
-    assert_eq!(bits_for_each(Kind::Text, &|row| format!("{row:06}").into()), 8 * (6 + 4));
+    assert_eq!(bits_for_each(ValueKind::Integer, &|row| (row % 8 - 5).to_be_bytes().into()), 3);
+    assert_eq!(bits_for_each(ValueKind::Double, &|_| 7i64.to_be_bytes().into()), 0);
+    assert_eq!(bits_for_each(ValueKind::Text, &|row| format!("mode {}", row % 4).into()), 2);
+    assert_eq!(bits_for_each(ValueKind::Text, &|row| format!("{row:06}").into()), 8 * (6 + 4));
 }
 
 #[test]
@@ -202,7 +202,7 @@ fn a_program_that_is_cut_short_is_refused() {
 fn instants_have_bounds_to_the_nanosecond() {
     let instant = |micros: i64, nanos: i64| [micros.to_le_bytes(), nanos.to_le_bytes()].concat();
     let rows = [Some(instant(-1, 999)), None, Some(instant(256, 1))];
-    let bytes = encoded(Kind::Instant, &rows);
+    let bytes = encoded(ValueKind::Instant, &rows);
     let may_match = |test, micros, nanos| {
         let head = [test, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 16];
         let program = [&head[..], &instant(micros, nanos)].concat();

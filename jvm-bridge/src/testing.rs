@@ -4,14 +4,14 @@
 //! Callers pass only objects that they got since the last collection, or that lie in H2.
 
 use crate::{Cache, Class, Copier, FieldRun, Handle, Layout, Mode, Object, Outline};
-use crate::{Pause, Progress, RootSlots, Slot, Treatment};
+use crate::{Pause, Progress, RootSlots, Slot, CopyRule};
 
 const HEADER_WORDS: usize = 4;
 const UNLOCKED: usize = 1;
 const MOVED: usize = 3;
-/// The treatments of classes. A class's number, modulo their count, picks its own.
-pub const TREATMENTS: [Treatment; 4] =
-    [Treatment::Copy, Treatment::Value, Treatment::Stay, Treatment::Reference];
+/// The rules of classes. A class's number, modulo their count, picks its own.
+pub const COPY_RULES: [CopyRule; 4] =
+    [CopyRule::Copy, CopyRule::Value, CopyRule::Stay, CopyRule::Reference];
 /// The number of classes.
 pub const CLASSES: usize = 64;
 
@@ -207,7 +207,7 @@ impl Machine {
                 Progress::NeedsMemory(_) => copier.grow(),
                 Progress::NeedsClass => {
                     let class = parts(copier.asked_mirror(&self.cache.enter()).expect("a class")).0;
-                    copier.learn(TREATMENTS[class % TREATMENTS.len()]);
+                    copier.learn(COPY_RULES[class % COPY_RULES.len()]);
                 }
                 progress => return progress,
             }

@@ -1,7 +1,7 @@
 //! The copier and the pause, over random graphs in the fake machine.
 
-use jvm_bridge::testing::{CLASSES, Machine, TREATMENTS, parts};
-use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, Treatment};
+use jvm_bridge::testing::{CLASSES, Machine, COPY_RULES, parts};
+use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, CopyRule};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
@@ -27,8 +27,8 @@ struct Graph {
 }
 
 impl Node {
-    fn treatment(&self) -> Treatment {
-        TREATMENTS[self.class % TREATMENTS.len()]
+    fn rule(&self) -> CopyRule {
+        COPY_RULES[self.class % COPY_RULES.len()]
     }
 }
 
@@ -122,7 +122,7 @@ fn compare(
         assert_eq!(id.is_some(), object.is_some());
         let Some((id, object)) = id.zip(object) else { continue };
         let node = &graph.nodes[id];
-        if node.treatment() == Treatment::Stay {
+        if node.rule() == CopyRule::Stay {
             assert_eq!(object, machine.get(originals[id]));
             continue;
         }
@@ -130,7 +130,7 @@ fn compare(
         assert!(machine.cache.heap().contains(object.as_h2()));
         assert_eq!((class, data), (node.class, &vec![id; node.data_words][..]));
         match places.insert(id, object) {
-            Some(earlier) => assert!(earlier == object || node.treatment() == Treatment::Value),
+            Some(earlier) => assert!(earlier == object || node.rule() == CopyRule::Value),
             None => pending.extend(node.edges.iter().copied().zip(references.to_vec())),
         }
     }
@@ -180,7 +180,7 @@ fn a_graph_keeps_its_shape_through_collections_and_writes() {
 fn owned_by(graph: &Graph, record: usize) -> HashSet<usize> {
     let (mut pending, mut owned) = (vec![record], HashSet::new());
     while let Some(id) = pending.pop() {
-        if graph.nodes[id].treatment() == Treatment::Copy && owned.insert(id) {
+        if graph.nodes[id].rule() == CopyRule::Copy && owned.insert(id) {
             pending.extend(graph.nodes[id].edges.iter().flatten());
         }
     }

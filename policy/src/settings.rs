@@ -15,7 +15,7 @@ const DEFAULT_QUOTA: &str = "quota.default";
 const BUCKET_QUOTA: &str = "quota.bucket.NAME";
 
 #[derive(Clone, Copy)]
-enum Kind {
+enum Syntax {
     Switch,
     Size,
     Split,
@@ -26,38 +26,38 @@ enum Kind {
     DataFrames,
 }
 
-impl Kind {
+impl Syntax {
     fn accepts(self) -> String {
         match self {
-            Kind::Switch => "true or false".into(),
-            Kind::Size => "a size with its unit, such as 4g or 512m".into(),
-            Kind::Split => "auto, paper, or a size such as 1g".into(),
-            Kind::Path => "a path".into(),
-            Kind::Eviction => format!("one of {}", jobs::POLICIES.map(|it| it.0).join(", ")),
-            Kind::Peers => format!("one of off, on, {}", peers::MEASURES.map(|it| it.0).join(", ")),
-            Kind::DataFrames => format!("one of {}", DATAFRAMES.join(", ")),
-            Kind::Names => "names, separated by commas".into(),
+            Syntax::Switch => "true or false".into(),
+            Syntax::Size => "a size with its unit, such as 4g or 512m".into(),
+            Syntax::Split => "auto, paper, or a size such as 1g".into(),
+            Syntax::Path => "a path".into(),
+            Syntax::Eviction => format!("one of {}", jobs::POLICIES.map(|it| it.0).join(", ")),
+            Syntax::Peers => format!("one of off, on, {}", peers::MEASURES.map(|it| it.0).join(", ")),
+            Syntax::DataFrames => format!("one of {}", DATAFRAMES.join(", ")),
+            Syntax::Names => "names, separated by commas".into(),
         }
     }
 
     fn takes(self, value: &str) -> bool {
         let is_one_of = |words: &[&str]| words.iter().any(|it| it.eq_ignore_ascii_case(value));
         match self {
-            Kind::Switch => is_one_of(&["true", "false"]),
-            Kind::Size => value.parse::<Size>().is_ok(),
-            Kind::Split => value.parse::<Split>().is_ok(),
-            Kind::Path => !value.is_empty(),
-            Kind::DataFrames => is_one_of(&DATAFRAMES),
-            Kind::Names => true,
-            Kind::Eviction => jobs::named(value).is_some(),
-            Kind::Peers => is_one_of(&["off"]) || peers::chosen(value).is_some(),
+            Syntax::Switch => is_one_of(&["true", "false"]),
+            Syntax::Size => value.parse::<Size>().is_ok(),
+            Syntax::Split => value.parse::<Split>().is_ok(),
+            Syntax::Path => !value.is_empty(),
+            Syntax::DataFrames => is_one_of(&DATAFRAMES),
+            Syntax::Names => true,
+            Syntax::Eviction => jobs::named(value).is_some(),
+            Syntax::Peers => is_one_of(&["off"]) || peers::chosen(value).is_some(),
         }
     }
 }
 
 struct Setting {
     name: &'static str,
-    kind: Kind,
+    kind: Syntax,
     default: &'static str,
     help: &'static str,
 }
@@ -65,129 +65,129 @@ struct Setting {
 const ALL: &[Setting] = &[
     Setting {
         name: "enabled",
-        kind: Kind::Switch,
+        kind: Syntax::Switch,
         default: "`true`",
         help: "With `false`, the application [runs as plain Spark](jobs.md#switching-it-off).",
     },
     Setting {
         name: "dram",
-        kind: Kind::Size,
+        kind: Syntax::Size,
         default: "see [`--dram`](jobs.md#the-command), or [the container](clusters.md)",
         help: "One executor's whole memory: the Java heap, the cached pages and the JVM's own needs.",
     },
     Setting {
         name: "capacity",
-        kind: Kind::Size,
+        kind: Syntax::Size,
         default: "half of what the disk can spare",
         help: "The most that one executor [caches](memory.md#the-capacity), from `4m` to `32t`.",
     },
     Setting {
         name: "objects",
-        kind: Kind::Size,
+        kind: Syntax::Size,
         default: "[what keeps compressed oops](rdds.md#the-limit-for-objects)",
         help: "The most of `capacity` that RDDs of objects take, from `4m` to `512g`.",
     },
     Setting {
         name: "split",
-        kind: Kind::Split,
+        kind: Syntax::Split,
         default: "`auto`",
         help: "The Java heap's part of `dram`, or the rule by which it [moves](memory.md#the-java-heap).",
     },
     Setting {
         name: "dir",
-        kind: Kind::Path,
+        kind: Syntax::Path,
         default: "one of Spark's local directories",
         help: "The directory for the cache file, or [several](clusters.md#disks) with commas. Its \
                last part is created if it is missing.",
     },
     Setting {
         name: "dataframes",
-        kind: Kind::DataFrames,
+        kind: Syntax::DataFrames,
         default: "`columns`",
         help: "How [DataFrames](dataframes.md) are cached: as columns that are read in place, as \
                Spark's batches in the cache, or by Spark alone.",
     },
     Setting {
         name: "eviction",
-        kind: Kind::Eviction,
+        kind: Syntax::Eviction,
         default: "`cost`",
         help: "[Which blocks leave](eviction.md) a full cache first, and which stay in memory.",
     },
     Setting {
         name: "profile.record",
-        kind: Kind::Path,
+        kind: Syntax::Path,
         default: "none",
         help: "The file to which the driver writes this run's [profile](profiles.md).",
     },
     Setting {
         name: "profile.use",
-        kind: Kind::Path,
+        kind: Syntax::Path,
         default: "none",
         help: "The profile by which RDDs are persisted, ranked and released. A run that records \
                does not use one.",
     },
     Setting {
         name: "profile.ignorePersist",
-        kind: Kind::Switch,
+        kind: Syntax::Switch,
         default: "`false`",
         help: "With a profile, ignore each `persist` of the program and its libraries.",
     },
     Setting {
         name: DEFAULT_QUOTA,
-        kind: Kind::Size,
+        kind: Syntax::Size,
         default: "no limit",
         help: "The [quota](eviction.md#quotas) of each bucket that has none of its own, in the whole cluster.",
     },
     Setting {
         name: BUCKET_QUOTA,
-        kind: Kind::Size,
+        kind: Syntax::Size,
         default: "`quota.default`",
         help: "The quota of the bucket NAME.",
     },
     Setting {
         name: "peers",
-        kind: Kind::Peers,
+        kind: Syntax::Peers,
         default: "`off`",
         help: "The measure by which executors find the [peers that read alike](clusters.md#peers).",
     },
     Setting {
         name: "required",
-        kind: Kind::Switch,
+        kind: Syntax::Switch,
         default: "`false`",
         help: "Where objects cannot be cached, end the application instead of warning once and \
                [caching bytes alone](guarantees.md#at-the-start), or nothing.",
     },
     Setting {
         name: "report",
-        kind: Kind::Path,
+        kind: Syntax::Path,
         default: "none",
         help: "The file to which the driver writes [the report](monitoring.md#the-report) when \
                the application ends.",
     },
     Setting {
         name: "exclude",
-        kind: Kind::Names,
+        kind: Syntax::Names,
         default: "none",
         help: "The instances of a class named here, and of its subclasses, stay in the Java heap. \
                An RDD named here, by `setName`, is cached by Spark.",
     },
     Setting {
         name: "verify",
-        kind: Kind::Switch,
+        kind: Syntax::Switch,
         default: "`false`",
         help: "Compare each copy with its original, and check the whole cache after each collector \
                pause. Slow.",
     },
     Setting {
         name: "dirIsEncrypted",
-        kind: Kind::Switch,
+        kind: Syntax::Switch,
         default: "`false`",
         help: "The file holds records in the clear, so TeraCache stays off under \
                `spark.io.encryption.enabled` unless this is set.",
     },
     Setting {
         name: "agentPath",
-        kind: Kind::Path,
+        kind: Syntax::Path,
         default: "none",
         help: "A `libteracache_agent.so` that executors load at their start, if the driver \
                [gives them their options](clusters.md). No JDK needs it.",

@@ -24,7 +24,7 @@ pub use file::{
     AllocError, Area, CacheFile, Capacity, Chunks, Disk, OpenError, Pool, kernel_version,
 };
 pub use ids::{BlockId, RegionId};
-pub use objects::{Contents, Extent, Extents, Heap, Hold, Need, Reservation, Retired, Usage, View};
+pub use objects::{Contents, Extent, Extents, Heap, KeptBy, Need, Reservation, Retired, Usage, View};
 
 /// Locks a mutex whether or not it is poisoned. A panic is reported where it happens, and the
 /// collector's pause and the fault handler cannot fail in turn.

@@ -10,7 +10,7 @@ use region_heap::{AllocError, BlockId, H2Addr, Need, RegionId, page_size};
 use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Clone, Debug)]
-enum Step {
+enum Action {
     Open(u64),
     Append(Index, usize),
     Close(Index),
@@ -19,17 +19,17 @@ enum Step {
     Trial(Vec<Index>),
 }
 
-fn step() -> impl Strategy<Value = Step> {
+fn step() -> impl Strategy<Value = Action> {
     let size =
         prop_oneof![4 => 1..20_000usize, 2 => 1..400_000usize, 1 => 1..CARRIER - page_size()];
     prop_oneof![
-        3 => (0..4u64).prop_map(Step::Open),
-        8 => (any::<Index>(), size).prop_map(|(block, len)| Step::Append(block, len)),
-        2 => any::<Index>().prop_map(Step::Close),
-        3 => any::<Index>().prop_map(Step::Retire),
+        3 => (0..4u64).prop_map(Action::Open),
+        8 => (any::<Index>(), size).prop_map(|(block, len)| Action::Append(block, len)),
+        2 => any::<Index>().prop_map(Action::Close),
+        3 => any::<Index>().prop_map(Action::Retire),
         3 => (any::<(Index, Index)>(), prop_oneof![Just(Need::Part), Just(Need::Whole)])
-            .prop_map(|((from, to), need)| Step::Depend(from, to, need)),
-        2 => prop::collection::vec(any::<Index>(), 0..2).prop_map(Step::Trial),
+            .prop_map(|((from, to), need)| Action::Depend(from, to, need)),
+        2 => prop::collection::vec(any::<Index>(), 0..2).prop_map(Action::Trial),
     ]
 }
 
@@ -80,28 +80,28 @@ proptest! {
         let mut model = Model::new();
         for (turn, step) in steps.into_iter().enumerate() {
             match step {
-                Step::Open(region) => {
+                Action::Open(region) => {
                     model.insert(heap.open_block(RegionId(region)), ModelBlock::default());
                 }
-                Step::Append(index, len) => if let Some(id) = pick(&model, index, |b| !b.closed)
+                Action::Append(index, len) => if let Some(id) = pick(&model, index, |b| !b.closed)
                     && let Some(extent) = append(heap, id, len, turn as u8)
                 {
                     model.get_mut(&id).unwrap().pieces.push((extent.start(), len, turn as u8));
                 }
-                Step::Close(index) => if let Some(id) = pick(&model, index, |b| !b.closed) {
+                Action::Close(index) => if let Some(id) = pick(&model, index, |b| !b.closed) {
                     prop_assert_eq!(heap.close_block(id), model[&id].bytes());
                     model.get_mut(&id).unwrap().closed = true;
                 }
-                Step::Retire(index) => if let Some(id) = pick(&model, index, |_| true) {
+                Action::Retire(index) => if let Some(id) = pick(&model, index, |_| true) {
                     heap.retire(id);
                     model.get_mut(&id).unwrap().retired = true;
                 }
-                Step::Depend(from, to, need) => if let Some(from) = pick(&model, from, |_| true) {
+                Action::Depend(from, to, need) => if let Some(from) = pick(&model, from, |_| true) {
                     let to = pick(&model, to, |_| true).unwrap();
                     heap.add_dependency(from, to, need);
                     model.get_mut(&from).unwrap().needs.insert((to, need));
                 }
-                Step::Trial(touches) => {
+                Action::Trial(touches) => {
                     heap.begin_trial();
                     let touched: Vec<_> = touches
                         .into_iter()

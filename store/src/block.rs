@@ -9,7 +9,7 @@ pub type Key = policy::jobs::Block;
 
 /// What a block holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum BlockKind {
     /// The partition's records, in the object space.
     Objects,
     /// Arrays of primitive records, in the object space.
@@ -20,10 +20,10 @@ pub enum Kind {
     Columns,
 }
 
-impl Kind {
+impl BlockKind {
     /// Whether such a block lies in the object space.
     pub fn is_of_objects(self) -> bool {
-        matches!(self, Kind::Objects | Kind::Primitives)
+        matches!(self, BlockKind::Objects | BlockKind::Primitives)
     }
 }
 
@@ -79,7 +79,7 @@ pub trait Spaces: Send + Sync {
 /// A block that has been written.
 pub struct Block<C> {
     /// What it holds.
-    pub kind: Kind,
+    pub kind: BlockKind,
     /// Its data.
     pub content: C,
     /// Orders the reads of all blocks.
@@ -93,7 +93,7 @@ pub type Lease<C> = Arc<Block<C>>;
 
 impl<C> Block<C> {
     /// The first lease on a block that is in no store yet.
-    pub fn lease(kind: Kind, content: C) -> Lease<C> {
+    pub fn lease(kind: BlockKind, content: C) -> Lease<C> {
         let (last_read, has_news) = Default::default();
         Arc::new(Block { kind, content, last_read, has_news })
     }

@@ -1,6 +1,6 @@
 //! Admission: one block's way into the store. A put belongs to the thread that writes its block.
 
-use crate::block::{Content, Key, Kind, Lease};
+use crate::block::{Content, Key, BlockKind, Lease};
 use crate::index::Newcomer;
 use crate::state::{Motive, State};
 use crate::store::Store;
@@ -26,7 +26,7 @@ pub enum Refusal {
 
 /// What the caller of a put does next. After the three in the middle it calls again.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Step {
+pub enum PutStep {
     /// Room has come back, or the block is admitted.
     Proceed,
     /// Nothing yet: another thread's victims are on their way out.
@@ -56,7 +56,7 @@ pub struct Put<'a, C> {
 
 impl<C: Content> Store<C> {
     /// Begins a put, unless earlier tries or the RDD's other blocks show that it would be in vain.
-    pub fn begin(&self, key: Key, kind: Kind, bucket: &str) -> Result<Put<'_, C>, Refusal> {
+    pub fn begin(&self, key: Key, kind: BlockKind, bucket: &str) -> Result<Put<'_, C>, Refusal> {
         let is_of_objects = kind.is_of_objects();
         let (mut state, limit) = (self.lock(), self.limit_for(is_of_objects));
         let usage = limit.usage;
@@ -97,23 +97,23 @@ impl<C: Content> Put<'_, C> {
     /// `may_evict`, it only waits for room that is on its way back.
     ///
     /// A put evicts only while no room is on its way back, so two never evict for the same room.
-    pub fn make_room(&mut self, written: u64, may_evict: bool) -> Step {
+    pub fn make_room(&mut self, written: u64, may_evict: bool) -> PutStep {
         let (mut state, limit) = (self.store.lock(), self.store.limit_for(self.is_of_objects));
         let usage = limit.usage;
         state.index.set_limit(usage.capacity);
         if std::mem::replace(&mut self.freed, usage.freed) != usage.freed {
             self.reclaims = 0;
             self.tried.clear();
-            return Step::Proceed;
+            return PutStep::Proceed;
         }
         let is_coming = usage.waiting > 0 && self.reclaims < MOST_RECLAIMS;
         let step = if !state.claims.is_empty() {
-            Step::Wait
+            PutStep::Wait
         } else if is_coming || usage.pinned > 0 && self.reclaims == 0 {
             self.reclaims += 1;
-            Step::Reclaim
+            PutStep::Reclaim
         } else if !may_evict {
-            return Step::Refuse(Refusal::Capacity);
+            return PutStep::Refuse(Refusal::Capacity);
         } else {
             let newcomer = state.newcomer(self.key, &self.bucket, written + 1);
             let can_go =
@@ -121,27 +121,27 @@ impl<C: Content> Put<'_, C> {
             let bytes = usage.capacity / EVICTION_DIVISOR;
             let victims = state.index.for_space(&state.order, &newcomer, bytes, can_go);
             if victims.is_empty() {
-                return Step::Refuse(Refusal::Capacity);
+                return PutStep::Refuse(Refusal::Capacity);
             }
             self.reclaims = 0;
             self.evict(&mut state, victims, Motive::Space)
         };
         state.totals.puts_stalled += u64::from(!std::mem::replace(&mut self.has_stalled, true));
-        if step == Step::Wait { self.wait(state) } else { step }
+        if step == PutStep::Wait { self.wait(state) } else { step }
     }
 
-    fn evict(&mut self, state: &mut State, victims: Vec<Key>, motive: Motive) -> Step {
+    fn evict(&mut self, state: &mut State, victims: Vec<Key>, motive: Motive) -> PutStep {
         self.tried.extend(&victims);
-        Step::Evict(state.claim(victims, motive))
+        PutStep::Evict(state.claim(victims, motive))
     }
 
-    fn wait(&self, state: MutexGuard<State>) -> Step {
+    fn wait(&self, state: MutexGuard<State>) -> PutStep {
         drop(self.store.resolved.wait_timeout(state, LONGEST_WAIT));
-        Step::Wait
+        PutStep::Wait
     }
 
     /// Admits the written block, which took `nanos` to compute, if its bucket has or can make room.
-    pub fn commit(&mut self, block: &Lease<C>, nanos: u64, is_planned: bool) -> Step {
+    pub fn commit(&mut self, block: &Lease<C>, nanos: u64, is_planned: bool) -> PutStep {
         let (mut state, bytes) = (self.store.lock(), block.content.bytes());
         let newcomer = Newcomer { rdd: self.key.0, bucket: self.bucket.clone(), bytes };
         let fits = state.index.excess(&self.bucket, bytes) == 0;
@@ -158,7 +158,7 @@ impl<C: Content> Put<'_, C> {
         state.count_written(bytes, usage);
         if !fits {
             state.sizes.note(self.key, bytes);
-            return Step::Refuse(Refusal::Quota);
+            return PutStep::Refuse(Refusal::Quota);
         }
         state.totals.blocks_mapped += 1;
         if !state.is_closed {
@@ -171,7 +171,7 @@ impl<C: Content> Put<'_, C> {
             let _replaced = self.store.catalog.insert(self.key, block.clone());
             drop(state);
         }
-        Step::Proceed
+        PutStep::Proceed
     }
 
     /// Ends a put whose block is not wanted after all. Its `written` bytes are still held.

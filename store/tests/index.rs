@@ -63,20 +63,20 @@ fn only_the_latest_of_the_empty_buckets_are_remembered() {
 }
 
 #[derive(Clone, Debug)]
-enum Step {
+enum Action {
     Add(Key, &'static str, u64),
     Touch(Key),
     Remove(Key),
     Nodes(u32),
 }
 
-fn steps() -> impl Strategy<Value = Vec<Step>> {
+fn steps() -> impl Strategy<Value = Vec<Action>> {
     let block = || (0..4u32, 0..4u32);
     let step = prop_oneof![
-        4 => (block(), 0..3usize, 0..40u64).prop_map(|(it, b, size)| Step::Add(it, BUCKETS[b], size)),
-        2 => block().prop_map(Step::Touch),
-        2 => block().prop_map(Step::Remove),
-        1 => (1..5u32).prop_map(Step::Nodes),
+        4 => (block(), 0..3usize, 0..40u64).prop_map(|(it, b, size)| Action::Add(it, BUCKETS[b], size)),
+        2 => block().prop_map(Action::Touch),
+        2 => block().prop_map(Action::Remove),
+        1 => (1..5u32).prop_map(Action::Nodes),
     ];
     prop::collection::vec(step, 1..40)
 }
@@ -142,21 +142,21 @@ proptest! {
         for step in steps {
             let mut take = |block| list.iter().position(|it| it.0 == block).map(|at| list.remove(at));
             let last = match step {
-                Step::Add(block, bucket, bytes) => {
+                Action::Add(block, bucket, bytes) => {
                     index.add(block, bucket, bytes);
                     take(block);
                     Some((block, bucket, bytes))
                 }
-                Step::Touch(block) => {
+                Action::Touch(block) => {
                     index.touch(block);
                     take(block)
                 }
-                Step::Remove(block) => {
+                Action::Remove(block) => {
                     index.remove(block);
                     take(block);
                     None
                 }
-                Step::Nodes(count) => {
+                Action::Nodes(count) => {
                     index.set_nodes(count);
                     nodes = count.into();
                     None

@@ -5,7 +5,7 @@ use policy::jobs::Order;
 use policy::quotas::Quotas;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
-use store::{Block, Content, Key, Kind, Lease, Put, Refusal, SpaceUsage, Spaces, Step, Store};
+use store::{Block, Content, Key, BlockKind, Lease, Put, Refusal, SpaceUsage, Spaces, PutStep, Store};
 
 const CAPACITY: u64 = 1600;
 
@@ -14,7 +14,7 @@ struct Counted(Arc<Mutex<SpaceUsage>>);
 
 impl Counted {
     /// Objects wait for [`Counted::mark`] when they are dropped, and bytes are freed at once.
-    fn reserve(&self, kind: Kind, bytes: u64) -> Option<Lease<Data>> {
+    fn reserve(&self, kind: BlockKind, bytes: u64) -> Option<Lease<Data>> {
         let mut usage = self.0.lock().unwrap();
         (usage.held() + bytes <= usage.capacity).then(|| {
             usage.live += bytes;
@@ -40,7 +40,7 @@ impl Spaces for Counted {
 
 struct Data {
     spaces: Counted,
-    kind: Kind,
+    kind: BlockKind,
     bytes: u64,
 }
 
@@ -54,7 +54,7 @@ impl Content for Data {
     }
 
     fn is_shared(&self) -> bool {
-        self.kind == Kind::Primitives
+        self.kind == BlockKind::Primitives
     }
 }
 
@@ -62,7 +62,7 @@ impl Drop for Data {
     fn drop(&mut self) {
         let usage = &mut *self.spaces.0.lock().unwrap();
         usage.live -= self.bytes;
-        *(if self.kind == Kind::Bytes { &mut usage.freed } else { &mut usage.waiting }) +=
+        *(if self.kind == BlockKind::Bytes { &mut usage.freed } else { &mut usage.waiting }) +=
             self.bytes;
     }
 }
@@ -84,7 +84,7 @@ impl Executor {
     }
 
     /// Sixteen blocks of RDD 0, which fill the spaces.
-    fn full(quota: Option<u64>, kind: Kind) -> Executor {
+    fn full(quota: Option<u64>, kind: BlockKind) -> Executor {
         let executor = Executor::new(quota);
         (0..16).for_each(|partition| executor.put((0, partition), "b", kind, 100).unwrap());
         executor
@@ -98,19 +98,19 @@ impl Executor {
     }
 
     /// Returns whether the put has got what it asked for.
-    fn carry_out(&self, mut ask: impl FnMut() -> Step) -> Result<(), Refusal> {
+    fn carry_out(&self, mut ask: impl FnMut() -> PutStep) -> Result<(), Refusal> {
         loop {
             match ask() {
-                Step::Proceed => return Ok(()),
-                Step::Refuse(refusal) => return Err(refusal),
-                Step::Wait => {}
-                Step::Reclaim => self.spaces.mark(),
-                Step::Evict(victims) => self.evict(victims),
+                PutStep::Proceed => return Ok(()),
+                PutStep::Refuse(refusal) => return Err(refusal),
+                PutStep::Wait => {}
+                PutStep::Reclaim => self.spaces.mark(),
+                PutStep::Evict(victims) => self.evict(victims),
             }
         }
     }
 
-    fn write(&self, put: &mut Put<Data>, kind: Kind, bytes: u64) -> Result<Lease<Data>, Refusal> {
+    fn write(&self, put: &mut Put<Data>, kind: BlockKind, bytes: u64) -> Result<Lease<Data>, Refusal> {
         loop {
             if let Some(block) = self.spaces.reserve(kind, bytes) {
                 return Ok(block);
@@ -119,7 +119,7 @@ impl Executor {
         }
     }
 
-    fn put(&self, key: Key, bucket: &str, kind: Kind, bytes: u64) -> Result<(), Refusal> {
+    fn put(&self, key: Key, bucket: &str, kind: BlockKind, bytes: u64) -> Result<(), Refusal> {
         let mut put = self.store.begin(key, kind, bucket)?;
         let block = self.write(&mut put, kind, bytes)?;
         self.carry_out(|| put.commit(&block, 7, false))
@@ -135,29 +135,29 @@ impl Executor {
 
 #[test]
 fn the_block_that_was_read_longest_ago_goes_first() {
-    let executor = Executor::full(None, Kind::Objects);
+    let executor = Executor::full(None, BlockKind::Objects);
     for partition in (0..16).rev().chain([15]) {
         executor.store.acquire((0, partition)).unwrap();
     }
     executor.store.peek((0, 14)).unwrap();
-    executor.put((1, 0), "b", Kind::Bytes, 200).unwrap();
+    executor.put((1, 0), "b", BlockKind::Bytes, 200).unwrap();
     assert_eq!(executor.keys(0), (0..13).chain([15]).collect::<Vec<_>>());
 }
 
 #[test]
 fn two_puts_never_evict_for_the_same_room() {
     for quota in [None, Some(400)] {
-        let executor = Executor::full(quota, Kind::Objects);
+        let executor = Executor::full(quota, BlockKind::Objects);
         let [mut one, mut other] =
-            [0, 1].map(|it| executor.store.begin((1, it), Kind::Objects, "a").unwrap());
-        let Step::Evict(victims) = one.make_room(0, true) else { panic!("nothing is evicted") };
-        assert_eq!(other.make_room(0, true), Step::Wait);
+            [0, 1].map(|it| executor.store.begin((1, it), BlockKind::Objects, "a").unwrap());
+        let PutStep::Evict(victims) = one.make_room(0, true) else { panic!("nothing is evicted") };
+        assert_eq!(other.make_room(0, true), PutStep::Wait);
         executor.evict(victims);
-        assert_eq!(other.make_room(0, true), Step::Reclaim);
+        assert_eq!(other.make_room(0, true), PutStep::Reclaim);
         executor.spaces.mark();
         assert_eq!(
             [one.make_room(0, true), other.make_room(0, true)],
-            [Step::Proceed, Step::Proceed]
+            [PutStep::Proceed, PutStep::Proceed]
         );
         assert_eq!(executor.keys(0).len(), 15);
     }
@@ -166,61 +166,61 @@ fn two_puts_never_evict_for_the_same_room() {
 #[test]
 fn nor_for_the_same_part_of_a_share() {
     let executor = Executor::new(Some(400));
-    (0..2).for_each(|it| executor.put((0, it), "a", Kind::Bytes, 200).unwrap());
+    (0..2).for_each(|it| executor.put((0, it), "a", BlockKind::Bytes, 200).unwrap());
     let [mut one, mut other] =
-        [0, 1].map(|it| executor.store.begin((1, it), Kind::Objects, "a").unwrap());
-    let blocks = [(); 2].map(|()| executor.spaces.reserve(Kind::Bytes, 100).unwrap());
-    assert_eq!(one.commit(&blocks[0], 0, false), Step::Evict(vec![(0, 0)]));
-    assert_eq!(other.commit(&blocks[1], 0, false), Step::Wait);
+        [0, 1].map(|it| executor.store.begin((1, it), BlockKind::Objects, "a").unwrap());
+    let blocks = [(); 2].map(|()| executor.spaces.reserve(BlockKind::Bytes, 100).unwrap());
+    assert_eq!(one.commit(&blocks[0], 0, false), PutStep::Evict(vec![(0, 0)]));
+    assert_eq!(other.commit(&blocks[1], 0, false), PutStep::Wait);
     executor.evict(vec![(0, 0)]);
-    assert_eq!(other.commit(&blocks[1], 0, false), Step::Proceed);
-    assert_eq!(one.commit(&blocks[0], 0, false), Step::Proceed);
+    assert_eq!(other.commit(&blocks[1], 0, false), PutStep::Proceed);
+    assert_eq!(one.commit(&blocks[0], 0, false), PutStep::Proceed);
     assert_eq!((executor.keys(0), executor.keys(1)), (vec![1], vec![0, 1]));
 }
 
 #[test]
 fn a_victim_that_is_in_use_is_spared_and_the_next_is_tried() {
-    let executor = Executor::full(None, Kind::Bytes);
-    let mut put = executor.store.begin((1, 0), Kind::Objects, "b").unwrap();
+    let executor = Executor::full(None, BlockKind::Bytes);
+    let mut put = executor.store.begin((1, 0), BlockKind::Objects, "b").unwrap();
     for partition in 0..16 {
-        assert_eq!(put.make_room(0, true), Step::Evict(vec![(0, partition)]));
+        assert_eq!(put.make_room(0, true), PutStep::Evict(vec![(0, partition)]));
         executor.store.resolve((0, partition), false);
     }
-    assert_eq!(put.make_room(0, true), Step::Refuse(Refusal::Capacity));
+    assert_eq!(put.make_room(0, true), PutStep::Refuse(Refusal::Capacity));
     assert_eq!(executor.store.take_changes(false).totals.blocks_evicted, 0);
 }
 
 #[test]
 fn nothing_goes_for_its_own_rdd_for_a_lower_rank_for_a_full_disk_or_if_it_is_shared() {
-    let executor = Executor::full(None, Kind::Bytes);
-    assert_eq!(executor.put((0, 16), "b", Kind::Bytes, 100), Err(Refusal::Capacity));
+    let executor = Executor::full(None, BlockKind::Bytes);
+    assert_eq!(executor.put((0, 16), "b", BlockKind::Bytes, 100), Err(Refusal::Capacity));
     assert!(matches!(
-        executor.store.begin((1, 0), Kind::Objects, "b").unwrap().make_room(0, false),
-        Step::Refuse(_)
+        executor.store.begin((1, 0), BlockKind::Objects, "b").unwrap().make_room(0, false),
+        PutStep::Refuse(_)
     ));
     executor.store.set_order(Order { ranks: [(0, 1)].into(), is_strict: true });
-    assert_eq!(executor.put((1, 0), "b", Kind::Bytes, 100), Err(Refusal::Capacity));
+    assert_eq!(executor.put((1, 0), "b", BlockKind::Bytes, 100), Err(Refusal::Capacity));
     assert_eq!(executor.keys(0).len(), 16);
-    let shared = Executor::full(None, Kind::Primitives);
-    assert_eq!(shared.put((1, 0), "b", Kind::Bytes, 100), Err(Refusal::Capacity));
-    assert_eq!(shared.store.begin((1, 1), Kind::Objects, "b").err(), Some(Refusal::Capacity));
+    let shared = Executor::full(None, BlockKind::Primitives);
+    assert_eq!(shared.put((1, 0), "b", BlockKind::Bytes, 100), Err(Refusal::Capacity));
+    assert_eq!(shared.store.begin((1, 1), BlockKind::Objects, "b").err(), Some(Refusal::Capacity));
 }
 
 #[test]
 fn a_block_over_its_quota_is_refused_and_not_written_again() {
     let executor = Executor::new(Some(250));
-    let outcomes = [0, 1, 2].map(|it| executor.put((0, it), "a", Kind::Bytes, 100));
+    let outcomes = [0, 1, 2].map(|it| executor.put((0, it), "a", BlockKind::Bytes, 100));
     assert_eq!(outcomes, [Ok(()), Ok(()), Err(Refusal::Quota)]);
-    assert_eq!(executor.store.begin((0, 2), Kind::Objects, "a").err(), Some(Refusal::Quota));
+    assert_eq!(executor.store.begin((0, 2), BlockKind::Objects, "a").err(), Some(Refusal::Quota));
     assert_eq!(executor.spaces.usage().held(), 200);
 }
 
 #[test]
 fn once_blocks_have_had_to_go_headroom_spares_later_puts_the_wait() {
-    let executor = Executor::full(None, Kind::Objects);
+    let executor = Executor::full(None, BlockKind::Objects);
     assert!(!executor.store.is_short_of_headroom());
     for partition in 0..30 {
-        executor.put((1, partition), "b", Kind::Objects, 40).unwrap();
+        executor.put((1, partition), "b", BlockKind::Objects, 40).unwrap();
         executor.evict(executor.store.claim_for_headroom());
         executor.spaces.mark();
     }
@@ -230,10 +230,10 @@ fn once_blocks_have_had_to_go_headroom_spares_later_puts_the_wait() {
 
 #[test]
 fn a_lease_keeps_the_data_of_a_removed_block() {
-    let executor = Executor::full(None, Kind::Bytes);
+    let executor = Executor::full(None, BlockKind::Bytes);
     let lease = executor.store.acquire((0, 3)).unwrap();
     executor.store.close();
-    executor.put((1, 0), "b", Kind::Bytes, 100).unwrap();
+    executor.put((1, 0), "b", BlockKind::Bytes, 100).unwrap();
     assert_eq!((executor.store.keys(), executor.spaces.usage().held()), (vec![], 100));
     drop(lease);
     assert_eq!(executor.spaces.usage().held(), 0);
@@ -242,7 +242,7 @@ fn a_lease_keeps_the_data_of_a_removed_block() {
 #[test]
 fn only_what_has_changed_is_reported() {
     let executor = Executor::new(None);
-    (0..100).for_each(|rdd| executor.put((rdd, 0), &rdd.to_string(), Kind::Bytes, 10).unwrap());
+    (0..100).for_each(|rdd| executor.put((rdd, 0), &rdd.to_string(), BlockKind::Bytes, 10).unwrap());
     assert_eq!(executor.store.take_changes(false).rdds.len(), 100);
     executor.store.acquire((5, 0));
     executor.store.remove((7, 0));
@@ -263,7 +263,7 @@ fn thirty_two_threads_leave_true_totals() {
                 let mut random = fastrand::Rng::with_seed(thread.into());
                 for _ in 0..500 {
                     let (rdd, kind) =
-                        (random.u32(..6), [Kind::Objects, Kind::Bytes][random.usize(..2)]);
+                        (random.u32(..6), [BlockKind::Objects, BlockKind::Bytes][random.usize(..2)]);
                     let bucket = ["a", "b"][rdd as usize % 2];
                     match random.u32(..8) {
                         0..4 => _ = executor.put((rdd, thread), bucket, kind, random.u64(..60)),
@@ -285,15 +285,15 @@ fn thirty_two_threads_leave_true_totals() {
 
 #[test]
 fn a_block_that_a_reader_keeps_is_not_evicted_for_room() {
-    let executor = Executor::full(None, Kind::Bytes);
+    let executor = Executor::full(None, BlockKind::Bytes);
     let _leases: Vec<_> = (0..15).map(|partition| executor.store.peek((0, partition))).collect();
-    let mut put = executor.store.begin((1, 0), Kind::Bytes, "b").unwrap();
-    assert_eq!(put.make_room(0, true), Step::Evict(vec![(0, 15)]));
+    let mut put = executor.store.begin((1, 0), BlockKind::Bytes, "b").unwrap();
+    assert_eq!(put.make_room(0, true), PutStep::Evict(vec![(0, 15)]));
 }
 
 #[test]
 fn room_is_given_back_once_however_often_it_is_asked_for() {
-    let executor = Executor::full(None, Kind::Objects);
+    let executor = Executor::full(None, BlockKind::Objects);
     let victims = executor.store.claim_to_free(250);
     assert!(victims.len() == 3 && executor.store.claim_to_free(250).is_empty());
     executor.evict(victims);

@@ -5,7 +5,7 @@ use super::{collector, cycles};
 use crate::spaces::ObjectSpace;
 use jni::Env;
 use jvm_bridge::Copier;
-use jvm_bridge::hotspot::{Holdings, HotSpot};
+use jvm_bridge::hotspot::{ReserveArrays, HotSpot};
 use std::time::Duration;
 
 /// Regions are taken as soon as they are free, before H1 makes use of them.
@@ -16,13 +16,13 @@ const MOST_CYCLES: usize = 3;
 /// Gets a copier the carrier that it lacks. Returns false if the reserve has no room for it.
 pub fn supply(env: &mut Env, h1: &H1, space: &ObjectSpace, copier: &mut Copier<HotSpot>) -> bool {
     // The copier tries under the lock, or the next thread could give its carrier up for another.
-    let mut holdings = h1.reserve.holdings();
+    let mut arrays = h1.reserve.arrays();
     while let Some(slots) = copier.lacking_carrier() {
         let mut has_come = false;
         h1.sizer.while_reserve_changes(|| {
-            has_come = exchange(env, &mut holdings, space, slots);
-            holdings.plug(env);
-            holdings.missing_bytes()
+            has_come = exchange(env, &mut arrays, space, slots);
+            arrays.plug(env);
+            arrays.missing_bytes()
         });
         if !has_come {
             return false;
@@ -31,27 +31,27 @@ pub fn supply(env: &mut Env, h1: &H1, space: &ObjectSpace, copier: &mut Copier<H
     true
 }
 
-fn exchange(env: &mut Env, holdings: &mut Holdings, space: &ObjectSpace, slots: usize) -> bool {
-    let count = holdings.batch_of(slots);
-    let released = holdings.make_way(env, space.heap(), slots, count);
+fn exchange(env: &mut Env, arrays: &mut ReserveArrays, space: &ObjectSpace, slots: usize) -> bool {
+    let count = arrays.batch_of(slots);
+    let released = arrays.make_way(env, space.heap(), slots, count);
     let mut after_a_cycle = |tries| {
         let begun = cycles::begun();
         collector::ask_for_a_cycle();
-        while cycles::ended() <= begun && !(tries == 0 && holdings.are_freed(&released)) {
+        while cycles::ended() <= begun && !(tries == 0 && arrays.are_freed(&released)) {
             std::thread::sleep(LOOK_EVERY);
         }
-        let is_due = holdings.are_freed(&released) || tries > 0;
-        is_due && holdings.carry(env, space.heap(), slots, count)
+        let is_due = arrays.are_freed(&released) || tries > 0;
+        is_due && arrays.carry(env, space.heap(), slots, count)
     };
     !released.is_empty() && (0..MOST_CYCLES).any(&mut after_a_cycle)
 }
 
 /// Takes back what H1 has kept of the reserve since an exchange, as far as that is free by now.
 pub fn make_whole(env: &mut Env, h1: &H1) {
-    if let Some(mut holdings) = h1.reserve.idle_holdings().filter(|it| it.missing_bytes() > 0) {
+    if let Some(mut arrays) = h1.reserve.idle_arrays().filter(|it| it.missing_bytes() > 0) {
         h1.sizer.while_reserve_changes(|| {
-            holdings.plug(env);
-            holdings.missing_bytes()
+            arrays.plug(env);
+            arrays.missing_bytes()
         });
     }
 }

@@ -10,7 +10,7 @@ use crate::spaces;
 use jni::objects::{JByteArray, JObject};
 use jni::sys::{jint, jlong};
 use region_heap::ByteWriter;
-use store::{Block, Kind};
+use store::{Block, BlockKind};
 
 /// A block of the RDD `owner` that is being written.
 pub struct Writing {
@@ -57,7 +57,7 @@ natives! {
         let mut writing = writer.take_back();
         writing.flush()?;
         let content = Content::Bytes(Bytes::new(writing.writer.finish(), writing.owner));
-        Ok(Leased::hand_over(Block::lease(Kind::Bytes, content)))
+        Ok(Leased::hand_over(Block::lease(BlockKind::Bytes, content)))
     }
 
     fn abortBytes(_, writer: Writer) {

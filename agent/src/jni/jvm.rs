@@ -54,7 +54,7 @@ natives! {
     }
 
     fn reserveIsFree(_) -> jboolean {
-        Ok(H1::require()?.reserve.holdings().is_free_of_cost())
+        Ok(H1::require()?.reserve.arrays().is_free_of_cost())
     }
 
     fn runtimeTellsH1(_) -> jboolean {

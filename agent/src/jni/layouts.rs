@@ -5,10 +5,10 @@ use crate::gc::pauses::Counts;
 use crate::paging::pager::Traffic;
 use crate::split::history::Reading;
 use jni::sys::jlong;
-use jvm_bridge::{Progress, Refusal, Treatment};
+use jvm_bridge::{Progress, Refusal, CopyRule};
 use policy::split::Reason;
 use region_heap::AllocError;
-use store::{BucketUsage, Kind, RddTotals, SpaceUsage, Step, Totals};
+use store::{BucketUsage, BlockKind, RddTotals, SpaceUsage, PutStep, Totals};
 
 /// Names, each with what stands at its position.
 pub type Layout<T> = &'static [(&'static str, T)];
@@ -27,11 +27,11 @@ pub fn names(layout: &str) -> Option<Vec<&'static str>> {
         "totals" => of(TOTALS),
         "rdd" => of(RDD),
         "bucket" => of(BUCKET),
-        "treatment" => of(TREATMENTS),
+        "copy_rule" => of(COPY_RULES),
         "stop" => of(STOPS),
         "kind" => of(KINDS),
         "step" => of(STEPS),
-        "hold" => of(HOLDS),
+        "hold" => of(WAIT_REASONS),
         "move" => of(MOVES),
         _ => None,
     }
@@ -115,12 +115,12 @@ const MOVES: Layout<Reason> =
 pub struct Waiting {
     pub label: u32,
     pub bytes: usize,
-    pub hold: Hold,
+    pub hold: WaitReason,
 }
 
 /// What keeps a retired block.
 #[derive(PartialEq)]
-pub enum Hold {
+pub enum WaitReason {
     Marking,
     Shared,
     Referenced,
@@ -130,14 +130,14 @@ pub enum Hold {
 pub const WAITING: Row<Waiting> = &[
     ("label", |it| it.label.into()),
     ("bytes", |it| it.bytes as u64),
-    ("hold", |it| code(HOLDS, &it.hold) as u64),
+    ("hold", |it| code(WAIT_REASONS, &it.hold) as u64),
 ];
 
-const HOLDS: Layout<Hold> = &[
-    ("marking", Hold::Marking),
-    ("shared", Hold::Shared),
-    ("referenced", Hold::Referenced),
-    ("written", Hold::Written),
+const WAIT_REASONS: Layout<WaitReason> = &[
+    ("marking", WaitReason::Marking),
+    ("shared", WaitReason::Shared),
+    ("referenced", WaitReason::Referenced),
+    ("written", WaitReason::Written),
 ];
 
 pub const TOTALS: Row<Totals> = &[
@@ -169,13 +169,13 @@ pub const BUCKET: Row<BucketUsage> = &[
     ("share", |it| it.share.unwrap_or(u64::MAX)),
 ];
 
-pub const TREATMENTS: Layout<Treatment> = &[
-    ("copy", Treatment::Copy),
-    ("value", Treatment::Value),
-    ("text", Treatment::Text),
-    ("stay", Treatment::Stay),
-    ("closeable", Treatment::Closeable),
-    ("reference", Treatment::Reference),
+pub const COPY_RULES: Layout<CopyRule> = &[
+    ("copy", CopyRule::Copy),
+    ("value", CopyRule::Value),
+    ("text", CopyRule::Text),
+    ("stay", CopyRule::Stay),
+    ("closeable", CopyRule::Closeable),
+    ("reference", CopyRule::Reference),
 ];
 
 /// Why a writer has stopped. All but the first three are named after an `io.teracache.Refusal`.
@@ -207,20 +207,20 @@ pub fn no_room(cause: &AllocError) -> jlong {
     progress(if is_disk { Progress::NeedsDisk } else { Progress::NeedsRoom })
 }
 
-pub const KINDS: Layout<Kind> = &[
-    ("objects", Kind::Objects),
-    ("primitives", Kind::Primitives),
-    ("bytes", Kind::Bytes),
-    ("columns", Kind::Columns),
+pub const KINDS: Layout<BlockKind> = &[
+    ("objects", BlockKind::Objects),
+    ("primitives", BlockKind::Primitives),
+    ("bytes", BlockKind::Bytes),
+    ("columns", BlockKind::Columns),
 ];
 
 /// The store's answers to a writer that asks for room. The last two are named after their reasons
 /// in the report.
-pub const STEPS: Layout<Step> = &[
-    ("proceed", Step::Proceed),
-    ("wait", Step::Wait),
-    ("reclaim", Step::Reclaim),
-    ("evict", Step::Evict(vec![])),
-    ("capacity", Step::Refuse(store::Refusal::Capacity)),
-    ("quota", Step::Refuse(store::Refusal::Quota)),
+pub const STEPS: Layout<PutStep> = &[
+    ("proceed", PutStep::Proceed),
+    ("wait", PutStep::Wait),
+    ("reclaim", PutStep::Reclaim),
+    ("evict", PutStep::Evict(vec![])),
+    ("capacity", PutStep::Refuse(store::Refusal::Capacity)),
+    ("quota", PutStep::Refuse(store::Refusal::Quota)),
 ];

@@ -17,7 +17,7 @@ macro_rules! natives {
 }
 
 mod bytes;
-mod frames;
+mod dataframe;
 mod jvm;
 mod layouts;
 mod objects;

@@ -1,6 +1,6 @@
 //! The entry points of the object space.
 
-use super::layouts::{self, Hold, KINDS, TREATMENTS, WAITING, Waiting};
+use super::layouts::{self, WaitReason, KINDS, COPY_RULES, WAITING, Waiting};
 use super::values::{Boxed, Leased, longs, text};
 use crate::content::{Content, Objects};
 use crate::errors::{Error, Result};
@@ -26,10 +26,10 @@ fn waiting_blocks() -> Result<Vec<Waiting>> {
     let Ok(space) = objects() else { return Ok(vec![]) };
     let describe = |Retired { block, region, bytes, hold }| {
         let hold = match hold {
-            region_heap::Hold::Trial => Hold::Marking,
-            region_heap::Hold::Needed => Hold::Shared,
-            region_heap::Hold::Touched if space.is_written(block) => Hold::Written,
-            region_heap::Hold::Touched => Hold::Referenced,
+            region_heap::KeptBy::Trial => WaitReason::Marking,
+            region_heap::KeptBy::Needed => WaitReason::Shared,
+            region_heap::KeptBy::Touched if space.is_written(block) => WaitReason::Written,
+            region_heap::KeptBy::Touched => WaitReason::Referenced,
         };
         Waiting { label: pager::owner_of(region), bytes, hold }
     };
@@ -117,8 +117,8 @@ natives! {
         Ok(unsafe { hand_out(objects()?, env, &any, |guard| writer.get().copier.asked_mirror(guard)) }?)
     }
 
-    fn learn(_, writer: Writer, treatment: jint) {
-        writer.get().copier.learn(TREATMENTS[treatment as usize].1);
+    fn learn(_, writer: Writer, rule: jint) {
+        writer.get().copier.learn(COPY_RULES[rule as usize].1);
         Ok(())
     }
 

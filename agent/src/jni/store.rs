@@ -4,7 +4,7 @@ use super::layouts::{BUCKET, KINDS, RDD, STEPS, TOTALS, code, rows};
 use super::values::{Boxed, Leased, ints, longs, strings, text};
 use crate::content::{Content, ThisJvm};
 use crate::errors::{Error, Result};
-use crate::frames::Frame;
+use crate::dataframe::DataFrameBlock;
 use crate::paging::pager;
 use crate::spaces;
 use jni::Env;
@@ -14,7 +14,7 @@ use jvm_bridge::Safeguard;
 use policy::jobs::Order;
 use serde::de::DeserializeOwned;
 use std::collections::BTreeMap;
-use store::{Content as _, Key, Step};
+use store::{Content as _, Key, PutStep};
 
 type Put = Boxed<store::Put<'static, Content>>;
 
@@ -45,10 +45,10 @@ fn pairs(keys: &[Key]) -> Vec<jint> {
 fn encode<'local>(
     env: &mut Env<'local>,
     store: &Store,
-    mut step: Step,
+    mut step: PutStep,
 ) -> Result<JIntArray<'local>> {
     let victims =
-        if let Step::Evict(victims) = &mut step { std::mem::take(victims) } else { vec![] };
+        if let PutStep::Evict(victims) = &mut step { std::mem::take(victims) } else { vec![] };
     let encoded = ints(env, &[pairs(&victims), vec![code(STEPS, &step)]].concat());
     encoded.inspect_err(|_| victims.iter().for_each(|&key| store.get().resolve(key, false)))
 }
@@ -86,7 +86,7 @@ natives! {
     fn begin(env, store: Store, rdd: jint, partition: jint, kind: jint, bucket: JString) -> jlong {
         Ok(match store.get().begin(key(rdd, partition), KINDS[kind as usize].1, &text(env, &bucket)?) {
             Ok(put) => Put::hand_over(put),
-            Err(refusal) => (!code(STEPS, &Step::Refuse(refusal))).into(),
+            Err(refusal) => (!code(STEPS, &PutStep::Refuse(refusal))).into(),
         })
     }
 
@@ -104,7 +104,7 @@ natives! {
     }
 
     fn abandonForNoRoom(_, put: Put, written: jlong) -> jint {
-        Ok(code(STEPS, &Step::Refuse(put.get().abandon_for_no_room(written as u64))))
+        Ok(code(STEPS, &PutStep::Refuse(put.get().abandon_for_no_room(written as u64))))
     }
 
     fn endPut(_, put: Put) {
@@ -132,7 +132,7 @@ natives! {
     fn idOf(_, lease: Leased) -> jlong {
         Ok(match &lease.get().content {
             Content::Objects(block) => block.id.0 as jlong,
-            Content::Bytes(bytes) | Content::Frame(Frame { bytes, .. }) => bytes.serial() as jlong,
+            Content::Bytes(bytes) | Content::DataFrameBlock(DataFrameBlock { bytes, .. }) => bytes.serial() as jlong,
         })
     }
 
@@ -150,7 +150,7 @@ natives! {
 
     fn remove(_, store: Store, rdd: jint, partition: jint) -> jboolean {
         let removed = store.get().remove(key(rdd, partition));
-        if let Some(Content::Bytes(block) | Content::Frame(Frame { bytes: block, .. })) = removed.as_ref().map(|it| &it.content)
+        if let Some(Content::Bytes(block) | Content::DataFrameBlock(DataFrameBlock { bytes: block, .. })) = removed.as_ref().map(|it| &it.content)
             && !Safeguard::Leases.is_on()
         {
             // SAFETY: it is not, which is what a test of this safeguard shows.
@@ -164,16 +164,16 @@ natives! {
     }
 
     fn claimForHeadroom(env, store: Store) -> JIntArray<'local> {
-        encode(env, &store, Step::Evict(store.get().claim_for_headroom()))
+        encode(env, &store, PutStep::Evict(store.get().claim_for_headroom()))
     }
 
     fn claimOverShares(env, store: Store) -> JIntArray<'local> {
-        encode(env, &store, Step::Evict(store.get().claim_over_shares()))
+        encode(env, &store, PutStep::Evict(store.get().claim_over_shares()))
     }
 
     fn claimForDisk(env, store: Store) -> JIntArray<'local> {
         let owed = spaces::pool()?.owed_to_disk() as u64;
-        encode(env, &store, Step::Evict(store.get().claim_to_free(owed)))
+        encode(env, &store, PutStep::Evict(store.get().claim_to_free(owed)))
     }
 
     fn claim(_, store: Store, rdd: jint, partition: jint) -> jboolean {

@@ -12,7 +12,7 @@ use crate::gc::{collector, exit};
 use crate::paging::pager::{self, Pager};
 use crate::{container, spaces, threads};
 use policy::flags::{DR2_PROPERTY, SPLIT_PROPERTY};
-use policy::split::{Bounds, Controller, Signals, Step};
+use policy::split::{Bounds, Controller, Signals, SplitStep};
 use policy::{Budget, Size, Split};
 use sensors::Sensors;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -148,8 +148,8 @@ impl Divider {
         Ok(())
     }
 
-    fn take(&mut self, step: Step) -> Result<()> {
-        let Step::Move(size, reason) = step else {
+    fn take(&mut self, step: SplitStep) -> Result<()> {
+        let SplitStep::Move(size, reason) = step else {
             collector::ask_for_a_cycle();
             return Ok(());
         };

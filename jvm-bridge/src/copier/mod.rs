@@ -12,7 +12,7 @@ mod scribe;
 mod trace;
 mod values;
 
-pub use classes::Treatment;
+pub use classes::CopyRule;
 pub use progress::{Mode, Progress, Refusal};
 
 use crate::cache::Cache;
@@ -163,11 +163,11 @@ impl<L: Layout> Copier<L> {
     }
 
     /// Answers [`Progress::NeedsClass`].
-    pub fn learn(&mut self, treatment: Treatment) {
+    pub fn learn(&mut self, rule: CopyRule) {
         let Some(class) = self.state.classes.asked.take() else { return };
         // SAFETY: the class's mirror is rooted.
-        let stays = treatment == Treatment::Copy && !unsafe { self.cache.layout.can_copy(class) };
-        self.state.classes.learn(class, if stays { Treatment::Stay } else { treatment });
+        let stays = rule == CopyRule::Copy && !unsafe { self.cache.layout.can_copy(class) };
+        self.state.classes.learn(class, if stays { CopyRule::Stay } else { rule });
     }
 
     /// Drops the unfinished batch, and with it the batch before in [`Mode::Stream`], or the whole

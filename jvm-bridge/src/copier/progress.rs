@@ -15,9 +15,9 @@ pub enum Mode {
 /// Why a block cannot be in H2.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Refusal {
-    /// A record holds a `Reference`. See `Treatment::Reference`.
+    /// A record holds a `Reference`. See `CopyRule::Reference`.
     HoldsReference,
-    /// A record is closeable. See `Treatment::Closeable`.
+    /// A record is closeable. See `CopyRule::Closeable`.
     CloseableRecord,
     /// One object is larger than H2, so evicting for it would be in vain.
     BeyondCapacity,

@@ -5,7 +5,7 @@
 //! written when its turn comes, with all its fields final. So writing is strictly sequential, one
 //! buffer serves a graph of any size, and no recursion follows a deep one.
 
-use super::classes::{Classes, Treatment};
+use super::classes::{Classes, CopyRule};
 use super::dependencies::Dependencies;
 use super::output::Output;
 use super::progress::{Mode, Progress, Refusal};
@@ -118,7 +118,7 @@ fn refuse<T>(refusal: Refusal) -> Result<T, Stop> {
 impl<L: Layout> Trace<'_, L> {
     #[inline(always)]
     fn run(&mut self, batch: Object) -> Result<H2Addr, Stop> {
-        self.treatment(batch)?;
+        self.rule(batch)?;
         // SAFETY: read with this GC guard.
         let records = unsafe { self.layout.outline(batch) }.elements;
         loop {
@@ -128,12 +128,12 @@ impl<L: Layout> Trace<'_, L> {
                 let offset = records.offset as usize + next * self.layout.reference_bytes();
                 // SAFETY: read with this GC guard.
                 if let Some(record) = unsafe { self.layout.load(batch.slot(offset)) } {
-                    let treatment = self.treatment(record)?;
-                    if treatment == Treatment::Closeable {
+                    let rule = self.rule(record)?;
+                    if rule == CopyRule::Closeable {
                         return refuse(Refusal::CloseableRecord);
                     }
                     self.state.cursor.record_start = self.visited.len();
-                    self.resolve(record, treatment)?;
+                    self.resolve(record, rule)?;
                 }
                 self.state.cursor.next_record += 1;
             } else if let Some(copy) = self.state.cursor.batch_copy {
@@ -289,8 +289,8 @@ impl<L: Layout> Trace<'_, L> {
     /// What a field of the object being written must hold in place of `target`.
     #[inline(always)]
     fn resolve_field(&mut self, target: Object) -> Result<Object, Stop> {
-        let treatment = self.treatment(target)?;
-        match self.resolve(target, treatment)? {
+        let rule = self.rule(target)?;
+        match self.resolve(target, rule)? {
             Some(in_h2) => Ok(in_h2.into()),
             None if self.state.output.staged.find_shared(target).is_ok() => Ok(target),
             None => self.state.share(self.cache, target),
@@ -299,13 +299,13 @@ impl<L: Layout> Trace<'_, L> {
 
     /// Decides, once, what becomes of an object. Returns its address in H2, unless it stays in H1.
     #[inline(always)]
-    fn resolve(&mut self, object: Object, treatment: Treatment) -> Result<Option<H2Addr>, Stop> {
+    fn resolve(&mut self, object: Object, rule: CopyRule) -> Result<Option<H2Addr>, Stop> {
         if let Some((position, copy)) = self.visited.find(object) {
             let cursor = &self.state.cursor;
             let of_earlier_record = position < cursor.record_start && cursor.batch_copy.is_none();
             if of_earlier_record
                 && copy.is_some()
-                && !treatment.is_value()
+                && !rule.is_value()
                 && self.state.mode == Mode::Stream
             {
                 return Err(Stop::Report(Progress::RecordsShare));
@@ -319,9 +319,9 @@ impl<L: Layout> Trace<'_, L> {
         let (unlocked, extent) = unsafe {
             (self.layout.header_for_copy(object).is_some(), self.cache.extent_of(object))
         };
-        let copies = match (treatment, extent) {
-            (Treatment::Value | Treatment::Text, _) if unlocked => {
-                return self.resolve_value(object, treatment == Treatment::Text).map(Some);
+        let copies = match (rule, extent) {
+            (CopyRule::Value | CopyRule::Text, _) if unlocked => {
+                return self.resolve_value(object, rule == CopyRule::Text).map(Some);
             }
             (_, Some(extent)) => {
                 let staged = &mut self.state.output.staged;
@@ -331,9 +331,9 @@ impl<L: Layout> Trace<'_, L> {
                 return Ok(Some(object.as_h2()));
             }
             // Even if a static field holds it, as one does the newest direct buffer's cleaner.
-            (Treatment::Reference, _) => return refuse(Refusal::HoldsReference),
+            (CopyRule::Reference, _) => return refuse(Refusal::HoldsReference),
             _ if self.singletons.contains(object) && Safeguard::Singletons.is_on() => false,
-            _ => treatment == Treatment::Copy && unlocked,
+            _ => rule == CopyRule::Copy && unlocked,
         };
         let copy = if copies { Some(self.allocate(object, false)?) } else { None };
         self.visited.insert(Entry { original: object, copy, form: Form::Plain });
@@ -386,11 +386,11 @@ impl<L: Layout> Trace<'_, L> {
     }
 
     #[inline(always)]
-    fn treatment(&mut self, object: Object) -> Result<Treatment, Stop> {
+    fn rule(&mut self, object: Object) -> Result<CopyRule, Stop> {
         // SAFETY: read with this GC guard.
         let class = unsafe { self.layout.class_of(object) };
         match self.state.classes.get(class) {
-            Some(treatment) => Ok(treatment),
+            Some(rule) => Ok(rule),
             None => Err(self.state.ask_about(self.cache, class)),
         }
     }

@@ -31,7 +31,7 @@ pub enum GraphError {
     BadFigure(RddId),
 }
 
-pub(super) struct Step {
+pub(super) struct RddStep {
     pub rdd: Rdd,
     pub parents: Vec<Node>,
     /// The parents and children with no shuffle between. Computing one runs through these.
@@ -52,7 +52,7 @@ pub(super) struct Action {
 /// A program's RDDs and jobs. The graph grows as a program runs.
 #[derive(Default)]
 pub struct Graph {
-    pub(super) steps: Vec<Step>,
+    pub(super) steps: Vec<RddStep>,
     pub(super) jobs: Vec<Action>,
     nodes: HashMap<RddId, Node>,
 }
@@ -83,7 +83,7 @@ impl Graph {
             }
             inputs.iter().for_each(|&input| self.steps[input].outputs.push(node));
             self.nodes.insert(rdd.id, node);
-            self.steps.push(Step { rdd, parents, inputs, outputs: vec![], first_job: None });
+            self.steps.push(RddStep { rdd, parents, inputs, outputs: vec![], first_job: None });
         }
         Ok(())
     }

@@ -67,7 +67,7 @@ pub enum Reason {
 
 /// What to do now.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Step {
+pub enum SplitStep {
     /// Give H1 this many bytes.
     Move(f64, Reason),
     /// Run a marking cycle: H1 would shrink if its old objects were dead.
@@ -125,7 +125,7 @@ impl Controller {
 
     /// Grows an H1 that is short. To be asked often. `h1` is the real size, which G1 raises by
     /// itself rather than fail, and `asked` is what the program cannot do without.
-    pub fn relieve(&mut self, h1: f64, live: f64, asked: f64) -> Option<Step> {
+    pub fn relieve(&mut self, h1: f64, live: f64, asked: f64) -> Option<SplitStep> {
         let overgrown = h1 > self.h1 + (self.h1 / 8.0).max(2.0 * self.bounds.region);
         let is_short = overgrown || live > SHORT * self.h1;
         let needed = if is_short { 1.25 * h1.max(self.h1) } else { 0.0 }.max(asked);
@@ -136,7 +136,7 @@ impl Controller {
     /// Shrinks H1 for a cache that plain Spark would keep in memory, and that is about to outgrow DR2.
     /// Plain Spark would have less heap left beside that cache, so there is nothing to weigh. To be
     /// asked often, but not while a move is under way. It reads only the time, the sizes and `read`.
-    pub fn make_way(&mut self, now: &Signals) -> Option<Step> {
+    pub fn make_way(&mut self, now: &Signals) -> Option<SplitStep> {
         let lacking = self.owed_to_cache(now)? - now.dr2;
         let is_due = self.before_growth.is_none_or(|then| {
             let is_used = now.held > then.held || now.read > then.read;
@@ -163,7 +163,7 @@ impl Controller {
 
     /// Decides on the next step, if any. To be asked about twice a second, but not while a move is
     /// under way.
-    pub fn consider(&mut self, now: &Signals) -> Option<Step> {
+    pub fn consider(&mut self, now: &Signals) -> Option<SplitStep> {
         let before = std::mem::replace(&mut self.previous, *now);
         let seconds = now.seconds - before.seconds;
         if seconds <= 0.0 {
@@ -183,7 +183,7 @@ impl Controller {
         }
         let Some((size, pace)) = self.wish(now) else {
             self.regret *= (-seconds / REGRET_LASTS_SECONDS).exp();
-            return self.doubts_live(now).then_some(Step::Mark);
+            return self.doubts_live(now).then_some(SplitStep::Mark);
         };
         let direction = (size - self.h1).signum();
         self.regret += direction * seconds * pace;
@@ -247,7 +247,7 @@ impl Controller {
         doubts
     }
 
-    fn move_to(&mut self, size: f64, reason: Reason) -> Step {
+    fn move_to(&mut self, size: f64, reason: Reason) -> SplitStep {
         let from = std::mem::replace(&mut self.h1, size);
         if size > from {
             self.before_growth = Some(self.previous);
@@ -260,7 +260,7 @@ impl Controller {
         self.trial = Some(Trial { from, balance: -price(from, size) });
         (self.regret, self.live_holds, self.is_beginning) = (0.0, LIVE_HOLDS_SECONDS, false);
         self.losses.rescale(&self.previous, size);
-        Step::Move(size, reason)
+        SplitStep::Move(size, reason)
     }
 
     fn whole(&self, bytes: f64) -> f64 {

@@ -5,7 +5,7 @@ mod common;
 mod recorded;
 mod simulation;
 
-use policy::split::{Controller, Reason, Rule, Signals, Step};
+use policy::split::{Controller, Reason, Rule, Signals, SplitStep};
 use proptest::prelude::*;
 use simulation::{BOUNDS, Job, MIB, Phase, ROOM, SCAN, SHUFFLE};
 
@@ -41,7 +41,7 @@ fn dr2_grows_while_a_cache_outgrows_it_unless_the_collector_would_lose_more() {
             let (held, pause) = (seconds * 500.0 * MIB, seconds * pause);
             let totals = Signals { seconds, collections: seconds, pause, ..Signals::default() };
             match controller.consider(&Signals { h1, dr2, held, live: 80.0 * MIB, ..totals }) {
-                Some(Step::Move(_, reason)) => Some((held > dr2, reason)),
+                Some(SplitStep::Move(_, reason)) => Some((held > dr2, reason)),
                 _ => None,
             }
         })
@@ -84,7 +84,7 @@ fn a_short_h1_grows_at_once_and_no_further_than_it_may() {
     let first = BOUNDS.first;
     let relieve =
         |h1, live, asked| Controller::new(Rule::default(), BOUNDS).relieve(h1, live, asked);
-    let grows_to = |size| Some(Step::Move(size, Reason::Short));
+    let grows_to = |size| Some(SplitStep::Move(size, Reason::Short));
     assert_eq!(relieve(first + BOUNDS.region, 0.7 * first, first), None);
     assert_eq!(relieve(first, 0.8 * first, 0.0), grows_to(1.25 * first));
     assert_eq!(relieve(1.25 * first, 0.0, 0.0), grows_to(1.25 * 1.25 * first));
@@ -98,7 +98,7 @@ fn making_way(controller: &mut Controller, mut h1: f64, held: f64, from: f64) ->
         let (seconds, dr2) = (from + f64::from(number) / 40.0, BOUNDS.first + 48.0 * MIB - h1);
         let now =
             Signals { seconds, h1, dr2, held: held * MIB, read: seconds, ..Signals::default() };
-        let Step::Move(size, _) = controller.make_way(&now)? else { panic!("not a move") };
+        let SplitStep::Move(size, _) = controller.make_way(&now)? else { panic!("not a move") };
         h1 = size;
         Some(size)
     };
@@ -120,7 +120,7 @@ fn a_heap_that_tasks_have_taken_back_is_theirs_for_a_while() {
     let shrunk = *making_way(&mut controller, BOUNDS.first, 600.0, 0.0).last().unwrap();
     assert_eq!(
         controller.relieve(shrunk, 0.0, BOUNDS.first),
-        Some(Step::Move(BOUNDS.first, Reason::Short))
+        Some(SplitStep::Move(BOUNDS.first, Reason::Short))
     );
     assert!(making_way(&mut controller, BOUNDS.first, 600.0, 1.0).is_empty());
     assert!(!making_way(&mut controller, BOUNDS.first, 600.0, 10.0).is_empty());

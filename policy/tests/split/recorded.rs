@@ -2,7 +2,7 @@
 //! `phases` with `--dram 1536m` on two cores: scans, shuffles from 24 s on, and scans from 64 s on.
 
 use crate::simulation::MIB;
-use policy::split::{Bounds, Controller, Reason, Rule, Signals, Step};
+use policy::split::{Bounds, Controller, Reason, Rule, Signals, SplitStep};
 use std::ops::Range;
 
 const BOUNDS: Bounds = Bounds { first: 768.0 * MIB, most: 1056.0 * MIB, region: 16.0 * MIB };
@@ -42,7 +42,7 @@ fn first_move(rule: Rule, during: Range<f64>) -> Option<(f64, Reason)> {
     let (start, readings) = (during.start, readings(during));
     let mut controller = Controller::new(rule, Bounds { first: readings[0].h1, ..BOUNDS });
     readings.iter().find_map(|now| match controller.consider(now) {
-        Some(Step::Move(_, reason)) => Some((start + now.seconds, reason)),
+        Some(SplitStep::Move(_, reason)) => Some((start + now.seconds, reason)),
         _ => None,
     })
 }

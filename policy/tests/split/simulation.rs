@@ -1,7 +1,7 @@
 //! A job on a machine, as the sensors would see it. It differs from the controller's own model: the
 //! disk works beside the tasks, collections come one by one, and all is noisy.
 
-use policy::split::{Bounds, Controller, Rule, Signals, Step};
+use policy::split::{Bounds, Controller, Rule, Signals, SplitStep};
 
 pub const MIB: f64 = (1 << 20) as f64;
 /// What H1 and DR2 share.
@@ -81,7 +81,7 @@ impl Job<'_> {
                     considered = now.seconds;
                     controller.consider(&now)
                 });
-                if let Some(Step::Move(size, _)) = step {
+                if let Some(SplitStep::Move(size, _)) = step {
                     now.seconds += (size - now.h1).abs() / DISK;
                     now.h1 = size;
                     moves.push((now.seconds, size));

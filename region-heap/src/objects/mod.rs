@@ -19,4 +19,4 @@ mod vacancies;
 
 pub use extent::{Contents, Extent, Extents, View};
 pub use heap::{Heap, Reservation};
-pub use tables::{Hold, Need, Retired, Usage};
+pub use tables::{KeptBy, Need, Retired, Usage};

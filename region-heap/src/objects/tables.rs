@@ -41,7 +41,7 @@ pub struct Usage {
 
 /// What keeps a retired block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Hold {
+pub enum KeptBy {
     /// Nothing, as far as is known, but the next trial has to show that.
     Trial,
     /// A block that is not retired.
@@ -60,7 +60,7 @@ pub struct Retired {
     /// The block's size.
     pub bytes: usize,
     /// What keeps the block.
-    pub hold: Hold,
+    pub hold: KeptBy,
 }
 
 #[derive(Default)]
@@ -409,9 +409,9 @@ impl<C: Contents> Tables<C> {
         let describe = |&block| {
             let Block { region, bytes, failed_trials, .. } = self.blocks[&block];
             let hold = match failed_trials {
-                _ if needed.contains_key(&block) => Hold::Needed,
-                TRIALS_UNTIL_PINNED.. => Hold::Touched,
-                _ => Hold::Trial,
+                _ if needed.contains_key(&block) => KeptBy::Needed,
+                TRIALS_UNTIL_PINNED.. => KeptBy::Touched,
+                _ => KeptBy::Trial,
             };
             Retired { block, region, bytes, hold }
         };

@@ -11,12 +11,12 @@ mod anchors;
 mod choice;
 mod dumps;
 mod fills;
-mod holdings;
+mod arrays;
 mod regions;
 mod side_tables;
 
 pub use anchors::Anchor;
-pub use holdings::Holdings;
+pub use arrays::ReserveArrays;
 
 use super::{Jvmti, QuietFailure, Tables, Unsupported};
 use crate::layout::Object;
@@ -37,7 +37,7 @@ pub struct Reserve {
     first_carrier: H2Addr,
     /// A primitive array for [`Reserve::hold_off_collections`].
     token: Longs,
-    holdings: Mutex<Holdings>,
+    arrays: Mutex<ReserveArrays>,
     /// For all that the agent allocates in the Java heap.
     pub quietly: QuietFailure,
 }
@@ -60,27 +60,27 @@ impl Reserve {
         let side_tables = is_known.then(|| fills::start(tables, &regions)).flatten();
         let slots = bytes.div_ceil(regions.bytes_each);
         let quietly = QuietFailure::probe(tables, env);
-        let holdings = Holdings::take(env, regions, side_tables, quietly, slots, h1)?;
+        let arrays = ReserveArrays::take(env, regions, side_tables, quietly, slots, h1)?;
         dumps::start();
-        let first_carrier = holdings.carriers().next().unwrap_or(regions.heap_start);
+        let first_carrier = arrays.carriers().next().unwrap_or(regions.heap_start);
         Ok(Reserve {
             regions,
             slots,
             first_carrier,
             token,
-            holdings: Mutex::new(holdings),
+            arrays: Mutex::new(arrays),
             quietly,
         })
     }
 
     /// The arrays. Whoever changes them holds this until the reserve is whole again.
-    pub fn holdings(&self) -> MutexGuard<'_, Holdings> {
-        lock(&self.holdings)
+    pub fn arrays(&self) -> MutexGuard<'_, ReserveArrays> {
+        lock(&self.arrays)
     }
 
     /// The arrays, unless another thread is changing them.
-    pub fn idle_holdings(&self) -> Option<MutexGuard<'_, Holdings>> {
-        self.holdings.try_lock().ok()
+    pub fn idle_arrays(&self) -> Option<MutexGuard<'_, ReserveArrays>> {
+        self.arrays.try_lock().ok()
     }
 
     /// Where carriers may be.

@@ -29,14 +29,14 @@ const MAPPER_BOUNDS: usize = 16;
 const WORDS_FROM_TABLE: usize = 10;
 
 #[derive(PartialEq)]
-enum Kind {
+enum TableKind {
     Cards,
     Marks,
     Other,
 }
 
 struct Table {
-    kind: Kind,
+    kind: TableKind,
     start: usize,
     per_region: usize,
 }
@@ -114,15 +114,15 @@ impl SideTables {
             };
             tables.extend(mappers.iter().filter(fits).map(|&Range { start, .. }| {
                 let kind = match start == cards {
-                    true => Kind::Cards,
-                    false if is_marks => Kind::Marks,
-                    false => Kind::Other,
+                    true => TableKind::Cards,
+                    false if is_marks => TableKind::Marks,
+                    false => TableKind::Other,
                 };
                 Table { kind, start, per_region: regions.bytes_each / covered }
             }));
         }
         let has = |kind| tables.iter().any(|table| table.kind == kind);
-        let are_known = [Kind::Cards, Kind::Marks, Kind::Other].into_iter().all(has);
+        let are_known = [TableKind::Cards, TableKind::Marks, TableKind::Other].into_iter().all(has);
         let roles = (0..regions.count).map(|_| AtomicU8::new(FOREIGN)).collect();
         are_known.then_some(SideTables { tables, roles })
     }
@@ -139,7 +139,7 @@ impl SideTables {
             // stays, and G1 makes no use of the other entries.
             unsafe {
                 let _ = madvise(all.start as _, all.len(), Advice::LinuxNoHugepage);
-                clear(table.part(if table.kind == Kind::Marks { &later } else { &array }.clone()));
+                clear(table.part(if table.kind == TableKind::Marks { &later } else { &array }.clone()));
             }
         }
         self.roles[array.start].store(FIRST, SeqCst);
@@ -153,7 +153,7 @@ impl SideTables {
     /// The array is still held.
     pub unsafe fn restore(&self, array: Range<usize>) {
         self.roles[array.clone()].iter().for_each(|role| role.store(FOREIGN, SeqCst));
-        let is_due = |table: &&Table| table.kind == Kind::Cards && Safeguard::Cards.is_on();
+        let is_due = |table: &&Table| table.kind == TableKind::Cards && Safeguard::Cards.is_on();
         for cards in self.tables.iter().filter(is_due).map(|table| table.part(array.clone())) {
             // SAFETY: a primitive array's cards may have any value.
             unsafe { (cards.start as *mut u8).write_bytes(CLEAN_CARD, cards.len()) };
@@ -173,7 +173,7 @@ impl SideTables {
         let [first, last] =
             [bytes.start, bytes.end - 1].map(|it| (it - table.start) / table.per_region);
         match self.roles[first..=last].iter().map(|role| role.load(SeqCst)).min() {
-            Some(FIRST | LATER) if table.kind == Kind::Cards => true,
+            Some(FIRST | LATER) if table.kind == TableKind::Cards => true,
             Some(LATER) => value == 0,
             Some(FIRST) if value == 0 => {
                 // SAFETY: the caller's promise.

@@ -20,7 +20,7 @@ public final class BlockStore {
     boolean drop(Key key);
 
     /** Whether blocks may be evicted for a new one, which has {@code written} bytes so far. */
-    default boolean evictsFor(Kind kind, long written) {
+    default boolean evictsFor(BlockKind kind, long written) {
       return true;
     }
   }
@@ -57,7 +57,7 @@ public final class BlockStore {
    * Another lease on the block with this {@link Lease#id}, and not on a later one of its name, or
    * null. The block does not count as read.
    */
-  public Lease renew(int rdd, int partition, Kind kind, long id) {
+  public Lease renew(int rdd, int partition, BlockKind kind, long id) {
     Lease lease = peek(rdd, partition);
     if (lease == null || lease.kind() == kind && lease.id() == id) {
       return lease;

@@ -23,8 +23,8 @@ public final class Lease implements AutoCloseable {
     return handle;
   }
 
-  public synchronized Kind kind() {
-    return Kind.of(Native.kindOf(handle()));
+  public synchronized BlockKind kind() {
+    return BlockKind.of(Native.kindOf(handle()));
   }
 
   /** The block's number, which no other block of its space has had. */
@@ -65,8 +65,8 @@ public final class Lease implements AutoCloseable {
    * For a block of columns: the number of columns, and then for each batch the address of its
    * headers, its rows and its size. Once the lease has ended, the addresses may show any bytes.
    */
-  public synchronized long[] frameIndex() {
-    return Native.frameIndex(handle());
+  public synchronized long[] batchIndex() {
+    return Native.batchIndex(handle());
   }
 
   /**

@@ -118,8 +118,8 @@ public final class Native {
   /** The class that the copier has stopped for. */
   static native Class<?> askedClass(long writer, Object any);
 
-  /** Tells the copier that class's code in the layout {@code treatment}. */
-  static native void learn(long writer, int treatment);
+  /** Tells the copier that class's code in the layout {@code copy_rule}. */
+  static native void learn(long writer, int rule);
 
   /** Drops the unfinished batch and the one before it, or all that was copied as a graph. */
   static native void undo(long writer);
@@ -182,7 +182,7 @@ public final class Native {
   /** A buffer over mapped pages that cannot be written, or null after the last segment. */
   static native ByteBuffer segment(long lease, int index);
 
-  // DataFrames: agent/src/jni/frames.rs. The crate `columns` describes headers and programs.
+  // DataFrames: agent/src/jni/dataframe.rs. The crate `columns` describes headers and programs.
 
   /** A column's header and body. It needs only the library, as do the next two. */
   public static native byte[] encodeColumn(
@@ -211,7 +211,7 @@ public final class Native {
   /** Ends the writer, and returns the first lease on the batches that have ended. */
   static native long finishFrame(long writer);
 
-  static native long[] frameIndex(long lease);
+  static native long[] batchIndex(long lease);
 
   static native int readColumns(
       long lease, int batch, boolean isFirst, int[] columns, byte[] program, int[] named);

@@ -14,7 +14,7 @@ import java.util.List;
 
 /** Drives the agent's copier through one block, and supplies what it asks for. For one thread. */
 public final class ObjectWriter<T> {
-  private static final Layout TREATMENTS = Layout.of("treatment");
+  private static final Layout COPY_RULES = Layout.of("copy_rule");
 
   private final Owner owner;
   private final RoomMaker room;
@@ -36,11 +36,11 @@ public final class ObjectWriter<T> {
 
   /** Copies records into a block that is in no store, and has {@code owner} make room for it. */
   public static <T> Written<T> write(long region, Iterator<? extends T> records, Owner owner) {
-    return write(region, Kind.OBJECTS, records, owner, new OwnersRoom(owner));
+    return write(region, BlockKind.OBJECTS, records, owner, new OwnersRoom(owner));
   }
 
   static <T> Written<T> write(
-      long region, Kind kind, Iterator<? extends T> records, Owner owner, RoomMaker room) {
+      long region, BlockKind kind, Iterator<? extends T> records, Owner owner, RoomMaker room) {
     ObjectWriter<T> it = new ObjectWriter<>(region, owner, room);
     try {
       Batches<T> batches = new Batches<>(records);
@@ -117,23 +117,23 @@ public final class ObjectWriter<T> {
     while (true) {
       long outcome = Native.copy(writer, batch, asGraph);
       if (outcome == Stop.NEEDS_CLASS) {
-        Native.learn(writer, TREATMENTS.codeOf(treatmentOf(Native.askedClass(writer, batch))));
+        Native.learn(writer, COPY_RULES.codeOf(ruleFor(Native.askedClass(writer, batch))));
       } else if (!(Stop.lacksRoom(outcome) && makeRoom(outcome))) {
         return outcome;
       }
     }
   }
 
-  private Treatment treatmentOf(Class<?> type) {
-    Treatment treatment = Treatment.of(type);
-    return treatment == Treatment.COPY && owner.excludes(type) ? Treatment.STAY : treatment;
+  private CopyRule ruleFor(Class<?> type) {
+    CopyRule rule = CopyRule.of(type);
+    return rule == CopyRule.COPY && owner.excludes(type) ? CopyRule.STAY : rule;
   }
 
   private boolean makeRoom(long stop) {
     return room.makeRoom(Native.bytesOf(Native.blockOf(writer)), Stop.isDiskFull(stop));
   }
 
-  private Lease finish(Kind kind) throws IOException {
+  private Lease finish(BlockKind kind) throws IOException {
     long[] batches = addresses.stream().mapToLong(Long::longValue).toArray();
     long ending = writer;
     writer = 0;

@@ -16,14 +16,14 @@ public final class Put implements AutoCloseable {
   private final BlockStore store;
   private final BlockStore.Host host;
   private final int rdd;
-  private final Kind kind;
+  private final BlockKind kind;
 
   /** The agent's put, or the complement of the step that refused it, or 0 once it is closed. */
   private long put;
 
   /** Begins a put of a block that counts for {@code bucket}. */
   public Put(
-      BlockStore store, BlockStore.Host host, int rdd, int partition, Kind kind, String bucket) {
+      BlockStore store, BlockStore.Host host, int rdd, int partition, BlockKind kind, String bucket) {
     this.store = store;
     this.host = host;
     this.rdd = rdd;
@@ -33,7 +33,7 @@ public final class Put implements AutoCloseable {
 
   /** Why the block is not worth writing, if it is not. Then only {@link #close} may follow. */
   public Optional<String> refusal() {
-    return put < 0 ? Optional.of(Step.of((int) ~put).reason()) : Optional.empty();
+    return put < 0 ? Optional.of(PutStep.of((int) ~put).reason()) : Optional.empty();
   }
 
   /** Copies records into the object space. Only {@code owner}'s eviction goes unused. */
@@ -49,7 +49,7 @@ public final class Put implements AutoCloseable {
 
   /** Writes a DataFrame's batches into the byte space. */
   public Written<EncodedBatch> writeColumns(Iterator<EncodedBatch> batches) {
-    return FrameWriter.write(rdd, batches, this::makeRoom);
+    return DataFrameWriter.write(rdd, batches, this::makeRoom);
   }
 
   private boolean makeRoom(long written, boolean diskIsFull) {
@@ -57,20 +57,20 @@ public final class Put implements AutoCloseable {
     while (true) {
       int[] answer = Native.makeRoom(store.handle, put, written, mayEvict);
       if (!carryOut(answer)) {
-        return Step.of(answer) == Step.PROCEED;
+        return PutStep.of(answer) == PutStep.PROCEED;
       }
     }
   }
 
   /** Returns false if the step is the last. */
   private boolean carryOut(int[] answer) {
-    Step step = Step.of(answer);
-    if (step == Step.EVICT) {
+    PutStep step = PutStep.of(answer);
+    if (step == PutStep.EVICT) {
       store.evictClaimed(answer, host);
-    } else if (step == Step.RECLAIM) {
+    } else if (step == PutStep.RECLAIM) {
       Reclaimer.reclaimSome();
     }
-    return step == Step.EVICT || step == Step.RECLAIM || step == Step.WAIT;
+    return step == PutStep.EVICT || step == PutStep.RECLAIM || step == PutStep.WAIT;
   }
 
   /** Admits the whole block, which took {@code nanos} to compute, or returns why not. */
@@ -81,7 +81,7 @@ public final class Put implements AutoCloseable {
         answer = Native.commit(store.handle, put, block.handle(), nanos, isPlanned);
       }
       if (!carryOut(answer)) {
-        return Optional.of(Step.of(answer)).filter(it -> it != Step.PROCEED).map(Step::reason);
+        return Optional.of(PutStep.of(answer)).filter(it -> it != PutStep.PROCEED).map(PutStep::reason);
       }
     }
   }
@@ -89,7 +89,7 @@ public final class Put implements AutoCloseable {
   /** Gives up a block whose lease has not ended yet. Returns why its writer stopped, if it did. */
   public Optional<String> abandon(Written<?> written) {
     if (written.refusal() == Refusal.CAPACITY) {
-      return Optional.of(Step.of(Native.abandonForNoRoom(put, written.block().bytes())).reason());
+      return Optional.of(PutStep.of(Native.abandonForNoRoom(put, written.block().bytes())).reason());
     }
     Native.abandon(put, written.block().bytes());
     return Optional.ofNullable(written.refusal()).map(Refusal::key);

@@ -69,7 +69,7 @@ private final class DriverSide extends DriverPlugin {
     }
     display = Some(new Display(sc, context, overview))
     if (!isOff) {
-      FrameFormat.install(conf)
+      DataFrameFormat.install(conf)
       excluded = Settings.excluded(conf)
       planner = Planner.ifNeeded(sc, measurements)
       if (!sc.isLocal) ranker = Settings.measure(conf).flatMap(rankPeers)
@@ -178,6 +178,6 @@ private final class DriverSide extends DriverPlugin {
     display.foreach(_.end(ExecutorSide.takeLocalMetrics()))
     ranker.foreach(_.close())
     planner.foreach(_.end())
-    FrameFormat.forget()
+    DataFrameFormat.forget()
   }
 }

@@ -90,7 +90,7 @@ private final class ExecutorSide extends ExecutorPlugin {
     val unreported = new AtomicReference(spaces.objects.left.toOption)
     def onObjectsLeft(): Unit =
       unreported.getAndSet(None).foreach(cause => driver.ask[Any](ObjectsLeft(cause.getMessage)))
-    val takesFrames = !Settings.DataFrames.get(conf).contains("off")
+    val takesDataFrames = !Settings.DataFrames.get(conf).contains("off")
     val memoryStore =
       new TeraCacheStore(
         env,
@@ -100,7 +100,7 @@ private final class ExecutorSide extends ExecutorPlugin {
         dropper,
         probe,
         room,
-        takesFrames,
+        takesDataFrames,
         onRead,
         () => onObjectsLeft()
       )

@@ -2,7 +2,7 @@ package io.teracache.bench
 
 import scala.util.Random
 
-import io.teracache.internal.{BlockStore, Kind, Put}
+import io.teracache.internal.{BlockStore, BlockKind, Put}
 import org.apache.spark.{SparkConf, SparkContext}
 import org.apache.spark.storage.StorageLevel.{MEMORY_ONLY, MEMORY_ONLY_SER}
 
@@ -59,7 +59,7 @@ object StoreLoads {
     val (blocks, reads, store) = (100000, 2000000, new BlockStore("{}", Long.MaxValue))
     val nobody = (_ => false): BlockStore.Host
     for (number <- 0 until blocks) {
-      val put = new Put(store, nobody, number / 100, number % 100, Kind.BYTES, "default")
+      val put = new Put(store, nobody, number / 100, number % 100, BlockKind.BYTES, "default")
       val block = put.writeBytes(java.util.List.of(Array[Byte](1)).iterator).block
       require(put.commit(block, 0, false).isEmpty && block.length == 1, "a block was refused")
       Seq(block, put).foreach(_.close())

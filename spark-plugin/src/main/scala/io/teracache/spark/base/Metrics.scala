@@ -125,7 +125,7 @@ private[spark] final case class Totals(
 }
 
 /** What H2 holds now, in bytes. `waiting` is by RDD and reason. */
-private[spark] final case class Holdings(
+private[spark] final case class CacheContents(
     capacity: Long = 0,
     held: Long = 0,
     dr1: Long = 0,
@@ -133,7 +133,7 @@ private[spark] final case class Holdings(
     rdds: Map[Int, RddMetrics] = Map.empty,
     waiting: Map[(Int, Waiting.Reason), Long] = Map.empty
 ) {
-  def +(other: Holdings): Holdings = Holdings(
+  def +(other: CacheContents): CacheContents = CacheContents(
     capacity + other.capacity,
     held + other.held,
     dr1 + other.dr1,
@@ -146,7 +146,7 @@ private[spark] final case class Holdings(
 /** All that is measured of H2, on one executor or on several together. */
 private[spark] final case class Metrics(
     totals: Totals = Totals(),
-    now: Holdings = Holdings(),
+    now: CacheContents = CacheContents(),
     buckets: Map[String, BucketMetrics] = Map.empty
 ) {
   def +(other: Metrics): Metrics =

@@ -8,14 +8,14 @@ import org.apache.spark.rdd.RDD
 /** One computation of one partition, or the sum for an RDD. `changes` says that records were seen
   * to change after they had been handed out.
   */
-private[spark] final case class Step(records: Long, seconds: Double, bytes: Long, changes: Boolean)
+private[spark] final case class StepCost(records: Long, seconds: Double, bytes: Long, changes: Boolean)
 
 /** An executor's message, of the steps that one task took, by RDD and partition. */
-private[spark] final case class StepsOf(steps: Seq[((Int, Int), Step)])
+private[spark] final case class StepsOf(steps: Seq[((Int, Int), StepCost)])
 
 /** The driver's record of how large RDDs are, and how long they take. Any thread may call it. */
 private[spark] final class Measurements(held: Int => Option[RddMetrics]) {
-  private val steps = mutable.HashMap.empty[Int, Map[Int, Step]]
+  private val steps = mutable.HashMap.empty[Int, Map[Int, StepCost]]
 
   /** Keeps the computation that went furthest, and of those the fastest, which had compiled code.
     */
@@ -29,10 +29,10 @@ private[spark] final class Measurements(held: Int => Option[RddMetrics]) {
   }
 
   /** An RDD's own step, scaled to all its partitions. */
-  def ofStep(rdd: Int, partitions: Int): Option[Step] = synchronized(steps.get(rdd)).map { known =>
+  def ofStep(rdd: Int, partitions: Int): Option[StepCost] = synchronized(steps.get(rdd)).map { known =>
     val (all, scale) = (known.values.toSeq, partitions.toDouble / known.size)
     val (seconds, bytes) = (all.map(_.seconds).sum * scale, all.map(_.bytes).sum * scale)
-    Step(all.map(_.records).sum, seconds, bytes.toLong, all.exists(_.changes))
+    StepCost(all.map(_.records).sum, seconds, bytes.toLong, all.exists(_.changes))
   }
 
   /** What the policy calls `Measured`, by the blocks that are in H2. */

@@ -38,7 +38,7 @@ private[spark] final class Recorder(path: Path, measured: Measurements) {
   /** Writes the profile, one RDD or job to a line, for those who edit it. */
   def write(): Unit = {
     for ((id, (json, partitions)) <- rdds) {
-      val step = measured.ofStep(id, partitions).getOrElse(Step(0, 0, 0, changes = false))
+      val step = measured.ofStep(id, partitions).getOrElse(StepCost(0, 0, 0, changes = false))
       json.put("seconds", (step.seconds * 1e6).round / 1e6).put("bytes", step.bytes)
       if (step.changes) json.put("changes", true)
     }

@@ -69,11 +69,11 @@ final class Stopwatch(context: PluginContext, snapshots: Snapshots) {
       record
     }
 
-    def step: Step = {
+    def step: StepCost = {
       val changes = first.exists { case (record, before) =>
         before.forall(snapshots.hasChanged(record, _))
       }
-      Step(count, nanos.max(0) / 1e9, count * (sampledBytes / sampled.max(1)), changes)
+      StepCost(count, nanos.max(0) / 1e9, count * (sampledBytes / sampled.max(1)), changes)
     }
   }
 

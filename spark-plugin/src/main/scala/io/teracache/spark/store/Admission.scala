@@ -3,7 +3,7 @@ package io.teracache.spark.store
 import java.io.{ByteArrayInputStream, InputStream, SequenceInputStream}
 
 import io.teracache.{Owner, Refusal}
-import io.teracache.internal.{BlockStore, EncodedBatch, Kind, Lease, Put, Written}
+import io.teracache.internal.{BlockStore, EncodedBatch, BlockKind, Lease, Put, Written}
 import io.teracache.spark.base.Reasons
 import io.teracache.spark.base.SparkShim.Converters._
 import io.teracache.spark.store.Records.closing
@@ -33,7 +33,7 @@ final class Admission private[spark] (
   import Admission._
 
   /** Returns the block's size, or all its records. `canHold` is as `Owner.hold`. */
-  def putObjects[T](origin: Origin, kind: Kind, records: Iterator[T])(
+  def putObjects[T](origin: Origin, kind: BlockKind, records: Iterator[T])(
       canHold: Array[AnyRef] => Boolean
   ): Either[Declined[Iterator[T]], Long] = begin(origin.id, kind, records) { put =>
     val owner = new Owner {
@@ -54,7 +54,7 @@ final class Admission private[spark] (
   def putBytes[T](origin: Origin, data: => T)(
       encode: () => Iterator[Array[Byte]],
       decode: InputStream => T
-  ): Either[Declined[T], Long] = begin(origin.id, Kind.BYTES, data) { put =>
+  ): Either[Declined[T], Long] = begin(origin.id, BlockKind.BYTES, data) { put =>
     val pieces = encode()
     val source = new UntilInterrupted(pieces)
     val written = put.writeBytes(source)
@@ -79,7 +79,7 @@ final class Admission private[spark] (
       origin: Origin,
       batches: Iterator[EncodedBatch]
   ): Either[Declined[(Option[Lease], Iterator[EncodedBatch])], Long] =
-    begin(origin.id, Kind.COLUMNS, (Option.empty[Lease], batches)) { put =>
+    begin(origin.id, BlockKind.COLUMNS, (Option.empty[Lease], batches)) { put =>
       val source = new UntilInterrupted(batches)
       val written = put.writeColumns(source)
       var isHandedOver = false
@@ -100,7 +100,7 @@ final class Admission private[spark] (
   }
 
   /** Has `write` go on with a put, unless the block is refused at once. */
-  private def begin[T](id: RDDBlockId, kind: Kind, data: => T)(
+  private def begin[T](id: RDDBlockId, kind: BlockKind, data: => T)(
       write: Put => Either[Declined[T], Long]
   ): Either[Declined[T], Long] = {
     val label = labels.of(id.rddId)

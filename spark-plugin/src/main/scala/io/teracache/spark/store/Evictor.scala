@@ -4,7 +4,7 @@ import java.util.concurrent.{ArrayBlockingQueue, ThreadPoolExecutor, TimeUnit}
 
 import scala.util.control.NonFatal
 
-import io.teracache.internal.{BlockStore, Kind}
+import io.teracache.internal.{BlockStore, BlockKind}
 import io.teracache.spark.base.{Driver, Log}
 import org.apache.spark.storage.RDDBlockId
 
@@ -20,7 +20,7 @@ private[spark] final class Evictor(
     store: BlockStore,
     order: RddOrder,
     dropBlock: RDDBlockId => Boolean,
-    allowsEviction: (Kind, Long) => Boolean
+    allowsEviction: (BlockKind, Long) => Boolean
 ) extends BlockStore.Host {
 
   /** It runs one job, and keeps one more waiting. Its thread starts with the first. */
@@ -41,7 +41,7 @@ private[spark] final class Evictor(
   override def drop(key: BlockStore.Key): Boolean =
     !background.isShutdown && dropBlock(RDDBlockId(key.rdd, key.partition))
 
-  override def evictsFor(kind: Kind, written: Long): Boolean = allowsEviction(kind, written)
+  override def evictsFor(kind: BlockKind, written: Long): Boolean = allowsEviction(kind, written)
 
   /** Called after each block that is admitted. */
   def keepHeadroom(): Unit = if (store.isShortOfHeadroom) background.execute { () =>

@@ -94,16 +94,16 @@ final class MetricsRecorder private[spark] (
       peers = peers.asScala.toMap,
       reads = reads
     )
-    val holdings = Holdings(
+    val contents = CacheContents(
       now.get("capacity_bytes"),
       held,
       now.get("h1_bytes"),
       latest.fold(0L)(_.dr2Bytes),
       rdds,
-      Metrics.merge(Holdings().waiting, retired.map(it => ((it.label, it.reason), it.bytes)))(_ + _)
+      Metrics.merge(CacheContents().waiting, retired.map(it => ((it.label, it.reason), it.bytes)))(_ + _)
     )
     val buckets = changes.names.asScala.zip(changes.buckets.asScala.map(bucket)).toMap
-    val metrics = Metrics(totals, holdings, buckets)
+    val metrics = Metrics(totals, contents, buckets)
     MetricsUpdate(executorId, metrics, isWhole, atTheStart.get("h1_bytes"), readings)
   }
 

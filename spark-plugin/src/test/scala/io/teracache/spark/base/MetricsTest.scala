@@ -9,20 +9,20 @@ class MetricsTest {
 
   private val before = Metrics(
     Totals(executors = 1, blocksMapped = 2),
-    Holdings(held = 25, rdds = rdds(1, 2), waiting = Map((9, MARKING) -> 5L)),
+    CacheContents(held = 25, rdds = rdds(1, 2), waiting = Map((9, MARKING) -> 5L)),
     Map("a" -> BucketMetrics(blocks = 1, peak = 10, evicted = 3), "b" -> BucketMetrics(blocks = 1))
   )
 
   private val later = Metrics(
     Totals(executors = 1, blocksMapped = 3),
-    Holdings(held = 30, rdds = rdds(3) + (1 -> RddMetrics())),
+    CacheContents(held = 30, rdds = rdds(3) + (1 -> RddMetrics())),
     Map("b" -> BucketMetrics(blocks = 2))
   )
 
   private def update(isWhole: Boolean) = MetricsUpdate("0", later, isWhole, 0, Nil)
 
   @Test def changesLeaveTheRestAsItWas(): Unit = {
-    val now = Holdings(held = 30, rdds = rdds(2, 3), waiting = before.now.waiting)
+    val now = CacheContents(held = 30, rdds = rdds(2, 3), waiting = before.now.waiting)
     val expected = Metrics(later.totals, now, before.buckets ++ later.buckets)
     assertEquals(expected, before.after(update(isWhole = false)))
   }
@@ -37,7 +37,7 @@ class MetricsTest {
   }
 
   @Test def theDefaultBucketAloneIsAllOfH2(): Unit = {
-    val alone = Metrics(Totals(bytesPeak = 40), Holdings(held = 25))
+    val alone = Metrics(Totals(bytesPeak = 40), CacheContents(held = 25))
     assertEquals(Seq("default" -> BucketMetrics(peak = 40, waiting = 25)), alone.allBuckets)
   }
 }

@@ -1,6 +1,6 @@
 package io.teracache.spark.monitoring
 
-import io.teracache.spark.base.{Holdings, Metrics, MetricsUpdate, RddMetrics, Refused, Totals}
+import io.teracache.spark.base.{CacheContents, Metrics, MetricsUpdate, RddMetrics, Refused, Totals}
 import org.junit.jupiter.api.Assertions.assertEquals
 import org.junit.jupiter.api.Test
 
@@ -9,7 +9,7 @@ class OverviewTest {
     new Overview(id => Some(s"rdd $id"), () => None, _ => Some(RddSize(100L << 20, 10)))
 
   private def change(executor: String, rdd: Int, bytes: Long): Unit = {
-    val now = Holdings(rdds = Map(rdd -> RddMetrics(blocks = bytes.min(1), bytes = bytes)))
+    val now = CacheContents(rdds = Map(rdd -> RddMetrics(blocks = bytes.min(1), bytes = bytes)))
     val metrics = Metrics(Totals(executors = 1), now)
     overview.note(MetricsUpdate(executor, metrics, isWhole = false, 0, Nil))
   }
@@ -25,7 +25,7 @@ class OverviewTest {
   }
 
   @Test def aRefusalHasItsRddAndTheRoomThatEachExecutorNeeds(): Unit = {
-    val now = Holdings(32L << 20, 30L << 20, rdds = Map(7 -> RddMetrics(3, 30L << 20)))
+    val now = CacheContents(32L << 20, 30L << 20, rdds = Map(7 -> RddMetrics(3, 30L << 20)))
     val totals = Totals(executors = 1, refused = Map("capacity" -> Refused(2, "", Map(7 -> 2L))))
     for (id <- Seq("0", "1")) overview.note(MetricsUpdate(id, Metrics(totals, now), true, 0, Nil))
     val rdd = Report.of(overview.snapshot()).at("/refusals/0/rdds/0")

@@ -7,7 +7,7 @@ import io.teracache.H2;
 import io.teracache.Owner;
 import io.teracache.internal.BlockStore;
 import io.teracache.internal.BlockStore.Key;
-import io.teracache.internal.Kind;
+import io.teracache.internal.BlockKind;
 import io.teracache.internal.Lease;
 import io.teracache.internal.LeasedStream;
 import io.teracache.internal.Put;
@@ -100,13 +100,13 @@ final class Crowd implements Turmoil.Load, BlockStore.Host {
     Contents block = new Contents(random.nextLong(), random.nextInt(most) >> random.nextInt(2));
     int failAt = random.nextInt(10 * most);
     long stamp = lock(key).writeLock();
-    Kind kind = key.rdd() % 2 == 0 ? Kind.BYTES : Kind.OBJECTS;
+    BlockKind kind = key.rdd() % 2 == 0 ? BlockKind.BYTES : BlockKind.OBJECTS;
     try (Put put = new Put(store, this, key.rdd(), key.partition(), kind, "" + key.rdd() % 3)) {
       if (put.refusal().isPresent() || store.sizeOf(key.rdd(), key.partition()) >= 0) {
         return;
       }
       Written<?> written =
-          kind == Kind.BYTES
+          kind == BlockKind.BYTES
               ? put.writeBytes(source(block, failAt, block::bytes))
               : put.writeObjects(source(block, failAt, block::record), new Owner() {});
       try (Lease lease = written.block()) {
@@ -132,8 +132,8 @@ final class Crowd implements Turmoil.Load, BlockStore.Host {
     if (lease == null) {
       return;
     }
-    Kind kind = lease.kind();
-    Iterator<long[]> records = kind == Kind.BYTES ? null : lease.records();
+    BlockKind kind = lease.kind();
+    Iterator<long[]> records = kind == BlockKind.BYTES ? null : lease.records();
     try (LeasedStream bytes = new LeasedStream(lease, () -> null)) {
       if (records != null) {
         lease.close();

@@ -10,14 +10,14 @@ import org.apache.spark.sql.types.DataType
 final class Cursor(batches: Iterator[CachedBatch], columns: Array[Int], types: Array[DataType]) {
   val readers: Array[ColumnReader] = types.map(new ColumnReader(_))
 
-  private[this] var scratch: Hold[Scratch] = _
+  private[this] var scratch: HeldMemory[Scratch] = _
   private[this] var selected = Array.emptyIntArray
   private[this] var isAll = true
   private[this] var rows = 0
 
   /** The batch that the readers are on, and what keeps the memory that they read. */
   private[this] var batch: CachedBatch = _
-  private[this] var hold: Hold[_] = _
+  private[this] var hold: HeldMemory[_] = _
 
   /** The number of the batch's rows that are left to Spark. A reader asks each time that it goes
     * on, so this notices when another thread has taken over, or the task has ended, in the middle of
@@ -68,7 +68,7 @@ final class Cursor(batches: Iterator[CachedBatch], columns: Array[Int], types: A
         for (at <- readers.indices) readers(at).open(headers, at * Header.Bytes, null)
       case _ =>
         val encoded = columns.map(HeapBatch.unapply(batch).get.columns()(_))
-        if (scratch == null) scratch = new Hold(new Scratch, () => new Scratch)
+        if (scratch == null) scratch = new HeldMemory(new Scratch, () => new Scratch)
         scratch.read(_.place(encoded, headers, tested))
         hold = scratch
         for (at <- readers.indices) readers(at).open(headers, at * Header.Bytes, encoded(at))

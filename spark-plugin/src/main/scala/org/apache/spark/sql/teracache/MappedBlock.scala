@@ -12,8 +12,8 @@ import org.apache.spark.unsafe.Platform.BYTE_ARRAY_OFFSET
   */
 private[teracache] final class MappedBlock(lease: Lease, renew: () => Lease)
     extends AbstractIterator[CachedBatch] {
-  private val hold = new Hold(lease, () => Option(renew()).getOrElse(throw MappedBlock.gone))
-  private val index = hold.use(_.frameIndex())
+  private val hold = new HeldMemory(lease, () => Option(renew()).getOrElse(throw MappedBlock.gone))
+  private val index = hold.use(_.batchIndex())
   private val (width, count) = (index(0).toInt, index.length / 3)
   private var taken = 0
 
@@ -53,7 +53,7 @@ private[teracache] final class MappedBlock(lease: Lease, renew: () => Lease)
     }
 
     /** Lets this thread read `columns` where they lie, for as long as the hold has it as a reader. */
-    def readInPlace(columns: Array[Int], filter: Filter): Hold[Lease] = {
+    def readInPlace(columns: Array[Int], filter: Filter): HeldMemory[Lease] = {
       hold.read(readAhead(_, columns, filter))
       hold
     }

@@ -7,7 +7,7 @@ import org.apache.spark.sql.types._
   * number or some bytes. So a type that a later Spark adds needs no code here.
   *
   * @param kind
-  *   the number of a `Kind` in `columns/src/header.rs`
+  *   the number of a `ValueKind` in `columns/src/header.rs`
   * @param width
   *   the bytes of a number in its field, or 0 for a value of bytes
   * @param plannedSize

@@ -4,10 +4,10 @@ import java.nio.channels.Channels
 
 import scala.reflect.ClassTag
 
-import io.teracache.internal.{BlockStore, Kind, Lease}
+import io.teracache.internal.{BlockStore, BlockKind, Lease}
 import io.teracache.spark.store.Records
 import org.apache.spark.SparkEnv
-import org.apache.spark.sql.teracache.FrameBlocks
+import org.apache.spark.sql.teracache.DataFrameBlocks
 import org.apache.spark.storage.{RDDBlockId, StorageLevel}
 import org.apache.spark.util.io.{ChunkedByteBuffer, MappedBuffer}
 
@@ -25,13 +25,13 @@ final class BlockDropper(env: SparkEnv, store: BlockStore) {
       lease: Lease
   ): Option[Either[Iterator[Any], ChunkedByteBuffer]] = Option(lease).map { block =>
     block.kind match {
-      case Kind.COLUMNS =>
+      case BlockKind.COLUMNS =>
         val serial = block.id
-        Left(FrameBlocks.read(
+        Left(DataFrameBlocks.read(
           block,
-          () => store.renew(id.rddId, id.splitIndex, Kind.COLUMNS, serial)
+          () => store.renew(id.rddId, id.splitIndex, BlockKind.COLUMNS, serial)
         ))
-      case Kind.BYTES => Right(Records.closing(block)(new MappedBuffer(store, id, _)))
+      case BlockKind.BYTES => Right(Records.closing(block)(new MappedBuffer(store, id, _)))
       case _          => Left(Records.closing(block)(Records.of[Any]))
     }
   }

@@ -1,6 +1,6 @@
 package org.apache.spark.storage.memory
 
-import io.teracache.internal.{Kind, Reclaimer}
+import io.teracache.internal.{BlockKind, Reclaimer}
 import org.apache.spark.SparkEnv
 import org.apache.spark.memory.SparkMemory
 
@@ -28,7 +28,7 @@ final class SparksRoom(env: SparkEnv, assuredPages: Option[Long], hasDefaultLimi
   /** Whether a full H2 may evict for a block that has `written` bytes so far. One that has less room than
     * Spark's own store, as on a disk that is nearly full, leaves blocks to that store first.
     */
-  def allowsEviction(kind: Kind, written: Long): Boolean = !hasDefaultLimits || {
+  def allowsEviction(kind: BlockKind, written: Long): Boolean = !hasDefaultLimits || {
     val limit = if (kind.isInObjectSpace) "object_limit_bytes" else "capacity_bytes"
     Reclaimer.counters().get(limit) >= whole || !takes(written + whole / 16)
   }

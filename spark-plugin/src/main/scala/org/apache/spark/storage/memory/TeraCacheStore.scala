@@ -4,18 +4,18 @@ import scala.collection.concurrent.TrieMap
 import scala.reflect.ClassTag
 
 import io.teracache.H2
-import io.teracache.internal.{BlockStore, Kind}
+import io.teracache.internal.{BlockStore, BlockKind}
 import io.teracache.spark.planning.{PlannedLevel, RecordProbe}
 import io.teracache.spark.store.{Admission, Declined, Origin, Primitives, Records, Unstored}
 import org.apache.spark.SparkEnv
 import org.apache.spark.memory.{FollowingPool, MemoryMode}
 import org.apache.spark.memory.MemoryMode.ON_HEAP
-import org.apache.spark.sql.teracache.FrameBlocks
+import org.apache.spark.sql.teracache.DataFrameBlocks
 import org.apache.spark.storage.{BlockId, RDDBlockId}
 import org.apache.spark.util.io.ChunkedByteBuffer
 
 /** Spark's memory store, with the blocks of RDDs in H2. Other blocks, those off the heap, those that
-  * H2 refuses, objects where there is no object space, and DataFrames unless it `takesFrames`, go to
+  * H2 refuses, objects where there is no object space, and DataFrames unless it `takesDataFrames`, go to
   * Spark's own code. `onRead` hears of each RDD block that is read, and whether it is in H2. `onObjectsLeft` hears of each that goes to
   * Spark for want of an object space. Called by any thread, under Spark's lock on the block.
   */
@@ -27,7 +27,7 @@ final class TeraCacheStore(
     dropper: BlockDropper,
     probe: RecordProbe,
     room: SparksRoom,
-    takesFrames: Boolean,
+    takesDataFrames: Boolean,
     onRead: (RDDBlockId, Boolean) => Unit,
     onObjectsLeft: () => Unit
 ) extends StoreOfThisLine(env) {
@@ -104,12 +104,12 @@ final class TeraCacheStore(
   }
 
   /** It goes by the name, since an application may run without Spark SQL's classes. */
-  private def isFrame(tag: ClassTag[_]) =
+  private def isDataFrame(tag: ClassTag[_]) =
     tag.runtimeClass.getName == "org.apache.spark.sql.columnar.CachedBatch"
 
   /** Describes a block that is for H2. */
   private def origin(blockId: BlockId, memoryMode: MemoryMode, tag: ClassTag[_]): Option[Origin] =
-    for (id <- blockId.asRDDId if memoryMode == ON_HEAP && (takesFrames || !isFrame(tag))) yield {
+    for (id <- blockId.asRDDId if memoryMode == ON_HEAP && (takesDataFrames || !isDataFrame(tag))) yield {
       require(!contains(id), s"Block $id is already present in the MemoryStore")
       Origin(id, () => probe.lap(), isPlanned(id))
     }
@@ -122,14 +122,14 @@ final class TeraCacheStore(
   ): Either[PartiallyUnrolledIterator[T], Long] = {
     lazy val batches = values.buffered
     val outcome = (objects, origin(blockId, memoryMode, classTag)) match {
-      case (_, Some(block)) if isFrame(classTag) && FrameBlocks.areColumns(batches) =>
-        FrameBlocks.put(admission, block, batches).map(keepInMemory(block, classTag))
-      case (Some(_), Some(block)) if isFrame(classTag) => putObjects(block, Kind.OBJECTS, batches)
-      case (None, Some(_)) if isFrame(classTag)        => Left(Declined(batches))
+      case (_, Some(block)) if isDataFrame(classTag) && DataFrameBlocks.areColumns(batches) =>
+        DataFrameBlocks.put(admission, block, batches).map(keepInMemory(block, classTag))
+      case (Some(_), Some(block)) if isDataFrame(classTag) => putObjects(block, BlockKind.OBJECTS, batches)
+      case (None, Some(_)) if isDataFrame(classTag)        => Left(Declined(batches))
       case (Some(_), Some(block)) if Primitives.are(classTag) =>
         val arrays = Primitives.pack(values)(classTag)
-        putObjects(block, Kind.PRIMITIVES, arrays).left.map(_.map(Primitives.unpack[T](_)))
-      case (Some(_), Some(block)) => putObjects(block, Kind.OBJECTS, values)
+        putObjects(block, BlockKind.PRIMITIVES, arrays).left.map(_.map(Primitives.unpack[T](_)))
+      case (Some(_), Some(block)) => putObjects(block, BlockKind.OBJECTS, values)
       // Records that point at a broadcast value go on sharing it.
       case (Some(h2), _) if blockId.isBroadcast =>
         Left(Declined(values.map { value => h2.keepInH1(value); value }))
@@ -165,7 +165,7 @@ final class TeraCacheStore(
       super.reserveUnrollMemoryForThisTask(blockId, memory, memoryMode)
     }
 
-  private def putObjects[T](block: Origin, kind: Kind, records: Iterator[T]) = {
+  private def putObjects[T](block: Origin, kind: BlockKind, records: Iterator[T]) = {
     val account = new UnrollAccount(this, block.id)
     try withGrowingHeap(block.id)(admission.putObjects(block, kind, records)(account.add))
     finally account.release()
@@ -224,13 +224,13 @@ final class TeraCacheStore(
   override def getValues(blockId: BlockId): Option[Iterator[Any]] = {
     val all = read(blockId).flatMap(_.left.toOption).orElse(super.getValues(blockId))
     for (records <- all) yield blockId match {
-      case id: RDDBlockId if isPlanned(id) && !holdsFrame(id) => probe.mutations.guard(id, records)
+      case id: RDDBlockId if isPlanned(id) && !holdsDataFrame(id) => probe.mutations.guard(id, records)
       case _                                                  => records
     }
   }
 
-  private def holdsFrame(id: BlockId) =
-    env.blockManager.blockInfoManager.get(id).exists(info => isFrame(info.classTag))
+  private def holdsDataFrame(id: BlockId) =
+    env.blockManager.blockInfoManager.get(id).exists(info => isDataFrame(info.classTag))
 
   override def getBytes(blockId: BlockId): Option[ChunkedByteBuffer] =
     read(blockId).flatMap(_.toOption).orElse(super.getBytes(blockId))

@@ -4,7 +4,7 @@ import java.io.{ByteArrayInputStream, IOException, InputStream}
 import java.nio.ByteBuffer
 import java.nio.channels.WritableByteChannel
 
-import _root_.io.teracache.internal.{BlockStore, Kind, Lease, Native}
+import _root_.io.teracache.internal.{BlockStore, BlockKind, Lease, Native}
 import _root_.io.teracache.spark.store.Records
 import org.apache.spark.storage.RDDBlockId
 
@@ -19,7 +19,7 @@ private[spark] final class MappedBuffer(store: BlockStore, id: RDDBlockId, block
   /** Copying a small block costs less than a lease of its own, and a task may open one for each row. */
   private val small = if (length <= MappedBuffer.Small) Some(block.copy()) else None
 
-  private def renew(): Lease = store.renew(id.rddId, id.splitIndex, Kind.BYTES, serial)
+  private def renew(): Lease = store.renew(id.rddId, id.splitIndex, BlockKind.BYTES, serial)
 
   private def lease(): Lease = Option(renew()).getOrElse {
     throw new IOException(s"Block $id left the cache before it was read; read it again")

@@ -9,7 +9,7 @@ import io.teracache.spark.store.{OpenRead, OpenReads}
   * garbage collector frees the memory. A reader that comes back later gets it anew from `renew`. Any
   * thread may call it.
   */
-private[teracache] final class Hold[M <: AutoCloseable](first: M, renew: () => M) extends OpenRead {
+private[teracache] final class HeldMemory[M <: AutoCloseable](first: M, renew: () => M) extends OpenRead {
   private var memory = Option(first)
 
   /** The threads that have been given addresses in `memory`. */
@@ -47,13 +47,13 @@ private[teracache] final class Hold[M <: AutoCloseable](first: M, renew: () => M
   }
 
   override def endWhenUnreachable(): Unit =
-    synchronized(memory.foreach(Hold.closeWhenUnreachable(this, _)))
+    synchronized(memory.foreach(HeldMemory.closeWhenUnreachable(this, _)))
 }
 
-private[teracache] object Hold {
+private[teracache] object HeldMemory {
   private lazy val cleaner = Cleaner.create()
 
   /** Both kinds of memory may be closed more than once. */
-  private def closeWhenUnreachable(hold: Hold[_], memory: AutoCloseable) =
+  private def closeWhenUnreachable(hold: HeldMemory[_], memory: AutoCloseable) =
     cleaner.register(hold, () => memory.close())
 }

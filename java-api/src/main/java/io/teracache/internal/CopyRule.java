@@ -8,7 +8,7 @@ import java.util.List;
 import java.util.Set;
 
 /** What becomes of the instances of a class. For any thread. */
-enum Treatment {
+enum CopyRule {
   /** Copied, or shared if it is in H2 already. */
   COPY,
   /** A boxed value, which keeps its value and not its identity. */
@@ -49,10 +49,10 @@ enum Treatment {
   private static final Set<String> JVM_PACKAGES =
       Set.of("java.lang.invoke", "jdk.internal.foreign", "jdk.internal.vm");
 
-  private static final ClassValue<Treatment> KNOWN =
+  private static final ClassValue<CopyRule> KNOWN =
       new ClassValue<>() {
         @Override
-        protected Treatment computeValue(Class<?> type) {
+        protected CopyRule computeValue(Class<?> type) {
           try {
             return decide(type);
           } catch (LinkageError e) {
@@ -62,11 +62,11 @@ enum Treatment {
         }
       };
 
-  static Treatment of(Class<?> type) {
+  static CopyRule of(Class<?> type) {
     return KNOWN.get(type);
   }
 
-  private static Treatment decide(Class<?> type) {
+  private static CopyRule decide(Class<?> type) {
     if (type.isArray()) {
       return COPY;
     } else if (type == String.class) {

@@ -12,10 +12,10 @@ import java.util.concurrent.TimeUnit;
 import java.util.function.IntSupplier;
 import org.junit.jupiter.api.Test;
 
-class TreatmentTest {
-  private static void expect(Treatment treatment, Object... all) {
+class CopyRuleTest {
+  private static void expect(CopyRule rule, Object... all) {
     for (Object it : all) {
-      assertEquals(treatment, Treatment.of(it.getClass()), it.getClass().getName());
+      assertEquals(rule, CopyRule.of(it.getClass()), it.getClass().getName());
     }
   }
 
@@ -24,20 +24,20 @@ class TreatmentTest {
     int captured = hashCode();
     IntSupplier closure = () -> captured;
     List<Object> list = new ArrayList<>();
-    expect(Treatment.COPY, new int[0], list, Collections.unmodifiableList(list), closure);
-    expect(Treatment.VALUE, 1, 1.5, 'c');
-    expect(Treatment.TEXT, "text");
+    expect(CopyRule.COPY, new int[0], list, Collections.unmodifiableList(list), closure);
+    expect(CopyRule.VALUE, 1, 1.5, 'c');
+    expect(CopyRule.TEXT, "text");
   }
 
   @Test
   void whatIsKnownByIdentityStays() {
     IntSupplier constant = () -> 1;
-    expect(Treatment.STAY, TimeUnit.DAYS, Locale.ROOT, Thread.currentThread(), int.class, constant);
+    expect(CopyRule.STAY, TimeUnit.DAYS, Locale.ROOT, Thread.currentThread(), int.class, constant);
   }
 
   @Test
   void whatOwnsOrWatchesSomethingIsSingledOut() {
-    expect(Treatment.CLOSEABLE, new StringReader(""));
-    expect(Treatment.REFERENCE, new WeakReference<>(this));
+    expect(CopyRule.CLOSEABLE, new StringReader(""));
+    expect(CopyRule.REFERENCE, new WeakReference<>(this));
   }
 }

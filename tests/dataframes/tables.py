@@ -4,8 +4,8 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tests.frames import kinds
-from tests.frames.plans import over_rdd
+from tests.dataframes import kinds
+from tests.dataframes.plans import over_rdd
 
 # Around each width in whole bytes.
 SPREADS = [1, 2, 7, *(2**bits + it for bits in (8, 16, 24, 32) for it in (-1, 0)), 2**45, 2**62]

@@ -1,7 +1,7 @@
 package io.teracache.internal;
 
 /** What a block holds. */
-public enum Kind {
+public enum BlockKind {
   /** Records, in the object space. */
   OBJECTS,
   /** Arrays of primitive records, in the object space. */
@@ -12,10 +12,10 @@ public enum Kind {
   COLUMNS;
 
   private static final Layout CODES = Layout.of("kind");
-  private static final Kind[] BY_CODE = new Kind[values().length];
+  private static final BlockKind[] BY_CODE = new BlockKind[values().length];
 
   static {
-    for (Kind kind : values()) {
+    for (BlockKind kind : values()) {
       BY_CODE[kind.code()] = kind;
     }
   }
@@ -24,7 +24,7 @@ public enum Kind {
     return this == OBJECTS || this == PRIMITIVES;
   }
 
-  static Kind of(int code) {
+  static BlockKind of(int code) {
     return BY_CODE[code];
   }
 

@@ -37,7 +37,7 @@ struct Array {
 
 /// The reserve's arrays. The body of one that shows no file is empty and read-only, so that the
 /// kernel does not count it as committed.
-pub struct Holdings {
+pub struct ReserveArrays {
     regions: Regions,
     side_tables: Option<&'static SideTables>,
     quietly: QuietFailure,
@@ -51,7 +51,7 @@ pub struct Holdings {
     skips_zeroing: bool,
 }
 
-impl Holdings {
+impl ReserveArrays {
     pub(super) fn take(
         env: &mut Env,
         regions: Regions,
@@ -59,9 +59,9 @@ impl Holdings {
         quietly: QuietFailure,
         slots: usize,
         h1: usize,
-    ) -> Result<Holdings, Unsupported> {
+    ) -> Result<ReserveArrays, Unsupported> {
         let (arrays, plug_slots) = (BTreeMap::new(), 1);
-        let mut it = Holdings {
+        let mut it = ReserveArrays {
             regions,
             side_tables,
             quietly,
@@ -195,7 +195,7 @@ impl Holdings {
     }
 
     /// Leaves arrays to the collector, so that `count` carriers of `slots` fit in their place, or at
-    /// least one. Plugs go before empty carriers. Returns the regions, for [`Holdings::are_freed`].
+    /// least one. Plugs go before empty carriers. Returns the regions, for [`ReserveArrays::are_freed`].
     pub fn make_way<C: Contents>(
         &mut self,
         env: &Env,

@@ -1,4 +1,4 @@
-"""Cached DataFrames give the rows of the uncached query. The cases are in `tests/frames/`."""
+"""Cached DataFrames give the rows of the uncached query. The cases are in `tests/dataframes/`."""
 
 import contextlib
 import json
@@ -12,7 +12,7 @@ import pytest
 
 from bench.checkout import ROOT, TERACACHE, spark_submit
 from bench.common import conf, local_options
-from tests.frames.launch import driver
+from tests.dataframes.launch import driver
 from tests.processes import (
     DECOMMISSIONING,
     JAR_ALONE,
@@ -355,7 +355,7 @@ def test_spark_connect(work):
         client = [
             sys.executable,
             "-m",
-            "tests.frames.connect_client",
+            "tests.dataframes.connect_client",
             f"sc://127.0.0.1:{int(port)}",
         ]
         plans = succeeded(

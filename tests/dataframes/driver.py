@@ -22,7 +22,7 @@ SETTINGS = {
 
 def run(case, arguments, settings):
     module, _, name = case.partition(".")
-    function = getattr(import_module(f"tests.frames.{module}"), name)
+    function = getattr(import_module(f"tests.dataframes.{module}"), name)
     spark = SparkSession.Builder().config(map=SETTINGS | settings).getOrCreate()
     try:
         serializer = spark.conf.get("spark.sql.cache.serializer")

@@ -9,7 +9,7 @@ import org.apache.spark.sql.execution.columnar.SerializerOfThisJvm
 /** Has Spark SQL cache DataFrames in our format. Called by the driver's plugin, which starts before
   * any session.
   */
-private[spark] object FrameFormat {
+private[spark] object DataFrameFormat {
   private val SerializerKey = "spark.sql.cache.serializer"
   private val ExtensionsKey = "spark.sql.extensions"
   private val Serializer = "org.apache.spark.sql.teracache.ColumnSerializer"

@@ -4,8 +4,8 @@ import time
 
 from pyspark.sql import DataFrame, functions
 
-from tests.frames import plans
-from tests.frames.answers import Answers, where, whole
+from tests.dataframes import plans
+from tests.dataframes.answers import Answers, where, whole
 
 
 def _cached(frame):

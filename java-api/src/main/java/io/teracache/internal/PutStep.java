@@ -1,7 +1,7 @@
 package io.teracache.internal;
 
 /** What the store tells a put to do next. */
-enum Step {
+enum PutStep {
   PROCEED,
   WAIT,
   RECLAIM,
@@ -12,12 +12,12 @@ enum Step {
 
   private static final Layout CODES = Layout.of("step");
 
-  static Step of(int code) {
-    return CODES.constant(Step.class, code);
+  static PutStep of(int code) {
+    return CODES.constant(PutStep.class, code);
   }
 
   /** The step of an answer, which has the victims' keys before its code. */
-  static Step of(int[] answer) {
+  static PutStep of(int[] answer) {
     return of(answer[answer.length - 1]);
   }
 

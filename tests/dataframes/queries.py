@@ -4,8 +4,8 @@ from random import Random
 
 from pyspark.sql import DataFrame, functions
 
-from tests.frames import kinds, plans
-from tests.frames.answers import (
+from tests.dataframes import kinds, plans
+from tests.dataframes.answers import (
     BATCH_SIZE,
     Answers,
     Selections,
@@ -16,8 +16,8 @@ from tests.frames.answers import (
     where,
     whole,
 )
-from tests.frames.predicates import predicate
-from tests.frames.tables import columns_of, every_type, table, user_defined
+from tests.dataframes.predicates import predicate
+from tests.dataframes.tables import columns_of, every_type, table, user_defined
 
 
 def _numbers(spark, count=10_000):

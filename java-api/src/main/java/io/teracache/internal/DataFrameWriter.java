@@ -6,7 +6,7 @@ import java.util.Iterator;
 import java.util.List;
 
 /** Writes one block of a DataFrame's batches into the byte space. For one thread. */
-final class FrameWriter {
+final class DataFrameWriter {
   private static final long WRITTEN = 0;
 
   private final RoomMaker room;
@@ -14,13 +14,13 @@ final class FrameWriter {
   /** The agent's writer, or 0 before the first batch and after the end. */
   private long writer;
 
-  private FrameWriter(RoomMaker room) {
+  private DataFrameWriter(RoomMaker room) {
     this.room = room;
   }
 
   /** Writes the batches for the RDD {@code owner}. */
   static Written<EncodedBatch> write(int owner, Iterator<EncodedBatch> batches, RoomMaker room) {
-    FrameWriter it = new FrameWriter(room);
+    DataFrameWriter it = new DataFrameWriter(room);
     try {
       return it.writeAll(owner, batches);
     } catch (IOException e) {

@@ -26,14 +26,14 @@ pub struct Batch {
 }
 
 /// A block of batches.
-pub struct Frame {
+pub struct DataFrameBlock {
     pub bytes: Bytes,
     pub columns: usize,
     pub batches: Vec<Batch>,
 }
 
 /// A block of batches that is being written. After a call that lacks room, the same call may follow.
-pub struct FrameWriter {
+pub struct DataFrameWriter {
     lanes: LaneWriter,
     owner: u32,
     columns: usize,
@@ -45,10 +45,10 @@ pub struct FrameWriter {
 /// A write that may have found no room.
 pub type Placed<T> = Result<std::result::Result<T, AllocError>>;
 
-impl FrameWriter {
-    pub fn new(space: &'static ByteSpace, owner: u32, columns: usize) -> FrameWriter {
+impl DataFrameWriter {
+    pub fn new(space: &'static ByteSpace, owner: u32, columns: usize) -> DataFrameWriter {
         let lanes = LaneWriter::new(space, owner, 1 + columns.min(MOST_COLUMN_LANES) as u8);
-        FrameWriter { lanes, owner, columns, batches: vec![], headers: vec![] }
+        DataFrameWriter { lanes, owner, columns, batches: vec![], headers: vec![] }
     }
 
     pub fn bytes(&self) -> usize {
@@ -95,11 +95,11 @@ impl FrameWriter {
     }
 
     /// The block, with the batches that have ended.
-    pub fn finish(mut self) -> Frame {
+    pub fn finish(mut self) -> DataFrameBlock {
         self.lanes.flush();
         self.announce();
         let bytes = Bytes::new(self.lanes.finish(), self.owner);
-        Frame { bytes, columns: self.columns, batches: self.batches }
+        DataFrameBlock { bytes, columns: self.columns, batches: self.batches }
     }
 }
 
@@ -110,7 +110,7 @@ pub struct Scan<'a> {
     pub filter: Option<(Filter<'a>, &'a [usize])>,
 }
 
-impl Frame {
+impl DataFrameBlock {
     fn header(&self, batch: &Batch, column: usize) -> Header {
         assert!(column < self.columns, "no such column");
         // SAFETY: the batch's headers lie there for as long as the block lives.

@@ -4,15 +4,15 @@ use super::layouts;
 use super::values::{Boxed, Leased, longs};
 use crate::content::Content;
 use crate::errors::{Error, Result};
-use crate::frames::{FrameWriter, Placed, Scan};
+use crate::dataframe::{DataFrameWriter, Placed, Scan};
 use crate::spaces;
 use columns::{Column, Filter, Header, Values};
 use jni::Env;
 use jni::objects::{JByteArray, JIntArray, JLongArray};
 use jni::sys::{jboolean, jint, jlong};
-use store::{Block, Kind};
+use store::{Block, BlockKind};
 
-type Writer = Boxed<FrameWriter>;
+type Writer = Boxed<DataFrameWriter>;
 
 /// The first `len` bytes of an array.
 fn bytes(env: &Env, array: &JByteArray, len: jint) -> Result<Vec<u8>> {
@@ -44,7 +44,7 @@ natives! {
         let mut all = vec![0; rows as usize];
         numbers.get_region(env, 0, &mut all)?;
         let encoded = columns::encode(&Values {
-            kind: columns::Kind::of(kind as u8),
+            kind: columns::ValueKind::of(kind as u8),
             numbers: &all,
             nulls: &bytes(env, &nulls, if has_nulls { rows } else { 0 })?,
             text: &bytes(env, &text, text_len)?,
@@ -71,7 +71,7 @@ natives! {
     }
 
     fn openFrame(_, owner: jint, columns: jint) -> jlong {
-        Ok(Writer::hand_over(FrameWriter::new(spaces::bytes()?, owner as u32, columns as usize)))
+        Ok(Writer::hand_over(DataFrameWriter::new(spaces::bytes()?, owner as u32, columns as usize)))
     }
 
     fn addColumn(env, writer: Writer, column: JByteArray) -> jlong {
@@ -87,17 +87,17 @@ natives! {
     }
 
     fn finishFrame(_, writer: Writer) -> jlong {
-        Ok(Leased::hand_over(Block::lease(Kind::Columns, Content::Frame(writer.take_back().finish()))))
+        Ok(Leased::hand_over(Block::lease(BlockKind::Columns, Content::DataFrameBlock(writer.take_back().finish()))))
     }
 
-    fn frameIndex(env, lease: Leased) -> JLongArray<'local> {
-        let Content::Frame(frame) = &lease.get().content else { return Err(Error::OtherKind) };
+    fn batchIndex(env, lease: Leased) -> JLongArray<'local> {
+        let Content::DataFrameBlock(frame) = &lease.get().content else { return Err(Error::OtherKind) };
         let batches = frame.batches.iter().flat_map(|it| [it.headers as jlong, it.rows.into(), it.size as jlong]);
         longs(env, &[frame.columns as jlong].into_iter().chain(batches).collect::<Vec<_>>())
     }
 
     fn readColumns(env, lease: Leased, batch: jint, is_first: jboolean, columns: JIntArray, program: JByteArray, named: JIntArray) -> jint {
-        let Content::Frame(frame) = &lease.get().content else { return Err(Error::OtherKind) };
+        let Content::DataFrameBlock(frame) = &lease.get().content else { return Err(Error::OtherKind) };
         let (program, named) = (env.convert_byte_array(&program)?, indices(env, &named)?);
         let filter = (!program.is_empty()).then(|| parse(&program)).transpose()?;
         let scan = Scan { columns: &indices(env, &columns)?, filter: filter.map(|it| (it, &*named)) };

@@ -6,7 +6,7 @@ import io.teracache.spark.store.{Admission, Declined, Origin}
 /** Takes the blocks of DataFrames into H2 and out of it. Its signatures name no class of Spark SQL,
   * which an application may lack. Called by any thread, under Spark's lock on the block.
   */
-private[spark] object FrameBlocks {
+private[spark] object DataFrameBlocks {
 
   /** Whether a DataFrame's block is in our format. An empty one is in any. */
   def areColumns(batches: scala.collection.BufferedIterator[_]): Boolean =

@@ -4,7 +4,7 @@ from collections import Counter
 
 from pyspark import StorageLevel
 
-from tests.frames.plans import READER, find, names, reads_a_cache
+from tests.dataframes.plans import READER, find, names, reads_a_cache
 
 MICROSECONDS = "'yyyy-MM-dd HH:mm:ss.SSSSSS'"
 OPTIONS = f"map('timestampFormat', {MICROSECONDS}, 'timestampNTZFormat', {MICROSECONDS})"

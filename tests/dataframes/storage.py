@@ -5,9 +5,9 @@ from random import Random
 
 from pyspark import StorageLevel
 
-from tests.frames.answers import BATCH_SIZE, Answers, where, whole
-from tests.frames.plans import holders, rows_computed
-from tests.frames.tables import every_type, table
+from tests.dataframes.answers import BATCH_SIZE, Answers, where, whole
+from tests.dataframes.plans import holders, rows_computed
+from tests.dataframes.tables import every_type, table
 
 MEMORY = StorageLevel(False, True, False, True)
 LOCAL_LEVELS = [

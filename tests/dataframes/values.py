@@ -2,8 +2,8 @@
 
 from random import Random
 
-from tests.frames import kinds
-from tests.frames.answers import (
+from tests.dataframes import kinds
+from tests.dataframes.answers import (
     BATCH_SIZE,
     Answers,
     Selections,
@@ -12,8 +12,8 @@ from tests.frames.answers import (
     where,
     whole,
 )
-from tests.frames.predicates import predicate
-from tests.frames.tables import every_type, flat, table
+from tests.dataframes.predicates import predicate
+from tests.dataframes.tables import every_type, flat, table
 
 # Rows, and rows in a batch.
 SIZES = [(300, 1), (900, 7), (2000, 64), (2000, 257), (3000, 1000), (6000, 10000)]

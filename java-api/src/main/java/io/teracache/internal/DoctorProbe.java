@@ -5,8 +5,8 @@ import io.teracache.UnavailableException;
 import java.nio.file.Path;
 
 /** Starts H2 in the directory that its argument names, for {@code teracache doctor}. */
-final class Checkup {
-  private Checkup() {}
+final class DoctorProbe {
+  private DoctorProbe() {}
 
   public static void main(String[] arguments) {
     try {
