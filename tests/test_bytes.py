@@ -101,7 +101,7 @@ def test_executors_without_the_object_space_fetch_and_replicate_bytes(work, quic
     settings = [*JAR_ALONE, "spark.locality.wait=1h", "spark.teracache.capacity=64m"]
     settings += ["spark.executor.extraJavaOptions=-XX:+UseStringDeduplication"]
     how = {"master": "local-cluster[2,1,1024]", **cluster_home(work)}
-    process = spark_cases(work, [spark_submit()], "bytes_travel", "plain", settings=settings, **how)
+    process = spark_cases(work, [spark_submit()], "bytes_travel", settings=settings, **how)
     figures = report_of(work, process, "bytes_travel")
     assert (figures["executors_without_objects"], figures["blocks_mapped"]) == (2, 4 + 8)
     logs = process.stderr + "".join(it.read_text() for it in work.glob("spark/work/*/*/stderr"))

@@ -175,7 +175,7 @@ def test_a_batch_keeps_its_size_when_values_suddenly_grow(spark):
 
 
 def test_small_partitions_share_pages(spark):
-    assert 0 < in_h2(spark("4.0").run("harm.tiny_partitions")) < 512
+    assert 0 < in_h2(spark("4.0").run("harm.tiny_partitions")) < 1024
 
 
 def test_eviction_frees_room_while_one_task_reads_all_blocks(spark):

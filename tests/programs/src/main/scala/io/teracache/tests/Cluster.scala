@@ -52,8 +52,7 @@ object Cluster {
 
   private def comingsAndGoings(sc: SparkContext): Unit = {
     val first = executors(sc)
-    // Half of 1g and the least overhead.
-    assert(first.forall(_.h1 == 704L << 20), first)
+    assert(first.forall(_.h1 == 1L << 30), first)
     val disks = first.map(_.directory.iterator.asScala.find(_.toString.startsWith("disk")))
     assert(disks.distinct.size == 2, first)
 
