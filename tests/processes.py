@@ -17,6 +17,8 @@ PLUGIN = ROOT / "dist/teracache-spark-4.0.jar"
 API = ROOT / "dist/teracache-api.jar"
 PROGRAMS = ROOT / "tests/programs/target/teracache-test-programs.jar"
 AGENT = ROOT / "dist/lib/libteracache_agent.so"
+# Patch releases differ in their bugs, so each line has its first one here, and a late one.
+OTHER_RELEASES = ["3.5.0", "4.0.0", "4.0.5", "4.1.0", "4.1.4", "4.2.0", "4.2.1"]
 AGENT_WITH_CONTROLS = ROOT / "target/debug/libteracache_agent.so"
 SPARK_SIZES = ["--dram", "1536m", "--capacity", "64m", "--split", "512m"]
 SUBMIT = [TERACACHE, "submit", *SPARK_SIZES, "--"]

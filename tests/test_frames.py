@@ -16,6 +16,7 @@ from tests.frames.launch import driver
 from tests.processes import (
     DECOMMISSIONING,
     JAR_ALONE,
+    OTHER_RELEASES,
     QUICK_START,
     awaited,
     background,
@@ -48,8 +49,6 @@ SERIALIZERS = {
 }
 # By default, without the vectorized reader, and without generated code.
 AS_COLUMNS, AS_ROWS = [True, False, False], [False] * 3
-# Patch releases differ in their bugs, so each line has its first one here, and a late one.
-OTHER_RELEASES = ["3.5.0", "4.0.0", "4.0.5", "4.1.0", "4.1.4", "4.2.0", "4.2.1"]
 OTHER_LINES = [pytest.param(it, marks=slow) for it in ["3.5", "4.3"]]
 EACH_LINE = pytest.mark.parametrize(
     "line", ["4.0", *OTHER_LINES, *(pytest.param(it, marks=slow) for it in OTHER_RELEASES)]

@@ -6,7 +6,8 @@ import pytest
 
 from bench.checkout import ROOT, TERACACHE
 from bench.common import local_options
-from tests.processes import SPARK_SIZES, run, succeeded
+from bench.jdks import default_jvm
+from tests.processes import OTHER_RELEASES, PROGRAMS, SPARK_SIZES, run, succeeded
 
 pytestmark = pytest.mark.usefixtures("quick_start")
 LINES = ["3.5", "4.0", "4.1", "4.2", "4.3"]
@@ -62,3 +63,13 @@ def test_what_is_typed_is_cached_in_h2(work, line, shell):
     assert "sum=499500" in output and "AssertionError" not in output, output
     figures = json.loads((work / "report.json").read_text())
     assert (figures["blocks_mapped"], figures["blocks_refused"]) == (blocks, {})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", OTHER_RELEASES)
+def test_each_patch_release_has_all_that_the_jar_of_its_line_calls(release):
+    jar = ROOT / f"dist/teracache-spark-{release.rpartition('.')[0]}.jar"
+    class_path = f"{PROGRAMS}:{jar}:{ROOT}/.tools/spark-{release}/pyspark/jars/*"
+    command = [default_jvm().tool("java"), "-cp", class_path, "io.teracache.tests.Linking", jar]
+    checked, *missing = succeeded(run(command)).stdout.splitlines()
+    assert int(checked.split()[1]) > 1000 and missing == []

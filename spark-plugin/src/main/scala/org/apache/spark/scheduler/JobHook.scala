@@ -18,7 +18,7 @@ object JobHook {
     */
   def install(sc: SparkContext)(observe: Job => Unit): Unit = {
     val (scheduler, loop) = (sc.dagScheduler, sc.dagScheduler.eventProcessLoop)
-    scheduler.eventProcessLoop = new DAGSchedulerEventProcessLoop(scheduler) {
+    val observed = new DAGSchedulerEventProcessLoop(scheduler) {
       override def post(event: DAGSchedulerEvent): Unit = {
         event match {
           case job: JobSubmitted =>
@@ -33,6 +33,7 @@ object JobHook {
       override def stop(): Unit = loop.stop()
       override def isActive: Boolean = loop.isActive
     }
+    Fields.EventLoop.set(scheduler, observed)
   }
 
   def site(rdd: RDD[_]): String = rdd.getCreationSite

@@ -6,6 +6,7 @@ import org.apache.spark.memory.{MemoryManager, UnifiedMemoryManager}
 import org.apache.spark.network.TransportContext
 import org.apache.spark.network.netty.{NettyBlockRpcServer, NettyBlockTransferService}
 import org.apache.spark.rdd.RDD
+import org.apache.spark.scheduler.DAGScheduler
 import org.apache.spark.storage.BlockManager
 import org.apache.spark.util.ChildFirstURLClassLoader
 
@@ -28,6 +29,9 @@ private[spark] object Fields {
   lazy val StorageRegion: Field = field(classOf[UnifiedMemoryManager], "onHeapStorageRegionSize")
 
   lazy val LevelOfRdd: Field = field(classOf[RDD[_]], "storageLevel")
+
+  /** Spark 3.5.0 has no setter for it. */
+  lazy val EventLoop: Field = field(classOf[DAGScheduler], "eventProcessLoop")
 
   lazy val ParentLoader: Field = field(classOf[ChildFirstURLClassLoader], "parent")
 
