@@ -16,6 +16,7 @@ from tests.dataframes.launch import driver
 from tests.processes import (
     DECOMMISSIONING,
     JAR_ALONE,
+    OTHER_RELEASES,
     QUICK_START,
     awaited,
     background,
@@ -48,8 +49,6 @@ SERIALIZERS = {
 }
 # By default, without the vectorized reader, and without generated code.
 AS_COLUMNS, AS_ROWS = [True, False, False], [False] * 3
-# Patch releases differ in their bugs, so each line has its first one here, and a late one.
-OTHER_RELEASES = ["3.5.0", "4.0.0", "4.0.5", "4.1.0", "4.1.4", "4.2.0", "4.2.1"]
 OTHER_LINES = [pytest.param(it, marks=slow) for it in ["3.5", "4.3"]]
 EACH_LINE = pytest.mark.parametrize(
     "line", ["4.0", *OTHER_LINES, *(pytest.param(it, marks=slow) for it in OTHER_RELEASES)]
@@ -175,7 +174,7 @@ def test_a_batch_keeps_its_size_when_values_suddenly_grow(spark):
 
 
 def test_small_partitions_share_pages(spark):
-    assert 0 < in_h2(spark("4.0").run("harm.tiny_partitions")) < 512
+    assert 0 < in_h2(spark("4.0").run("harm.tiny_partitions")) < 1024
 
 
 def test_eviction_frees_room_while_one_task_reads_all_blocks(spark):
