@@ -47,7 +47,7 @@ def test_objects_have_a_limit_of_their_own(work, capacity):
     succeeded(java(work, "Cases", "Reserves.objectsHaveALimitOfTheirOwn", sizes=sizes))
 
 
-def test_without_a_capacity_it_is_half_of_the_free_disk(work):
+def test_without_a_capacity_it_is_half_of_what_the_disk_can_spare(work):
     succeeded(java(work, "Cases", "Reserves.theCapacityIsAShareOfTheDisk", sizes=HEAP))
 
 
@@ -70,7 +70,7 @@ def test_the_copiers_tables_are_within_the_budget(work, case):
 
 @pytest.fixture(scope="module")
 def shapes(module_work):
-    launcher = [TERACACHE, "submit", "--dram", "1536m", "--objects", "512m", "--"]
+    launcher = [TERACACHE, "submit", "--dram", "2g", "--objects", "512m", "--"]
     cases = ["shared_records", "refused_records", "graph", "object_limit", "libraries"]
     cases += ["object_limit+quota,quota.default=2g"]
     return Runs(module_work, *cases, launcher=launcher).report

@@ -47,7 +47,10 @@ def test_a_bad_size_names_its_flag(teracache, flag, size):
 
 def test_executor_memory_leaves_out_the_capacity(teracache):
     lines = settings(teracache("conf", "--dram", "1.5g", "--capacity", "24g", "--dir", "/mnt/x"))
-    assert (lines["spark.executor.memory"], lines["spark.executor.memoryOverhead"]) == ("1g", "512m")
+    assert (lines["spark.executor.memory"], lines["spark.executor.memoryOverhead"]) == (
+        "1g",
+        "512m",
+    )
     assert "-XX:MaxHeapSize=25648m -Xms1g" in lines["spark.executor.extraJavaOptions"]
     assert lines["spark.teracache.dir"] == "/mnt/x"
 
@@ -152,7 +155,9 @@ def test_without_dram_the_budget_is_the_jobs_own_memory(teracache, options, dram
 def test_a_budget_includes_the_off_heap_memory(teracache):
     off_heap = ["-c", "spark.memory.offHeap.enabled=true", "-c", "spark.memory.offHeap.size=4g"]
     for own in ([], ["--driver-memory", "1g"]):
-        refused(teracache("submit", *SIZES, "--", *own, *off_heap, "j"), "--dram 2g", "offHeap.size")
+        refused(
+            teracache("submit", *SIZES, "--", *own, *off_heap, "j"), "--dram 2g", "offHeap.size"
+        )
     lines = settings(teracache("conf", "--dram", "6g", "--", "--master", "yarn", *off_heap))
     assert lines["spark.executor.memory"] == "1600m"
 

@@ -1,4 +1,4 @@
-"""A job that works on plain Spark works with the plugin, with the same answer and its own memory."""
+"""A job that works on plain Spark works with the plugin, with its answer and its memory."""
 
 import re
 

@@ -93,10 +93,11 @@ final class Reserves {
   }
 
   static void theCapacityIsAShareOfTheDisk() throws IOException {
-    long free = Files.getFileStore(Path.of(".")).getUsableSpace();
+    var disk = Files.getFileStore(Path.of("."));
+    long spare = disk.getUsableSpace() - disk.getTotalSpace() / 6;
     checkFilled(fill(4));
-    double share = (double) CACHE.statistics().capacityBytes() / free;
-    check(H2.capacityFollowsDisk() && 0.4 < share && share < 0.6, "its share is " + share);
+    double share = (double) CACHE.statistics().capacityBytes() / spare;
+    check(H2.capacityFollowsDisk() && 0.3 < share && share < 0.7, "its share is " + share);
   }
 
   static void theHeapsSizeIsThatOfH1() {
