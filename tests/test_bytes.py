@@ -20,6 +20,7 @@ from tests.processes import (
 )
 
 HEAP = 512 << 20
+ROOM = "spark.teracache.capacity=4g"
 BYTES_ONLY = "TeraCache caches only DataFrames and serialized blocks"
 LATE = ["late_task", "late_fetch", "late_scan"]
 TOO_LATE = ["late_thread", "late_scanner"]
@@ -61,7 +62,7 @@ def cached_four_heaps(process, figures, warnings):
 
 @COLLECTORS
 def test_with_the_jar_alone_bytes_of_four_times_the_heap_are_cached(work, collector):
-    case, settings = "four_heaps_of_bytes", [*JAR_ALONE, "spark.teracache.dram=1280m"]
+    case, settings = "four_heaps_of_bytes", [*JAR_ALONE, "spark.teracache.dram=1280m", ROOM]
     process = spark_cases(work, without_the_launcher(collector), case, settings=settings)
     figures = report_of(work, process, case)
     cached_four_heaps(process, figures, warnings=1)
@@ -81,7 +82,7 @@ def test_with_the_jar_alone_bytes_of_four_times_the_heap_are_cached(work, collec
 )
 def test_so_is_a_pyspark_rdd(work, collector, line):
     home = os.environ["SPARK_HOME" if line == "4.0" else "OLDEST_SPARK_HOME"]
-    settings = dict(it.replace("4.0.jar", f"{line}.jar").split("=") for it in JAR_ALONE)
+    settings = dict(it.replace("4.0.jar", f"{line}.jar").split("=") for it in [*JAR_ALONE, ROOM])
     settings |= {"spark.teracache.report": "report.json", "spark.rdd.compress": "false"}
     command = [*without_the_launcher(collector, home), "--master", "local[2]"]
     command += [*local_options(work), *conf(settings), ROOT / "tests/four_heaps.py"]

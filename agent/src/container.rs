@@ -13,14 +13,25 @@ pub struct Profile {
     pub heap: Size,
 }
 
-static PROFILE: OnceLock<Profile> = OnceLock::new();
-
-pub fn set_profile(profile: Profile) {
-    PROFILE.get_or_init(|| profile);
+#[derive(Default)]
+pub struct Container {
+    profile: OnceLock<Profile>,
 }
 
-pub fn profile() -> Option<Profile> {
-    PROFILE.get().copied()
+impl Container {
+    pub fn set_profile(&self, profile: Profile) {
+        self.profile.get_or_init(|| profile);
+    }
+
+    pub fn profile(&self) -> Option<Profile> {
+        self.profile.get().copied()
+    }
+
+    /// The budget that holds in this container, for a JVM that was `given` a budget.
+    pub fn dram(&self, given: Size) -> Size {
+        let dram = self.profile().map_or(given, |it| it.dram);
+        limit().map_or(dram, |limit| limit.min(dram))
+    }
 }
 
 /// The memory limit of the process's cgroup.
@@ -35,10 +46,4 @@ pub fn limit() -> Option<Size> {
 /// The limit on the process's address space, which `ulimit -v` sets.
 pub fn address_limit() -> Option<u64> {
     getrlimit(Resource::As).current
-}
-
-/// The budget that holds here, in a JVM that was `given` one.
-pub fn dram(given: Size) -> Size {
-    let dram = profile().map_or(given, |it| it.dram);
-    limit().map_or(dram, |limit| limit.min(dram))
 }

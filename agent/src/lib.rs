@@ -1,30 +1,29 @@
-//! The library that the JVM loads. It starts H2, and joins the other crates to the JVM's events and
-//! to the class `io.teracache.internal.Native`. It lives as long as the process, and is tested
+//! The library that the JVM loads. It starts H2, and connects the other crates to the JVM's events
+//! and to the class `io.teracache.internal.Native`. It lives as long as the process, and is tested
 //! through Java.
 //!
 //! | Module | Its job |
 //! |---|---|
-//! | `spaces` | this JVM's pool and its two spaces |
+//! | `jni` | the native methods, which get the runtime as an argument |
+//! | `runtime` | owns all other parts, starts them in order, and receives the JVM's callbacks |
+//! | `blocks` | the three kinds of block, and the one protocol by which they are written |
+//! | `split` | divides the DRAM between the Java heap and the cached pages |
+//! | `gc` | follows and drives G1: the size of the Java heap, pauses, marking cycles and trials |
+//! | `paging` | decides which chunks of the file are in memory, and which are read ahead |
+//! | `spaces` | the pool and its two spaces |
 //! | `container` | the memory that this JVM really has |
-//! | `paging` | keeps the file's pages within DR2, and reads ahead |
-//! | `gc` | all that follows or drives G1: the size of H1, pauses, marking cycles and trials |
-//! | `split` | divides the DRAM between H1 and DR2 |
-//! | `object_writer` | a copier, with the carriers and the memory that it takes |
-//! | `byte_block` | a block of the byte space, tied to the pager |
-//! | `frames` | a DataFrame's blocks: their lanes, and what a scan reads ahead |
-//! | `content` | the spaces as the store sees them |
-//! | `jni` | the entry points |
+//! | `questions` | answers the Spark plugin's questions to `policy` |
+//!
+//! No two modules use each other.
 
-mod byte_block;
+mod blocks;
 mod container;
-mod content;
 mod errors;
-mod dataframe;
 mod gc;
 mod jni;
-mod object_writer;
 mod paging;
+mod questions;
+mod runtime;
 mod spaces;
 mod split;
-mod start;
 mod threads;

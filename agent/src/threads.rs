@@ -1,4 +1,4 @@
-//! The agent's own threads. Started by a Java thread.
+//! Starts the agent's own threads, either as Java threads or unknown to the JVM.
 
 use crate::errors::{Error, Result, or_stop};
 use jni::errors::jni_error_code_to_result;
@@ -6,7 +6,6 @@ use jni::strings::JNIString;
 use jni::sys::{JNI_VERSION_1_8, JavaVMAttachArgs};
 use jni::{AttachGuard, Env, JavaVM};
 use std::ptr::null_mut;
-use std::sync::mpsc;
 
 /// Starts a daemon Java thread, and waits until `prepare` has run on it. The thread goes on with
 /// `run`, which never returns.
@@ -14,10 +13,10 @@ pub fn spawn<T: Send + 'static>(
     env: &Env,
     name: &'static str,
     prepare: impl FnOnce(&mut Env) -> Result<T> + Send + 'static,
-    run: fn(&mut Env) -> !,
+    run: impl FnOnce(&mut Env) + Send + 'static,
 ) -> Result<T> {
     let vm = env.get_java_vm()?;
-    let (sender, receiver) = mpsc::channel();
+    let (sender, receiver) = crossbeam_channel::bounded(1);
     let body = move || {
         let mut attachment = match attach_as_daemon(&vm, name) {
             Ok(attachment) => attachment,

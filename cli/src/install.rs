@@ -1,18 +1,16 @@
 //! Finds Spark, and our own files.
 
 use anyhow::{Context, Result, bail, ensure};
+use policy::launch::Line;
 use std::env;
 use std::path::PathBuf;
 use std::process::Command;
-
-/// A major and a minor version of Spark.
-pub type Line = (u32, u32);
 
 /// The lines that have a jar, from the oldest, and the newest of our JDKs that each starts on.
 pub const LINES: [(Line, u32); 5] =
     [((3, 5), 17), ((4, 0), 21), ((4, 1), 21), ((4, 2), 25), ((4, 3), 25)];
 /// The line to assume for settings that are printed where there is no Spark.
-const ASSUMED_LINE: Line = (4, 0);
+pub const ASSUMED_LINE: Line = (4, 0);
 pub const LINE_NAMES: &str = "3.5 with Scala 2.12, or 4.0 to 4.3";
 
 /// An environment variable, unless it is empty.

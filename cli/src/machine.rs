@@ -1,26 +1,21 @@
 //! Checks a budget against the machine that this command runs on.
 
 use anyhow::{Context, Result, ensure};
+use policy::launch::Machine;
 use policy::{Budget, DiskShare, Size};
 use region_heap::Disk;
 use rustix::fs::{Access, access, statvfs};
 use rustix::process::{Resource, getrlimit};
 use std::path::Path;
 
-/// The physical memory.
-pub fn ram() -> Size {
+/// The facts that a launch plan needs. A JVM that this command starts inherits both limits.
+pub fn facts() -> Machine {
     let system = rustix::system::sysinfo();
-    Size(system.totalram * u64::from(system.mem_unit))
-}
-
-/// The memory limit of the container that this command runs in.
-pub fn container() -> Option<Size> {
-    policy::container::limit(|path| std::fs::read_to_string(path).ok())
-}
-
-/// The limit on this process's address space, which a JVM that it starts inherits.
-pub fn address_limit() -> Option<u64> {
-    getrlimit(Resource::As).current
+    Machine {
+        ram: Size(system.totalram * u64::from(system.mem_unit)),
+        limit: policy::container::limit(|path| std::fs::read_to_string(path).ok()),
+        address_limit: getrlimit(Resource::As).current,
+    }
 }
 
 /// The free space on the file system of a directory, and the cache's default share of it.
@@ -32,9 +27,9 @@ pub fn free_space(dir: &Path) -> std::io::Result<(Size, DiskShare)> {
 /// Checks a budget and directories for a JVM that will run here. Creates a directory, if only its
 /// last part is missing.
 pub fn check(budget: &Budget, dirs: &[String]) -> Result<()> {
-    let (dram, ram) = (budget.dram, Size::mib(ram().0 >> 20));
+    let (dram, ram) = (budget.dram, Size::mib(facts().ram.0 >> 20));
     ensure!(dram <= ram, "--dram {dram} is more than this machine has; give at most {ram}");
-    if let Some(limit) = container().filter(|&limit| limit < dram) {
+    if let Some(limit) = facts().limit.filter(|&limit| limit < dram) {
         eprintln!("teracache: --dram {dram} is more than this container's limit of {limit}");
     }
     dirs.iter().try_for_each(|dir| check_dir(Path::new(dir), budget.capacity))

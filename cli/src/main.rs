@@ -5,9 +5,7 @@ mod bench;
 mod doctor;
 mod install;
 mod java;
-mod jvm_settings;
 mod machine;
-mod memory;
 mod plan;
 mod profile;
 mod request;
@@ -24,7 +22,7 @@ use std::io::Write;
 use std::os::unix::process::CommandExt;
 use std::process::ExitCode;
 
-/// Caches Spark RDDs as real objects in a memory-mapped file.
+/// Keeps Spark's cached DataFrames and RDDs, ready to use, in a memory-mapped file on a fast disk.
 #[derive(Parser)]
 #[command(name = "teracache", version)]
 enum Command {
@@ -80,7 +78,7 @@ impl Launch {
     /// Becomes one of Spark's programs. Returns only if that fails.
     fn exec(self, name: &str) -> Result<()> {
         let program = install::spark_program(name)?;
-        let job = SparkJob::read(self.spark)?;
+        let job = SparkJob::read(self.spark, install::line()?)?;
         // Without a master, Spark runs in local mode.
         let target = Target::of(&job).unwrap_or(Target::Driver);
         let plan = self.request.resolve(&job, target)?;
@@ -117,7 +115,7 @@ fn run(command: Command) -> Result<()> {
         Command::Pyspark(launch) => launch.exec("pyspark"),
         Command::SparkSql(launch) => launch.exec("spark-sql"),
         Command::Conf { request, json, spark } => {
-            let job = SparkJob::read(spark)?;
+            let job = SparkJob::read(spark, install::line()?)?;
             let target = Target::of(&job).unwrap_or(Target::Both);
             let settings = settings::for_job(&request.resolve(&job, target)?, &job)?;
             if json {
@@ -135,13 +133,13 @@ fn run(command: Command) -> Result<()> {
             ensure!(plan.dirs.len() < 2, "one JVM has one cache file; give --dir one directory");
             let budget = plan.budget();
             let capacity = budget.capacity.unwrap_or(budget.objects);
-            policy::addresses::check_for_objects(machine::address_limit(), budget, capacity)?;
+            policy::addresses::check_for_objects(machine::facts().address_limit, budget, capacity)?;
             let mut options = java::options_without_spark(budget);
             options.extend(plan.dirs.iter().map(|dir| format!("-Dteracache.dir={dir}")));
             Ok(writeln!(out, "{}", options.join(" "))?)
         }
         Command::Doctor(request) => {
-            let job = SparkJob::read(vec![])?;
+            let job = SparkJob::read(vec![], install::line().unwrap_or(install::ASSUMED_LINE))?;
             doctor::run(&request.resolve(&job, Target::Driver)?, &job, &mut out)
         }
         Command::Plan(planning) => planning.run(&mut out),

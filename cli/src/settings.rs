@@ -1,28 +1,30 @@
 //! The Spark settings that carry out a plan, merged with the user's own.
 
 use crate::install::{self, variable};
-use crate::jvm_settings::JvmSettings;
+use crate::machine;
 use crate::request::Plan;
-use crate::spark_job::SparkJob;
 use anyhow::{Result, bail};
-use policy::{Budget, Size, Split};
+use policy::launch::{Job, JvmSettings, Role, SPARKS_SMALLEST_HEAP};
+use policy::{Budget, Split};
 
 const PLUGIN: &str = "io.teracache.spark.TeraCachePlugin";
-/// Spark keeps 300 MiB of the heap for itself, and will not start with less than this.
-const SPARKS_SMALLEST_HEAP: Size = Size::mib(450);
+/// The variables from which a driver's JVM takes options.
+const OPTION_VARIABLES: [&str; 4] =
+    ["SPARK_SUBMIT_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"];
 /// What may have PySpark start a Connect server of its own.
 const CONNECT_SETTINGS: [&str; 2] = ["spark.remote", "spark.api.mode"];
 const CONNECT_VARIABLES: [&str; 3] = ["SPARK_REMOTE", "SPARK_API_MODE", "SPARK_CONNECT_MODE"];
 
 /// The settings, as keys and values. Fails on an option of the user's that conflicts with the plan.
-pub fn for_job(plan: &Plan, job: &SparkJob) -> Result<Vec<(String, String)>> {
-    let line = install::line()?;
-    let is_off = job.is("spark.teracache.enabled", "false");
-    let jvms: Vec<_> = plan.jvms.iter().map(|jvm| JvmSettings { jvm, job, line, is_off }).collect();
+pub fn for_job(plan: &Plan, job: &Job) -> Result<Vec<(String, String)>> {
+    let variables = &OPTION_VARIABLES.map(|name| (name, variable(name).unwrap_or_default()));
+    let (machine, warn) = (&machine::facts(), &|remark| eprintln!("teracache: {remark}"));
+    let jvms: Vec<_> =
+        plan.jvms.iter().map(|jvm| JvmSettings { jvm, job, machine, variables, warn }).collect();
     let mut settings = Settings { job, all: vec![] };
     settings.add_plugin();
     settings.add_ours(plan);
-    settings.add_jar(&install::jar(line)?, plan.jvms.iter().any(|it| it.role == "executor"));
+    settings.add_jar(&install::jar(job.line.unwrap_or(install::ASSUMED_LINE))?, plan.jvms.iter().any(|it| it.role == Role::Executor));
     let h1 = plan.budget().h1;
     if let Some(given) = job.get("spark.testing.memory").filter(|it| it.value.parse() != Ok(h1)) {
         bail!("{} conflicts with TeraCache, which makes it {h1}; leave it out", given.origin);
@@ -35,12 +37,12 @@ pub fn for_job(plan: &Plan, job: &SparkJob) -> Result<Vec<(String, String)>> {
         settings.all.extend(jvm.all()?);
     }
     let kept = job.settings().filter(|(key, _)| settings.all.iter().all(|ours| ours.0 != *key));
-    policy::settings::check(kept)?.iter().for_each(|warning| eprintln!("teracache: {warning}"));
+    policy::settings::check(kept)?.into_iter().for_each(warn);
     Ok(settings.all)
 }
 
 struct Settings<'a> {
-    job: &'a SparkJob,
+    job: &'a Job,
     all: Vec<(String, String)>,
 }
 
@@ -50,7 +52,7 @@ impl Settings<'_> {
     }
 
     fn add_to_list(&mut self, key: &str, separator: char, item: &str) {
-        let own = self.job.get(key).map_or("", |given| &given.value).split(separator);
+        let own = self.job.text(key).split(separator);
         let others = own.filter(|other| !["", item].contains(&other.trim()));
         self.set(key, others.chain([item]).collect::<Vec<_>>().join(&separator.to_string()));
     }

@@ -5,13 +5,10 @@
 use crate::install;
 use anyhow::{Context, Result, bail};
 use java_properties::PropertiesIter;
-use policy::Size;
-use std::collections::HashMap;
+use policy::launch::{Given, Job, Line, Role};
 use std::ffi::OsString;
+use std::ops::Deref;
 use std::path::Path;
-
-/// The Java heap of a driver or an executor whose job does not size it.
-const DEFAULT_HEAP: Size = Size::gib(1);
 
 /// The options that take no value. All others do.
 const SWITCHES: [&str; 11] = [
@@ -41,25 +38,22 @@ const SHORTHANDS: [(&str, &str); 8] = [
     ("--jars", "spark.jars"),
 ];
 
-/// The value of one setting.
-pub struct Given {
-    pub value: String,
-    /// How the user wrote it, and where.
-    pub origin: String,
-    /// Whether it comes from `spark-defaults.conf`, and so was not meant for this job alone.
-    pub is_default: bool,
-}
-
 #[derive(Default)]
 pub struct SparkJob {
-    /// False for the empty job that stands for a program without Spark.
-    is_of_spark: bool,
+    settings: Job,
     arguments: Vec<OsString>,
     /// How many arguments come before the application and its own arguments.
     options: usize,
-    settings: HashMap<String, Given>,
     /// The [`SHORTHANDS`] that the user gave.
     shorthands: Vec<(&'static str, &'static str)>,
+}
+
+impl Deref for SparkJob {
+    type Target = Job;
+
+    fn deref(&self) -> &Job {
+        &self.settings
+    }
 }
 
 /// Which JVMs get an H2.
@@ -74,27 +68,29 @@ impl Target {
     /// The JVMs that run the job's tasks, if it names a master.
     pub fn of(job: &SparkJob) -> Option<Target> {
         let connect = job.get("spark.remote").filter(|it| it.value.starts_with("local"));
-        let master = connect.or(job.get("spark.master")).map(|given| given.value.clone());
-        let master = master.or_else(|| install::variable("MASTER"))?;
+        let master = connect.or(job.get("spark.master"))?.value.clone();
         let is_local = master == "local" || master.starts_with("local[");
         Some(if is_local { Target::Driver } else { Target::Executors })
     }
 
-    /// The names of those JVMs in Spark's settings.
-    pub fn roles(self) -> &'static [&'static str] {
+    pub fn roles(self) -> &'static [Role] {
         match self {
-            Target::Driver => &["driver"],
-            Target::Executors => &["executor"],
-            Target::Both => &["driver", "executor"],
+            Target::Driver => &[Role::Driver],
+            Target::Executors => &[Role::Executor],
+            Target::Both => &[Role::Driver, Role::Executor],
         }
     }
 }
 
 impl SparkJob {
-    pub fn read(arguments: Vec<OsString>) -> Result<SparkJob> {
+    pub fn read(arguments: Vec<OsString>, line: Line) -> Result<SparkJob> {
         let (options, count) = split_options(&arguments)?;
-        let mut job =
-            SparkJob { is_of_spark: true, arguments, options: count, ..SparkJob::default() };
+        let application = arguments.get(count).map(|it| it.to_string_lossy().into_owned());
+        let mut job = SparkJob { arguments, options: count, ..SparkJob::default() };
+        job.settings.line = Some(line);
+        if let Some(master) = install::variable("MASTER") {
+            job.settings.set("spark.master", &master);
+        }
         let last =
             |wanted| options.iter().rfind(|(name, _)| name == wanted).map(|(_, value)| value);
 
@@ -122,6 +118,7 @@ impl SparkJob {
                 job.shorthands.push((name, key));
             }
         }
+        job.settings.note_application(application.as_deref());
         Ok(job)
     }
 
@@ -138,26 +135,7 @@ impl SparkJob {
     }
 
     fn set(&mut self, key: &str, value: &str, origin: String, is_default: bool) {
-        self.settings.insert(key.into(), Given { value: value.into(), origin, is_default });
-    }
-
-    pub fn get(&self, key: &str) -> Option<&Given> {
-        self.settings.get(key)
-    }
-
-    /// The Java heap of a JVM that is given no size. Without Spark, there is none that has to be kept.
-    pub fn default_heap(&self) -> Size {
-        if self.is_of_spark { DEFAULT_HEAP } else { Size(0) }
-    }
-
-    /// Whether a setting is this word, in any case.
-    pub fn is(&self, key: &str, word: &str) -> bool {
-        self.get(key).is_some_and(|it| it.value.trim().eq_ignore_ascii_case(word))
-    }
-
-    /// All keys, with their values.
-    pub fn settings(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.settings.iter().map(|(key, given)| (key.as_str(), given.value.as_str()))
+        self.settings.insert(key, Given { value: value.into(), origin, is_default });
     }
 
     /// The options that make `settings` win, if they follow the user's own.

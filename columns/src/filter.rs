@@ -4,8 +4,29 @@ use crate::column::Column;
 use crate::header::Header;
 use crate::predicate::{Predicate, Test, first_rows, rows_in};
 
-const ALL_OF: u8 = 100;
-const ANY_OF: u8 = 101;
+/// The kinds of node in a filter's program, by name. A node begins with its position in this list,
+/// which the plugin looks up.
+pub const NODES: &[(&str, NodeKind)] = &[
+    ("is_null", NodeKind::Test(Test::IsNull)),
+    ("in", NodeKind::Test(Test::In)),
+    ("below", NodeKind::Test(Test::Below)),
+    ("above", NodeKind::Test(Test::Above)),
+    ("starts_with", NodeKind::Test(Test::StartsWith)),
+    ("ends_with", NodeKind::Test(Test::EndsWith)),
+    ("contains", NodeKind::Test(Test::Contains)),
+    ("all_of", NodeKind::AllOf),
+    ("any_of", NodeKind::AnyOf),
+];
+
+/// What a node of a filter does.
+pub enum NodeKind {
+    /// It tests the values of one column.
+    Test(Test),
+    /// It joins other nodes with AND.
+    AllOf,
+    /// It joins other nodes with OR.
+    AnyOf,
+}
 
 /// Finds the rows of a batch that meet a condition. It names columns by their place in a list of
 /// its own.
@@ -40,8 +61,8 @@ impl<'a> Filter<'a> {
     ///
     /// | Node | Bytes |
     /// |---|---|
-    /// | AND, OR | 100 or 101, the count of its nodes, and those |
-    /// | a test | its number, 1 if it is negated or else 0, its column, the count of its operands, and each behind its length |
+    /// | AND, OR | its position in [`NODES`], the count of its nodes, and those nodes |
+    /// | a test | its position, 1 if it is negated or else 0, its column, the count of its operands, and each behind its length |
     pub fn parse(mut program: &'a [u8]) -> Option<Filter<'a>> {
         Node::parse(&mut program).filter(|_| program.is_empty()).map(Filter)
     }
@@ -65,14 +86,11 @@ fn count(rest: &mut &[u8]) -> Option<usize> {
 
 impl<'a> Node<'a> {
     fn parse(rest: &mut &'a [u8]) -> Option<Node<'a>> {
-        let tag = *rest.split_off_first()?;
-        let Some(test) = Test::of(tag) else {
+        let kind = &NODES.get(usize::from(*rest.split_off_first()?))?.1;
+        let &NodeKind::Test(test) = kind else {
             let nodes = (0..count(rest)?).map(|_| Node::parse(rest)).collect::<Option<_>>()?;
-            return match tag {
-                ALL_OF => Some(Node::AllOf(nodes)),
-                ANY_OF => Some(Node::AnyOf(nodes)),
-                _ => None,
-            };
+            let is_and = matches!(kind, NodeKind::AllOf);
+            return Some(if is_and { Node::AllOf(nodes) } else { Node::AnyOf(nodes) });
         };
         let (is_negated, column) = (*rest.split_off_first()? != 0, count(rest)?);
         let operands = (0..count(rest)?).map(|_| count(rest).and_then(|len| rest.split_off(..len)));

@@ -22,5 +22,5 @@ mod predicate;
 
 pub use column::Column;
 pub use encode::{Values, encode};
-pub use filter::{Filter, RowSet};
+pub use filter::{Filter, NODES, NodeKind, RowSet};
 pub use header::{Header, ValueKind};

@@ -12,7 +12,7 @@ const FEW: usize = 6;
 
 /// What is asked of a value. The plugin's `Predicates` has the same numbers.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Test {
+pub enum Test {
     IsNull,
     In,
     Below,
@@ -20,13 +20,6 @@ pub(crate) enum Test {
     StartsWith,
     EndsWith,
     Contains,
-}
-
-impl Test {
-    pub fn of(number: u8) -> Option<Test> {
-        use Test::*;
-        [IsNull, In, Below, Above, StartsWith, EndsWith, Contains].get(usize::from(number)).copied()
-    }
 }
 
 /// A null passes only `IsNull`, whether or not another test is negated.

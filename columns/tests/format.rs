@@ -114,7 +114,7 @@ fn condition(
         let [one, other] = [(); 2].map(|()| condition(kind, rows, source, random));
         let is_and = random.bool();
         let both = one.1.iter().zip(other.1).map(|(&a, b)| if is_and { a && b } else { a || b });
-        let join = vec![if is_and { 100 } else { 101 }, 0, 0, 0, 2];
+        let join = vec![if is_and { 7 } else { 8 }, 0, 0, 0, 2];
         return ([join, one.0, other.0].concat(), both.collect());
     }
     let (test, is_negated) =

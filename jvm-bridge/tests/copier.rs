@@ -321,7 +321,7 @@ fn a_refused_block_leaves_nothing_behind() {
     let reference = machine.allocate(REFERENCE, 0, &[]);
     let record = pointing_at(machine, reference);
     assert_eq!(copy_one(machine, record), Err(Progress::Refused(Refusal::HoldsReference)));
-    assert_eq!(machine.cache.heap().pool().file().disk_bytes().unwrap(), 0);
+    assert_eq!(machine.cache.heap().pool().chunks().file().disk_bytes().unwrap(), 0);
 }
 
 #[test]

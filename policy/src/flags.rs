@@ -30,12 +30,6 @@ pub const SPLIT_PROPERTY: &str = "teracache.split";
 /// The property that gives the first size of such an H1.
 pub const H1_PROPERTY: &str = "teracache.h1";
 
-/// How the option begins that loads the agent with the JVM, which `teracache conf` once printed.
-const AGENT_PATH: &str = "-agentpath:";
-
-/// The name of the agent's file.
-const LIBRARY: &str = "libteracache_agent.so";
-
 /// How the option begins that tells Spark the size of H1.
 pub const SPARKS_HEAP_OPTION: &str = "-Dspark.testing.memory=";
 
@@ -168,7 +162,7 @@ fn stem(option: &str) -> &str {
     }
 }
 
-/// The options, each up to its value, that [`for_budget`] gives or has given for some budget.
+/// The options, each up to its value, that [`for_budget`] gives for some budget.
 static OUR_STEMS: LazyLock<BTreeSet<String>> = LazyLock::new(|| {
     let budget = |split| Budget::new(Size::gib(1), None, split).expect("a valid budget");
     let all = [Split::default(), Split::Fixed(Size::mib(512))].map(|it| for_budget(&budget(it)));
@@ -181,9 +175,6 @@ pub fn without_ours(options: &str) -> String {
     if !options.contains(&format!("-D{CAPACITY_PROPERTY}=")) {
         return options.into();
     }
-    let is_agent = |quoted: &&str| quoted.starts_with(AGENT_PATH) && quoted.ends_with(LIBRARY);
-    let agent = options.split('"').find(is_agent);
-    let options = agent.map_or(options.into(), |it| options.replace(&format!(" \"{it}\""), ""));
     let mut left = OUR_STEMS.clone();
     let is_own = |it: &&str| !it.starts_with(SPARKS_HEAP_OPTION) && !left.remove(stem(it));
     options.split(' ').filter(is_own).collect::<Vec<_>>().join(" ")

@@ -1,4 +1,5 @@
-//! Decisions as pure functions. No I/O and no clock, so any thread may call anything.
+//! TeraCache's decisions, as pure functions. The crate does no I/O and reads no clock, so any thread
+//! may call any function, and tests need no JVM.
 
 #![forbid(unsafe_code)]
 
@@ -10,6 +11,7 @@ pub mod flags;
 pub mod headroom;
 pub mod jdk;
 pub mod jobs;
+pub mod launch;
 pub mod marking;
 pub mod peers;
 pub mod quotas;
@@ -19,7 +21,7 @@ mod size;
 pub mod split;
 
 pub use budget::{
-    Budget, BudgetError, JobHeap, LEAST_DR2, Split, SplitError, check_capacity, dram_for_jvm,
+    Budget, BudgetError, JobHeap, LEAST_DR2, Split, SplitError,
 };
 pub use disk::DiskShare;
 pub use size::{Size, SizeError};

@@ -185,13 +185,6 @@ const ALL: &[Setting] = &[
         help: "The file holds records in the clear, so TeraCache stays off under \
                `spark.io.encryption.enabled` unless this is set.",
     },
-    Setting {
-        name: "agentPath",
-        kind: Syntax::Path,
-        default: "none",
-        help: "A `libteracache_agent.so` that executors load at their start, if the driver \
-               [gives them their options](clusters.md). No JDK needs it.",
-    },
 ];
 
 /// A value that its setting does not take.

@@ -2,7 +2,8 @@
 //!
 //! | Module | Its job |
 //! |---|---|
-//! | `file` | the file, its mappings, and the capacity that both spaces draw from |
+//! | `chunk_cache` | the file and its mappings: every system call on its pages |
+//! | `pool` | the capacity that both spaces draw from |
 //! | `objects` | the object space: mapped over carriers, and freed by trials |
 //! | `bytes` | the byte space: a plain mapping, whose blocks are freed when they are dropped |
 //!
@@ -10,21 +11,22 @@
 
 mod address;
 mod bytes;
+mod chunk_cache;
 mod fault;
-mod file;
+mod free_list;
 mod ids;
 mod objects;
+mod pool;
 #[cfg(feature = "testing")]
 pub mod testing;
 
 pub use address::{H2Addr, page_size};
 pub use bytes::{ByteBlock, ByteSpace, ByteWriter, LaneWriter, Segment, Slot};
 pub use fault::fatal;
-pub use file::{
-    AllocError, Area, CacheFile, Capacity, Chunks, Disk, OpenError, Pool, kernel_version,
-};
+pub use chunk_cache::{Area, CacheFile, ChunkCache, Disk, OpenError, View, kernel_version};
+pub use pool::{AllocError, Capacity, Pool};
 pub use ids::{BlockId, RegionId};
-pub use objects::{Contents, Extent, Extents, Heap, KeptBy, Need, Reservation, Retired, Usage, View};
+pub use objects::{Contents, Extent, Extents, Heap, KeptBy, Need, Reservation, Retired, Usage};
 
 /// Locks a mutex whether or not it is poisoned. A panic is reported where it happens, and the
 /// collector's pause and the fault handler cannot fail in turn.

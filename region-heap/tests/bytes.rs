@@ -46,7 +46,7 @@ fn a_block_has_any_size_and_takes_whole_cache_lines() {
         assert_eq!([block.bytes(), pool.held()], [len.next_multiple_of(64); 2]);
     }
     assert_eq!(pool.held(), 0);
-    assert!(pool.file().disk_bytes().unwrap() <= 8192);
+    assert!(pool.chunks().file().disk_bytes().unwrap() <= 8192);
 }
 
 #[test]
@@ -55,13 +55,13 @@ fn small_blocks_share_pages_and_the_last_of_them_frees_each() {
     let small = |seed| (seed, write(space, &pattern(seed, 100)).unwrap());
     let mut blocks: Vec<_> = (0..4000).map(small).collect();
     assert_eq!(pool.held(), 4000 * 128);
-    assert!(pool.file().disk_bytes().unwrap() < 4000 * 160);
+    assert!(pool.chunks().file().disk_bytes().unwrap() < 4000 * 160);
     fastrand::Rng::with_seed(1).shuffle(&mut blocks);
     while !blocks.is_empty() {
         blocks.truncate(blocks.len() / 2);
         assert!(blocks.iter().all(|(seed, block)| contents(block) == pattern(*seed, 100)));
     }
-    assert!(pool.held() == 0 && pool.file().disk_bytes().unwrap() <= 16 << 10);
+    assert!(pool.held() == 0 && pool.chunks().file().disk_bytes().unwrap() <= 16 << 10);
 }
 
 #[test]

@@ -135,7 +135,7 @@ proptest! {
                 prop_assert_eq!(heap.is_needed(*id), model.iter().any(needs));
             }
             // The file system's own bookkeeping and the carriers' first pages take a little more.
-            let on_disk = heap.pool().file().disk_bytes().unwrap() as usize;
+            let on_disk = heap.pool().chunks().file().disk_bytes().unwrap() as usize;
             prop_assert!((bytes..bytes + (64 << 10)).contains(&on_disk), "{} on disk", on_disk);
         }
 

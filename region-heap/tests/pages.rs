@@ -93,7 +93,7 @@ fn a_block_that_keeps_being_touched_counts_as_pinned_until_it_is_not() {
     }
     heap.begin_trial();
     assert_eq!(end_trial(heap), extent.bytes());
-    assert_eq!(heap.pool().file().disk_bytes().unwrap(), 0);
+    assert_eq!(heap.pool().chunks().file().disk_bytes().unwrap(), 0);
 }
 
 #[test]
@@ -102,7 +102,7 @@ fn a_carriers_first_page_is_on_the_disk_with_the_extent_behind_it() {
     let block = heap.open_block(RegionId(1));
     let extent = append(heap, block, page, 7).unwrap();
     assert_eq!((read(extent.start()), read(extent.start() + (page - 1))), (7, 7));
-    assert_eq!(heap.pool().file().disk_bytes().unwrap() as usize, 2 * page);
+    assert_eq!(heap.pool().chunks().file().disk_bytes().unwrap() as usize, 2 * page);
 }
 
 /// A heap dump reads whole carriers, without regard to the trial.

@@ -1,7 +1,8 @@
-//! Brings carriers when the object space needs them. Called by Java threads, without a GC guard.
+//! Turns free regions of the reserve into carriers when the object space needs more room.
+//! Called by Java threads, without a GC guard.
 
+use super::collector::Collector;
 use super::h1::H1;
-use super::{collector, cycles};
 use crate::spaces::ObjectSpace;
 use jni::Env;
 use jvm_bridge::Copier;
@@ -14,13 +15,14 @@ const LOOK_EVERY: Duration = Duration::from_micros(200);
 const MOST_CYCLES: usize = 3;
 
 /// Gets a copier the carrier that it lacks. Returns false if the reserve has no room for it.
-pub fn supply(env: &mut Env, h1: &H1, space: &ObjectSpace, copier: &mut Copier<HotSpot>) -> bool {
+pub fn supply(env: &mut Env, collector: &Collector, space: &ObjectSpace, copier: &mut Copier<HotSpot>) -> bool {
+    let h1 = &collector.h1;
     // The copier tries under the lock, or the next thread could give its carrier up for another.
     let mut arrays = h1.reserve.arrays();
     while let Some(slots) = copier.lacking_carrier() {
         let mut has_come = false;
         h1.sizer.while_reserve_changes(|| {
-            has_come = exchange(env, &mut arrays, space, slots);
+            has_come = exchange(env, collector, &mut arrays, space, slots);
             arrays.plug(env);
             arrays.missing_bytes()
         });
@@ -31,13 +33,13 @@ pub fn supply(env: &mut Env, h1: &H1, space: &ObjectSpace, copier: &mut Copier<H
     true
 }
 
-fn exchange(env: &mut Env, arrays: &mut ReserveArrays, space: &ObjectSpace, slots: usize) -> bool {
+fn exchange(env: &mut Env, collector: &Collector, arrays: &mut ReserveArrays, space: &ObjectSpace, slots: usize) -> bool {
     let count = arrays.batch_of(slots);
     let released = arrays.make_way(env, space.heap(), slots, count);
     let mut after_a_cycle = |tries| {
-        let begun = cycles::begun();
-        collector::ask_for_a_cycle();
-        while cycles::ended() <= begun && !(tries == 0 && arrays.are_freed(&released)) {
+        let begun = collector.h1.cycles.begun();
+        collector.ask_for_a_cycle();
+        while collector.h1.cycles.ended() <= begun && !(tries == 0 && arrays.are_freed(&released)) {
             std::thread::sleep(LOOK_EVERY);
         }
         let is_due = arrays.are_freed(&released) || tries > 0;

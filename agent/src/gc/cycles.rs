@@ -1,22 +1,27 @@
-//! Counts the marking cycles that the agent starts. Any thread may call it.
+//! Counts the marking cycles that the agent starts. Any thread may read the counts.
 
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
-static BEGUN: AtomicU64 = AtomicU64::new(0);
-static ENDED: AtomicU64 = AtomicU64::new(0);
-
-pub fn begin() {
-    BEGUN.fetch_add(1, SeqCst);
+#[derive(Default)]
+pub struct Cycles {
+    begun: AtomicU64,
+    ended: AtomicU64,
 }
 
-pub fn end() {
-    ENDED.fetch_add(1, SeqCst);
-}
+impl Cycles {
+    /// Counts the cycle that `run` carries out.
+    pub fn count<T>(&self, run: impl FnOnce() -> T) -> T {
+        self.begun.fetch_add(1, SeqCst);
+        let outcome = run();
+        self.ended.fetch_add(1, SeqCst);
+        outcome
+    }
 
-pub fn begun() -> u64 {
-    BEGUN.load(SeqCst)
-}
+    pub fn begun(&self) -> u64 {
+        self.begun.load(SeqCst)
+    }
 
-pub fn ended() -> u64 {
-    ENDED.load(SeqCst)
+    pub fn ended(&self) -> u64 {
+        self.ended.load(SeqCst)
+    }
 }

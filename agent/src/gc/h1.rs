@@ -1,18 +1,19 @@
-//! Confines the ordinary Java heap to its size, by taking the rest as the reserve. A JVM with our
-//! flags needs that even if it never gets an object space. Confined by Java threads, one at a time.
+//! Confines the ordinary Java heap, H1, to its size by taking the rest of the heap as the reserve. A
+//! JVM with our options needs that even if it never gets an object space.
 
-use super::{cycles, exit};
-use crate::container;
+use super::cycles::Cycles;
+use crate::container::Container;
 use crate::errors::{Error, Result};
-use jni::Env;
+use jni::{AttachGuard, Env};
+use jvm_bridge::Safeguard;
 use jvm_bridge::hotspot::{Anchor, Jvmti, Reserve, Sizer, Tables};
 use jvm_bridge::hotspot::{check_build, leave_out_of_heap_size, release};
 use policy::flags::{DRAM_PROPERTY, H1_PROPERTY, check_running, young_percent};
 use policy::jdk::Jdk;
 use policy::{Budget, JobHeap, Size};
 use region_heap::lock;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, OnceLock};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub struct H1 {
     pub tables: Tables,
@@ -33,24 +34,11 @@ pub struct H1 {
     pub tells_its_size: bool,
     /// Whether H1 has been given the whole budget, and the reserve is only what that leaves.
     has_the_budget: bool,
+    pub cycles: Cycles,
+    is_exiting: AtomicBool,
 }
 
-static H1: OnceLock<H1> = OnceLock::new();
-
-/// The size of a Java heap that is the user's own.
-static USERS_HEAP: AtomicUsize = AtomicUsize::new(0);
-
-/// Starts the collector thread, with the bytes that are live.
-type StartCollector = fn(&Env, usize) -> Result<()>;
-
-pub fn note_users_heap(bytes: usize) {
-    USERS_HEAP.store(bytes, Relaxed);
-}
-
-/// The size that the ordinary Java heap was last given, by the agent or else by the user.
-pub fn given_bytes() -> usize {
-    H1::get().map_or_else(|| USERS_HEAP.load(Relaxed), H1::bytes)
-}
+type VmDeath = unsafe extern "system" fn(*mut jvmti2_sys::jvmtiEnv, *mut jni::sys::JNIEnv);
 
 pub fn jvmti(env: &Env) -> Result<Jvmti> {
     // SAFETY: it is this thread's JVM.
@@ -66,6 +54,7 @@ fn young_part(h1: usize, reserve: &Reserve) -> u64 {
 fn sizes_for_objects(
     tables: &Tables,
     jvmti: Jvmti,
+    container: &Container,
     dram: Option<Size>,
     bytes: usize,
 ) -> [usize; 2] {
@@ -73,13 +62,13 @@ fn sizes_for_objects(
     let (heap, moving) = (flag("MaxHeapSize"), jvmti.property::<usize>(H1_PROPERTY));
     let most = heap.saturating_sub(bytes);
     let is_other =
-        container::profile().is_some() || dram != jvmti.property(DRAM_PROPERTY).map(Size);
+        container.profile().is_some() || dram != jvmti.property(DRAM_PROPERTY).map(Size);
     let Some(dram) = dram.filter(|_| is_other) else {
         return [bytes, moving.map_or(most, |first| first.min(most))];
     };
     // A fixed H1 has all of its size from the start, as does a job's own heap.
-    let is_whole = moving.is_none_or(|first| first >= most) || container::profile().is_some();
-    let most = match container::profile() {
+    let is_whole = moving.is_none_or(|first| first >= most) || container.profile().is_some();
+    let most = match container.profile() {
         // A larger heap comes out of the reserve, which keeps some room for objects.
         Some(profile) if moving.is_some() => (heap - bytes.min(heap / 8)).min(profile.heap.0 as _),
         Some(profile) => most.min(profile.heap.0 as _),
@@ -107,44 +96,27 @@ fn sizes_for_plain_heap(tables: &Tables, dram: Option<Size>) -> [usize; 2] {
 }
 
 impl H1 {
-    pub fn get() -> Option<&'static H1> {
-        H1.get()
-    }
-
-    pub fn require() -> Result<&'static H1> {
-        H1::get().ok_or(Error::NotStarted)
-    }
-
-    /// Checks the flags, and takes `bytes` out of the heap. Does nothing if H1 is confined.
-    pub fn confine(env: &mut Env, bytes: usize, start_collector: StartCollector) -> Result<()> {
-        if H1::get().is_some() { Ok(()) } else { H1::take(env, Some(bytes), start_collector) }
-    }
-
-    /// For a JVM that has our flags and caches nothing: gives H1 all that the budget allows, as far
-    /// as the JVM has reserved it, and returns that size.
-    pub fn give_the_budget(env: &mut Env, start_collector: StartCollector) -> Result<usize> {
-        match H1::get() {
-            Some(h1) => h1.resize(h1.most)?,
-            None => H1::take(env, None, start_collector)?,
-        }
-        Ok(H1::require()?.most)
-    }
-
-    /// Takes the reserve: of so many `bytes`, or else of what exceeds the budget.
-    fn take(env: &mut Env, bytes: Option<usize>, start_collector: StartCollector) -> Result<()> {
+    /// Checks the JVM's flags, and takes the reserve: of so many `bytes`, or else of what exceeds the
+    /// budget. `vm_dies` has to call [`H1::begin_exit`].
+    pub fn confine(
+        env: &mut Env,
+        container: &Container,
+        bytes: Option<usize>,
+        vm_dies: VmDeath,
+    ) -> Result<H1> {
         let tables = Tables::load()?;
         let (jdk, anchor) = (Jdk::of(release(&tables)?), Anchor::of(release(&tables)?));
         check_running(anchor == Anchor::Pin, |name| tables.flag(name))?;
         // Environments hear of a pause in the order in which they were made.
         let (of_reserve, jvmti, has_the_budget) = (jvmti(env)?, jvmti(env)?, bytes.is_none());
-        let dram = jvmti.property(DRAM_PROPERTY).map(Size).map(container::dram);
+        let dram = jvmti.property(DRAM_PROPERTY).map(Size).map(|it| container.dram(it));
         let sizes @ [_, given] = match bytes {
-            Some(bytes) => sizes_for_objects(&tables, jvmti, dram, bytes),
+            Some(bytes) => sizes_for_objects(&tables, jvmti, container, dram, bytes),
             None => sizes_for_plain_heap(&tables, dram),
         };
         let heap = tables.flag("MaxHeapSize").unwrap_or(0) as usize;
         let reserve =
-            Reserve::take((&tables, of_reserve), env, sizes, jdk.is_some(), exit::vm_dies)?;
+            Reserve::take((&tables, of_reserve), env, sizes, jdk.is_some(), vm_dies)?;
         let sizer = Sizer::probe(&tables, &reserve)?;
         let most = heap - reserve.bytes();
         let first = most.min(given);
@@ -152,10 +124,9 @@ impl H1 {
         // makes the singletons old that exist so far, so that they rarely move.
         sizer.aim_at(&tables, first, young_part(first, &reserve))?;
         jvmti.collect_fully()?;
-        start_collector(env, sizer.old_bytes())?;
         let tells_its_size = leave_out_of_heap_size(reserve.bytes());
         let aim = Mutex::new((first, None));
-        H1.get_or_init(|| H1 {
+        Ok(H1 {
             tables,
             jvmti,
             reserve,
@@ -168,8 +139,34 @@ impl H1 {
             aim,
             jdk,
             has_the_budget,
-        });
-        Ok(())
+            cycles: Cycles::default(),
+            is_exiting: false.into(),
+        })
+    }
+
+    pub fn is_exiting(&self) -> bool {
+        self.is_exiting.load(Relaxed)
+    }
+
+    /// The JVM reports no pause after `VMDeath`, although daemon threads still run. Where pauses have
+    /// to be seen, this therefore stops either all collections or all of the program's threads.
+    ///
+    /// # Safety
+    /// `env` is this thread's, and the thread goes on to end the process.
+    pub unsafe fn begin_exit(&self, env: *mut jni::sys::JNIEnv, has_objects: bool) {
+        self.is_exiting.store(true, Relaxed);
+        if !((has_objects || self.anchor == Anchor::Tag) && Safeguard::Exit.is_on()) {
+            return;
+        }
+        // SAFETY: the caller's promise.
+        unsafe {
+            if self.anchor != Anchor::Pin {
+                self.reserve.hold_off_collections(env);
+            } else {
+                // If a debugger is in the way, the JVM has only a moment left all the same.
+                let _ = self.jvmti.suspend_others(AttachGuard::from_unowned(env).borrow_env_mut());
+            }
+        }
     }
 
     /// The size that H1 was last given. G1 exceeds that rather than run out of memory.
@@ -180,7 +177,7 @@ impl H1 {
     /// Gives H1 another size, which the collector thread carries out. Any thread may call it.
     pub fn resize(&self, bytes: usize) -> Result<()> {
         self.sizer.aim_at(&self.tables, bytes, young_part(bytes, &self.reserve))?;
-        *lock(&self.aim) = (bytes, Some(cycles::begun()));
+        *lock(&self.aim) = (bytes, Some(self.cycles.begun()));
         Ok(())
     }
 
@@ -188,7 +185,7 @@ impl H1 {
     pub fn is_moving(&self) -> bool {
         let mut aim = lock(&self.aim);
         let (bytes, begun) = *aim;
-        aim.1 = begun.filter(|&it| cycles::ended() <= it && self.sizer.bytes() != bytes);
+        aim.1 = begun.filter(|&it| self.cycles.ended() <= it && self.sizer.bytes() != bytes);
         aim.1.is_some()
     }
 

@@ -1,12 +1,12 @@
-//! All that follows or drives G1. Only the object space needs it, and a JVM that has its flags.
+//! Follows and drives the G1 collector. Only a JVM that has our options uses this module.
 
 pub mod carriers;
 pub mod classes;
 pub mod collector;
 pub mod cycles;
-pub mod exit;
 pub mod h1;
 pub mod pauses;
+pub mod reclaim;
 pub mod referents;
 pub mod trials;
 pub mod weak;

@@ -1,11 +1,11 @@
 //! Tells the cache about each object that a `Reference` with a queue points at. The original of a
 //! copy dies, and whoever reads that queue would release what the copy still uses.
 //!
-//! `io.teracache.Referents` has the constructors of references report them, on any Java thread.
+//! `io.teracache.internal.Referents` has the constructors of references report them, on any Java thread.
 
 use super::weak;
 use crate::errors::Result;
-use crate::spaces;
+use crate::spaces::ObjectSpace;
 use jni::objects::{JClassLoader, JObject};
 use jni::signature::FieldSignature;
 use jni::strings::JNIString;
@@ -13,10 +13,10 @@ use jni::{Env, jni_sig, jni_str};
 
 const QUEUE: FieldSignature = jni_sig!("Ljava/lang/ref/ReferenceQueue;");
 
-pub fn keep(env: &Env, referent: &JObject) -> Result<()> {
+pub fn keep(space: &ObjectSpace, env: &Env, referent: &JObject) -> Result<()> {
     if !referent.is_null() {
         // SAFETY: only the collector deletes the handle, once the cache has let go of it.
-        unsafe { spaces::objects()?.keep_referent(weak::of(env, referent)?) };
+        unsafe { space.keep_referent(weak::of(env, referent)?) };
     }
     Ok(())
 }
@@ -29,7 +29,7 @@ pub fn define_hook(env: &mut Env, name: &str, file: &[u8], listener: &JObject) -
 }
 
 /// Catches up with the references that were made before any was reported.
-pub fn find_existing(env: &mut Env) -> Result<()> {
+pub fn find_existing(space: &ObjectSpace, env: &mut Env) -> Result<()> {
     let class = env.find_class(jni_str!("java/lang/ref/Reference"))?;
     let queues = env.find_class(jni_str!("java/lang/ref/ReferenceQueue"))?;
     let none = env.get_static_field(&queues, jni_str!("NULL"), QUEUE);
@@ -48,7 +48,7 @@ pub fn find_existing(env: &mut Env) -> Result<()> {
             let referent = env
                 .get_field(&reference, jni_str!("referent"), jni_sig!("Ljava/lang/Object;"))?
                 .l()?;
-            if env.is_same_object(queue, &none)? { Ok(()) } else { keep(env, &referent) }
+            if env.is_same_object(queue, &none)? { Ok(()) } else { keep(space, env, &referent) }
         })
     })
 }

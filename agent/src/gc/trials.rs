@@ -2,31 +2,14 @@
 //! the pause with which a program's own `System.gc` begins one. The collector's lock guards
 //! [`Trials`].
 
-use crate::paging::pager;
+use super::pauses::Pauses;
+use crate::paging::pager::Pager;
 use crate::spaces::ObjectSpace;
 use jni::errors::Result;
 use jni::{Env, jni_sig, jni_str};
 use jvm_bridge::Safeguard;
-use jvm_bridge::hotspot::{CanaryHold, Marking};
+use jvm_bridge::hotspot::Marking;
 use region_heap::lock;
-use std::sync::Mutex;
-
-/// The hold on the next canary. Whoever takes it begins the next trial. It is `None` while a trial
-/// is under way.
-static NEXT: Mutex<Option<CanaryHold>> = Mutex::new(None);
-
-/// Lets the marking cycle that is about to begin count as a trial.
-///
-/// # Safety
-/// The JVM is at a safepoint, and the collector has not begun.
-pub unsafe fn begin_in_a_pause(space: &ObjectSpace) {
-    let usage = space.heap().usage();
-    if let Some(canary) = lock(&NEXT).take_if(|_| usage.waiting + usage.pinned > 0) {
-        space.heap().begin_trial();
-        // SAFETY: the caller's promise, and a trial does not end before its canary is cleared.
-        unsafe { canary.release() };
-    }
-}
 
 /// Asks the JVM for a marking cycle, and waits for it.
 pub fn mark(env: &mut Env) -> Result<()> {
@@ -38,16 +21,18 @@ pub fn mark(env: &mut Env) -> Result<()> {
 }
 
 pub struct Trials {
-    space: &'static ObjectSpace,
+    pub space: &'static ObjectSpace,
+    pub pauses: &'static Pauses,
+    pager: Option<&'static Pager>,
     marking: Marking,
 }
 
 impl Trials {
     /// Prepares the first trial. No cycle that began before the canaries were made may be under
     /// way.
-    pub fn new(space: &'static ObjectSpace, mut marking: Marking, env: &Env) -> Result<Trials> {
-        *lock(&NEXT) = Some(marking.first_turn(env)?);
-        Ok(Trials { space, marking })
+    pub fn new(space: &'static ObjectSpace, pauses: &'static Pauses, pager: Option<&'static Pager>, mut marking: Marking, env: &Env) -> Result<Trials> {
+        *lock(&pauses.next_trial) = Some(marking.first_turn(env)?);
+        Ok(Trials { space, pauses, pager, marking })
     }
 
     /// Returns after a trial that began after the call, unless the JVM would not run a cycle.
@@ -58,7 +43,7 @@ impl Trials {
             return Ok(());
         }
         self.finish(env)?;
-        let next = lock(&NEXT).take();
+        let next = lock(&self.pauses.next_trial).take();
         if let Some(canary) = next {
             self.space.heap().begin_trial();
             let _guard = self.space.enter();
@@ -71,7 +56,7 @@ impl Trials {
     /// Sees the trial through that is under way, if any is.
     fn finish(&mut self, env: &mut Env) -> Result<()> {
         self.end_if_marked(env)?;
-        if lock(&NEXT).is_none() {
+        if lock(&self.pauses.next_trial).is_none() {
             mark(env)?;
             self.end_if_marked(env)?;
         }
@@ -80,11 +65,11 @@ impl Trials {
 
     /// Ends the trial that is under way, if a whole cycle has run during it.
     pub fn end_if_marked(&mut self, env: &mut Env) -> Result<()> {
-        let is_under_way = lock(&NEXT).is_none();
+        let is_under_way = lock(&self.pauses.next_trial).is_none();
         if is_under_way && self.marking.has_marked(env)? {
             self.free();
             let next = self.marking.next_turn(self.space, env)?;
-            *lock(&NEXT) = Some(next);
+            *lock(&self.pauses.next_trial) = Some(next);
         }
         Ok(())
     }
@@ -92,6 +77,6 @@ impl Trials {
     fn free(&mut self) {
         // SAFETY: there is one `Trials`, and a whole cycle reads every header.
         let chunks = unsafe { self.space.end_trial() };
-        pager::get().inspect(|pager| pager.freed(&chunks));
+        self.pager.inspect(|pager| pager.freed(&chunks));
     }
 }

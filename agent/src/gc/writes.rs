@@ -1,13 +1,14 @@
-//! The part of looking after written fields that needs JNI. Called by one Java thread at a time,
-//! without a GC guard.
+//! Looks after the fields of cached objects that the program has written to, as far as that needs JNI.
+//! Called by one Java thread at a time, without a GC guard.
 
 use super::h1::H1;
-use super::{pauses, weak};
+use super::pauses::Pauses;
+use super::weak;
 use crate::errors::{Error, Result};
 use crate::spaces::ObjectSpace;
 use jni::Env;
 use jni::objects::{JObject, JObjectArray};
-use jvm_bridge::hotspot::{HotSpot, hand_out_targets};
+use jvm_bridge::hotspot::{HotSpot, Jvmti, hand_out_targets};
 use jvm_bridge::{Handle, Written};
 use std::time::{Duration, Instant};
 
@@ -16,8 +17,8 @@ use std::time::{Duration, Instant};
 const LONGEST_SETTLING: Duration = Duration::from_millis(100);
 
 /// Gives the extents whose written fields have stopped changing a holder each.
-pub fn settle(env: &mut Env, cache: &'static ObjectSpace) -> Result<()> {
-    let (began, quietly) = (Instant::now(), H1::require()?.reserve.quietly);
+pub fn settle(env: &mut Env, h1: &H1, cache: &'static ObjectSpace) -> Result<()> {
+    let (began, quietly) = (Instant::now(), h1.reserve.quietly);
     let mut unsettled =
         cache.unsettled().into_iter().take_while(|_| began.elapsed() < LONGEST_SETTLING);
     unsettled.try_for_each(|written| {
@@ -38,10 +39,11 @@ pub fn settle(env: &mut Env, cache: &'static ObjectSpace) -> Result<()> {
 /// Runs a full collection in which what was written into `suspects` is held only weakly.
 pub fn break_cycles(
     env: &mut Env,
+    jvmti: Jvmti,
     cache: &ObjectSpace,
+    pauses: &Pauses,
     suspects: &[Written<HotSpot>],
 ) -> Result<()> {
-    let jvmti = H1::require()?.jvmti;
     let mut handles = vec![];
     let gathered = suspects.iter().try_for_each(|written| {
         written.unshare();
@@ -50,9 +52,9 @@ pub fn break_cycles(
         })
     });
     // SAFETY: they are deleted only once they have been taken back.
-    unsafe { pauses::hold_weakly(handles) };
+    unsafe { pauses.hold_weakly(handles) };
     let outcome = gathered.map_err(Error::from).and_then(|()| Ok(jvmti.collect_fully()?));
     // SAFETY: these are the handles that were made above.
-    unsafe { weak::delete(env, pauses::hold_weakly(vec![])) };
+    unsafe { weak::delete(env, pauses.hold_weakly(vec![])) };
     outcome
 }

@@ -1,14 +1,17 @@
 //! The one definition of each row of counters, and of each list of codes, that crosses JNI. Java
 //! asks for a layout's names, and finds each position by name. Called by Java threads.
 
+use crate::blocks::Content;
+use crate::gc::h1::H1;
 use crate::gc::pauses::Counts;
+use crate::gc::reclaim::Effort;
 use crate::paging::pager::Traffic;
 use crate::split::history::Reading;
 use jni::sys::jlong;
 use jvm_bridge::{Progress, Refusal, CopyRule};
 use policy::split::Reason;
 use region_heap::AllocError;
-use store::{BucketUsage, BlockKind, RddTotals, SpaceUsage, PutStep, Totals};
+use store::{Block, Content as _, BucketUsage, BlockKind, RddTotals, SpaceUsage, PutStep, Totals};
 
 /// Names, each with what stands at its position.
 pub type Layout<T> = &'static [(&'static str, T)];
@@ -22,6 +25,11 @@ pub fn names(layout: &str) -> Option<Vec<&'static str>> {
     }
     match layout {
         "statistics" => of(STATISTICS),
+        "heap" => of(HEAP),
+        "block" => of(BLOCK),
+        "effort" => of(EFFORTS),
+        "motive" => of(MOTIVES),
+        "filter_node" => of(columns::NODES),
         "reading" => of(READING),
         "waiting" => of(WAITING),
         "totals" => of(TOTALS),
@@ -77,7 +85,6 @@ pub const STATISTICS: Row<Statistics> = &[
     ("cycles", |it| it.cycles),
     ("pauses", |it| it.pauses),
     ("verified_pauses", |it| it.counts.verified),
-    ("monitors_restored", |it| it.counts.monitors_restored),
     ("roots", |it| it.counts.pause.roots),
     ("most_roots", |it| it.counts.pause.most_roots),
     ("written_fields", |it| it.counts.pause.fields_written),
@@ -85,6 +92,37 @@ pub const STATISTICS: Row<Statistics> = &[
     ("extents_made_stale", |it| it.counts.pause.extents_made_stale),
     ("most_dirty_bytes", |it| it.counts.pause.most_dirty_bytes),
 ];
+
+pub const HEAP: Row<H1> = &[
+    ("reserve_bytes", |it| it.reserve.bytes() as u64),
+    ("first_h1_bytes", |it| it.first as u64),
+    ("reserve_is_free", |it| it.reserve.arrays().is_free_of_cost().into()),
+    ("runtime_tells_h1", |it| it.tells_its_size.into()),
+];
+
+/// A block's row. `bytes` is the space that the block takes, and `length` counts a byte block's data.
+pub const BLOCK: Row<Block<Content>> = &[
+    ("kind", |it| code(KINDS, &it.kind) as u64),
+    ("id", |it| it.content.by_space().map_or_else(|objects| objects.id.0, |bytes| bytes.serial())),
+    ("bytes", |it| it.content.bytes()),
+    ("length", |it| it.content.by_space().map_or(0, |bytes| bytes.length() as u64)),
+];
+
+pub const EFFORTS: Layout<Effort> = &[
+    ("cycle", Effort::Cycle),
+    ("waiting", Effort::Waiting),
+    ("all", Effort::All),
+];
+
+/// Why blocks are evicted when no put waits for their room.
+pub enum Motive {
+    Headroom,
+    Shares,
+    Disk,
+}
+
+pub const MOTIVES: Layout<Motive> =
+    &[("headroom", Motive::Headroom), ("shares", Motive::Shares), ("disk", Motive::Disk)];
 
 /// A reading's row, by the names in the report. `reason` is a position in [`MOVES`], or -1.
 pub const READING: Row<Reading, f64> = &[
@@ -219,7 +257,6 @@ pub const KINDS: Layout<BlockKind> = &[
 pub const STEPS: Layout<PutStep> = &[
     ("proceed", PutStep::Proceed),
     ("wait", PutStep::Wait),
-    ("reclaim", PutStep::Reclaim),
     ("evict", PutStep::Evict(vec![])),
     ("capacity", PutStep::Refuse(store::Refusal::Capacity)),
     ("quota", PutStep::Refuse(store::Refusal::Quota)),

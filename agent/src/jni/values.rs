@@ -1,6 +1,7 @@
 //! Rust's values as Java holds them. Used by Java threads.
 
-use crate::content::Content;
+use super::layouts::{STEPS, code};
+use crate::blocks::Content;
 use crate::errors::Result;
 use jni::Env;
 use jni::objects::{IntoAuto, JIntArray, JLongArray, JObjectArray, JString};
@@ -8,7 +9,7 @@ use jni::sys::{jint, jlong};
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::sync::Arc;
-use store::{Block, Lease};
+use store::{Block, Key, Lease, PutStep, Store};
 
 /// A `Box` that one Java thread owns, from the call that made it to the call that ends it.
 #[repr(transparent)]
@@ -47,6 +48,34 @@ impl Leased {
     pub fn end(self) {
         drop(ManuallyDrop::into_inner(self.get()));
     }
+}
+
+/// A store is never freed, since a task can outlast its application. A closed store is nearly empty.
+#[repr(transparent)]
+pub struct StoreHandle(jlong);
+
+impl StoreHandle {
+    pub fn get(&self) -> &'static Store<Content> {
+        // SAFETY: `openStore` leaked it.
+        unsafe { &*(self.0 as *const _) }
+    }
+
+    /// The keys of a step's victims, followed by the step's code. If Java cannot be told of the
+    /// victims, their claims end.
+    pub fn answer<'a>(&self, env: &mut Env<'a>, mut step: PutStep) -> Result<JIntArray<'a>> {
+        let victims =
+            if let PutStep::Evict(victims) = &mut step { std::mem::take(victims) } else { vec![] };
+        let encoded = ints(env, &[pairs(&victims), vec![code(STEPS, &step)]].concat());
+        encoded.inspect_err(|_| victims.iter().for_each(|&key| self.get().resolve(key, false)))
+    }
+}
+
+pub fn key(rdd: jint, partition: jint) -> Key {
+    (rdd as u32, partition as u32)
+}
+
+pub fn pairs(keys: &[Key]) -> Vec<jint> {
+    keys.iter().flat_map(|key| [key.0 as jint, key.1 as jint]).collect()
 }
 
 pub fn text(env: &Env, string: &JString) -> Result<String> {

@@ -1,18 +1,20 @@
-//! Keeps the file's part of the page cache within DR2, and reads ahead of readers. Java threads
-//! call it without a GC guard. Its own threads are unknown to the JVM, and touch nothing in H1.
+//! Decides which chunks of the file are in memory, so that they stay within DR2 and are there before
+//! a reader needs them. The chunk cache carries the decisions out.
+//!
+//! Java threads call the pager without a GC guard. The pager's own threads are unknown to the JVM, and touch nothing in H1.
 
 use super::users::Users;
 use crate::errors::Result;
-use crate::spaces::{self, ObjectSpace};
+use crate::spaces::{ObjectSpace, Spaces};
 use crate::threads;
 use crossbeam_channel::{Receiver, Sender, unbounded};
 use jvm_bridge::Window;
 use policy::residency::{Chunk, Owner, Residency};
-use region_heap::{BlockId, ByteBlock, H2Addr, Pool, RegionId, lock};
+use region_heap::{BlockId, ByteBlock, ChunkCache, H2Addr, RegionId, lock};
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, OnceLock};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 /// How far ahead of a reader the file is read.
@@ -33,7 +35,8 @@ enum Job {
 }
 
 pub struct Pager {
-    pool: &'static Pool,
+    spaces: Spaces,
+    chunks: &'static ChunkCache,
     residency: Mutex<Residency>,
     jobs: Sender<Job>,
     /// The cache's size, in chunks.
@@ -53,13 +56,6 @@ pub struct Traffic {
     pub fetched: usize,
 }
 
-static PAGER: OnceLock<Pager> = OnceLock::new();
-
-/// The pager, unless DR2 has no size.
-pub fn get() -> Option<&'static Pager> {
-    PAGER.get()
-}
-
 /// Java puts a region's label, which for Spark is its RDD, into the low half of its number.
 pub fn owner_of(region: RegionId) -> Owner {
     region.0 as Owner
@@ -69,45 +65,40 @@ fn owner_of_block(space: &ObjectSpace, block: BlockId) -> Option<Owner> {
     space.heap().region_of(block).map(owner_of)
 }
 
-pub fn start(dr2: usize) -> Result<&'static Pager> {
-    let pool = spaces::pool()?;
-    let chunks = pool.chunks();
-    chunks.read_only_on_demand();
-    let limit = dr2.max(policy::LEAST_DR2.0 as usize) / chunks.bytes();
-    let (jobs, queue) = unbounded();
-    let pager = PAGER.get_or_init(|| Pager {
-        pool,
-        residency: Mutex::new(Residency::new(limit).preferring_every(chunks.in_a_carrier())),
-        jobs,
-        held: AtomicUsize::new(0),
-        users: Users::default(),
-        bytes_read: AtomicUsize::new(0),
-        bytes_fetched: AtomicUsize::new(0),
-    });
-    if let Ok(space) = spaces::objects() {
-        space.on_written(|block, chunks, bytes| {
-            let owner = spaces::objects().ok().and_then(|space| owner_of_block(space, block));
-            get().expect("set above").written(owner, chunks, bytes);
-        });
-    }
-    for queue in vec![queue; THREADS] {
-        threads::spawn_native(THREAD_NAME, || pager.work(queue))?;
-    }
-    threads::spawn_native(THREAD_NAME, || pager.survey())?;
-    Ok(pager)
-}
-
 impl Pager {
+    /// Starts the pager's threads, with the least size for DR2.
+    pub fn start(spaces: Spaces) -> Result<&'static Pager> {
+        let (chunks, (jobs, queue)) = (spaces.pool.chunks(), unbounded());
+        chunks.read_only_on_demand();
+        let residency = Residency::new(policy::LEAST_DR2.0 as usize / chunks.bytes());
+        let residency = Mutex::new(residency.preferring_every(chunks.in_a_carrier()));
+        let (held, users, bytes_read, bytes_fetched) = Default::default();
+        let pager =
+            Pager { spaces, chunks, residency, jobs, held, users, bytes_read, bytes_fetched };
+        let pager: &Pager = Box::leak(Box::new(pager));
+        if let Some(space) = spaces.objects {
+            space.on_written(|block, chunks, bytes| {
+                pager.written(owner_of_block(space, block), chunks, bytes)
+            });
+        }
+        for queue in vec![queue; THREADS] {
+            threads::spawn_native(THREAD_NAME, || pager.work(queue))?;
+        }
+        threads::spawn_native(THREAD_NAME, || pager.survey())?;
+        Ok(pager)
+    }
+
     fn in_chunks(&self, bytes: usize) -> usize {
-        bytes / self.pool.chunks().bytes()
+        bytes / self.chunks.bytes()
     }
 
     /// The size of DR2.
     pub fn bytes(&self) -> usize {
-        lock(&self.residency).limit() * self.pool.chunks().bytes()
+        lock(&self.residency).limit() * self.chunks.bytes()
     }
 
     pub fn resize(&self, dr2: usize) {
+        let dr2 = dr2.max(policy::LEAST_DR2.0 as usize);
         let leaving = lock(&self.residency).resize(self.in_chunks(dr2), self.held.load(Relaxed));
         self.queue(leaving.into_iter().map(Job::Evict));
     }
@@ -119,7 +110,7 @@ impl Pager {
 
     pub fn traffic(&self) -> Traffic {
         Traffic {
-            held: self.held.load(Relaxed) * self.pool.chunks().bytes(),
+            held: self.held.load(Relaxed) * self.chunks.bytes(),
             read: self.bytes_read.load(Relaxed),
             fetched: self.bytes_fetched.load(Relaxed),
         }
@@ -166,7 +157,7 @@ impl Pager {
         let (tasks, mut residency) = (self.users.enter(), lock(&self.residency));
         let each = window.chunks.len().max(self.in_chunks(AHEAD)) + self.in_chunks(BEHIND);
         residency.need_stream(each * tasks);
-        residency.travel(window.entered as f64 / self.pool.chunks().bytes() as f64);
+        residency.travel(window.entered as f64 / self.chunks.bytes() as f64);
         self.bytes_read.fetch_add(window.entered, Relaxed);
         // If more chunks were read ahead than fit, the last would push out the first before they
         // are read.
@@ -204,21 +195,21 @@ impl Pager {
     }
 
     fn evict(&self, chunk: Chunk) {
-        if let Ok(space) = spaces::objects()
-            && chunk < self.pool.chunks().of_objects()
+        if let Some(space) = self.spaces.objects
+            && chunk < self.chunks.of_objects()
         {
             // Scan first, or the next pause would have to read the chunk back to see what was
             // written into it.
             space.scan_writes_beyond(0);
         }
-        self.pool.chunks().evict(chunk);
+        self.chunks.evict(chunk);
     }
 
     /// Blocks in these chunks have been freed, and their pages with them.
     pub fn freed(&self, chunks: &[Range<Chunk>]) {
-        let is_used = |chunk| match chunk < self.pool.chunks().of_objects() {
-            true => spaces::objects().is_ok_and(|space| space.heap().uses_chunk(chunk)),
-            false => spaces::bytes().is_ok_and(|space| space.uses_chunk(chunk)),
+        let is_used = |chunk| match chunk < self.chunks.of_objects() {
+            true => self.spaces.objects.is_some_and(|space| space.heap().uses_chunk(chunk)),
+            false => self.spaces.bytes.uses_chunk(chunk),
         };
         for chunk in chunks.iter().cloned().flatten().filter(|&chunk| !is_used(chunk)) {
             lock(&self.residency).forget(chunk);
@@ -230,7 +221,7 @@ impl Pager {
     }
 
     fn work(&self, queue: Receiver<Job>) {
-        let chunks = self.pool.chunks();
+        let chunks = self.chunks;
         let is_wanted = |chunk| lock(&self.residency).contains(chunk);
         for job in queue {
             match job {
@@ -247,14 +238,14 @@ impl Pager {
 
     /// Counts in what came into memory unannounced: through an escaped record, marking or a repair.
     fn survey(&self) {
-        let chunks = self.pool.chunks();
+        let chunks = self.chunks;
         let mut suspects = vec![];
         loop {
             let began = Instant::now();
-            self.pool.file().check_writeback();
-            self.pool.follow_disk();
-            let _ = spaces::bytes().map(|space| space.close_idle_lanes(LANES_WAIT));
-            let held = self.pool.held().div_ceil(chunks.bytes());
+            chunks.file().check_writeback();
+            self.spaces.pool.follow_disk();
+            self.spaces.bytes.close_idle_lanes(LANES_WAIT);
+            let held = self.spaces.pool.held().div_ceil(chunks.bytes());
             self.held.store(held, Relaxed);
             let is_stray = |&chunk: &Chunk| {
                 !lock(&self.residency).contains(chunk) && chunks.seems_resident(chunk)

@@ -9,10 +9,6 @@ use std::time::{Duration, Instant};
 /// A thread counts for so long after its last use of the cache.
 const TASK_LASTS: Duration = Duration::from_secs(10);
 
-thread_local! {
-    static THREAD_ID: i32 = rustix::thread::gettid().as_raw_nonzero().get();
-}
-
 pub struct Users {
     /// When each thread last used the cache, by the kernel's thread id.
     last_use: Mutex<BTreeMap<i32, Instant>>,
@@ -31,7 +27,7 @@ impl Users {
     /// Counts this thread in, and returns how many are at work.
     pub fn enter(&self) -> usize {
         let (mut last_use, now) = (lock(&self.last_use), Instant::now());
-        last_use.insert(THREAD_ID.with(|id| *id), now);
+        last_use.insert(rustix::thread::gettid().as_raw_nonzero().get(), now);
         last_use.retain(|_, last| now.saturating_duration_since(*last) < TASK_LASTS);
         let count = last_use.len().min(self.cores);
         self.most.fetch_max(count, Relaxed);

@@ -32,9 +32,8 @@ impl Children {
         if self.next_look.is_some_and(|next| began < next) {
             return;
         }
-        let Ok(entries) = std::fs::read_dir("/proc") else { return };
-        let all: BTreeSet<i32> =
-            entries.filter_map(|it| it.ok()?.file_name().to_str()?.parse().ok()).collect();
+        let Ok(processes) = procfs::process::all_processes() else { return };
+        let all: BTreeSet<i32> = processes.flatten().map(|it| it.pid).collect();
         let read = |&id: &i32| Process::new(id).and_then(|it| it.stat()).ok();
         let mut rest: Vec<_> = all.difference(&self.others).filter_map(read).collect();
         let (mut parents, mut ours, mut pages) =

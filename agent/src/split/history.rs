@@ -10,18 +10,21 @@ const KEPT: usize = 256;
 /// The signals, with the size that H1 was then given and why.
 pub type Reading = (Signals, Option<(f64, Reason)>);
 
-static READINGS: Mutex<VecDeque<Reading>> = Mutex::new(VecDeque::new());
+#[derive(Default)]
+pub struct History(Mutex<VecDeque<Reading>>);
 
-pub fn note(signals: Signals, step: Option<(f64, Reason)>) {
-    let mut readings = lock(&READINGS);
-    if readings.len() == KEPT {
-        readings.pop_front();
+impl History {
+    pub fn note(&self, signals: Signals, step: Option<(f64, Reason)>) {
+        let mut readings = lock(&self.0);
+        if readings.len() == KEPT {
+            readings.pop_front();
+        }
+        readings.push_back((signals, step));
     }
-    readings.push_back((signals, step));
-}
 
-/// The readings after a time.
-pub fn after(seconds: f64) -> Vec<Reading> {
-    let readings = lock(&READINGS);
-    readings.range(readings.partition_point(|it| it.0.seconds <= seconds)..).copied().collect()
+    /// The readings after a time.
+    pub fn after(&self, seconds: f64) -> Vec<Reading> {
+        let readings = lock(&self.0);
+        readings.range(readings.partition_point(|it| it.0.seconds <= seconds)..).copied().collect()
+    }
 }

@@ -1,13 +1,14 @@
 //! Reads what the kernel, the collector and the pager know of this process. Used by one thread,
 //! which the JVM does not know.
 
+use super::Parts;
 use super::children::Children;
-use crate::gc::{collector, cycles, pauses};
 use crate::paging::pager::{self, Pager};
 use policy::split::Signals;
 use procfs::ProcResult;
 use procfs::process::{Process, Task};
 use std::collections::BTreeMap;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 /// How the names of G1's concurrent threads begin (checked on 17, 21 and 25).
@@ -97,12 +98,12 @@ impl Sensors {
     }
 
     /// The signals that take no system call: the time, the sizes, and the pager's traffic.
-    pub fn read_sizes(&self, h1_bytes: usize, pager: &Pager) -> Signals {
-        let traffic = pager.traffic();
+    pub fn read_sizes(&self, parts: &Parts) -> Signals {
+        let (pager, traffic) = (parts.pager, parts.pager.traffic());
         Signals {
             seconds: self.started.elapsed().as_secs_f64(),
-            h1: h1_bytes as f64,
-            live: collector::live_bytes() as f64,
+            h1: parts.h1_bytes() as f64,
+            live: parts.collector.map_or(0, |it| it.live_bytes()) as f64,
             dr2: pager.bytes() as f64,
             held: traffic.held as f64,
             read: traffic.read as f64,
@@ -111,27 +112,29 @@ impl Sensors {
         }
     }
 
-    /// All signals but `spilled`, which the program reports.
-    pub fn read(&mut self, h1_bytes: usize, pager: &Pager) -> ProcResult<Signals> {
+    /// All signals.
+    pub fn read(&mut self, parts: &Parts) -> ProcResult<Signals> {
+        let pager = parts.pager;
         if self.found_at.is_none_or(|at| at.elapsed() >= FIND_THREADS_EVERY) {
             self.find_workers()?;
         }
         let status = self.process.status()?;
         // ZGC keeps its heap in shared memory, which it may map three times.
-        let shared_heap = (status.rssshmem.unwrap_or(0) << 10).min(h1_bytes as u64);
+        let shared_heap = (status.rssshmem.unwrap_or(0) << 10).min(parts.h1_bytes() as u64);
         self.other_bytes = (status.vmpte.unwrap_or(0) << 10) + shared_heap;
-        let (collections, pause) = pauses::ended();
+        let (collections, pause) = parts.pauses.map(|it| it.ended()).unwrap_or_default();
         Ok(Signals {
             tasks: pager.users.most() as f64,
             cores: pager.users.cores as f64,
             collections: collections as f64,
-            cycles: cycles::ended() as f64,
+            cycles: parts.collector.map_or(0, |it| it.h1.cycles.ended()) as f64,
+            spilled: parts.shared.spilled.load(Relaxed) as f64,
             pause: pause.as_secs_f64(),
             concurrent: self.cpu_seconds(false),
             major_faults: self.process.stat()?.majflt as f64,
             stall: self.stall,
             paging: self.cpu_seconds(true),
-            ..self.read_sizes(h1_bytes, pager)
+            ..self.read_sizes(parts)
         })
     }
 }

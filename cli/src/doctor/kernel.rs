@@ -2,6 +2,7 @@
 
 use super::Finding::{self, Fit, Unfit, Warning};
 use crate::machine;
+use policy::launch::Machine;
 use policy::{Budget, Size, addresses};
 use rustix::process::{Resource, getrlimit};
 
@@ -28,15 +29,14 @@ impl Limits {
         let number = |name| {
             std::fs::read_to_string(format!("/proc/sys/vm/{name}")).ok()?.trim().parse().ok()
         };
+        let Machine { ram, limit, .. } = machine::facts();
         Limits {
             version: region_heap::kernel_version(),
-            memory: Some(
-                machine::container().map_or(machine::ram(), |it| it.min(machine::ram())).0,
-            ),
+            memory: Some(limit.map_or(ram, |it| it.min(ram)).0),
             mappings: number("max_map_count"),
             overcommit: number("overcommit_memory"),
             file_size: getrlimit(Resource::Fsize).current,
-            addresses: machine::address_limit(),
+            addresses: machine::facts().address_limit,
         }
     }
 }

@@ -69,7 +69,7 @@ const SHORTCUTS: [(&str, &str, &str, &str); 2] = [
 /// Has the JVM start a small H2, which copies, writes, collects and frees an object. Returns the
 /// findings with their subjects.
 pub fn self_test(dir: &Path) -> Vec<(&'static str, Finding)> {
-    let said = checkup(dir);
+    let said = run_probe(dir);
     let shortcuts = said.iter().flat_map(|said| {
         SHORTCUTS.map(|(sign, subject, with, without)| match said.lines().any(|it| it == sign) {
             true => (subject, Finding::Fit(with.into())),
@@ -84,7 +84,7 @@ pub fn self_test(dir: &Path) -> Vec<(&'static str, Finding)> {
     found
 }
 
-fn checkup(dir: &Path) -> Result<String> {
+fn run_probe(dir: &Path) -> Result<String> {
     let budget = Budget::new(Size::mib(512), Some(Size::mib(16)), Split::default())?;
     let mut jvm = Command::new(java::program().context("there is no java")?);
     jvm.args(java::options_without_spark(&budget));

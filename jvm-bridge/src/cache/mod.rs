@@ -26,6 +26,8 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, OnceLock, Weak};
 
+type WriteObserver = dyn Fn(BlockId, Range<u32>, usize) + Send + Sync;
+
 /// H2: a heap of objects in layout `L`. It lives as long as the process.
 pub struct Cache<L: 'static> {
     pub(crate) layout: &'static L,
@@ -43,7 +45,7 @@ pub struct Cache<L: 'static> {
     /// Blocks, each with a weak handle that is not cleared while one of its readers is at work.
     pub(crate) readers: Mutex<Vec<(BlockId, Handle)>>,
     verifies: AtomicBool,
-    pub(crate) on_written: OnceLock<fn(BlockId, Range<u32>, usize)>,
+    pub(crate) on_written: OnceLock<Box<WriteObserver>>,
 }
 
 impl<L: Layout> Cache<L> {
@@ -74,8 +76,8 @@ impl<L: Layout> Cache<L> {
 
     /// Has copiers call `observer`, without a GC guard, with their block, the chunks that they have
     /// written to, and the block's size so far.
-    pub fn on_written(&self, observer: fn(BlockId, Range<u32>, usize)) {
-        self.on_written.get_or_init(|| observer);
+    pub fn on_written(&self, observer: impl Fn(BlockId, Range<u32>, usize) + Send + Sync + 'static) {
+        self.on_written.get_or_init(|| Box::new(observer));
     }
 
     /// Holds off pauses until the result is dropped.

@@ -8,7 +8,7 @@ mod compare;
 mod dependencies;
 mod output;
 mod progress;
-mod scribe;
+mod staging;
 mod trace;
 mod values;
 

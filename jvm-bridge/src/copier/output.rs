@@ -1,13 +1,14 @@
-//! Where one block's copies go: addresses ahead of the writing, one staging buffer, and the
-//! extents written so far. Used by that block's copier. No pause sees the buffer; the copier
-//! brings it up to date itself. A full buffer goes to the scribe, and becomes an extent when the
-//! next one is full.
+//! The destination of one block's copies: the addresses that are reserved for them, one staging
+//! buffer, and the extents that have been written so far. Only that block's copier uses it.
+//!
+//! No pause sees the staging buffer, so the copier itself corrects the references in it after a pause.
+//! A full buffer goes to the background writer, and becomes an extent when the next buffer is full.
 //!
 //! A *large* object has an extent to itself. It is written straight into the file's pages, a piece
 //! at a time, so it takes no buffer of its size, and pauses come between the pieces. Only the
 //! repair of an array of references, after a shared target has moved, takes all of it at once.
 
-use super::scribe::{Buffer, Draft, Outcome, Scribe, Writing};
+use super::staging::{BackgroundWriter, Buffer, Draft, Outcome, Writing};
 use crate::cache::Cache;
 use crate::layout::{Layout, Object};
 use crate::roots::References;
@@ -67,7 +68,7 @@ pub(crate) struct Output<L: 'static> {
     /// The size of the largest object that is not large.
     pub largest_shared: usize,
     pub staged: References<L>,
-    /// The extent that the scribe has. It comes after the published ones.
+    /// The extent that the background writer has. It comes after the published ones.
     behind: Option<(Writing, References<L>)>,
     /// Why an extent could not be written. The block then has a gap, and can only be dropped.
     failure: Option<io::Error>,
@@ -196,15 +197,15 @@ impl<L: Layout> Output<L> {
         let start = first.start().as_ptr() as usize;
         let end = (start + self.piece.end + 1).next_multiple_of(PIECE_BYTES) - start;
         self.piece = self.piece.end..end.min(first.bytes());
-        heap.prepare(first, self.piece.clone());
+        heap.view(first).prepare_writing(self.piece.clone());
     }
 
     /// Ends the first reservation, whose extent holds `classes`, and moves on to the next. Without a
     /// GC guard.
     pub fn flush(&mut self, classes: &[Root]) -> io::Result<()> {
-        let scribe = Scribe::get()?;
+        let writer = BackgroundWriter::get()?;
         if let Some((draft, references)) = self.end_first(classes)? {
-            self.behind = Some((scribe.write(&self.cache.heap, draft), references));
+            self.behind = Some((writer.write(&self.cache.heap, draft), references));
         }
         self.fit_buffer();
         Ok(())
@@ -237,7 +238,7 @@ impl<L: Layout> Output<L> {
         Ok(Some((Draft { reservation, buffer, used }, references)))
     }
 
-    /// Waits for the scribe. Fails if any write of the block has.
+    /// Waits for the background writer. Fails if any write of the block has.
     fn catch_up(&mut self) -> io::Result<()> {
         if let Some((writing, references)) = self.behind.take() {
             self.conclude(writing.wait(), references);

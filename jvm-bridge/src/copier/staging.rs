@@ -3,10 +3,10 @@
 //!
 //! The thread is unknown to the JVM, and touches nothing in H1. Any thread may call the rest.
 
+use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 use region_heap::{Contents, Heap, Reservation, lock, page_size};
 use std::io;
 use std::sync::Mutex;
-use std::sync::mpsc::{Receiver, Sender, channel};
 
 /// So many buffers are kept between uses, since the kernel has to clear the pages of a new one.
 const MOST_SPARE_BUFFERS: usize = 4;
@@ -68,37 +68,37 @@ impl Draft {
     }
 }
 
-pub(super) struct Scribe(Sender<Job>);
+pub(super) struct BackgroundWriter(Sender<Job>);
 
-impl Scribe {
-    /// The process's scribe. The first call starts its thread.
-    pub fn get() -> io::Result<Scribe> {
+impl BackgroundWriter {
+    /// The process's one background writer. The first call starts its thread.
+    pub fn get() -> io::Result<BackgroundWriter> {
         let mut queue = lock(&QUEUE);
         if queue.is_none() {
-            let (sender, jobs) = channel::<Job>();
+            let (sender, jobs) = unbounded::<Job>();
             let thread = std::thread::Builder::new().name("teracache-write".into());
             thread.spawn(|| jobs.into_iter().for_each(|job| job()))?;
             *queue = Some(sender);
         }
-        Ok(Scribe(queue.clone().expect("set above")))
+        Ok(BackgroundWriter(queue.clone().expect("set above")))
     }
 
     pub fn write<C: Contents>(&self, heap: &'static Heap<C>, draft: Draft) -> Writing
     where
         Heap<C>: Sync,
     {
-        let (sender, outcome) = channel();
+        let (sender, outcome) = bounded(1);
         let job = move || drop(sender.send(draft.write(heap)));
-        self.0.send(Box::new(job)).expect("the scribe never ends");
+        self.0.send(Box::new(job)).expect("the background writer never ends");
         Writing(outcome)
     }
 }
 
-/// A write that the scribe has been given.
+/// A write that the background writer has been given.
 pub(super) struct Writing(Receiver<Outcome>);
 
 impl Writing {
     pub fn wait(self) -> Outcome {
-        self.0.recv().expect("the scribe never ends")
+        self.0.recv().expect("the background writer never ends")
     }
 }

@@ -17,7 +17,6 @@ pub struct Monitors {
     next: usize,
     object: usize,
     saved: Vec<(Handle, Object)>,
-    restored: u64,
 }
 
 impl Monitors {
@@ -32,7 +31,6 @@ impl Monitors {
             next: tables.get("ObjectMonitor::_next_om")?,
             object: tables.get("ObjectMonitor::_object")?,
             saved: vec![],
-            restored: 0,
         })
     }
 
@@ -67,12 +65,7 @@ impl Monitors {
     pub unsafe fn restore(&mut self) {
         for &(handle, object) in self.saved.iter().filter(|_| Safeguard::Monitors.is_on()) {
             // SAFETY: no monitor is freed inside a pause, and objects in H2 do not move.
-            self.restored += u64::from(unsafe { handle.word().replace(Some(object)) }.is_none());
+            unsafe { handle.word().replace(Some(object)) };
         }
-    }
-
-    /// How often a monitor had been cleared.
-    pub fn restored(&self) -> u64 {
-        self.restored
     }
 }

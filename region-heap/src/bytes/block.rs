@@ -72,23 +72,23 @@ impl ByteBlock {
         let Segment { span, len, .. } = self.segments[segment];
         // SAFETY: the mapping lasts for good, and nobody writes these bytes until the block is
         // freed.
-        unsafe { std::slice::from_raw_parts(self.space.pool.mapping.plain(span.start), len) }
+        unsafe { std::slice::from_raw_parts(self.space.pool.chunks.view(span.start).as_ptr(), len) }
     }
 
     /// The chunks that a segment lies in.
     pub fn chunks_of(&self, segment: &Segment) -> Range<u32> {
-        self.space.pool.chunks().covering(segment.span)
+        self.space.pool.chunks.covering(segment.span)
     }
 
     /// The chunks of `len` of the block's bytes, which are mapped at `address`.
     pub fn chunks_at(&self, address: usize, len: usize) -> Range<u32> {
-        let start = FileOffset(address - self.space.pool.mapping.plain(FileOffset(0)) as usize);
-        self.space.pool.chunks().covering(Span { start, len })
+        let start = FileOffset(address - self.space.pool.chunks.view(FileOffset(0)).as_ptr() as usize);
+        self.space.pool.chunks.covering(Span { start, len })
     }
 
     /// About how much of the block is in memory, by one page of each chunk.
     pub fn resident_bytes(&self) -> usize {
-        self.segments.iter().map(|it| self.space.pool.chunks().resident_part(it.span)).sum()
+        self.segments.iter().map(|it| self.space.pool.chunks.resident_part(it.span)).sum()
     }
 
     /// Frees the bytes before the block is dropped.

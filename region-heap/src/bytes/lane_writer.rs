@@ -5,7 +5,7 @@ use super::block::{ByteBlock, Segment};
 use super::lanes::Place;
 use super::space::{ByteSpace, GRAIN};
 use crate::address::{HUGE_PAGE, Span, next_reservation};
-use crate::file::AllocError;
+use crate::pool::{AllocError};
 use crate::lock;
 use std::io;
 use std::ops::Range;
@@ -82,9 +82,9 @@ impl LaneWriter {
         let (open, pool) = (&mut self.open[slot.0], self.block.space.pool);
         assert!(part.len() <= open.span.len - open.used, "the slot is for a smaller part");
         let at = open.span.start + open.used;
-        pool.file.write(at, [&[], part])?;
+        pool.chunks.write(at, part)?;
         open.used += part.len();
-        Ok(pool.mapping.plain(at))
+        Ok(pool.chunks.view(at).as_ptr())
     }
 
     /// Makes a segment of what has been written to an open span.
@@ -95,7 +95,7 @@ impl LaneWriter {
         if used > 0 {
             let span = rest.bump(used.next_multiple_of(GRAIN));
             self.block.push(Segment { span, len: used, lane });
-            self.ended.push(space.pool.chunks().covering(span));
+            self.ended.push(space.pool.chunks.covering(span));
         }
         match lane {
             Some(lane) if leaves_rest && rest.len > 0 => {

@@ -3,7 +3,8 @@
 
 use super::lanes::Lanes;
 use crate::address::{FileOffset, HUGE_PAGE, Span, page_size, whole_pages};
-use crate::file::{AllocError, FreeList, Pool};
+use crate::free_list::{FreeList};
+use crate::pool::{AllocError, Pool};
 use crate::lock;
 use std::sync::Mutex;
 use std::time::Duration;
@@ -22,14 +23,14 @@ impl ByteSpace {
     /// Makes a pool's byte space. A pool has only one.
     pub fn new(pool: &'static Pool) -> &'static ByteSpace {
         let mut free = FreeList::default();
-        free.give(pool.mapping.byte_part());
+        free.give(pool.chunks.byte_part());
         let lanes = Mutex::new(Lanes::new(pool.capacity()));
         Box::leak(Box::new(ByteSpace { pool, free: Mutex::new(free), lanes }))
     }
 
     /// Whether a block, or a writer, has any part of a chunk of the byte space.
     pub fn uses_chunk(&self, chunk: u32) -> bool {
-        !lock(&self.free).covers(self.pool.chunks().span(chunk))
+        !lock(&self.free).covers(self.pool.chunks.span(chunk))
     }
 
     /// Reserves at least `least` bytes, and up to `wanted`, with their disk space.
@@ -60,8 +61,7 @@ impl ByteSpace {
         let span = take(&mut lock(&self.free), granted);
         self.pool.give_back(granted - span.map_or(0, |span| span.len));
         let span = span.ok_or(AllocError::Full)?;
-        self.pool.mapping.note_use(span);
-        self.pool.reserve_disk(span).inspect_err(|_| self.cancel(span)).map(|()| span)
+        Ok(self.pool.chunks.reserve(span).inspect_err(|_| self.cancel(span)).map(|()| span)?)
     }
 
     /// Takes back what is reserved for the lanes of owners that have written nothing for so long.
@@ -104,7 +104,7 @@ impl ByteSpace {
         }
         drop(free);
         if span.inner_pages().len > 0 {
-            self.pool.release_disk(span.inner_pages());
+            self.pool.chunks.release(span.inner_pages());
         }
         lock(&self.free).give(span);
     }

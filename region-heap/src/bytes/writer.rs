@@ -3,7 +3,7 @@
 use super::block::{ByteBlock, Segment};
 use super::space::{ByteSpace, GRAIN};
 use crate::address::{Span, next_reservation, page_size};
-use crate::file::AllocError;
+use crate::pool::{AllocError};
 use std::io;
 use std::ops::Range;
 
@@ -49,7 +49,7 @@ impl ByteWriter {
     pub fn flush(&mut self) -> io::Result<Range<u32>> {
         let (len, pool) = (self.staged.len(), self.block.space.pool);
         self.staged.resize(len.next_multiple_of(GRAIN), 0);
-        let written = pool.file.write(self.reserved.start, [&[], &self.staged]);
+        let written = pool.chunks.write(self.reserved.start, &self.staged);
         written.inspect_err(|_| self.staged.truncate(len))?;
         let span = self.reserved.bump(self.staged.len());
         self.block.space.cancel(std::mem::take(&mut self.reserved));
@@ -58,7 +58,7 @@ impl ByteWriter {
             return Ok(0..0);
         }
         self.block.push(Segment { span, len, lane: None });
-        Ok(pool.chunks().covering(span))
+        Ok(pool.chunks.covering(span))
     }
 
     /// The block, with all that has been flushed.

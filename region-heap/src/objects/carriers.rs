@@ -9,11 +9,11 @@ use std::io;
 
 impl<C: Contents> Heap<C> {
     fn slot_at(&self, address: H2Addr) -> usize {
-        self.pool.mapping.slot_of(self.pool.mapping.offset(address))
+        self.pool.chunks.slot_of(self.pool.chunks.offset(address))
     }
 
     fn shown_by(&self, carrier: H2Addr) -> Span {
-        self.pool.mapping.usable_of(self.slot_at(carrier))
+        self.pool.chunks.usable_of(self.slot_at(carrier))
     }
 
     /// Maps the file over all but the first page of the `slots` from `start` on.
@@ -25,7 +25,7 @@ impl<C: Contents> Heap<C> {
         let first = self.slot_at(start);
         self.protection.reset(first);
         // SAFETY: the caller's promise.
-        let span = unsafe { self.pool.mapping.show(&self.pool.file, first, slots) }?;
+        let span = unsafe { self.pool.chunks.show(first, slots) }?;
         lock(&self.tables).free.give(span);
         Ok(())
     }
@@ -53,7 +53,7 @@ impl<C: Contents> Heap<C> {
         let _no_faults = self.protection.exclude_faults();
         for &carrier in carriers {
             // SAFETY: it is empty, and no longer among the free space.
-            if unsafe { self.pool.mapping.hide(self.slot_at(carrier)) }.is_err() {
+            if unsafe { self.pool.chunks.hide(self.slot_at(carrier)) }.is_err() {
                 fatal("cannot change the mappings of the cache; raise vm.max_map_count");
             }
         }

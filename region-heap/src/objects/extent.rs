@@ -2,11 +2,10 @@
 //!
 //! Any thread may call it, the fault handler too, so nothing on the path of a fault allocates.
 
-use super::pages::{Access, Memory, Pages};
+use super::pages::{Memory, Pages};
 use crate::address::{H2Addr, Span, page_size};
-use crate::file::resident_pages;
+use crate::chunk_cache::{Access, View, protect};
 use crate::ids::BlockId;
-use rustix::mm::{MprotectFlags, mprotect};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -16,28 +15,6 @@ pub trait Contents: Send + 'static {
     /// or touch a carrier.
     fn repair(&mut self, view: View);
 }
-
-/// An extent's bytes through the plain mapping, which is always writable and never counts as a
-/// touch or a write.
-#[derive(Clone, Copy, Debug)]
-pub struct View(pub(crate) *mut u8);
-
-impl View {
-    /// The extent's first byte.
-    pub fn as_ptr(self) -> *mut u8 {
-        self.0
-    }
-
-    /// Whether the byte at `offset` can be used without reading from the disk.
-    pub fn is_in_memory(self, offset: usize) -> bool {
-        resident_pages(self.0.wrapping_add(offset / page_size() * page_size()), &mut [0]) > 0
-    }
-}
-
-// SAFETY: it points into a shared mapping that lives as long as the heap.
-unsafe impl Send for View {}
-// SAFETY: as above; it offers no access of its own.
-unsafe impl Sync for View {}
 
 /// A block's extents, in the order in which they were written. Cloning it copies none.
 pub type Extents<C> = Arc<Vec<Arc<Extent<C>>>>;
@@ -59,14 +36,9 @@ pub(crate) struct Mapped<C> {
 
 impl<C: Contents> Memory for Mapped<C> {
     fn try_protect(&mut self, pages: Range<usize>, access: Access) -> bool {
-        let flags = match access {
-            Access::None => MprotectFlags::empty(),
-            Access::Read => MprotectFlags::READ,
-            Access::Write => MprotectFlags::READ | MprotectFlags::WRITE,
-        };
         let first = self.start + pages.start * page_size();
         // SAFETY: the pages lie in this extent, and the fault handler serves any access to them.
-        unsafe { mprotect(first.as_ptr().cast(), pages.len() * page_size(), flags).is_ok() }
+        unsafe { protect(first, pages.len() * page_size(), access) }
     }
 
     fn repair(&mut self) {

@@ -3,16 +3,16 @@
 //! Any thread may call it. Methods that say so do I/O, and do not belong inside a pause; none does
 //! I/O under the table lock.
 
-use super::extent::{Contents, Extent, Extents, View};
+use super::extent::{Contents, Extent, Extents};
 use super::index::Index;
 use super::protection::{MOST_ON_TRIAL, Protection};
 use super::tables::{Need, Retired, Tables, Usage};
 use crate::address::{H2Addr, HUGE_PAGE, Span, page_size};
-use crate::file::{AllocError, Pool};
+use crate::chunk_cache::View;
+use crate::pool::{AllocError, Pool};
 use crate::ids::{BlockId, RegionId};
 use crate::lock;
 use rustc_hash::FxHashSet;
-use rustix::mm::{Advice, madvise};
 use std::io;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
@@ -59,9 +59,9 @@ pub struct Heap<C> {
 impl<C: Contents> Heap<C> {
     /// The object space of a pool that has an area, with no carrier yet. A pool has one.
     pub fn new(pool: &'static Pool) -> io::Result<Self> {
-        let area = pool.mapping.area();
+        let area = pool.chunks.area();
         let (tables, protection) = (Mutex::new(Tables::new(pool)), Protection::new(area));
-        Ok(Heap { pool, tables, index: Index::new(pool.mapping.byte_part().start.0)?, protection })
+        Ok(Heap { pool, tables, index: Index::new(pool.chunks.byte_part().start.0)?, protection })
     }
 
     /// The pool that the heap lies in.
@@ -71,23 +71,23 @@ impl<C: Contents> Heap<C> {
 
     /// The chunks that an extent lies in.
     pub fn chunks_of(&self, extent: &Extent<C>) -> Range<u32> {
-        self.pool.chunks().covering(extent.span)
+        self.pool.chunks.covering(extent.span)
     }
 
     /// Whether any extent lies in a chunk.
     pub fn uses_chunk(&self, chunk: u32) -> bool {
-        let Span { start, len } = self.pool.chunks().span(chunk);
+        let Span { start, len } = self.pool.chunks.span(chunk);
         (0..len).step_by(page_size()).any(|page| self.index.get(start + page).is_some())
     }
 
     /// The size of the largest thing that shares an extent. Anything larger needs one for itself.
     pub fn largest_shared(&self) -> usize {
-        HUGE_PAGE.min(self.pool.mapping.area().slot_bytes - page_size())
+        HUGE_PAGE.min(self.pool.chunks.area().slot_bytes - page_size())
     }
 
     /// The most that the carriers can hold together.
     pub fn limit(&self) -> usize {
-        let area = self.pool.mapping.area();
+        let area = self.pool.chunks.area();
         area.most_carried * (area.slot_bytes - page_size())
     }
 
@@ -99,12 +99,6 @@ impl<C: Contents> Heap<C> {
     /// The region of a block that has not been freed.
     pub fn region_of(&self, block: BlockId) -> Option<RegionId> {
         lock(&self.tables).blocks.get(&block).map(|block| block.region)
-    }
-
-    /// The blocks that others, which are not retired, depend on. It looks at every block.
-    pub fn needed(&self) -> Vec<BlockId> {
-        let tables = lock(&self.tables);
-        tables.blocks.iter().filter(|(_, block)| block.is_needed()).map(|(&id, _)| id).collect()
     }
 
     /// Whether another block, which is not retired, depends on `block`.
@@ -124,12 +118,12 @@ impl<C: Contents> Heap<C> {
 
     /// How much of a block is in memory, by one page of each chunk.
     pub fn resident_bytes_of(&self, block: BlockId) -> usize {
-        self.extents_of(block).iter().map(|it| self.pool.chunks().resident_part(it.span)).sum()
+        self.extents_of(block).iter().map(|it| self.pool.chunks.resident_part(it.span)).sum()
     }
 
     /// Whether `address` lies in the heap, be it in use or free.
     pub fn contains(&self, address: H2Addr) -> bool {
-        self.pool.mapping.in_carrier(address)
+        self.pool.chunks.in_carrier(address)
     }
 
     /// The extent that covers `address`.
@@ -140,7 +134,7 @@ impl<C: Contents> Heap<C> {
     #[inline]
     pub unsafe fn extent_at(&self, address: H2Addr) -> Option<&Extent<C>> {
         // SAFETY: the tables own an extent for as long as the index points at it.
-        self.index.get(self.pool.mapping.offset(address)).map(|it| unsafe { it.as_ref() })
+        self.index.get(self.pool.chunks.offset(address)).map(|it| unsafe { it.as_ref() })
     }
 
     /// The extent that covers `address`, as with [`Heap::extent_at`], but the result may be kept.
@@ -148,7 +142,7 @@ impl<C: Contents> Heap<C> {
     /// # Safety
     /// That extent is not freed during the call.
     pub unsafe fn share_extent(&self, address: H2Addr) -> Option<Arc<Extent<C>>> {
-        let extent = self.index.get(self.pool.mapping.offset(address))?.as_ptr();
+        let extent = self.index.get(self.pool.chunks.offset(address))?.as_ptr();
         // SAFETY: the index has its pointers from the `Arc`s in the tables.
         unsafe {
             Arc::increment_strong_count(extent);
@@ -166,8 +160,8 @@ impl<C: Contents> Heap<C> {
         let least = least.max(1).next_multiple_of(page_size());
         self.pool.follow_disk();
         let span = lock(&self.tables).bump(block, least)?;
-        self.pool.reserve_disk(span).inspect_err(|_| self.give_back(block, span))?;
-        Ok(Reservation { start: self.pool.mapping.address(span.start), span, block })
+        self.pool.chunks.reserve(span).inspect_err(|_| self.give_back(block, span))?;
+        Ok(Reservation { start: self.pool.chunks.address(span.start), span, block })
     }
 
     /// As [`Heap::reserve`], but the result begins with `rest` if the pages behind that are free.
@@ -184,11 +178,11 @@ impl<C: Contents> Heap<C> {
             return self.reserve(block, least);
         };
         rest.span.len += more.len;
-        match self.pool.reserve_disk(more) {
+        match self.pool.chunks.reserve(more) {
             Ok(()) => Ok(rest),
             Err(error) => {
                 self.cancel(rest);
-                Err(error)
+                Err(error.into())
             }
         }
     }
@@ -200,7 +194,7 @@ impl<C: Contents> Heap<C> {
 
     fn give_back(&self, block: BlockId, span: Span) {
         if span.len > 0 {
-            self.pool.release_disk(span);
+            self.pool.chunks.release(span);
             lock(&self.tables).unbump(block, span);
         }
     }
@@ -208,28 +202,18 @@ impl<C: Contents> Heap<C> {
     /// Writes the bytes of a reservation, in one piece. Does I/O.
     pub fn write(&self, reservation: &Reservation, bytes: &[u8]) -> io::Result<()> {
         assert!(bytes.len() <= reservation.bytes(), "more bytes than were reserved");
-        let start = self.pool.mapping.on_disk(reservation.span).start;
-        self.pool.file.write(start, [&vec![0; reservation.span.start - start], bytes])
+        self.pool.chunks.write(reservation.span.start, bytes)
     }
 
     /// A reservation's bytes, for a writer that has no buffer of that size. They begin as zeroes.
     pub fn view(&self, reservation: &Reservation) -> View {
-        View(self.pool.mapping.plain(reservation.span.start))
-    }
-
-    /// Has the bytes at `offsets` of a reservation in memory, so that a write through its view
-    /// need not wait. Does I/O.
-    pub fn prepare(&self, reservation: &Reservation, offsets: Range<usize>) {
-        let first = offsets.start / page_size() * page_size();
-        let at = self.view(reservation).0.wrapping_add(first);
-        // SAFETY: it changes no byte, and fails rather than fault.
-        let _ = unsafe { madvise(at.cast(), offsets.end - first, Advice::LinuxPopulateWrite) };
+        self.pool.chunks.view(reservation.span.start)
     }
 
     /// The chunks that the bytes at `offsets` of a reservation lie in.
     pub fn chunks_within(&self, reservation: &Reservation, offsets: Range<usize>) -> Range<u32> {
         let start = reservation.span.start + offsets.start;
-        self.pool.chunks().covering(Span { start, len: offsets.len() })
+        self.pool.chunks.covering(Span { start, len: offsets.len() })
     }
 
     /// Turns a written reservation into an extent that can be read.
@@ -330,9 +314,9 @@ impl<C: Contents> Heap<C> {
         extents().for_each(|extent| self.withdraw(extent));
         drop(guard);
         let release = |run| {
-            self.pool.release_disk(run);
+            self.pool.chunks.release(run);
             lock(&self.tables).release(run);
-            self.pool.chunks().covering(run)
+            self.pool.chunks.covering(run)
         };
         Span::runs(extents().map(|extent| extent.span).collect()).into_iter().map(release).collect()
     }

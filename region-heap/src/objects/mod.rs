@@ -17,6 +17,6 @@ mod protection;
 mod tables;
 mod vacancies;
 
-pub use extent::{Contents, Extent, Extents, View};
+pub use extent::{Contents, Extent, Extents};
 pub use heap::{Heap, Reservation};
 pub use tables::{KeptBy, Need, Retired, Usage};

@@ -10,6 +10,7 @@
 //! | on trial | closed | ends the trial, and opens them |
 //! | free | read-only, because a heap dump reads whole carriers | |
 
+use crate::chunk_cache::Access;
 use crate::fault::fatal;
 #[cfg(test)]
 use loom::sync::{Mutex, MutexGuard, atomic::AtomicBool};
@@ -25,14 +26,6 @@ mod model;
 /// After this many pages were opened singly, the next write opens the whole extent: a fault costs
 /// about as much as scanning a few pages.
 const MOST_SINGLE_PAGES: usize = 32;
-
-/// What the readers' mapping allows.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Access {
-    None,
-    Read,
-    Write,
-}
 
 /// The memory whose states these are.
 pub(crate) trait Memory {

@@ -10,14 +10,13 @@
 //! | stale | The whole carrier is closed, and the next fault there repairs all of it. |
 //! | on trial | The other blocks wait for a later trial. |
 
-use super::extent::{Contents, Extent, View};
+use super::extent::{Contents, Extent};
 use super::heap::Heap;
 use super::pages::DirtyFlag;
 use crate::address::{H2Addr, Span, page_size};
 use crate::fault::{self, fatal};
-use crate::file::Area;
+use crate::chunk_cache::{Access, Area, View, protect};
 use crate::lock;
-use rustix::mm::{MprotectFlags, mprotect};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError, RwLock, RwLockWriteGuard};
 
@@ -90,17 +89,17 @@ impl<C: Contents> Heap<C> {
 
     /// An extent begins in the first slot of its carrier.
     fn carrier_number(&self, extent: &Extent<C>) -> usize {
-        self.pool.mapping.slot_of(extent.span.start)
+        self.pool.chunks.slot_of(extent.span.start)
     }
 
     fn closing_of(&self, extent: &Extent<C>) -> MutexGuard<'_, Closing> {
         lock(&self.protection.carriers[self.carrier_number(extent)].closing)
     }
 
-    fn protect(&self, span: Span, flags: MprotectFlags) {
-        let at = self.pool.mapping.address(span.start).as_ptr();
+    fn protect(&self, span: Span, access: Access) {
+        let at = self.pool.chunks.address(span.start);
         // SAFETY: the pages lie in a carrier, and the fault handler serves any access to them.
-        if span.len > 0 && unsafe { mprotect(at.cast(), span.len, flags) }.is_err() {
+        if !unsafe { protect(at, span.len, access) } {
             fatal("cannot change the protection of cached pages; raise vm.max_map_count");
         }
     }
@@ -110,11 +109,11 @@ impl<C: Contents> Heap<C> {
     /// # Safety
     /// None of them is freed while the result is in use.
     unsafe fn extents_in(&self, first: usize) -> impl Iterator<Item = &Extent<C>> {
-        let mut rest = self.pool.mapping.usable_of(first);
+        let mut rest = self.pool.chunks.usable_of(first);
         std::iter::from_fn(move || {
             while rest.len > 0 {
                 // SAFETY: the caller's promise.
-                let extent = unsafe { self.extent_at(self.pool.mapping.address(rest.start)) };
+                let extent = unsafe { self.extent_at(self.pool.chunks.address(rest.start)) };
                 let len = extent.map_or(page_size(), |extent| extent.span.end() - rest.start);
                 rest.bump(len.min(rest.len));
                 if extent.is_some() {
@@ -133,8 +132,8 @@ impl<C: Contents> Heap<C> {
         closing.stale += usize::from(is_stale && !was_stale);
         if closing.stale > self.protection.most_stale_in_a_carrier && !closing.is_closed {
             closing.is_closed = true;
-            let whole = self.pool.mapping.usable_of(self.carrier_number(extent));
-            self.protect(whole, MprotectFlags::empty());
+            let whole = self.pool.chunks.usable_of(self.carrier_number(extent));
+            self.protect(whole, Access::None);
         }
         is_stale
     }
@@ -194,13 +193,13 @@ impl<C: Contents> Heap<C> {
 
     /// Makes an access that has faulted possible, or has it tried again. Runs in the fault handler.
     fn resolve(&self, address: H2Addr) -> bool {
-        let (state, mapping) = (&self.protection, &self.pool.mapping);
+        let (state, chunks) = (&self.protection, &self.pool.chunks);
         if !self.contains(address) {
             return false;
         }
         let _no_withdrawal = state.faults.read().unwrap_or_else(PoisonError::into_inner);
         // The carrier may have gone meanwhile, and left memory that can be read.
-        let Some(first) = mapping.carrier_of(mapping.offset(address)) else { return true };
+        let Some(first) = chunks.carrier_of(chunks.offset(address)) else { return true };
         // SAFETY: here and below, an extent is withdrawn before it is freed.
         if unsafe { self.open_if_closed(first) } {
             return true;
@@ -237,14 +236,14 @@ impl<C: Contents> Heap<C> {
         }
         *closing = Closing::default();
         self.protection.late_faults.store(MOST_LATE_FAULTS, Relaxed);
-        let mut rest = self.pool.mapping.usable_of(first);
+        let mut rest = self.pool.chunks.usable_of(first);
         // SAFETY: the caller's promise.
         for extent in unsafe { self.extents_in(first) } {
-            self.protect(rest.bump(extent.span.start - rest.start), MprotectFlags::READ);
+            self.protect(rest.bump(extent.span.start - rest.start), Access::Read);
             rest.bump(extent.span.len);
             extent.pages.reopen();
         }
-        self.protect(rest, MprotectFlags::READ);
+        self.protect(rest, Access::Read);
         true
     }
 }

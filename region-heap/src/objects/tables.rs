@@ -6,7 +6,7 @@
 use super::extent::{Contents, Extent, Extents};
 use super::vacancies::Vacancies;
 use crate::address::{HUGE_PAGE, Span, next_reservation, page_size};
-use crate::file::{AllocError, Pool};
+use crate::pool::{AllocError, Pool};
 use crate::ids::{BlockId, RegionId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cmp::Reverse;
@@ -187,7 +187,7 @@ impl<C: Contents> Tables<C> {
         let slots = self.free.slots_for(least);
         // One slot stays with the first carrier.
         if slots > 1
-            && (least > self.pool.capacity() || slots >= self.pool.mapping.area().most_carried)
+            && (least > self.pool.capacity() || slots >= self.pool.chunks.area().most_carried)
         {
             return Err(AllocError::TooLarge);
         }

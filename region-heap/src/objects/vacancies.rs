@@ -4,7 +4,8 @@
 //! extent, at its start.
 
 use crate::address::{FileOffset, Span, page_size};
-use crate::file::{FreeList, Pool};
+use crate::free_list::{FreeList};
+use crate::pool::{Pool};
 use std::collections::BTreeSet;
 
 pub(super) struct Vacancies {
@@ -21,7 +22,7 @@ impl Vacancies {
 
     /// The number of slots that an extent of this size needs.
     pub fn slots_for(&self, bytes: usize) -> usize {
-        (bytes + page_size()).div_ceil(self.pool.mapping.area().slot_bytes)
+        (bytes + page_size()).div_ceil(self.pool.chunks.area().slot_bytes)
     }
 
     /// As [`FreeList::take`], from the carriers of one slot.
@@ -38,7 +39,7 @@ impl Vacancies {
 
     /// All that is shown by the long carrier in which a span begins, if it does in one.
     pub fn long_around(&self, span: Span) -> Option<Span> {
-        let whole = self.pool.mapping.usable_of(self.pool.mapping.carrier_of(span.start)?);
+        let whole = self.pool.chunks.usable_of(self.pool.chunks.carrier_of(span.start)?);
         Some(whole).filter(|_| self.slots_for(whole.len) > 1)
     }
 

@@ -10,37 +10,16 @@ import java.util.Iterator;
  */
 public final class Block<T> implements Iterable<T> {
   private final Lease lease;
-
-  // The id and the size outlast the lease.
   private final long id;
-  private final long bytes;
 
   Block(Lease lease) {
     this.lease = lease;
     this.id = lease.id();
-    this.bytes = lease.bytes();
-  }
-
-  long id() {
-    return id;
   }
 
   /** The space that the block takes in H2. */
   public long bytes() {
-    return bytes;
-  }
-
-  /** About how much of the block is in memory now. */
-  public long residentBytes() {
-    return Native.residentBytesOf(id);
-  }
-
-  /**
-   * An estimate, by sampling, of what the block keeps alive in H1: objects that were written into
-   * its records, or that could not be copied.
-   */
-  public long bytesInH1() {
-    return Native.heldInH1(id);
+    return lease.bytes();
   }
 
   /** The fields into which objects of H1 have been written, as of the last pause or later. */

@@ -1,5 +1,6 @@
 package io.teracache;
 
+import io.teracache.internal.BlockStore;
 import io.teracache.internal.HeapSize;
 import io.teracache.internal.Layout;
 import io.teracache.internal.Native;
@@ -8,12 +9,8 @@ import io.teracache.internal.Reclaimer;
 import io.teracache.internal.Referents;
 import io.teracache.internal.SelfTest;
 import java.nio.file.Path;
-import java.util.Arrays;
 import java.util.List;
-import java.util.Map;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.function.Predicate;
-import java.util.stream.IntStream;
 
 /**
  * The second heap: real objects in a memory-mapped file. A JVM has one, which lasts until it exits,
@@ -37,6 +34,9 @@ public final class H2 {
   private static String failure;
 
   private final AtomicLong regions = new AtomicLong();
+
+  /** The blocks of regions are written through this store, and are never committed to it. */
+  private final BlockStore empty = new BlockStore("{}", configuredCapacity());
 
   private Layout.Row afterSelfTest;
 
@@ -109,7 +109,7 @@ public final class H2 {
       try {
         Referents.watch();
         if (Native.needsSelfTest()) {
-          SelfTest.run();
+          SelfTest.run(h2.empty);
         }
       } catch (UnavailableException e) {
         failure = e.getMessage();
@@ -128,26 +128,7 @@ public final class H2 {
 
   /** A region with a number by which {@link #waiting} names it. */
   public Region newRegion(int label) {
-    return new Region(regions.incrementAndGet() << 32 | Integer.toUnsignedLong(label));
-  }
-
-  /**
-   * Ranks regions by their labels. Where not all fits in memory, those of the highest rank stay
-   * there. A label that is left out has rank 0, and none may be lower.
-   */
-  public void rankRegions(Map<Integer, Integer> ranks) {
-    var entries = ranks.entrySet().stream();
-    Native.rankRegions(
-        entries
-            .flatMapToInt(it -> IntStream.of(it.getKey(), Math.max(0, it.getValue())))
-            .toArray());
-  }
-
-  /** Tells the blocks whose objects other blocks share now. Freeing one gives no space back. */
-  public Predicate<Block<?>> sharedBlocks() {
-    long[] shared = Native.shared();
-    Arrays.sort(shared);
-    return block -> Arrays.binarySearch(shared, block.id()) >= 0;
+    return new Region(empty, regions.incrementAndGet() << 32 | Integer.toUnsignedLong(label));
   }
 
   /** The freed blocks whose space has not come back yet. */

@@ -11,8 +11,6 @@ public enum Refusal {
       "a record holds a weak, soft or phantom reference, as a WeakHashMap does;"
           + " cache plain data instead"),
   CLOSEABLE_RECORD("the records are AutoCloseable, and own something outside the heap"),
-  /** No longer given: H2 takes arrays of any size. */
-  OBJECT_TOO_LARGE("one array is larger than a G1 region; split it, or use smaller partitions"),
   TOO_MANY_BACK_REFERENCES(
       "the records point at too many distinct objects that must stay in the Java heap,"
           + " such as direct buffers or instances of a class with readResolve; cache plain data instead"),

@@ -87,11 +87,6 @@ public final class Statistics {
     return total("extents_made_stale");
   }
 
-  /** Times that the collector had taken a monitor from its object in H2. */
-  public long monitorsRestored() {
-    return total("monitors_restored");
-  }
-
   /** The old objects in H1, dead or alive. */
   public long oldBytesInH1() {
     return now.get("old_bytes_in_h1");

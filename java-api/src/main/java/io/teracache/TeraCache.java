@@ -1,12 +1,11 @@
 package io.teracache;
 
-import java.lang.System.Logger.Level;
+import io.teracache.internal.Warnings;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 
 /**
@@ -18,7 +17,6 @@ public final class TeraCache {
   private static final String DIRECTORY = "teracache.dir";
 
   private static final Map<Object, Group> GROUPS = new ConcurrentHashMap<>();
-  private static final Set<String> WARNED = ConcurrentHashMap.newKeySet();
 
   private TeraCache() {}
 
@@ -38,7 +36,7 @@ public final class TeraCache {
       try {
         return H2.start(Path.of(directory));
       } catch (UnavailableException e) {
-        warnOnce("TeraCache is off, and objects stay in the Java heap: " + e.getMessage());
+        Warnings.once("TeraCache is off, and objects stay in the Java heap: " + e.getMessage());
         return null;
       }
     }
@@ -70,7 +68,7 @@ public final class TeraCache {
           });
       return copy;
     } catch (BlockRefusedException e) {
-      warnOnce("TeraCache leaves an object in the Java heap: " + e.getMessage());
+      Warnings.once("TeraCache leaves an object in the Java heap: " + e.getMessage());
       return object;
     }
   }
@@ -89,11 +87,5 @@ public final class TeraCache {
   /** Whether an object lies in H2. */
   public static boolean contains(Object object) {
     return Started.CACHE != null && Started.CACHE.contains(object);
-  }
-
-  static void warnOnce(String message) {
-    if (WARNED.add(message)) {
-      System.getLogger(TeraCache.class.getName()).log(Level.WARNING, message);
-    }
   }
 }

@@ -45,12 +45,12 @@ public final class BlockStore {
 
   /** A lease on a block, which counts as read, or null. */
   public Lease acquire(int rdd, int partition) {
-    return leased(Native.acquire(handle, rdd, partition));
+    return leased(Native.acquire(handle, rdd, partition, true));
   }
 
   /** A lease on a block, which does not count as read, or null. */
   public Lease peek(int rdd, int partition) {
-    return leased(Native.peek(handle, rdd, partition));
+    return leased(Native.acquire(handle, rdd, partition, false));
   }
 
   /**
@@ -107,14 +107,14 @@ public final class BlockStore {
 
   /** Evicts what the buckets' shares have no room for. */
   public void keepToShares(Host host) {
-    evictClaimed(Native.claimOverShares(handle), host);
+    evictFor("shares", host);
   }
 
   /**
    * Evicts what a default capacity has to give back, because others have nearly filled its disk.
    */
   public void keepDiskFree(Host host) {
-    if (evictClaimed(Native.claimForDisk(handle), host) > 0) {
+    if (evictFor("disk", host) > 0) {
       Reclaimer.collectWaiting();
     }
   }
@@ -127,7 +127,7 @@ public final class BlockStore {
   /** Evicts blocks ahead of need, and waits until their space is back. */
   public void restoreHeadroom(Host host) {
     if (isShortOfHeadroom()) {
-      evictClaimed(Native.claimForHeadroom(handle), host);
+      evictFor("headroom", host);
       Reclaimer.collectWaiting();
     }
   }
@@ -136,6 +136,10 @@ public final class BlockStore {
   public boolean evict(Key key, Host host) {
     int[] pair = {key.rdd(), key.partition()};
     return Native.claim(handle, key.rdd(), key.partition()) && evictClaimed(pair, host) > 0;
+  }
+
+  private int evictFor(String motive, Host host) {
+    return evictClaimed(Native.claimFor(handle, Layout.of("motive").indexOf(motive)), host);
   }
 
   /** Returns how many of the blocks have left. Every claim ends, since puts wait for that. */

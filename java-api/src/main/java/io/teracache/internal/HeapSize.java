@@ -23,7 +23,8 @@ public final class HeapSize {
   private static final String BEAN = "sun.management.MemoryImpl";
   private static final String USAGE = "java/lang/management/MemoryUsage";
 
-  private static volatile boolean wasTried;
+  /** A row of the layout {@code heap}, once the reserve has been taken. */
+  private static volatile Layout.Row confined;
 
   private HeapSize() {}
 
@@ -32,24 +33,28 @@ public final class HeapSize {
 
   /** The size of the reserve, once it has been taken. */
   public static OptionalLong reserve() {
-    return wasTried ? OptionalLong.of(Native.reservedBytes()) : OptionalLong.empty();
+    return fact("reserve_bytes");
   }
 
   /** The first size of H1, from then on. */
   public static OptionalLong firstH1() {
-    return wasTried ? OptionalLong.of(Native.firstH1Bytes()) : OptionalLong.empty();
+    return fact("first_h1_bytes");
+  }
+
+  static OptionalLong fact(String name) {
+    return confined == null ? OptionalLong.empty() : OptionalLong.of(confined.get(name));
   }
 
   /** Changes the bean, once the reserve has been taken. */
   public static synchronized void leaveOutReserve() {
-    if (wasTried) {
+    if (confined != null) {
       return;
     }
-    wasTried = true;
+    confined = new Layout.Row(Layout.of("heap"), Native.describeHeap(), 0);
     try {
       Class<?> bean = Class.forName(BEAN, false, null);
       try (InputStream file = bean.getResourceAsStream("MemoryImpl.class")) {
-        Native.redefine(bean, without(Native.reservedBytes(), new ClassReader(file)));
+        Native.redefine(bean, without(reserve().getAsLong(), new ClassReader(file)));
       }
     } catch (ClassNotFoundException e) {
       // This JVM has been linked without the bean.

@@ -8,8 +8,12 @@ import java.util.Iterator;
  * it, and close it any number of times.
  */
 public final class Lease implements AutoCloseable {
+  private static final Layout BLOCK = Layout.of("block");
+
   /** The agent's lease, or 0 once it has ended. */
   private long handle;
+
+  private Layout.Row description;
 
   Lease(long handle) {
     this.handle = handle;
@@ -23,18 +27,26 @@ public final class Lease implements AutoCloseable {
     return handle;
   }
 
-  public synchronized BlockKind kind() {
-    return BlockKind.of(Native.kindOf(handle()));
+  /** One of the facts of the block, which never change. */
+  private synchronized long fact(String name) {
+    if (description == null) {
+      description = new Layout.Row(BLOCK, Native.describe(handle()), 0);
+    }
+    return description.get(name);
+  }
+
+  public BlockKind kind() {
+    return BlockKind.of((int) fact("kind"));
   }
 
   /** The block's number, which no other block of its space has had. */
-  public synchronized long id() {
-    return Native.idOf(handle());
+  public long id() {
+    return fact("id");
   }
 
   /** The space that the block takes in H2. */
-  public synchronized long bytes() {
-    return Native.roomOf(handle());
+  public long bytes() {
+    return fact("bytes");
   }
 
   /** The records of a block of objects. The iterator works to its end, even after the lease's. */
@@ -43,8 +55,8 @@ public final class Lease implements AutoCloseable {
   }
 
   /** The length of a block of bytes. */
-  public synchronized long length() {
-    return Native.lengthOf(handle());
+  public long length() {
+    return fact("length");
   }
 
   /** A copy of a small block of bytes. */

@@ -14,14 +14,10 @@ public final class Native {
 
   // Starting, the Java heap and the counters: agent/src/jni/jvm.rs
 
-  /** The version of the library. */
-  static native String version();
-
   /** The names of a {@link Layout}. */
   static native String[] layout(String name);
 
-  /** Answers a question of {@code agent/src/jni/policy_calls/}. Both are JSON. */
-  public static native String ask(String question);
+  static native String ask(String question);
 
   /** Gives the budget and the largest heap of this executor's resource profile. */
   static native void setProfile(long dram, long heap);
@@ -29,15 +25,8 @@ public final class Native {
   /** Checks the JVM and takes the reserve, unless that has been done. One thread at a time. */
   public static native void confine(long reserve) throws UnavailableException;
 
-  static native long reservedBytes();
-
-  static native long firstH1Bytes();
-
-  /** Whether the reserve costs next to nothing while it is unused. */
-  static native boolean reserveIsFree();
-
-  /** Whether {@link Runtime} leaves the reserve out of the heap's sizes. */
-  static native boolean runtimeTellsH1();
+  /** One row of the layout {@code heap}. */
+  static native long[] describeHeap();
 
   static native long giveHeapTheBudget() throws UnavailableException;
 
@@ -56,9 +45,6 @@ public final class Native {
 
   /** Rows of the layout {@code reading}, for the latest readings after a time. */
   public static native double[] readings(double afterSeconds);
-
-  /** Takes labels of regions, each followed by its rank. */
-  public static native void rankRegions(int[] pairs);
 
   public static native long residentBytes();
 
@@ -94,9 +80,6 @@ public final class Native {
   /** Does for the references that exist already what keepReferent does for new ones. */
   static native void findReferents() throws UnavailableException;
 
-  /** The blocks whose objects other blocks, which are not retired, share. */
-  public static native long[] shared();
-
   /** Rows of the layout {@code waiting}, one for each retired block. */
   public static native long[] waiting();
 
@@ -104,44 +87,11 @@ public final class Native {
 
   public static native boolean contains(Object object);
 
-  /** Begins a block. One thread uses the writer, and ends it with finish or abort. */
-  static native long open(long region);
-
-  static native long blockOf(long writer);
-
-  /**
-   * Copies a batch that nobody else knows, and returns its address. After a negative code of the
-   * layout {@code stop}, supply what is needed and call again with the same batch, or undo.
-   */
-  static native long copy(long writer, Object[] batch, boolean asGraph) throws IOException;
-
-  /** The class that the copier has stopped for. */
-  static native Class<?> askedClass(long writer, Object any);
-
-  /** Tells the copier that class's code in the layout {@code copy_rule}. */
-  static native void learn(long writer, int rule);
-
-  /** Drops the unfinished batch and the one before it, or all that was copied as a graph. */
-  static native void undo(long writer);
-
-  /** Ends the writer, even if it fails, and returns the first lease on its block. */
-  static native long finish(long writer, long[] batches, int kind) throws IOException;
-
-  /** Ends the writer and drops its block. */
-  static native void abort(long writer);
-
-  /** The addresses of a block's batches. The block has a reader for as long as the array lives. */
-  static native long[] batches(long lease);
-
   /**
    * A batch of a finished block, which is read after {@code previous}, or first if that is 0.
    * Either the block has a lease, or keepAlive lies in it.
    */
   static native Object[] batchAt(long block, long previous, long address, Object keepAlive);
-
-  static native long bytesOf(long block);
-
-  public static native long residentBytesOf(long block);
 
   /** An estimate of the bytes in H1 that a block keeps alive. */
   public static native long heldInH1(long block);
@@ -149,40 +99,72 @@ public final class Native {
   /** The fields of a block that hold objects which a program wrote there. */
   public static native long fieldsWritten(long block);
 
-  /** Frees, by a full collection, the retired blocks that only cross-heap cycles keep. */
-  static native void breakCycles();
+  /** Takes back the space of freed blocks, with an effort of the layout {@code effort}. */
+  static native void reclaim(int effort);
 
-  /** Returns after a marking cycle that began after the call, and after what it frees. */
-  static native void collect();
-
-  /** Returns once the marking cycle that is under way has ended, if there is one. */
-  static native void awaitCycle();
-
-  // The byte space: agent/src/jni/bytes.rs
+  // Writing a block: agent/src/jni/puts.rs. A write that returns a negative code of the layout `stop`
+  // may be repeated once the caller has supplied what it lacks.
 
   /**
-   * Begins a block of an RDD. One thread uses the writer, and ends it with one of the two below.
+   * A put, which one thread uses until endPut, or the complement of the step that refuses it. The low
+   * half of {@code region} is the RDD.
    */
-  static native long openBytes(int rdd);
+  static native long begin(long store, long region, int partition, int kind, String bucket);
 
-  /** Ends the writer, even if it fails, and returns the first lease on its block. */
-  static native long finishBytes(long writer) throws IOException;
+  /** Copies a batch that no other thread knows, and returns the copy's address. */
+  static native long copy(long put, Object[] batch, boolean asGraph) throws IOException;
 
-  static native void abortBytes(long writer);
+  /** The class that the copier has stopped for. */
+  static native Class<?> askedClass(long put, Object any);
 
-  /** Returns how many of the bytes it took, or a negative code of the layout {@code stop}. */
-  static native long append(long writer, byte[] bytes, int start, int count) throws IOException;
+  /** Tells the copier that class's code in the layout {@code copy_rule}. */
+  static native void learn(long put, int rule);
 
-  static native long bytesWritten(long writer);
+  /** Drops the unfinished batch and the one before it, or all that was copied as a graph. */
+  static native void undo(long put);
 
-  static native long lengthOf(long lease);
+  /** Returns how many of the bytes it took. */
+  static native long append(long put, byte[] bytes, int start, int count) throws IOException;
+
+  /** Returns 0 once the whole batch is written. */
+  static native long addBatch(long put, byte[][] columns, int rows, long size) throws IOException;
+
+  static native long written(long put);
+
+  /** Answers as the store does. */
+  static native int[] makeRoom(long store, long put, boolean mayEvict);
+
+  /** Ends the writing, even if it fails, and returns the first lease on the block. */
+  static native long finish(long put, long[] batchesOfObjects) throws IOException;
+
+  /** Answers as the store does. */
+  static native int[] commit(long store, long put, long lease, long nanos, boolean isPlanned);
+
+  /** Returns the step that names the reason, for a block that lacks room. */
+  static native int abandon(long put, long lease, boolean lacksRoom);
+
+  static native void endPut(long put);
+
+  // Reading a block: agent/src/jni/leases.rs. The class Lease describes these.
+
+  /** One row of the layout {@code block}. */
+  static native long[] describe(long lease);
+
+  static native void release(long lease);
+
+  /** The addresses of a block's batches. The block has a reader for as long as the array lives. */
+  static native long[] batches(long lease);
 
   static native byte[] copyOf(long lease);
 
-  /** A buffer over mapped pages that cannot be written, or null after the last segment. */
   static native ByteBuffer segment(long lease, int index);
 
-  // DataFrames: agent/src/jni/dataframe.rs. The crate `columns` describes headers and programs.
+  static native long[] batchIndex(long lease);
+
+  static native int readColumns(
+      long lease, int batch, boolean isFirst, int[] columns, byte[] program, int[] named);
+
+  // Columns: agent/src/jni/columns.rs. The crate `columns` describes headers and programs.
 
   /** A column's header and body. It needs only the library, as do the next two. */
   public static native byte[] encodeColumn(
@@ -197,25 +179,6 @@ public final class Native {
    */
   public static native int selectRows(byte[] program, byte[] headers, int rows, int[] into);
 
-  /** Begins a block of an RDD. One thread uses the writer, and ends it with finishFrame. */
-  static native long openFrame(int rdd, int columns);
-
-  /** Returns 0, or a negative code of the layout {@code stop}, after which it may be repeated. */
-  static native long addColumn(long writer, byte[] column) throws IOException;
-
-  /** Returns as addColumn does. */
-  static native long endBatch(long writer, int rows, long size) throws IOException;
-
-  static native long frameWritten(long writer);
-
-  /** Ends the writer, and returns the first lease on the batches that have ended. */
-  static native long finishFrame(long writer);
-
-  static native long[] batchIndex(long lease);
-
-  static native int readColumns(
-      long lease, int batch, boolean isFirst, int[] columns, byte[] program, int[] named);
-
   // The store: agent/src/jni/store.rs. An answer is an int[] with the RDD and the partition of each
   // block that has been claimed, and then a code of the layout `step`.
 
@@ -229,32 +192,8 @@ public final class Native {
 
   static native boolean setExecutors(long store, int count);
 
-  /** A put, which one thread uses until endPut, or the complement of the step that refuses it. */
-  static native long begin(long store, int rdd, int partition, int kind, String bucket);
-
-  static native int[] makeRoom(long store, long put, long written, boolean mayEvict);
-
-  static native int[] commit(long store, long put, long lease, long nanos, boolean isPlanned);
-
-  static native void abandon(long put, long written);
-
-  /** Returns the step that names the reason. */
-  static native int abandonForNoRoom(long put, long written);
-
-  static native void endPut(long put);
-
-  /** A lease, which release ends, or 0. The block counts as read. */
-  static native long acquire(long store, int rdd, int partition);
-
-  static native long peek(long store, int rdd, int partition);
-
-  static native void release(long lease);
-
-  static native int kindOf(long lease);
-
-  static native long idOf(long lease);
-
-  static native long roomOf(long lease);
+  /** A lease, which release ends, or 0. */
+  static native long acquire(long store, int rdd, int partition, boolean countsAsRead);
 
   static native long sizeOf(long store, int rdd, int partition);
 
@@ -264,11 +203,8 @@ public final class Native {
 
   static native boolean isShortOfHeadroom(long store);
 
-  static native int[] claimForHeadroom(long store);
-
-  static native int[] claimOverShares(long store);
-
-  static native int[] claimForDisk(long store);
+  /** Claims the blocks that have to leave for a reason of the layout {@code motive}. */
+  static native int[] claimFor(long store, int motive);
 
   static native boolean claim(long store, int rdd, int partition);
 

@@ -8,11 +8,8 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Locale;
 
-/** Loads the agent, which rides in this jar. Any thread may call it. */
+/** Loads the native library, which is packed in this jar. Any thread may call it. */
 public final class NativeLibrary {
-  /** The version of the Cargo workspace. */
-  private static final String VERSION = "0.1.0";
-
   /** Names a file to load instead. */
   private static final String OVERRIDE = "teracache.library";
 
@@ -33,9 +30,7 @@ public final class NativeLibrary {
     }
     String override = System.getProperty(OVERRIDE);
     try {
-      if (isOnCommandLine()) {
-        checkVersion();
-      } else if (override == null) {
+      if (override == null) {
         loadFromJar();
       } else {
         System.load(Path.of(override).toAbsolutePath().toString());
@@ -50,21 +45,15 @@ public final class NativeLibrary {
     loaded = true;
   }
 
-  /** The JVM also looks for native methods in the libraries that -agentpath names. */
-  private static boolean isOnCommandLine() {
-    try {
-      return Native.version() != null;
-    } catch (UnsatisfiedLinkError e) {
-      return false;
-    }
-  }
-
-  private static void checkVersion() throws UnavailableException {
-    if (!Native.version().equals(VERSION)) {
-      throw new UnavailableException(
-          "-agentpath names TeraCache %s, and the jar is %s; take both from one dist/"
-              .formatted(Native.version(), VERSION));
-    }
+  /**
+   * Answers a question of {@code agent/src/questions/}, in a JVM with or without an H2. The question
+   * and the answer are JSON.
+   *
+   * @throws IllegalArgumentException with the cause and the remedy, if there is no answer
+   */
+  public static String ask(String question) throws UnavailableException {
+    load();
+    return Native.ask(question);
   }
 
   private static void loadFromJar() throws IOException, UnavailableException {

@@ -1,10 +1,13 @@
 package io.teracache.internal;
 
+import java.util.Locale;
+import java.util.Optional;
+
 /** What the store tells a put to do next. */
 enum PutStep {
   PROCEED,
+  /** Ask again, because room is on its way back. */
   WAIT,
-  RECLAIM,
   EVICT,
   /** Give up, for the reason that the report has under this name. */
   CAPACITY,
@@ -16,13 +19,9 @@ enum PutStep {
     return CODES.constant(PutStep.class, code);
   }
 
-  /** The step of an answer, which has the victims' keys before its code. */
-  static PutStep of(int[] answer) {
-    return of(answer[answer.length - 1]);
-  }
-
-  /** The name of a refusal in the report. */
-  String reason() {
-    return CODES.names().get(CODES.codeOf(this));
+  /** The name of the reason in the report, if this step is a refusal. */
+  Optional<String> refusal() {
+    boolean refuses = this == CAPACITY || this == QUOTA;
+    return refuses ? Optional.of(name().toLowerCase(Locale.ROOT)) : Optional.empty();
   }
 }

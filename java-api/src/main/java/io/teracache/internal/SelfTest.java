@@ -1,6 +1,5 @@
 package io.teracache.internal;
 
-import io.teracache.Owner;
 import io.teracache.UnavailableException;
 import java.lang.ref.Reference;
 import java.lang.ref.ReferenceQueue;
@@ -25,7 +24,7 @@ public final class SelfTest {
     double[] third = {0.5};
   }
 
-  public static void run() throws UnavailableException {
+  public static void run(BlockStore empty) throws UnavailableException {
     Object referent = new Object();
     Reference<?> watcher = new WeakReference<>(referent, new ReferenceQueue<>());
     Probe original = new Probe();
@@ -35,21 +34,22 @@ public final class SelfTest {
     Native.checkLayout(original, new Object[] {original.first, original.second, original.third});
     Native.checkLayout(original.second, original.second);
     Native.checkLayout(original.third, new Object[0]);
-    try (Lease block = copy(original)) {
+    try (Lease block = copy(empty, original)) {
       use(block.<Probe>records().next(), original);
     } catch (RuntimeException e) {
       throw new UnavailableException("the self-test failed: " + e.getMessage());
     }
     Reference.reachabilityFence(watcher);
     Reclaimer.reclaim();
-    require(Reclaimer.retiredBytes() == 0, "a freed block stayed");
+    Layout.Row now = Reclaimer.counters();
+    require(now.get("waiting_bytes") + now.get("pinned_bytes") == 0, "a freed block stayed");
   }
 
-  private static Lease copy(Probe original) throws UnavailableException {
+  private static Lease copy(BlockStore empty, Probe original) throws UnavailableException {
     System.identityHashCode(original);
-    Written<Probe> written = ObjectWriter.write(0, List.of(original).iterator(), new Owner() {});
+    Written<Probe> written = Put.writeUnlisted(empty, 0, List.of(original).iterator(), new RecordOwner() {});
     if (written.refusal() != null) {
-      written.block().close();
+      written.takeAll();
       throw new UnavailableException(
           "the self-test could not store a block: " + written.refusal().explanation());
     }
@@ -63,8 +63,8 @@ public final class SelfTest {
     synchronized (copy) {
       copy.first = new long[] {42};
     }
-    Native.collect();
-    require(Reclaimer.counter("written_fields") == 1, "a write or a collection went unnoticed");
+    Reclaimer.collect();
+    require(Reclaimer.counters().get("written_fields") == 1, "a write or a collection went unnoticed");
     require(Arrays.equals((long[]) copy.first, new long[] {42}), "a write was lost");
     Object[] expected = {copy, SINGLETON, original.second[2]};
     require(Arrays.equals(copy.second, expected) && copy.third[0] == 0.5, "a reference changed");

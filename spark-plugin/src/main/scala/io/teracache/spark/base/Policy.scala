@@ -2,20 +2,32 @@ package io.teracache.spark.base
 
 import com.fasterxml.jackson.databind.{JsonNode, ObjectMapper}
 import com.fasterxml.jackson.module.scala.DefaultScalaModule
-import io.teracache.{Policies, UnavailableException}
+import io.teracache.UnavailableException
+import io.teracache.internal.NativeLibrary
+import org.apache.spark.{SPARK_VERSION, SparkConf}
 
 /** Puts questions to the library's `policy`. Any thread may ask. */
 private[spark] object Policy {
   val json: ObjectMapper = new ObjectMapper().registerModule(DefaultScalaModule)
 
-  /** Asks one question, and returns the answer. Throws as `Policies.ask` does. */
-  def ask(question: String, fields: (String, Any)*): JsonNode =
-    json.readTree(Policies.ask(json.writeValueAsString(Map(question -> fields.toMap))))
+  /** Whether this JVM can load the library. If not, each question throws the reason. */
+  lazy val isAvailable: Boolean =
+    try {
+      NativeLibrary.load()
+      true
+    } catch { case _: UnavailableException => false }
 
-  /** The same about sizes, where a wrong one makes TeraCache unavailable. */
-  def askOfSizes(question: String, fields: (String, Any)*): JsonNode =
-    try ask(question, fields: _*)
+  /** Asks one question, and returns the answer. Throws as `NativeLibrary.ask` does. */
+  def ask(question: String, fields: (String, Any)*): JsonNode =
+    json.readTree(NativeLibrary.ask(json.writeValueAsString(Map(question -> fields.toMap))))
+
+  /** Asks about the launch plan of a job. A size that does not fit throws `UnavailableException`. */
+  def askOfLaunch(conf: SparkConf, question: String, fields: (String, Any)*): JsonNode = {
+    val line = SPARK_VERSION.split('.').take(2).map(_.toInt).toList
+    val asked = Map(question -> fields.toMap)
+    try ask("launch", "line" -> line, "settings" -> conf.getAll.toMap, "question" -> asked)
     catch { case e: IllegalArgumentException => throw new UnavailableException(e.getMessage) }
+  }
 
   /** A policy object, whose state the library keeps until it is closed. */
   final class State(kind: String, fields: (String, Any)*) {

@@ -5,7 +5,6 @@ import java.nio.file.{Files, Path}
 import java.util.Locale
 import java.util.regex.Matcher
 
-import io.teracache.UnavailableException
 import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.SparkConf
 
@@ -32,8 +31,6 @@ private[spark] object Settings {
   val Dram: Setting[String] = text("dram")
   val Capacity: Setting[String] = text("capacity")
   val Objects: Setting[String] = text("objects")
-  val Split: Setting[String] = text("split")
-  val AgentPath: Setting[String] = text("agentPath")
   val DataFrames: Setting[String] = new Setting("dataframes", _.toLowerCase(Locale.ROOT))
   val Eviction: Setting[String] = text("eviction")
   val Record: Setting[Path] = path("profile.record")
@@ -57,10 +54,10 @@ private[spark] object Settings {
 
   /** Warns of each misspelt key, and fails on a value that is not valid. */
   def check(conf: SparkConf): Unit =
-    try {
+    if (Policy.isAvailable) {
       val warnings = Policy.ask("settings", "settings" -> conf.getAll.toMap)
       warnings.asScala.foreach(it => Log.log.warn(it.asText))
-    } catch { case _: UnavailableException => () } // Whatever needs the library says so.
+    }
 
   /** The settings that begin with `quota.`, as they were written. */
   def quotas(conf: SparkConf): Map[String, String] =

@@ -4,12 +4,12 @@ import java.io.IOException
 import java.nio.file.Files
 
 import io.teracache.spark.ReportEvent
-import io.teracache.spark.base.{MetricsUpdate, Settings, Totals}
+import io.teracache.spark.base.{MetricsUpdate, Settings, StorageOf, Totals}
 import io.teracache.spark.base.Log.log
 import io.teracache.spark.store.MetricsRecorder
 import org.apache.spark.SparkContext
 import org.apache.spark.api.plugin.PluginContext
-import org.apache.spark.scheduler.{SparkListener, SparkListenerExecutorRemoved}
+import org.apache.spark.scheduler.{SparkListener, SparkListenerBlockManagerAdded, SparkListenerExecutorRemoved}
 import org.apache.spark.storage.memory.SparkInternals
 import org.apache.spark.storage.memory.SparkInternals.shown
 import org.apache.spark.ui.teracache.Tab
@@ -44,6 +44,13 @@ private[spark] final class Display(sc: SparkContext, context: PluginContext, ove
       gauges.show(snapshot.metrics)
       if (now - loggedAt > LogEvery) logEvent(snapshot)
     }
+  }
+
+  /** Has Spark's own page of executors count the capacity as storage memory. */
+  def noteStorage(storage: StorageOf): Unit = {
+    val StorageOf(id, on, off) = storage
+    val now = System.currentTimeMillis()
+    SparkInternals.post(sc, SparkListenerBlockManagerAdded(now, id, on + off, Some(on), Some(off)))
   }
 
   private def logEvent(snapshot: Snapshot): Unit = if (logsEvents) {

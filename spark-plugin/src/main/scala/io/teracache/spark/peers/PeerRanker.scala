@@ -2,8 +2,10 @@ package io.teracache.spark.peers
 
 import scala.collection.mutable
 
-import io.teracache.spark.base.Policy
+import io.teracache.UnavailableException
+import io.teracache.spark.base.{Log, Policy, Settings}
 import io.teracache.spark.base.SparkShim.Converters._
+import org.apache.spark.{SparkConf, SparkContext}
 import org.apache.spark.scheduler.{SparkListener, SparkListenerExecutorRemoved}
 import org.apache.spark.storage.{BlockManagerId, RDDBlockId}
 
@@ -50,7 +52,20 @@ private[spark] final class PeerRanker(measure: String) extends SparkListener {
   }
 }
 
-private object PeerRanker {
+private[spark] object PeerRanker {
+
+  /** A ranker that follows the executors, if the settings name a measure. */
+  def ifWanted(sc: SparkContext, conf: SparkConf): Option[PeerRanker] =
+    try {
+      val ranker = Settings.measure(conf).map(new PeerRanker(_))
+      ranker.foreach(sc.addSparkListener)
+      ranker
+    } catch {
+      case e: UnavailableException =>
+        Log.log.warn(s"TeraCache ranks no peers: ${e.getMessage}")
+        None
+    }
+
   private val MostNamed = 8
 
   /** The shortest window, in nanoseconds. Windows grow with the cluster, so that reports come no

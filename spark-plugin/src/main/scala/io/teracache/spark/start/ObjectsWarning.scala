@@ -1,13 +1,22 @@
 package io.teracache.spark.start
 
-import java.util.concurrent.atomic.AtomicBoolean
+import java.util.concurrent.atomic.{AtomicBoolean, AtomicReference}
 
-import io.teracache.spark.base.Log
+import io.teracache.spark.base.{Driver, Log}
 
 /** An executor's message to the driver: it has left its first block of objects to Spark, for this
   * reason.
   */
 private[spark] final case class ObjectsLeft(reason: String)
+
+private[spark] object ObjectsLeft {
+
+  /** A function that tells the driver of the `cause`, at its first call. */
+  def once(driver: Driver, cause: Option[Exception]): () => Unit = {
+    val untold = new AtomicReference(cause)
+    () => untold.getAndSet(None).foreach(it => driver.ask[Any](ObjectsLeft(it.getMessage)))
+  }
+}
 
 /** Warns once that RDDs of objects are left to Spark, when the first of them is cached. A job that caches
   * none has nothing to mend. Any of the driver's threads may call it.

@@ -24,7 +24,7 @@ private[spark] object PlainSpark {
             Log.log.warn(s"The executors keep TeraCache's options: ${e.getMessage}")
             None
         }
-      plain.orElse(Some(settings.memory))
+      plain.orElse(Some(settings.firstHeap))
     }
     // Spark would go by `Runtime.maxMemory`. A setting reaches the driver and the executors alike.
     for (heap <- giveThisJvmTheBudget()) {

@@ -4,10 +4,16 @@ import scala.io.Source
 
 import io.teracache.{H2, UnavailableException}
 import io.teracache.spark.base.{Log, Policy, Settings}
-import org.apache.spark.{SPARK_VERSION, SparkConf}
+import org.apache.spark.{SPARK_VERSION, SparkConf, SparkContext}
+import org.apache.spark.storage.memory.SparkInternals
 
 /** An executor's message to the driver, when TeraCache is required and cannot run there. */
-private[spark] final case class CannotRun(message: String)
+private[spark] final case class CannotRun(message: String) {
+  def endApplication(sc: SparkContext): Unit = {
+    Log.log.error(message)
+    SparkInternals.failApplication(sc, message)
+  }
+}
 
 /** What an application needs for an H2, whichever machine its executors get. */
 private[spark] object Prerequisites {
@@ -34,23 +40,16 @@ private[spark] object Prerequisites {
   }
 
   /** Takes out a budget that has no room for what the job has asked for, so that the job's own sizes hold. */
-  def checkDram(conf: SparkConf, isLocal: Boolean): Unit = {
-    val container = new Container(conf)
-    for (dram <- Settings.Dram.get(conf) if container.besideJvm > 0) {
-      val heap = if (isLocal) H2.firstH1Bytes else container.heap
-      try Policy.askOfSizes(
-          "check_dram",
-          "dram" -> dram,
-          "heap" -> heap,
-          "beside" -> container.besideJvm
-        )
+  def checkDram(conf: SparkConf, isLocal: Boolean): Unit =
+    if (Settings.Dram.get(conf).isDefined && Policy.isAvailable) {
+      val localHeap = if (isLocal) Some(H2.firstH1Bytes) else None
+      try Policy.askOfLaunch(conf, "check_dram", "local_heap" -> localHeap)
       catch {
         case e: UnavailableException =>
           Log.log.warn(s"TeraCache ignores ${Settings.Dram.key}: ${e.getMessage}")
           conf.remove(Settings.Dram.key)
       }
     }
-  }
 
   def off(cause: UnavailableException): String =
     s"TeraCache is off, and Spark caches as it does without it: ${cause.getMessage}"

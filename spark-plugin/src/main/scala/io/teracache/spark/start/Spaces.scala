@@ -25,12 +25,12 @@ private[spark] object Spaces {
   private var sizedBy = Option.empty[Seq[Option[String]]]
 
   /** Starts the spaces. Throws `UnavailableException` if there can be no byte space, or no object
-    * space that is required. `profile` is the executor's container, if that is not the usual one.
+    * space that is required. `own` are this JVM's settings, if they are not the job's usual ones.
     */
-  def start(env: SparkEnv, executorId: String, profile: Option[Container]): Spaces = {
-    val (conf, confined) = (env.conf, confineExecutor(env, profile))
+  def start(env: SparkEnv, own: Option[SparkConf]): Spaces = {
+    val (conf, confined) = (env.conf, confineExecutor(env, own))
     Prerequisites.check(conf)
-    val places = directories(conf, executorId)
+    val places = directories(conf, env.executorId)
     val objects = confined.flatMap(_ => attempt(inFirstFit(places)(H2.start)))
     objects match {
       case Right(h2) =>
@@ -38,9 +38,7 @@ private[spark] object Spaces {
         Spaces(objects, if (H2.capacityFollowsDisk) capacity else H2.configuredCapacity, None)
       case Left(cause) if Settings.isOn(Settings.Required, conf) => throw cause
       case Left(_) =>
-        val executor =
-          if (executorId == "driver") None else profile.orElse(Some(new Container(conf)))
-        val (dram, asked, pages) = sizesForBytes(conf, executor)
+        val (dram, asked, pages) = sizesForBytes(own.getOrElse(conf), isDriver(env))
         inFirstFit(places)(ThisJvm.startBytes(_, asked, dram))
         noteSettings(Seq(Settings.Dram, Settings.Capacity).map(_.get(conf)))
         Spaces(objects, capacity, Some(pages))
@@ -67,17 +65,18 @@ private[spark] object Spaces {
     */
   def confineExecutor(
       env: SparkEnv,
-      profile: Option[Container]
+      own: Option[SparkConf]
   ): Either[UnavailableException, Unit] = {
     // `confineHeap` reports a library that does not load.
-    for (own <- profile) attempt(ThisJvm.setProfile(own.usable, own.heap))
+    for (conf <- own) attempt {
+      val container = Policy.askOfLaunch(conf, "container", "is_driver" -> isDriver(env))
+      ThisJvm.setProfile(container.get("usable").asLong, container.get("heap").asLong)
+    }
     val (launched, outcome) = (H2.firstH1Bytes, confineHeap())
     val heap = if (outcome.isLeft) HeapGuard.limit else Some(H2.firstH1Bytes).filter(_ != launched)
     val isByTheDriver = ConfEdits.isOurs(env.conf, ExecutorSettings.SparksHeap)
-    heap.orElse(Some(H2.firstH1Bytes).filter(_ => isByTheDriver)).foreach(SparkMemory.sizeForHeap(
-      env,
-      _
-    ))
+    val first = Some(H2.firstH1Bytes).filter(_ => isByTheDriver)
+    heap.orElse(first).foreach(SparkMemory.sizeForHeap(env, _))
     outcome
   }
 
@@ -85,24 +84,18 @@ private[spark] object Spaces {
     try Right(act)
     catch { case e: UnavailableException => Left(e) }
 
+  private def isDriver(env: SparkEnv) = env.executorId == "driver"
+
   /** The budget, the capacity and the assured pages: by the JVM's options if it has ours, and else by the
-    * settings. A capacity of 0 follows the disk. In local mode there is no `executor`.
+    * settings. A capacity of 0 follows the disk.
     */
-  private def sizesForBytes(conf: SparkConf, executor: Option[Container]): (Long, Long, Long) = {
-    def option(name: String) = Option(java.lang.Long.getLong(name)).map(bytes => s"${bytes}b")
-    val sizes = Policy.askOfSizes(
-      "byte_sizes",
-      "container" -> executor.map(_.usable),
-      "heap" -> Runtime.getRuntime.maxMemory,
-      "beside" -> executor.getOrElse(new Container(conf)).besideJvm,
-      "dram" -> option(ExecutorSettings.DramProperty).orElse(Settings.Dram.get(conf)),
-      "capacity" -> option(H2.CAPACITY_PROPERTY).filterNot(_ => H2.capacityFollowsDisk).orElse(
-        Settings.Capacity.get(conf)
-      )
-    )
-    val dram = sizes.get("dram").asLong
-    val bounded = executor.fold(dram)(_.bound(dram))
-    (bounded, sizes.get("capacity").asLong, (sizes.get("pages").asLong - (dram - bounded)).max(0L))
+  private def sizesForBytes(settings: SparkConf, isDriver: Boolean): (Long, Long, Long) = {
+    val (conf, heap) = (settings.clone, Runtime.getRuntime.maxMemory)
+    def prefer(property: String, key: String) = sys.props.get(property).map(it => conf.set(key, s"${it}b"))
+    prefer(ExecutorSettings.DramProperty, Settings.Dram.key)
+    if (!H2.capacityFollowsDisk) prefer(H2.CAPACITY_PROPERTY, Settings.Capacity.key)
+    val sizes = Policy.askOfLaunch(conf, "byte_sizes", "is_driver" -> isDriver, "heap" -> heap)
+    (sizes.get("dram").asLong, sizes.get("capacity").asLong, sizes.get("pages").asLong)
   }
 
   private def directories(conf: SparkConf, executorId: String): Seq[Path] = {

@@ -2,8 +2,8 @@ package io.teracache.spark.store
 
 import java.io.{ByteArrayInputStream, InputStream, SequenceInputStream}
 
-import io.teracache.{Owner, Refusal}
-import io.teracache.internal.{BlockStore, EncodedBatch, BlockKind, Lease, Put, Written}
+import io.teracache.Refusal
+import io.teracache.internal.{BlockStore, EncodedBatch, BlockKind, Lease, Put, RecordOwner, Written}
 import io.teracache.spark.base.Reasons
 import io.teracache.spark.base.SparkShim.Converters._
 import io.teracache.spark.store.Records.closing
@@ -32,11 +32,11 @@ final class Admission private[spark] (
 ) {
   import Admission._
 
-  /** Returns the block's size, or all its records. `canHold` is as `Owner.hold`. */
+  /** Returns the block's size, or all its records. `canHold` is as `RecordOwner.hold`. */
   def putObjects[T](origin: Origin, kind: BlockKind, records: Iterator[T])(
       canHold: Array[AnyRef] => Boolean
   ): Either[Declined[Iterator[T]], Long] = begin(origin.id, kind, records) { put =>
-    val owner = new Owner {
+    val owner = new RecordOwner {
       override def excludes(kind: Class[_]): Boolean = isExcluded(kind)
       override def hold(records: Array[AnyRef]): Boolean = canHold(records)
     }

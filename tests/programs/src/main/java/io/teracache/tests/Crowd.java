@@ -4,7 +4,7 @@ import static io.teracache.tests.Jvm.CACHE;
 import static io.teracache.tests.Jvm.check;
 
 import io.teracache.H2;
-import io.teracache.Owner;
+import io.teracache.internal.RecordOwner;
 import io.teracache.internal.BlockStore;
 import io.teracache.internal.BlockStore.Key;
 import io.teracache.internal.BlockKind;
@@ -108,7 +108,7 @@ final class Crowd implements Turmoil.Load, BlockStore.Host {
       Written<?> written =
           kind == BlockKind.BYTES
               ? put.writeBytes(source(block, failAt, block::bytes))
-              : put.writeObjects(source(block, failAt, block::record), new Owner() {});
+              : put.writeObjects(source(block, failAt, block::record), new RecordOwner() {});
       try (Lease lease = written.block()) {
         if (written.refusal() != null || random.nextInt(10) == 0) {
           count(put.abandon(written).isPresent() ? "refused" : "cancelled");

@@ -5,7 +5,7 @@ import static io.teracache.tests.Jvm.store;
 
 import io.teracache.Block;
 import io.teracache.H2;
-import io.teracache.Policies;
+import io.teracache.internal.NativeLibrary;
 import io.teracache.Refusal;
 import io.teracache.UnavailableException;
 import java.io.File;
@@ -59,7 +59,7 @@ final class Faults {
   static void outOfMemoryInTheLibrary() throws UnavailableException {
     Block<long[]> block = Space.numbers(7);
     String question = "{\"profile_limits\": {}}";
-    Policies.ask(question);
+    NativeLibrary.ask(question);
     Object[] hoard = null;
     for (int length = 1 << 14; length > 0; ) {
       try {
@@ -72,7 +72,7 @@ final class Faults {
     }
     boolean hasThrown = false;
     try {
-      Policies.ask(question);
+      NativeLibrary.ask(question);
     } catch (OutOfMemoryError expected) {
       hasThrown = hoard != null;
     }

@@ -5,7 +5,10 @@ import static io.teracache.tests.Jvm.check;
 
 import io.teracache.Block;
 import io.teracache.H2;
-import io.teracache.Owner;
+import io.teracache.internal.BlockKind;
+import io.teracache.internal.BlockStore;
+import io.teracache.internal.Put;
+import io.teracache.internal.Written;
 import io.teracache.Refusal;
 import io.teracache.tests.Jvm.Token;
 import java.util.ArrayList;
@@ -61,14 +64,20 @@ final class LargeObjects {
   }
 
   static void nothingIsEvictedForAnArrayThatCannotFit() {
-    Owner owner =
-        new Owner() {
-          @Override
-          public boolean evict(long bytes, long written) {
-            throw new AssertionError("a block was evicted in vain");
-          }
+    BlockStore store = new BlockStore("{}", H2.objectLimit());
+    BlockStore.Host host =
+        key -> {
+          throw new AssertionError("a block was evicted in vain");
         };
-    Refusals.expect(Refusal.CAPACITY, owner, i -> i == 0 ? new byte[(int) H2.objectLimit()] : null);
+    for (int rdd = 0; rdd < 2; rdd++) {
+      List<byte[]> records = List.of(new byte[rdd == 0 ? 1000 : (int) H2.objectLimit()]);
+      try (Put put = new Put(store, host, rdd, 0, BlockKind.OBJECTS, "")) {
+        Written<byte[]> written = put.writeObjects(records.iterator(), Refusals.PLAIN);
+        check(written.refusal() == (rdd == 0 ? null : Refusal.CAPACITY), "the wrong outcome");
+        check(rdd > 0 || put.commit(written.block(), 1, false).isEmpty(), "nothing could be evicted");
+        written.block().close();
+      }
+    }
   }
 
   static void longStrings() {

@@ -15,7 +15,7 @@ final class Launching {
     SparkConf conf = new SparkConf();
     Class<?> type = Class.forName("io.teracache.spark.start.ExecutorSettings");
     Object settings = type.getConstructor(SparkConf.class).newInstance(conf);
-    List<String> usual = List.of("fitToVolume", "addOptions", "fitToManager", "sizeMemoryFromH1");
+    List<String> usual = List.of("addOptions", "sizeMemoryFromH1");
     try {
       for (String step : args.length > 0 ? List.of(args) : usual) {
         type.getMethod(step).invoke(settings);

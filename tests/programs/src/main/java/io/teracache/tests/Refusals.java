@@ -4,7 +4,10 @@ import static io.teracache.tests.Jvm.CACHE;
 import static io.teracache.tests.Jvm.check;
 
 import io.teracache.BlockRefusedException;
-import io.teracache.Owner;
+import io.teracache.internal.BlockStore;
+import io.teracache.internal.Put;
+import io.teracache.internal.RecordOwner;
+import io.teracache.internal.Written;
 import io.teracache.Refusal;
 import io.teracache.tests.Jvm.Token;
 import java.io.StringReader;
@@ -17,29 +20,31 @@ import java.util.function.IntFunction;
 /** A block that is refused, early or late, gives back every record and all of its space. */
 final class Refusals {
   private static final int RECORDS = 40_000;
-  static final Owner PLAIN = new Owner() {};
+  static final RecordOwner PLAIN = new RecordOwner() {};
+
+  private static final BlockStore EMPTY = new BlockStore("{}", CACHE.statistics().capacityBytes());
 
   private record Numbered(int id, Object part) {}
 
   private Refusals() {}
 
-  static void expect(Refusal reason, Owner owner, IntFunction<Object> make) {
-    try {
-      CACHE.newRegion().store(Jvm.records(RECORDS, make), owner);
-      throw new AssertionError("not refused: " + reason);
-    } catch (BlockRefusedException e) {
-      check(e.reason() == reason, e.reason() + " instead of " + reason);
-      CACHE.reclaim();
-      int count = 0;
-      for (Iterator<Object> records = e.records(); records.hasNext(); count++) {
-        Object record = records.next();
-        check(!(record instanceof Numbered n) || n.id() == count, "records are out of order");
-      }
-      check(count == RECORDS, "records were lost");
-    }
+  static void expect(Refusal reason, RecordOwner owner, IntFunction<Object> make) {
+    Written<Object> written = Put.writeUnlisted(EMPTY, 1, Jvm.records(RECORDS, make), owner);
+    check(written.refusal() == reason, written.refusal() + " instead of " + reason);
+    checkAllAreThere(written.takeAll());
   }
 
-  private static void expectFrom(int first, Refusal reason, Owner owner, IntFunction<Object> part) {
+  private static void checkAllAreThere(Iterator<Object> records) {
+    CACHE.reclaim();
+    int count = 0;
+    for (; records.hasNext(); count++) {
+      Object record = records.next();
+      check(!(record instanceof Numbered n) || n.id() == count, "records are out of order");
+    }
+    check(count == RECORDS, "records were lost");
+  }
+
+  private static void expectFrom(int first, Refusal reason, RecordOwner owner, IntFunction<Object> part) {
     expect(reason, owner, i -> new Numbered(i, i < first ? null : part.apply(i - first)));
   }
 
@@ -47,8 +52,8 @@ final class Refusals {
   private static void expectMeddling(Refusal reason, Consumer<Object[]> meddle) {
     class Late {}
     Object[] record = {new Object(), new Late()};
-    Owner meddler =
-        new Owner() {
+    RecordOwner meddler =
+        new RecordOwner() {
           @Override
           public boolean excludes(Class<?> type) {
             if (type == Late.class) {
@@ -82,10 +87,20 @@ final class Refusals {
     expectMeddling(Refusal.COPY_DIFFERS, record -> record[0] = null);
   }
 
+  private static void refusedByARegion() {
+    try {
+      CACHE.newRegion().store(Jvm.records(RECORDS, i -> new Numbered(i, new byte[4000])));
+      throw new AssertionError("not refused");
+    } catch (BlockRefusedException e) {
+      check(e.reason() == Refusal.CAPACITY, "refused for " + e.reason());
+      checkAllAreThere(e.records());
+    }
+  }
+
   static void everyReason() {
     Object shared = new Object();
-    Owner withoutRoom =
-        new Owner() {
+    RecordOwner withoutRoom =
+        new RecordOwner() {
           @Override
           public boolean hold(Object[] records) {
             return false;
@@ -108,6 +123,7 @@ final class Refusals {
           first, Refusal.HOLDS_REFERENCE, PLAIN, i -> i == 9000 ? new WeakReference<>(i) : shared);
     }
     expect(Refusal.CLOSEABLE_RECORD, PLAIN, i -> new StringReader(""));
+    refusedByARegion();
     CACHE.reclaim();
     check(CACHE.statistics().heldBytes() == 0, "space did not come back");
   }

@@ -6,7 +6,6 @@ import static io.teracache.tests.Jvm.check;
 import io.teracache.Block;
 import io.teracache.BlockRefusedException;
 import io.teracache.H2;
-import io.teracache.Owner;
 import io.teracache.Refusal;
 import io.teracache.Region;
 import java.io.IOException;
@@ -80,15 +79,7 @@ final class Reserves {
 
   static void objectsHaveALimitOfTheirOwn() {
     check(CACHE.statistics().capacityBytes() > 4 * H2.objectLimit(), "the capacity is no larger");
-    Owner owner =
-        new Owner() {
-          @Override
-          public boolean evict(long bytes, long written) {
-            check(bytes <= H2.objectLimit() / 8, "the owner is to free " + bytes);
-            return false;
-          }
-        };
-    Refusals.expect(Refusal.CAPACITY, owner, i -> new byte[4000]);
+    Refusals.expect(Refusal.CAPACITY, Refusals.PLAIN, i -> new byte[4000]);
     checkFilled(fill((int) (H2.objectLimit() >> 20) * 3 / 4));
   }
 

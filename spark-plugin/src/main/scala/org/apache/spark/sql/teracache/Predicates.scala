@@ -14,14 +14,14 @@ private[teracache] final class Predicates(table: Seq[Attribute]) extends Predica
 
   def allOf(predicates: Seq[Expression], depth: Int = 0): Option[Condition] = {
     val parts = predicates.flatMap(splitConjunctivePredicates).flatMap(translate(_, depth))
-    Some(Joined(AllOf, parts)).filter(_ => parts.nonEmpty)
+    Some(Joined("all_of", parts)).filter(_ => parts.nonEmpty)
   }
 
   private def translate(predicate: Expression, depth: Int): Option[Condition] = predicate match {
     case _: Or if depth >= Deepest => None
     case _: Or =>
       val parts = splitDisjunctivePredicates(predicate).map(it => allOf(Seq(it), depth + 1))
-      if (parts.contains(None)) None else Some(Joined(AnyOf, parts.flatten))
+      if (parts.contains(None)) None else Some(Joined("any_of", parts.flatten))
     // A null meets `NOT a <=> 1`. And Spark's sets may tell zeros or NaNs apart, where we do not.
     case Not(_: EqualNullSafe)                            => None
     case Not(InSet(column, _)) if isReal(column.dataType) => None
@@ -30,32 +30,32 @@ private[teracache] final class Predicates(table: Seq[Attribute]) extends Predica
   }
 
   private def tested(predicate: Expression): Option[Tested] = predicate match {
-    case column: Attribute            => test(Among, column, Seq(Literal.TrueLiteral))
-    case IsNull(column: Attribute)    => places.get(column.exprId).map(Tested(Null, false, _, Nil))
-    case IsNotNull(column: Attribute) => places.get(column.exprId).map(Tested(Null, true, _, Nil))
-    case Equality(value: Literal, column: Attribute) => test(Among, column, Seq(value))
-    case Equality(column: Attribute, value)          => test(Among, column, Seq(value))
+    case column: Attribute            => test("in", column, Seq(Literal.TrueLiteral))
+    case IsNull(column: Attribute)    => places.get(column.exprId).map(Tested("is_null", false, _, Nil))
+    case IsNotNull(column: Attribute) => places.get(column.exprId).map(Tested("is_null", true, _, Nil))
+    case Equality(value: Literal, column: Attribute) => test("in", column, Seq(value))
+    case Equality(column: Attribute, value)          => test("in", column, Seq(value))
     case LessThan(left, right)                       => less(left, right)
     case GreaterThan(left, right)                    => less(right, left)
     case LessThanOrEqual(left, right)    => less(right, left).map(_.copy(isNegated = true))
     case GreaterThanOrEqual(left, right) => less(left, right).map(_.copy(isNegated = true))
     case In(column: Attribute, list) =>
-      test(Among, column, list.filterNot(isNullLiteral))
+      test("in", column, list.filterNot(isNullLiteral))
     case InSet(column: Attribute, set) if set.size <= LongestList =>
-      test(Among, column, set.toList.filter(_ != null).map(Literal(_, column.dataType)))
-    case StartsWith(column: Attribute, value) => test(Prefix, column, Seq(value))
-    case EndsWith(column: Attribute, value)   => test(Suffix, column, Seq(value))
-    case Contains(column: Attribute, value)   => test(Part, column, Seq(value))
+      test("in", column, set.toList.filter(_ != null).map(Literal(_, column.dataType)))
+    case StartsWith(column: Attribute, value) => test("starts_with", column, Seq(value))
+    case EndsWith(column: Attribute, value)   => test("ends_with", column, Seq(value))
+    case Contains(column: Attribute, value)   => test("contains", column, Seq(value))
     case _                                    => None
   }
 
   private def less(left: Expression, right: Expression) = (left, right) match {
-    case (column: Attribute, value: Literal) => test(Below, column, Seq(value))
-    case (value: Literal, column: Attribute) => test(Above, column, Seq(value))
+    case (column: Attribute, value: Literal) => test("below", column, Seq(value))
+    case (value: Literal, column: Attribute) => test("above", column, Seq(value))
     case _                                   => None
   }
 
-  private def test(number: Int, column: Attribute, values: Seq[Expression]): Option[Tested] = {
+  private def test(name: String, column: Attribute, values: Seq[Expression]): Option[Tested] = {
     val operands = values.flatMap {
       case Literal(value, dataType) if dataType == column.dataType => operand(value, dataType)
       case _                                                       => None
@@ -63,7 +63,7 @@ private[teracache] final class Predicates(table: Seq[Attribute]) extends Predica
     val kind = Shape.of(column.dataType).kind
     val isOrdered = kind == Shape.Instant || Shape.isFlat(column.dataType) && kind != Shape.Opaque
     val fits = isOrdered && values.nonEmpty && operands.size == values.size
-    places.get(column.exprId).filter(_ => fits).map(Tested(number, false, _, operands))
+    places.get(column.exprId).filter(_ => fits).map(Tested(name, false, _, operands))
   }
 }
 
@@ -71,19 +71,8 @@ private[teracache] object Predicates {
 
   /** With a predicate such as `rand() < 0.5`, dropping one row would change the fate of the next. */
   def filter(predicates: Seq[Expression], table: Seq[Attribute]): Filter =
-    if (!predicates.forall(_.deterministic)) Filter.Empty
+    if (!Library.isLoaded || !predicates.forall(_.deterministic)) Filter.Empty
     else new Predicates(table).allOf(predicates).fold(Filter.Empty)(_.toFilter)
-
-  // The numbers of `Test` in `columns/src/predicate.rs`, and of the joins in `filter.rs`.
-  private final val Null = 0
-  private final val Among = 1
-  private final val Below = 2
-  private final val Above = 3
-  private final val Prefix = 4
-  private final val Suffix = 5
-  private final val Part = 6
-  private final val AllOf = 100
-  private final val AnyOf = 101
 
   /** The library follows a filter's nesting on the stack. */
   private val Deepest = 16

@@ -1,0 +1,53 @@
+//! The plugin's questions about the sizes and options of a job's JVMs.
+
+use super::{Answer, Settings};
+use crate::container;
+use policy::Size;
+use policy::launch::{Container, Job, Line, Machine, Role, executors, running};
+use procfs::{Current, Meminfo};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Question {
+    /// The job's `settings` for executors that cache, and the `refusal` if they can cache no objects.
+    WithCache {},
+    /// The job's `settings` for executors that do not cache, and their `heap` if that has changed.
+    WithoutCache {},
+    /// The `usable` memory of a JVM's container, and its Java `heap`.
+    Container { is_driver: bool },
+    /// The `dram`, the `capacity` and the `pages` of a byte space. A capacity of 0 follows the disk.
+    ByteSizes { is_driver: bool, heap: u64 },
+    /// Fails if the job's budget is too small for what else the job has asked for.
+    CheckDram { local_heap: Option<u64> },
+}
+
+pub fn reply(line: Line, settings: Settings, question: Question) -> Answer {
+    let mut job = Job::running(line, settings);
+    let ram = Size(Meminfo::current()?.mem_total);
+    let machine =
+        Machine { ram, limit: container::limit(), address_limit: container::address_limit() };
+    let role = |is_driver| if is_driver { Role::Driver } else { Role::Executor };
+    let all = |job: &Job| job.settings().collect::<Value>();
+    Ok(match question {
+        Question::WithCache {} => {
+            let refusal = executors::with_cache(&mut job, &machine).err();
+            json!({"settings": all(&job), "refusal": refusal.map(|it| format!("{it:#}"))})
+        }
+        Question::WithoutCache {} => {
+            let heap = executors::without_cache(&mut job)?;
+            json!({"settings": all(&job), "heap": heap.map(|it| it.0)})
+        }
+        Question::Container { is_driver } => {
+            let container = Container::of(&job, role(is_driver))?;
+            json!({"usable": container.usable().0, "heap": container.heap.0})
+        }
+        Question::ByteSizes { is_driver, heap } => {
+            let sizes = running::byte_sizes(&job, role(is_driver), Size(heap), &machine)?;
+            let capacity = sizes.capacity.unwrap_or_default();
+            json!({"dram": sizes.dram.0, "capacity": capacity.0, "pages": sizes.pages.0})
+        }
+        Question::CheckDram { local_heap } => json!(running::check_dram(&job, local_heap.map(Size))?),
+    })
+}

@@ -1,0 +1,131 @@
+//! The options of a job's executors, as its driver's plugin sets them. By then Spark has fixed the size
+//! of the executors' containers, and has not asked for any container yet. The executors may have our
+//! options already, from the `teracache` command or from the lines of `teracache conf`.
+
+use super::command::split_options;
+use super::container::Container;
+use super::job::{Job, Role};
+use super::{Machine, volumes};
+use crate::budget::{Budget, JobHeap, SMALLEST_CAPACITY};
+use crate::flags::{self, CAPACITY_PROPERTY, DRAM_PROPERTY, FOLLOWS_DISK_PROPERTY};
+use crate::flags::{OBJECTS_PROPERTY, SPLIT_PROPERTY};
+use crate::{Size, addresses};
+use anyhow::{Result, ensure};
+
+const OPTIONS: &str = "spark.executor.extraJavaOptions";
+const DRAM: &str = "spark.teracache.dram";
+const CAPACITY: &str = "spark.teracache.capacity";
+const HEAP_OPTION: &str = "-XX:MaxHeapSize=";
+
+/// What our options say, if the executors have them.
+struct Ours {
+    dram: Size,
+    first_h1: Size,
+    heap: Size,
+    reserve: Size,
+    h1_moves: bool,
+}
+
+impl Ours {
+    fn of(job: &Job) -> Option<Ours> {
+        let last = |begins: &str| job.text(OPTIONS).rsplit(' ').find_map(|it| it.strip_prefix(begins));
+        let property = |name| last(&format!("-D{name}="));
+        let bytes = |name| property(name)?.parse().ok().map(Size);
+        Some(Ours {
+            reserve: bytes(OBJECTS_PROPERTY).unwrap_or(bytes(CAPACITY_PROPERTY)?),
+            dram: bytes(DRAM_PROPERTY)?,
+            first_h1: last("-Xms")?.parse().ok()?,
+            heap: last(HEAP_OPTION)?.parse().ok()?,
+            h1_moves: property(SPLIT_PROPERTY).is_some(),
+        })
+    }
+}
+
+fn append(job: &mut Job, options: &str) {
+    job.set(OPTIONS, &format!("{} {options}", job.text(OPTIONS)));
+}
+
+/// Changes a job's settings so that its executors get both spaces, within their containers. After an
+/// error the executors get no options of ours, and can have only the byte space.
+pub fn with_cache(job: &mut Job, machine: &Machine) -> Result<()> {
+    let container = Container::of(job, Role::Executor)?;
+    // The lines of `teracache conf` may have been made for a smaller heap than this job asks for.
+    if Ours::of(job).is_some_and(|ours| ours.h1_moves && ours.first_h1 < container.heap) {
+        job.set(OPTIONS, &flags::without_ours(job.text(OPTIONS)));
+        job.remove(DRAM);
+    }
+    if let Some(limit) = volumes::limit(job).filter(|_| container.is_on_kubernetes) {
+        fit_to_volume(job, limit)?;
+    }
+    if Ours::of(job).is_none() {
+        add_options(job, &container, machine)?;
+    }
+    if Ours::of(job).is_some_and(|ours| container.bound(ours.dram) < ours.dram) {
+        append(job, &format!("-D{DRAM_PROPERTY}={}", container.usable().0));
+    }
+    Ok(())
+}
+
+/// The cache file gets half of a volume, unless the user has given a capacity. The rest is for Spark's
+/// own files.
+fn fit_to_volume(job: &mut Job, limit: Size) -> Result<()> {
+    let wanted = job.parse::<Size>(CAPACITY)?.map_or(Size(limit.0 / 2), |it| it.min(limit));
+    let most = Size::mib(wanted.0 >> 20).max(SMALLEST_CAPACITY).0;
+    job.set(CAPACITY, &format!("{most}b"));
+    if let Some(Ours { reserve: Size(reserve), .. }) = Ours::of(job) {
+        let sizes = format!("-D{OBJECTS_PROPERTY}={reserve} -D{CAPACITY_PROPERTY}={most}");
+        append(job, &format!("{sizes} -D{FOLLOWS_DISK_PROPERTY}=false"));
+    }
+    Ok(())
+}
+
+fn add_options(job: &mut Job, container: &Container, machine: &Machine) -> Result<()> {
+    let dram = job.parse::<Size>(DRAM)?;
+    ensure!(
+        !container.is_enforced() || dram <= Some(container.whole()),
+        "{DRAM} is more than the container of {}; lower it, or raise spark.executor.memoryOverhead",
+        container.whole()
+    );
+    // A budget that the user has given may be larger than the job's own sizes.
+    let for_jvm = Size(dram.map_or(0, |dram| dram.0.saturating_sub(container.beside_jvm.0)));
+    let budget = Budget::within(
+        dram.unwrap_or(container.usable()),
+        JobHeap { least: container.heap, most: Budget::plain_heap(for_jvm, for_jvm) },
+        job.parse(CAPACITY)?,
+        job.parse("spark.teracache.objects")?,
+        job.parse("spark.teracache.split")?.unwrap_or_default(),
+    )
+    .map_err(|error| anyhow::anyhow!("{error}; see spark.teracache.*"))?;
+    for key in ["spark.executor.defaultJavaOptions", OPTIONS] {
+        let conflicts = flags::check_options(&split_options(job.text(key), key)?, &budget);
+        conflicts.map_err(|it| anyhow::anyhow!(it.with_remedy(key)))?;
+    }
+    // Executors are likely to have the driver's limit, and would not start under it.
+    let capacity = budget.capacity.unwrap_or(budget.objects);
+    addresses::check_for_objects(machine.address_limit, &budget, capacity)?;
+    let options = format!("{} {}", flags::for_budget(&budget).join(" "), job.text(OPTIONS));
+    job.set(OPTIONS, options.trim_end());
+    Ok(())
+}
+
+/// If the executors have our options, gives them a plain Java heap instead, and returns its size. That
+/// is the job's own heap, or else what the budget allows.
+pub fn without_cache(job: &mut Job) -> Result<Option<Size>> {
+    let container = Container::of(job, Role::Executor)?;
+    let Some(ours) = Ours::of(job) else { return Ok(None) };
+    // Where the job has not sized its heap, the command has set it to the first size of H1.
+    let is_own = match ours.h1_moves {
+        true => ours.heap.0 == ours.first_h1.0 + ours.reserve.0,
+        false => ours.first_h1 != container.heap,
+    };
+    let for_jvm = container.bound(ours.dram).min(container.for_jvm());
+    let allowed = Budget::plain_heap(for_jvm, for_jvm);
+    let heap = match job.get("spark.executor.memory") {
+        Some(_) if is_own => container.heap,
+        Some(_) => allowed.max(container.heap),
+        None => allowed,
+    };
+    let options = format!("{} {HEAP_OPTION}{}", flags::without_ours(job.text(OPTIONS)), heap.0);
+    job.set(OPTIONS, options.trim());
+    Ok(Some(heap))
+}

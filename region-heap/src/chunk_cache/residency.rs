@@ -1,0 +1,135 @@
+//! Moves chunks of the file into and out of the page cache. A chunk is the size of a huge page, and
+//! aligned like one, so that the kernel can keep it as one folio.
+//!
+//! No function here changes a byte or the protection of a page, so each may be called for any chunk
+//! at any time. They do I/O.
+
+use super::ChunkCache;
+use crate::address::{FileOffset, HUGE_PAGE, Span, page_size, whole_pages};
+use rustix::fs::fadvise;
+use rustix::mm::{Advice, madvise};
+use std::num::NonZeroU64;
+use std::ops::Range;
+
+/// The size of a read-ahead hint. One hint reads no more than the device reads ahead, and this is
+/// the kernel's default for that.
+const LEAST_READ_AHEAD: usize = 128 << 10;
+
+/// How many pages from `first` on are in memory, of as many as `scratch` has bytes.
+pub(super) fn resident_pages(first: *mut u8, scratch: &mut [u8]) -> usize {
+    // SAFETY: it writes a byte for each page, and fails on any that is not mapped.
+    unsafe { libc::mincore(first.cast(), scratch.len() * page_size(), scratch.as_mut_ptr()) };
+    scratch.iter().filter(|&&page| page & 1 != 0).count()
+}
+
+impl ChunkCache {
+    /// The size of a chunk.
+    pub fn bytes(&self) -> usize {
+        HUGE_PAGE.min(self.area().slot_bytes)
+    }
+
+    fn count(&self) -> u32 {
+        self.used_until().0.div_ceil(self.bytes()) as u32
+    }
+
+    /// The chunks that may hold anything.
+    pub fn in_use(&self) -> impl Iterator<Item = u32> {
+        (0..self.count()).filter(move |&chunk| {
+            chunk >= self.of_objects() || self.carrier_of(self.span(chunk).start).is_some()
+        })
+    }
+
+    /// The number of chunks in the object space, which has the first ones.
+    pub fn of_objects(&self) -> u32 {
+        (self.byte_part().start.0 / self.bytes()) as u32
+    }
+
+    /// The number of chunks in a carrier. Its first cannot be mapped as a huge page, so that one
+    /// takes several times as long to load.
+    pub fn in_a_carrier(&self) -> u32 {
+        (self.area().slot_bytes / self.bytes()) as u32
+    }
+
+    pub(crate) fn covering(&self, span: Span) -> Range<u32> {
+        (span.start.0 / self.bytes()) as u32..span.end().0.div_ceil(self.bytes()) as u32
+    }
+
+    pub(crate) fn span(&self, chunk: u32) -> Span {
+        assert!(chunk < self.count(), "no such chunk");
+        Span { start: FileOffset(chunk as usize * self.bytes()), len: self.bytes() }
+    }
+
+    /// Reads a chunk, and maps it for readers.
+    pub fn load(&self, chunk: u32) {
+        let reads_huge_pages = self.reads_huge_pages;
+        if !reads_huge_pages {
+            // Faults would read it a few pages at a time, each after the one before.
+            self.start_reading(chunk);
+        }
+        // SAFETY: it changes no byte, and fails rather than fault.
+        let populate =
+            |at: *mut u8, len| unsafe { madvise(at.cast(), len, Advice::LinuxPopulateRead) };
+        let mapped = self.while_shown(self.span(chunk), populate);
+        if reads_huge_pages && mapped.is_some_and(|it| it.is_err()) {
+            // Some of its pages are closed.
+            self.start_reading(chunk);
+        }
+    }
+
+    /// One hint for all makes the largest requests. The small ones fetch what that has left out.
+    fn start_reading(&self, chunk: u32) {
+        let mut rest = self.span(chunk);
+        self.advise(rest, rustix::fs::Advice::WillNeed);
+        while rest.len > 0 {
+            self.advise(rest.bump(LEAST_READ_AHEAD), rustix::fs::Advice::WillNeed);
+        }
+    }
+
+    /// Starts to write a chunk's changes to the disk.
+    pub fn start_writing(&self, chunk: u32) {
+        self.file.sync(self.span(chunk), libc::SYNC_FILE_RANGE_WRITE);
+    }
+
+    /// Takes a chunk out of memory. The kernel drops only pages that are clean and unmapped.
+    pub fn evict(&self, chunk: u32) {
+        let whole = self.span(chunk);
+        let unmap = |at: *mut u8, len| {
+            // SAFETY: both mappings are shared, so the pages keep their bytes.
+            let _ = unsafe { madvise(at.cast(), len, Advice::LinuxDontNeed) };
+        };
+        self.while_shown(whole, unmap);
+        unmap(self.plain(whole.start), whole.len);
+        let wait = libc::SYNC_FILE_RANGE_WAIT_BEFORE | libc::SYNC_FILE_RANGE_WAIT_AFTER;
+        self.file.sync(whole, libc::SYNC_FILE_RANGE_WRITE | wait);
+        self.advise(whole, rustix::fs::Advice::DontNeed);
+    }
+
+    /// Whether a chunk is in memory, by one of its pages.
+    pub fn seems_resident(&self, chunk: u32) -> bool {
+        self.has_page(self.span(chunk).start + self.bytes() / 2)
+    }
+
+    /// About how much of a span is in memory, by one page of each chunk.
+    pub(crate) fn resident_part(&self, span: Span) -> usize {
+        let pieces = span.len.div_ceil(self.bytes());
+        let resident = (0..pieces).filter(|piece| self.has_page(span.start + piece * self.bytes()));
+        span.len * resident.count() / pieces.max(1)
+    }
+
+    fn has_page(&self, start: FileOffset) -> bool {
+        self.resident_pages(Span { start: FileOffset(whole_pages(start.0)), len: page_size() }) > 0
+    }
+
+    /// How much of the file is in memory. It takes a look at every page.
+    pub fn resident_bytes(&self) -> usize {
+        self.in_use().map(|it| self.resident_pages(self.span(it))).sum::<usize>() * page_size()
+    }
+
+    fn resident_pages(&self, span: Span) -> usize {
+        resident_pages(self.plain(span.start), &mut vec![0; span.len / page_size()])
+    }
+
+    fn advise(&self, Span { start, len }: Span, advice: rustix::fs::Advice) {
+        let _ = fadvise(self.file.as_file(), start.0 as u64, NonZeroU64::new(len as u64), advice);
+    }
+}

@@ -1,0 +1,135 @@
+//! The capacity that the object space and the byte space share. Any thread may call it.
+
+use crate::address::{page_size, whole_pages};
+use crate::chunk_cache::{Area, CacheFile, ChunkCache, Disk};
+use crate::fault;
+use std::io;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+/// Why no room could be reserved.
+#[derive(Debug, thiserror::Error)]
+pub enum AllocError {
+    /// The capacity is used up, or the byte space has no free span that is large enough.
+    #[error("the cache is at its capacity")]
+    Full,
+    /// The object space needs another carrier, of so many slots.
+    #[error("no carrier has room")]
+    NoCarrier(usize),
+    /// The object space could not hold so much in one piece, even if it were empty.
+    #[error("it is larger than the cache")]
+    TooLarge,
+    /// The file system would not reserve the space.
+    #[error("cannot reserve disk space for the cache file: {0}")]
+    Disk(#[from] io::Error),
+}
+
+/// How much a pool may hold, in bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Capacity {
+    /// The most that it ever holds.
+    pub most: usize,
+    /// If given, the pool is full once no more than this is free on its file system.
+    pub leaves_free: Option<u64>,
+    /// The pool owes its file system whatever that has less than this free.
+    pub yields_below: u64,
+}
+
+impl From<usize> for Capacity {
+    fn from(most: usize) -> Capacity {
+        Capacity { most, leaves_free: None, yields_below: 0 }
+    }
+}
+
+/// A pool that follows the disk may always hold this much.
+const LEAST_CAPACITY: usize = 4 << 20;
+
+/// The mapped file, and how much of its capacity is in use. It lasts as long as the process and is
+/// never unmapped, so that a late reader cannot crash.
+pub struct Pool {
+    pub(crate) chunks: ChunkCache,
+    given: Capacity,
+    /// The capacity, as of the last look at the disk.
+    capacity: AtomicUsize,
+    held: AtomicUsize,
+    freed: AtomicUsize,
+}
+
+impl Pool {
+    /// Maps `file` for a byte space, and for an object space if that has an `area`. The first page
+    /// of each carrier there counts against the capacity.
+    pub fn new(
+        file: CacheFile,
+        capacity: impl Into<Capacity>,
+        area: Option<Area>,
+    ) -> io::Result<&'static Pool> {
+        let mut given: Capacity = capacity.into();
+        let carriers = area.map_or(0, |it| it.most_carried.min(given.most / it.slot_bytes));
+        given.most = whole_pages(given.most) - carriers * page_size();
+        let chunks = ChunkCache::new(file, area, given.most)?;
+        let (capacity, held, freed) = (given.most.into(), 0.into(), 0.into());
+        let pool: &Pool = Box::leak(Box::new(Pool { chunks, given, capacity, held, freed }));
+        pool.follow_disk();
+        fault::stop_on_bus_errors(Box::leak(Box::new(|at| pool.chunks.shows_file(at))));
+        Ok(pool)
+    }
+
+    /// The owner of the file's pages.
+    pub fn chunks(&self) -> &ChunkCache {
+        &self.chunks
+    }
+
+    /// The most that both spaces hold together.
+    pub fn capacity(&self) -> usize {
+        self.capacity.load(SeqCst)
+    }
+
+    /// Brings a capacity that depends on the free disk space up to date.
+    pub fn follow_disk(&self) {
+        let Capacity { most, leaves_free: Some(spare), .. } = self.given else { return };
+        if let Ok(Disk { free, .. }) = self.chunks.file().disk() {
+            let room = (self.held() + free as usize).saturating_sub(spare as usize);
+            self.capacity.store(whole_pages(room.max(LEAST_CAPACITY).min(most)), SeqCst);
+        }
+    }
+
+    /// How much of what it holds should be freed, because its disk is nearly full.
+    pub fn owed_to_disk(&self) -> usize {
+        let lacking =
+            self.chunks.file().disk().map_or(0, |it| self.given.yields_below.saturating_sub(it.free));
+        (lacking as usize).min(self.held().saturating_sub(LEAST_CAPACITY))
+    }
+
+    /// The whole pages that are left of the capacity.
+    pub(crate) fn room(&self) -> usize {
+        whole_pages(self.capacity().saturating_sub(self.held()))
+    }
+
+    /// What both spaces hold now, with reservations and with blocks that wait to be freed.
+    pub fn held(&self) -> usize {
+        self.held.load(SeqCst)
+    }
+
+    /// The size of all blocks that have ever been freed.
+    pub fn freed(&self) -> usize {
+        self.freed.load(SeqCst)
+    }
+
+    /// Takes `wanted` bytes of the capacity, or what is left if that is at least `least`.
+    pub(crate) fn take(&self, least: usize, wanted: usize) -> Option<usize> {
+        let capacity = self.capacity();
+        let granted = |held| wanted.min(whole_pages(capacity.saturating_sub(held)));
+        let add = |held| Some(held + granted(held)).filter(|_| granted(held) >= least);
+        self.held.fetch_update(SeqCst, SeqCst, add).ok().map(granted)
+    }
+
+    /// Returns capacity that a writer did not use.
+    pub(crate) fn give_back(&self, bytes: usize) {
+        self.held.fetch_sub(bytes, SeqCst);
+    }
+
+    /// Returns the capacity of a freed block.
+    pub(crate) fn free(&self, bytes: usize) {
+        self.give_back(bytes);
+        self.freed.fetch_add(bytes, SeqCst);
+    }
+}

@@ -1,0 +1,66 @@
+package io.teracache.spark.start
+
+import io.teracache.{H2, UnavailableException}
+import io.teracache.spark.base.Log.log
+import io.teracache.spark.base.Settings
+import org.apache.spark.{SparkConf, SparkContext, SparkException}
+import org.apache.spark.memory.SparkMemory
+
+/** Decides on the driver whether TeraCache can run, and prepares the settings of all JVMs. `conf` is the
+  * live configuration. No executor has read it yet, nor, from Spark 4.0 on, the driver's memory manager.
+  */
+private[spark] final class DriverStart(sc: SparkContext, conf: SparkConf, warning: ObjectsWarning) {
+  private val executors = if (sc.isLocal) None else Some(new ExecutorSettings(conf))
+
+  /** Returns whether the executors are to start TeraCache. */
+  def run(): Boolean = {
+    Settings.check(conf)
+    // A local executor finds out for itself, and also keeps its heap out of the reserve.
+    val isChecked = !sc.isLocal || Settings.isOn(Settings.Required, conf)
+    val isOn = !isChecked || succeeds(cause => log.warn(Prerequisites.off(cause))) {
+      if (conf.get("spark.master") == "yarn") checkYarn()
+      Prerequisites.check(conf)
+    }
+    if (isOn) {
+      Prerequisites.checkDram(conf, sc.isLocal)
+      succeeds(cause => warning.expect(cause.getMessage))(executors.foreach(_.addOptions()))
+    }
+    sizeSparksMemory()
+    isOn
+  }
+
+  /** Spark would go by `Runtime.maxMemory`, which includes the reserve at first. */
+  private def sizeSparksMemory(): Unit =
+    if (H2.configuredCapacity == 0) executors.foreach(_.sizeMemoryFromH1())
+    else {
+      // A setting reaches the driver and the executors alike.
+      val least = executors.map(_.firstHeap).foldLeft(H2.firstH1Bytes)(_.min(_))
+      conf.set(ExecutorSettings.SparksHeap, least.toString)
+      for (less <- SparkMemory.lessReserved(least)) {
+        conf.setIfMissing(SparkMemory.ReservedKey, less.toString)
+      }
+      if (!sc.isLocal) Spaces.confineHeap()
+    }
+
+  /** The options alone, without a cache file, would reserve too much for YARN's check. */
+  private def checkYarn(): Unit =
+    try VirtualMemory.check(sc.hadoopConfiguration)
+    catch {
+      case e: UnavailableException =>
+        executors.foreach(_.removeOptions())
+        throw e
+    }
+
+  /** Runs a step of the start. If the step fails, this calls `report`, or ends the application. */
+  private def succeeds(report: UnavailableException => Unit)(step: => Unit): Boolean =
+    try {
+      step
+      true
+    } catch {
+      case e: UnavailableException if Settings.isOn(Settings.Required, conf) =>
+        throw new SparkException(Prerequisites.required(e))
+      case e: UnavailableException =>
+        report(e)
+        false
+    }
+}
