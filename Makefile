@@ -22,9 +22,9 @@ export OLDEST_SPARK_HOME := $(CURDIR)/$(OLDEST_PYSPARK)
 export NEWEST_SPARK_HOME := $(CURDIR)/$(NEWEST_PYSPARK)
 export PYSPARK_PYTHON := $(VENV)/bin/python
 
-.PHONY: help tools native files dist runnable programs jdks suites demo example
+.PHONY: help tools native files dist runnable programs jdks suites demo demo-files example
 .PHONY: test test-slow soak spark-suites lint format clean
-.PHONY: bench bench-capacity bench-large bench-micro bench-pauses bench-peers bench-scaling bench-store bench-uncached
+.PHONY: bench-capacity bench-micro bench-pauses bench-peers bench-store bench-uncached
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -43,7 +43,7 @@ tools:
 	@$(call need,mvn,Maven 3.8 or later)
 	@$(call need,$(PYTHON),Python 3.11 or later)
 
-dist: files $(VENV)/installed ## Build dist/: the command, its library, the jars, a tarball and a wheel
+dist: files $(VENV)/installed ## Build dist/: the command, the jars, a tarball and a wheel
 	rm -f dist/*.tar.gz dist/*.whl
 	tar --create --gzip --file target/package.tar.gz --transform 's/^dist/$(PACKAGE)/' dist
 	mv target/package.tar.gz dist/$(PACKAGE)-linux-$$(uname -m).tar.gz
@@ -52,19 +52,18 @@ dist: files $(VENV)/installed ## Build dist/: the command, its library, the jars
 files: native $(JARS) dist/teracache-api.jar dist/lib/teracache-workloads.jar
 	cp LICENSE NOTICE dist/
 	rm -rf target/harness
-	install -D --mode 644 --target-directory target/harness/bench bench/__init__.py bench/common.py
-	install -D --mode 644 --target-directory target/harness/bench/race bench/race/*.*
+	mkdir -p target/harness
+	cp --parents bench/__init__.py bench/common.py $$(find bench/race -name '*.py' -o -name '*.html') target/harness
 	$(PYTHON) -m zipapp target/harness --main bench.race.__main__:main --output dist/lib/teracache-bench.pyz
 
 native: tools
 	cargo build --release --locked --package agent --package cli
 	install -D --compare --target-directory dist/bin target/release/teracache
-	install -D --compare --target-directory dist/lib target/release/libteracache_agent.so
 
-dist/lib/libteracache_agent.so: native ;
+target/release/libteracache_agent.so: native ;
 
 sources = pom.xml $(1)/pom.xml $(shell find $(1)/src/main)
-API := dist/lib/libteracache_agent.so $(call sources,java-api)
+API := target/release/libteracache_agent.so $(call sources,java-api)
 
 dist/teracache-api.jar: $(API)
 	$(MVN) package --projects java-api --activate-profiles standalone
@@ -76,7 +75,7 @@ dist/teracache-spark-%.jar: $(API) $(call sources,spark-plugin)
 
 dist/lib/teracache-workloads.jar: $(call sources,bench/workloads)
 	$(MVN) package --projects bench/workloads --also-make
-	cp bench/workloads/target/$(@F) $@
+	install -D --mode 644 bench/workloads/target/$(@F) $@
 
 $(VENV)/installed: requirements.txt
 	$(PYTHON) -m venv $(VENV)
@@ -106,8 +105,14 @@ suites-%: runnable
 jdks: $(VENV)/installed ## Install those of JDK 17, 21 and 25 that are missing, with micromamba
 	$(VENV)/bin/python -m bench.jdks
 
-demo: runnable ## Train a model on real flights, with and without TeraCache
+# The demo needs one jar of the five. Spark is downloaded while that jar is built.
+demo: tools ## Train a model on real flights, with and without TeraCache
+	$(MAKE) --no-print-directory $(VENV)/installed $(SPARK) & downloading=$$!; \
+	  $(MAKE) --no-print-directory demo-files; built=$$?; wait $$downloading && exit $$built
 	$(VENV)/bin/python -m bench.demo
+
+DEMO_LINE := $(or $(shell ls $(SPARK_HOME)/jars 2>/dev/null | sed -n 's/^spark-core_.*-\([0-9]*\.[0-9]*\)\..*/\1/p'),4.0)
+demo-files: native dist/teracache-spark-$(DEMO_LINE).jar dist/lib/teracache-workloads.jar
 
 example: native dist/teracache-api.jar ## Cache objects in a plain Java program
 	mkdir -p .work/example
@@ -121,7 +126,7 @@ test: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) ## Run the tests,
 	cargo test --workspace --locked
 	$(MVN) test --projects spark-plugin --also-make --activate-profiles unit-tests
 	cargo build --locked --profile test --package agent --features controls
-	$(VENV)/bin/python -m pytest
+	$(VENV)/bin/python -m pytest --numprocesses 2 --dist loadfile
 
 test-slow: suites-3.5 suites-4.3 $(CONNECT_CLIENT) .tools/java-11 $(SYSTEMS) release
 test-slow: dist programs suites $(OLDEST_PYSPARK) $(NEWEST_PYSPARK) $(OTHER_PYSPARKS) ## Run the tests that `make test` leaves out for time
@@ -153,22 +158,12 @@ format: tools $(VENV)/installed ## Format all code, and write docs/settings.md
 	$(SUITES_MVN) spotless:apply
 	$(VENV)/bin/ruff format
 
-bench: runnable ## Compare with MEMORY_ONLY and DISK_ONLY (needs 12 GiB of free memory)
-	$(VENV)/bin/python -m bench.compare
-
 bench-capacity: runnable ## Time unused capacity, and 24 GiB beside a budget of 2 (needs 44 GiB of disk)
 	$(VENV)/bin/python -m bench.capacity
-
-bench-large: runnable ## Cache 4 GiB beside a 512 MiB Java heap, and read it ten times
-	$(VENV)/bin/python -m bench.large
 
 MILLIONS ?= 100
 bench-pauses: runnable $(NEWEST_PYSPARK) ## Compare young pauses with MILLIONS of records cached and a tenth
 	$(VENV)/bin/python -m bench.pauses --jdk $(JDK) --millions $(MILLIONS)
-
-RATIOS ?= 2 5 10
-bench-scaling: runnable $(NEWEST_PYSPARK) ## Read caches of RATIOS times the DRAM budget, on JDK 25
-	$(VENV)/bin/python -m bench.scaling $(RATIOS)
 
 bench-peers: runnable ## Compare remote reads on three executors, with and without peers
 	$(VENV)/bin/python -m bench.peers

@@ -27,7 +27,12 @@ def start_h2(jvm: Jvm, capacity: str) -> Result:
     asking = [str(TERACACHE), "jvm-flags", "--dram", "2g", "--capacity", capacity]
     variables = os.environ | {"JAVA_HOME": str(jvm.home)}
     flags = subprocess.check_output(asking, env=variables, text=True).split()
-    program = ["-cp", str(ROOT / "dist/teracache-api.jar"), "io.teracache.internal.DoctorProbe", "."]
+    program = [
+        "-cp",
+        str(ROOT / "dist/teracache-api.jar"),
+        "io.teracache.internal.jvm.DoctorProbe",
+        ".",
+    ]
     command = [str(jvm.tool("java")), *flags, *program]
     process = subprocess.Popen(command, cwd=WORK, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)

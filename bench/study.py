@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from bench.checkout import ROOT, TERACACHE, WORK, spark_submit
 from bench.race import machine, results
 from bench.race.contestants import OURS, RIVAL, Contestant
-from bench.race.spark import Launch, Programs, has_ended
+from bench.race.running.spark import Launch, Programs, has_ended
 
 T = TypeVar("T")
 Result = dict[str, Any]

@@ -46,7 +46,7 @@
               <outputFile>${project.build.directory}/teracache-api.jar</outputFile>
               <transformers>
                 <transformer implementation="org.apache.maven.plugins.shade.resource.ManifestResourceTransformer">
-                  <manifestEntries><Premain-Class>io.teracache.internal.Weaver</Premain-Class></manifestEntries>
+                  <manifestEntries><Premain-Class>io.teracache.internal.jvm.Weaver</Premain-Class></manifestEntries>
                 </transformer>
               </transformers>
             </configuration>

@@ -44,8 +44,7 @@ $(PACKAGES): FILES = $(PORTABLE)/$*/$(PACKAGE)
 $(PACKAGES): package-%: portable-jars
 	rm -rf $(FILES)
 	install -D --target-directory $(FILES)/bin target/$*-unknown-linux-gnu/release/teracache
-	install -D --target-directory $(FILES)/lib target/$*-unknown-linux-gnu/release/libteracache_agent.so
-	cp dist/lib/teracache-* $(FILES)/lib
+	install -D --mode 644 --target-directory $(FILES)/lib dist/lib/teracache-*
 	cp $(PORTABLE)/jars/* LICENSE NOTICE $(FILES)
 	mkdir -p release
 	tar --create --gzip --file release/$(PACKAGE)-linux-$*.tar.gz --directory $(PORTABLE)/$* $(PACKAGE)

@@ -8,7 +8,7 @@ import pytest
 
 from bench.checkout import WORK
 from bench.jdks import installed, remedy
-from tests.processes import QUICK_START
+from tests.processes import QUICK_START, lacking
 
 
 def scratch():
@@ -47,4 +47,4 @@ def needs_its_jdk(request):
     """Skips a test whose `jvm` is not installed. `.ci/run` installs all."""
     jvm = getattr(request.node, "callspec", None) and request.node.callspec.params.get("jvm")
     if jvm and jvm.release not in installed():
-        pytest.skip(remedy(jvm.release))
+        lacking(remedy(jvm.release))

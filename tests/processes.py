@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 import socket
 import subprocess
@@ -16,7 +17,6 @@ from bench.jdks import PACKAGES, Jvm, default_jvm
 PLUGIN = ROOT / "dist/teracache-spark-4.0.jar"
 API = ROOT / "dist/teracache-api.jar"
 PROGRAMS = ROOT / "tests/programs/target/teracache-test-programs.jar"
-AGENT = ROOT / "dist/lib/libteracache_agent.so"
 # Patch releases differ in their bugs, so each line has its first one here, and a late one.
 OTHER_RELEASES = ["3.5.0", "4.0.0", "4.0.5", "4.1.0", "4.1.4", "4.2.0", "4.2.1"]
 AGENT_WITH_CONTROLS = ROOT / "target/debug/libteracache_agent.so"
@@ -42,7 +42,26 @@ EACH_JDK = pytest.mark.parametrize("jvm", [Jvm(release) for release in PACKAGES]
 SLOW_21 = pytest.param(Jvm(21), marks=pytest.mark.slow)
 SMALL = ["--dram", "1g", "--split", "128m", "--capacity", "64m"]
 # A kernel may take pages out of the page cache at any time, and some do with memory to spare.
-COUNTS_CACHED_PAGES = pytest.mark.flaky(reruns=3, only_rerun="AssertionError")
+# A test with this mark is run again only if it fails inside `counting_pages`.
+COUNTS_CACHED_PAGES = pytest.mark.flaky(reruns=3, only_rerun="^PageCountError")
+
+
+class PageCountError(Exception):
+    """The page cache holds other pages than expected."""
+
+
+@contextlib.contextmanager
+def counting_pages():
+    """For assertions on the number of cached pages, and on nothing else."""
+    try:
+        yield
+    except AssertionError as error:
+        raise PageCountError(*error.args) from error
+
+
+def lacking(reason):
+    """Skips a test that needs what `.ci/run` installs. In CI, that is a failure."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
 def environment(variables):
@@ -105,10 +124,10 @@ def java_command(
     jvm, program, *arguments, options=(), sizes=SMALL, controls=False, early=False, jar=PLUGIN
 ):
     """With `controls`, the agent is the one whose safeguards can be switched off. With `early`, the
-    JVM loads it by -agentpath."""
+    JVM also loads that agent by -agentpath, and so tells it of the JVM's very end."""
     flags = succeeded(run([TERACACHE, "jvm-flags", *sizes], JAVA_HOME=jvm.home)).stdout.split()
     if early:
-        flags += [f"-agentpath:{AGENT_WITH_CONTROLS if controls else AGENT}"]
+        flags += [f"-agentpath:{AGENT_WITH_CONTROLS}"]
     if controls:
         flags += [f"-Dteracache.library={AGENT_WITH_CONTROLS}"]
     flags += ["-XX:-CreateCoredumpOnCrash", *jvm.options, *options, "-cp", f"{jar}:{PROGRAMS}"]

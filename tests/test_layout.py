@@ -58,3 +58,24 @@ def test_no_cycle_among_a_crates_modules(crate):
             graph.setdefault(module, set()).update(re.findall(r"(?<![:\w])[a-z]\w*", paths))
     graph = {module: others - {module} for module, others in graph.items()}
     assert len(list(TopologicalSorter(graph).static_order())) > 3
+
+
+def rust_sources(crate):
+    return {
+        it.relative_to(ROOT).as_posix(): code(it) for it in (ROOT / crate / "src").rglob("*.rs")
+    }
+
+
+def test_the_agent_has_one_static():
+    sources = rust_sources("agent").values()
+    assert [it for text in sources for it in re.findall(r"\bstatic (\w+):", text)] == ["RUNTIME"]
+
+
+def test_only_the_chunk_cache_makes_system_calls_on_the_file():
+    """No other module has the file's descriptor, or a call that maps, protects or drops pages."""
+    calls = r"rustix::(fs|io|mm)|libc::(mmap|mincore|madvise|mprotect|sync_file_range)\(|as_file"
+    sources = {**rust_sources("region-heap"), **rust_sources("agent"), **rust_sources("jvm-bridge")}
+    callers = {name.rpartition("/")[0] for name, text in sources.items() if re.search(calls, text)}
+    # The others work on the JVM's own memory.
+    others = {"jvm-bridge/src/hotspot", "jvm-bridge/src/hotspot/reserve"}
+    assert callers == {"region-heap/src/chunk_cache", *others}

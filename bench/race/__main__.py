@@ -7,19 +7,12 @@ import signal
 import sys
 from pathlib import Path
 
-from bench.race import (
-    BenchError,
-    compare,
-    notes,
-    options,
-    prepare,
-    report,
-    results,
-    terminal,
-)
+from bench.race import BenchError, options, results
+from bench.race.reporting import notes, report, terminal
 from bench.race.results import Comparison
-from bench.race.runner import Runner
-from bench.race.spark import Programs
+from bench.race.running import compare, prepare
+from bench.race.running.runner import Runner
+from bench.race.running.spark import Programs
 
 INTERRUPTED = 130
 

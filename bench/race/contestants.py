@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field, replace
 
-from bench.race.caps import Watched
+from bench.race.memory.caps import Watched
 from bench.race.results import Comparison, Conditions
 from bench.race.sizes import GIB, MIB, option
 

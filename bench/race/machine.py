@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bench.race import BenchError
-from bench.race.page_cache import LIBC
+from bench.race.memory.page_cache import LIBC
 from bench.race.sizes import GIB, shown
 
 PR_SET_THP_DISABLE = 41

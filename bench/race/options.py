@@ -107,7 +107,7 @@ def _parser() -> argparse.ArgumentParser:
         help="for the results and the report [default: %(default)s]",
     )
     add("--dir", type=Path, help="for the caches, on the disk to measure [default: --out]")
-    add("--yes", action="store_true", help="cap by a ballast, and do not ask first")
+    add("--yes", action="store_true", help="with --ballast, do not ask first")
     caps = parser.add_mutually_exclusive_group().add_argument
     caps("--ballast", action="store_true", help="cap by a process that takes the rest of memory")
     caps("--cgroup", type=Path, metavar="DIR", help="cap by this cgroup's limit")

@@ -206,12 +206,16 @@ def _check_steps(comparison: Comparison) -> Comparison:
     return comparison
 
 
+def _migrated(saved: Any, name: str) -> Any:
+    """The first results of a study had only `version` and `runs`. This adds the other fields."""
+    if isinstance(saved, dict) and saved.keys() == {"version", "runs"} and saved["runs"]:
+        return saved | {"format": FORMAT, "name": name, "conditions": {"study": True}}
+    return saved
+
+
 def load(path: Path) -> Comparison:
     try:
-        saved = json.loads(path.read_bytes())
-        if isinstance(saved, dict) and saved.keys() == {"version", "runs"} and saved["runs"]:
-            # `make bench` and the other studies have also written files with nothing else.
-            saved |= {"format": FORMAT, "name": path.stem, "conditions": {"study": True}}
+        saved = _migrated(json.loads(path.read_bytes()), path.stem)
         if not isinstance(saved, dict) or saved.get("format") != FORMAT:
             raise ValueError(f"its `format` is not {FORMAT}")
         if saved["version"] != VERSION:

@@ -62,7 +62,8 @@ fn directories(list: &Path) -> Result<Vec<String>> {
 impl Request {
     pub fn resolve(self, job: &Job, target: Target) -> Result<Plan> {
         let Request { dram, capacity, objects, split, dir } = self;
-        let (request, machine) = (launch::Request { dram, capacity, objects, split }, machine::facts());
+        let (request, machine) =
+            (launch::Request { dram, capacity, objects, split }, machine::facts());
         let jvm = |&role| request.plan(job, role, &machine, target == Target::Driver);
         let jvms = target.roles().iter().map(jvm).collect::<Result<Vec<_>>>()?;
         if let Some(budget) = jvms.iter().map(|it| it.budget).find(Budget::starves_dr2) {

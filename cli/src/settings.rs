@@ -24,7 +24,10 @@ pub fn for_job(plan: &Plan, job: &Job) -> Result<Vec<(String, String)>> {
     let mut settings = Settings { job, all: vec![] };
     settings.add_plugin();
     settings.add_ours(plan);
-    settings.add_jar(&install::jar(job.line.unwrap_or(install::ASSUMED_LINE))?, plan.jvms.iter().any(|it| it.role == Role::Executor));
+    settings.add_jar(
+        &install::jar(job.line.unwrap_or(install::ASSUMED_LINE))?,
+        plan.jvms.iter().any(|it| it.role == Role::Executor),
+    );
     let h1 = plan.budget().h1;
     if let Some(given) = job.get("spark.testing.memory").filter(|it| it.value.parse() != Ok(h1)) {
         bail!("{} conflicts with TeraCache, which makes it {h1}; leave it out", given.origin);

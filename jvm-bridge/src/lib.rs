@@ -23,7 +23,7 @@ mod safeguard;
 pub mod testing;
 
 pub use cache::{Cache, Pause, PauseCounts, RootSlots, Window, Written};
-pub use copier::{Copier, Mode, Progress, Refusal, CopyRule};
+pub use copier::{Copier, CopyRule, Mode, Progress, Refusal};
 pub use gc_lock::GcGuard;
 pub use layout::{Class, FieldRun, Handle, Layout, Object, Outline, Slot};
 pub use roots::References;

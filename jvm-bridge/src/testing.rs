@@ -4,7 +4,7 @@
 //! Callers pass only objects that they got since the last collection, or that lie in H2.
 
 use crate::{Cache, Class, Copier, FieldRun, Handle, Layout, Mode, Object, Outline};
-use crate::{Pause, Progress, RootSlots, Slot, CopyRule};
+use crate::{CopyRule, Pause, Progress, RootSlots, Slot};
 
 const HEADER_WORDS: usize = 4;
 const UNLOCKED: usize = 1;

@@ -1,7 +1,7 @@
 //! The copier and the pause, over random graphs in the fake machine.
 
-use jvm_bridge::testing::{CLASSES, Machine, COPY_RULES, parts};
-use jvm_bridge::{Copier, Handle, Mode, Object, Progress, Refusal, CopyRule};
+use jvm_bridge::testing::{CLASSES, COPY_RULES, Machine, parts};
+use jvm_bridge::{Copier, CopyRule, Handle, Mode, Object, Progress, Refusal};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;

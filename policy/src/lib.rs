@@ -20,8 +20,6 @@ pub mod settings;
 mod size;
 pub mod split;
 
-pub use budget::{
-    Budget, BudgetError, JobHeap, LEAST_DR2, Split, SplitError,
-};
+pub use budget::{Budget, BudgetError, JobHeap, LEAST_DR2, Split, SplitError};
 pub use disk::DiskShare;
 pub use size::{Size, SizeError};

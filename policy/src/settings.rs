@@ -34,7 +34,9 @@ impl Syntax {
             Syntax::Split => "auto, paper, or a size such as 1g".into(),
             Syntax::Path => "a path".into(),
             Syntax::Eviction => format!("one of {}", jobs::POLICIES.map(|it| it.0).join(", ")),
-            Syntax::Peers => format!("one of off, on, {}", peers::MEASURES.map(|it| it.0).join(", ")),
+            Syntax::Peers => {
+                format!("one of off, on, {}", peers::MEASURES.map(|it| it.0).join(", "))
+            }
             Syntax::DataFrames => format!("one of {}", DATAFRAMES.join(", ")),
             Syntax::Names => "names, separated by commas".into(),
         }

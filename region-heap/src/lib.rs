@@ -22,11 +22,11 @@ pub mod testing;
 
 pub use address::{H2Addr, page_size};
 pub use bytes::{ByteBlock, ByteSpace, ByteWriter, LaneWriter, Segment, Slot};
-pub use fault::fatal;
 pub use chunk_cache::{Area, CacheFile, ChunkCache, Disk, OpenError, View, kernel_version};
-pub use pool::{AllocError, Capacity, Pool};
+pub use fault::fatal;
 pub use ids::{BlockId, RegionId};
 pub use objects::{Contents, Extent, Extents, Heap, KeptBy, Need, Reservation, Retired, Usage};
+pub use pool::{AllocError, Capacity, Pool};
 
 /// Locks a mutex whether or not it is poisoned. A panic is reported where it happens, and the
 /// collector's pause and the fault handler cannot fail in turn.

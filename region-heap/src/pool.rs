@@ -94,8 +94,11 @@ impl Pool {
 
     /// How much of what it holds should be freed, because its disk is nearly full.
     pub fn owed_to_disk(&self) -> usize {
-        let lacking =
-            self.chunks.file().disk().map_or(0, |it| self.given.yields_below.saturating_sub(it.free));
+        let lacking = self
+            .chunks
+            .file()
+            .disk()
+            .map_or(0, |it| self.given.yields_below.saturating_sub(it.free));
         (lacking as usize).min(self.held().saturating_sub(LEAST_CAPACITY))
     }
 

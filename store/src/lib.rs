@@ -19,8 +19,8 @@ mod state;
 mod store;
 mod totals;
 
-pub use block::{Block, Content, Key, BlockKind, Lease, SpaceUsage, Spaces};
+pub use block::{Block, BlockKind, Content, Key, Lease, SpaceUsage, Spaces};
 pub use index::{BucketUsage, EvictionIndex, Newcomer};
-pub use put::{Put, Refusal, PutStep};
+pub use put::{Put, PutStep, Refusal};
 pub use store::Store;
 pub use totals::{Changes, RddTotals, Totals};

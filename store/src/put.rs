@@ -1,6 +1,6 @@
 //! Admission: one block's way into the store. A put belongs to the thread that writes its block.
 
-use crate::block::{Content, Key, BlockKind, Lease};
+use crate::block::{BlockKind, Content, Key, Lease};
 use crate::index::Newcomer;
 use crate::state::{Motive, State};
 use crate::store::Store;

@@ -5,7 +5,9 @@ use policy::jobs::Order;
 use policy::quotas::Quotas;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
-use store::{Block, Content, Key, BlockKind, Lease, Put, Refusal, SpaceUsage, Spaces, PutStep, Store};
+use store::{
+    Block, BlockKind, Content, Key, Lease, Put, PutStep, Refusal, SpaceUsage, Spaces, Store,
+};
 
 const CAPACITY: u64 = 1600;
 
@@ -110,7 +112,12 @@ impl Executor {
         }
     }
 
-    fn write(&self, put: &mut Put<Data>, kind: BlockKind, bytes: u64) -> Result<Lease<Data>, Refusal> {
+    fn write(
+        &self,
+        put: &mut Put<Data>,
+        kind: BlockKind,
+        bytes: u64,
+    ) -> Result<Lease<Data>, Refusal> {
         loop {
             if let Some(block) = self.spaces.reserve(kind, bytes) {
                 return Ok(block);
@@ -242,7 +249,8 @@ fn a_lease_keeps_the_data_of_a_removed_block() {
 #[test]
 fn only_what_has_changed_is_reported() {
     let executor = Executor::new(None);
-    (0..100).for_each(|rdd| executor.put((rdd, 0), &rdd.to_string(), BlockKind::Bytes, 10).unwrap());
+    (0..100)
+        .for_each(|rdd| executor.put((rdd, 0), &rdd.to_string(), BlockKind::Bytes, 10).unwrap());
     assert_eq!(executor.store.take_changes(false).rdds.len(), 100);
     executor.store.acquire((5, 0));
     executor.store.remove((7, 0));
@@ -262,8 +270,10 @@ fn thirty_two_threads_leave_true_totals() {
             scope.spawn(move || {
                 let mut random = fastrand::Rng::with_seed(thread.into());
                 for _ in 0..500 {
-                    let (rdd, kind) =
-                        (random.u32(..6), [BlockKind::Objects, BlockKind::Bytes][random.usize(..2)]);
+                    let (rdd, kind) = (
+                        random.u32(..6),
+                        [BlockKind::Objects, BlockKind::Bytes][random.usize(..2)],
+                    );
                     let bucket = ["a", "b"][rdd as usize % 2];
                     match random.u32(..8) {
                         0..4 => _ = executor.put((rdd, thread), bucket, kind, random.u64(..60)),

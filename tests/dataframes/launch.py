@@ -59,7 +59,13 @@ def driver(parent, launcher, master="local[2]", **variables):
     """`launcher` is the command up to spark-submit's arguments."""
     work = Path(tempfile.mkdtemp(dir=parent))
     os.mkfifo(work / "requests")
-    command = [*launcher, "--master", master, *local_options(work), ROOT / "tests/dataframes/driver.py"]
+    command = [
+        *launcher,
+        "--master",
+        master,
+        *local_options(work),
+        ROOT / "tests/dataframes/driver.py",
+    ]
     variables = {"JAVA_HOME": default_jvm().home, "PYTHONPATH": ROOT, **variables}
     with background(command, work / "log", **variables) as process:
         # Opening a pipe for writing alone would wait for a driver that may never start.

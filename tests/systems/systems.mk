@@ -6,16 +6,16 @@ SYSTEMS := .tools/yarn/installed .tools/kubernetes/installed .tools/guest-x86_64
   .tools/guest-aarch64/root.cpio
 
 test-yarn: runnable $(CONNECT_CLIENT) .tools/yarn/installed ## Start Hadoop's YARN on loopback, and run jobs on it
-	$(SLOW_PYTEST) tests/test_yarn.py
+	$(SLOW_PYTEST) tests/systems/test_yarn.py
 
 test-kubernetes: runnable $(CONNECT_CLIENT) .tools/kubernetes/installed ## Start a Kubernetes API server, and submit jobs to it; SPARK_ENTRYPOINT names Spark's entrypoint.sh
-	$(SLOW_PYTEST) -rs tests/test_kubernetes.py
+	$(SLOW_PYTEST) -rs tests/systems/test_kubernetes.py
 
 test-guest: release programs .tools/guest-x86_64/root.cpio ## Boot Linux 6.1 under qemu, for real cgroups, file systems and full disks
-	$(SLOW_PYTEST) tests/test_guest.py
+	$(SLOW_PYTEST) tests/systems/test_guest.py
 
 test-aarch64: release programs .tools/guest-aarch64/root.cpio ## Boot an emulated Arm machine, for the self-test and a stress run
-	$(SLOW_PYTEST) tests/test_aarch64.py
+	$(SLOW_PYTEST) tests/systems/test_aarch64.py
 
 YARN_JARS := org.apache.hadoop:hadoop-client-minicluster:3.4.1 javax.xml.bind:jaxb-api:2.3.1 \
   org.bouncycastle:bcpkix-jdk18on:1.80 org.bouncycastle:bcutil-jdk18on:1.80

@@ -73,7 +73,11 @@ impl BytesWriter {
     }
 
     /// Adds up to `len` bytes, which `fill` supplies, and returns how many that were.
-    pub fn append(&mut self, len: usize, fill: impl FnOnce(&mut [u8]) -> Result<()>) -> Placed<usize> {
+    pub fn append(
+        &mut self,
+        len: usize,
+        fill: impl FnOnce(&mut [u8]) -> Result<()>,
+    ) -> Placed<usize> {
         let taken = match self.writer.extend(len) {
             Ok(part) => fill(part).map(|()| part.len())?,
             Err(no_room) => return Ok(Err(no_room)),

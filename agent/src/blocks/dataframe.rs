@@ -83,16 +83,18 @@ impl DataFrameWriter {
         if columns != self.columns {
             assert!(self.batches.is_empty(), "the batches differ in their columns");
             let lanes = 1 + columns.min(MOST_COLUMN_LANES) as u8;
-            (self.columns, self.lanes) = (columns, LaneWriter::new(self.space, self.paging.rdd, lanes));
+            (self.columns, self.lanes) =
+                (columns, LaneWriter::new(self.space, self.paging.rdd, lanes));
         }
         for index in self.headers.len()..columns {
             let column = encoded(index)?;
-            let (header, body) = (Header::read(&column), &column[Header::BYTES..]);
+            let (mut header, body) = (Header::read(&column), &column[Header::BYTES..]);
             assert_eq!(header.len as usize, body.len(), "the body is not the header's");
             match self.place(lane_of(index, columns), body)? {
-                Ok(address) => self.headers.push(Header { body: address as u64, ..header }),
+                Ok(address) => header.body = address as u64,
                 Err(no_room) => return Ok(Err(no_room)),
             }
+            self.headers.push(header);
         }
         let headers = bytemuck::cast_slice(&self.headers).to_vec();
         let placed =
@@ -151,7 +153,9 @@ impl DataFrameBlock {
     /// batch that lies in a further chunk, at which to call again.
     pub fn read_ahead(&self, first: usize, scan: &Scan) -> usize {
         let end = self.batches.len();
-        let Some(pager) = self.bytes.paging().pager.filter(|_| !scan.columns.is_empty()) else { return end };
+        let Some(pager) = self.bytes.paging().pager.filter(|_| !scan.columns.is_empty()) else {
+            return end;
+        };
         let (mut window, mut next, mut in_use) = (Window { chunks: vec![], entered: 0 }, end, 0);
         for (index, batch) in self.batches.iter().enumerate().skip(first) {
             let parts = self.parts(batch, scan);

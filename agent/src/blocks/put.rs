@@ -38,7 +38,11 @@ impl Put {
     }
 
     pub fn objects(&mut self) -> Result<&mut ObjectWriter> {
-        if let Writer::Objects(writer) = self.writer()? { Ok(writer) } else { Err(Error::OtherKind) }
+        if let Writer::Objects(writer) = self.writer()? {
+            Ok(writer)
+        } else {
+            Err(Error::OtherKind)
+        }
     }
 
     /// The space that the block takes so far.

@@ -6,7 +6,7 @@ use super::h1::H1;
 use crate::spaces::ObjectSpace;
 use jni::Env;
 use jvm_bridge::Copier;
-use jvm_bridge::hotspot::{ReserveArrays, HotSpot};
+use jvm_bridge::hotspot::{HotSpot, ReserveArrays};
 use std::time::Duration;
 
 /// Regions are taken as soon as they are free, before H1 makes use of them.
@@ -15,7 +15,12 @@ const LOOK_EVERY: Duration = Duration::from_micros(200);
 const MOST_CYCLES: usize = 3;
 
 /// Gets a copier the carrier that it lacks. Returns false if the reserve has no room for it.
-pub fn supply(env: &mut Env, collector: &Collector, space: &ObjectSpace, copier: &mut Copier<HotSpot>) -> bool {
+pub fn supply(
+    env: &mut Env,
+    collector: &Collector,
+    space: &ObjectSpace,
+    copier: &mut Copier<HotSpot>,
+) -> bool {
     let h1 = &collector.h1;
     // The copier tries under the lock, or the next thread could give its carrier up for another.
     let mut arrays = h1.reserve.arrays();
@@ -33,7 +38,13 @@ pub fn supply(env: &mut Env, collector: &Collector, space: &ObjectSpace, copier:
     true
 }
 
-fn exchange(env: &mut Env, collector: &Collector, arrays: &mut ReserveArrays, space: &ObjectSpace, slots: usize) -> bool {
+fn exchange(
+    env: &mut Env,
+    collector: &Collector,
+    arrays: &mut ReserveArrays,
+    space: &ObjectSpace,
+    slots: usize,
+) -> bool {
     let count = arrays.batch_of(slots);
     let released = arrays.make_way(env, space.heap(), slots, count);
     let mut after_a_cycle = |tries| {

@@ -61,8 +61,7 @@ fn sizes_for_objects(
     let flag = |name| tables.flag(name).unwrap_or(0) as usize;
     let (heap, moving) = (flag("MaxHeapSize"), jvmti.property::<usize>(H1_PROPERTY));
     let most = heap.saturating_sub(bytes);
-    let is_other =
-        container.profile().is_some() || dram != jvmti.property(DRAM_PROPERTY).map(Size);
+    let is_other = container.profile().is_some() || dram != jvmti.property(DRAM_PROPERTY).map(Size);
     let Some(dram) = dram.filter(|_| is_other) else {
         return [bytes, moving.map_or(most, |first| first.min(most))];
     };
@@ -115,8 +114,7 @@ impl H1 {
             None => sizes_for_plain_heap(&tables, dram),
         };
         let heap = tables.flag("MaxHeapSize").unwrap_or(0) as usize;
-        let reserve =
-            Reserve::take((&tables, of_reserve), env, sizes, jdk.is_some(), vm_dies)?;
+        let reserve = Reserve::take((&tables, of_reserve), env, sizes, jdk.is_some(), vm_dies)?;
         let sizer = Sizer::probe(&tables, &reserve)?;
         let most = heap - reserve.bytes();
         let first = most.min(given);

@@ -1,7 +1,7 @@
 //! Tells the cache about each object that a `Reference` with a queue points at. The original of a
 //! copy dies, and whoever reads that queue would release what the copy still uses.
 //!
-//! `io.teracache.internal.Referents` has the constructors of references report them, on any Java thread.
+//! `io.teracache.internal.jvm.Referents` has the constructors of references report them, on any Java thread.
 
 use super::weak;
 use crate::errors::Result;

@@ -30,7 +30,13 @@ pub struct Trials {
 impl Trials {
     /// Prepares the first trial. No cycle that began before the canaries were made may be under
     /// way.
-    pub fn new(space: &'static ObjectSpace, pauses: &'static Pauses, pager: Option<&'static Pager>, mut marking: Marking, env: &Env) -> Result<Trials> {
+    pub fn new(
+        space: &'static ObjectSpace,
+        pauses: &'static Pauses,
+        pager: Option<&'static Pager>,
+        mut marking: Marking,
+        env: &Env,
+    ) -> Result<Trials> {
         *lock(&pauses.next_trial) = Some(marking.first_turn(env)?);
         Ok(Trials { space, pauses, pager, marking })
     }

@@ -31,7 +31,8 @@ pub fn throwing<'local, T: Default>(
 /// `jni` looks these up when it catches an exception. In a full heap each look-up would throw
 /// another, until the stack overflows.
 fn load_exception_classes(env: &Env, runtime: &Runtime) -> Result<()> {
-    if !runtime.has_exception_classes.load(Ordering::Acquire) && Safeguard::ExceptionClasses.is_on() {
+    if !runtime.has_exception_classes.load(Ordering::Acquire) && Safeguard::ExceptionClasses.is_on()
+    {
         let loader = &LoaderContext::None;
         JOutOfMemoryError::lookup_class(env, loader)?;
         JThrowable::lookup_class(env, loader)?;

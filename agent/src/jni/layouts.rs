@@ -8,10 +8,10 @@ use crate::gc::reclaim::Effort;
 use crate::paging::pager::Traffic;
 use crate::split::history::Reading;
 use jni::sys::jlong;
-use jvm_bridge::{Progress, Refusal, CopyRule};
+use jvm_bridge::{CopyRule, Progress, Refusal};
 use policy::split::Reason;
 use region_heap::AllocError;
-use store::{Block, Content as _, BucketUsage, BlockKind, RddTotals, SpaceUsage, PutStep, Totals};
+use store::{Block, BlockKind, BucketUsage, Content as _, PutStep, RddTotals, SpaceUsage, Totals};
 
 /// Names, each with what stands at its position.
 pub type Layout<T> = &'static [(&'static str, T)];
@@ -108,11 +108,8 @@ pub const BLOCK: Row<Block<Content>> = &[
     ("length", |it| it.content.by_space().map_or(0, |bytes| bytes.length() as u64)),
 ];
 
-pub const EFFORTS: Layout<Effort> = &[
-    ("cycle", Effort::Cycle),
-    ("waiting", Effort::Waiting),
-    ("all", Effort::All),
-];
+pub const EFFORTS: Layout<Effort> =
+    &[("cycle", Effort::Cycle), ("waiting", Effort::Waiting), ("all", Effort::All)];
 
 /// Why blocks are evicted when no put waits for their room.
 pub enum Motive {

@@ -23,7 +23,9 @@ fn writer(runtime: &'static Runtime, kind: BlockKind, region: u64) -> Result<Wri
     let paging = Paging { rdd: region as u32, pager: runtime.pager() };
     Ok(match kind {
         BlockKind::Bytes => Writer::Bytes(BytesWriter::new(runtime.spaces()?.bytes, paging)),
-        BlockKind::Columns => Writer::Columns(DataFrameWriter::new(runtime.spaces()?.bytes, paging)),
+        BlockKind::Columns => {
+            Writer::Columns(DataFrameWriter::new(runtime.spaces()?.bytes, paging))
+        }
         BlockKind::Objects | BlockKind::Primitives => {
             let (space, collector, memory) =
                 (runtime.objects()?, runtime.collector()?, &runtime.split.table_memory);

@@ -31,7 +31,7 @@ impl<T> Boxed<T> {
     }
 }
 
-/// A lease that Java holds. `io.teracache.internal.Lease` ends it once, and never during a call.
+/// A lease that Java holds. `io.teracache.internal.blocks.Lease` ends it once, and never during a call.
 #[repr(transparent)]
 pub struct Leased(jlong);
 

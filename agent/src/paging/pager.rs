@@ -13,8 +13,8 @@ use policy::residency::{Chunk, Owner, Residency};
 use region_heap::{BlockId, ByteBlock, ChunkCache, H2Addr, RegionId, lock};
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// How far ahead of a reader the file is read.

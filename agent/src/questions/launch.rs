@@ -48,6 +48,8 @@ pub fn reply(line: Line, settings: Settings, question: Question) -> Answer {
             let capacity = sizes.capacity.unwrap_or_default();
             json!({"dram": sizes.dram.0, "capacity": capacity.0, "pages": sizes.pages.0})
         }
-        Question::CheckDram { local_heap } => json!(running::check_dram(&job, local_heap.map(Size))?),
+        Question::CheckDram { local_heap } => {
+            json!(running::check_dram(&job, local_heap.map(Size))?)
+        }
     })
 }

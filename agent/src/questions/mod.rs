@@ -31,18 +31,36 @@ trait State: Send {
 #[serde(rename_all = "snake_case")]
 enum Question {
     /// The warnings about these settings.
-    Settings { settings: Settings },
+    Settings {
+        settings: Settings,
+    },
     /// A question about the launch plan of a job that has these settings, on this line of Spark.
-    Launch { line: Line, settings: Settings, question: launch::Question },
+    Launch {
+        line: Line,
+        settings: Settings,
+        question: launch::Question,
+    },
     /// Whether the driver has to follow the jobs for an eviction policy.
-    NeedsJobs { eviction: Option<String> },
+    NeedsJobs {
+        eviction: Option<String>,
+    },
     /// The most RDDs and jobs that a profile may have.
     ProfileLimits {},
     /// `Advisor` and `PeerRanker` each open a state, and answer with its number.
-    Advisor { eviction: Option<String>, profile: Option<PathBuf> },
-    PeerRanker { measure: String },
-    Ask { of: u64, question: Value },
-    Close { of: u64 },
+    Advisor {
+        eviction: Option<String>,
+        profile: Option<PathBuf>,
+    },
+    PeerRanker {
+        measure: String,
+    },
+    Ask {
+        of: u64,
+        question: Value,
+    },
+    Close {
+        of: u64,
+    },
 }
 
 /// The states that are open, by their numbers.
@@ -58,7 +76,8 @@ fn policy(eviction: Option<String>) -> &'static dyn Eviction {
 
 impl Questions {
     pub fn answer(&self, question: &str) -> Result<String> {
-        let answer = serde_json::from_str(question).map_err(Into::into).and_then(|it| self.reply(it));
+        let answer =
+            serde_json::from_str(question).map_err(Into::into).and_then(|it| self.reply(it));
         answer.map(|it| it.to_string()).map_err(|error| Error::BadQuestion(format!("{error:#}")))
     }
 
@@ -73,15 +92,19 @@ impl Questions {
             Question::Settings { settings } => {
                 json!(settings::check(settings.iter().map(|(key, value)| (&**key, &**value)))?)
             }
-            Question::Launch { line, settings, question } => launch::reply(line, settings, question)?,
+            Question::Launch { line, settings, question } => {
+                launch::reply(line, settings, question)?
+            }
             Question::NeedsJobs { eviction } => json!(policy(eviction).needs_jobs()),
             Question::ProfileLimits {} => json!({"rdds": jobs::MOST_RDDS, "jobs": jobs::MOST_JOBS}),
             Question::Advisor { eviction, profile } => {
-                let read = |path| File::open(path).map_err(ProfileError::from).and_then(Profile::read);
+                let read =
+                    |path| File::open(path).map_err(ProfileError::from).and_then(Profile::read);
                 self.open(Advisor::new(policy(eviction), profile.map(read).transpose()?))
             }
             Question::PeerRanker { measure } => {
-                let measure = policy::peers::chosen(&measure).context("there is no such measure")?;
+                let measure =
+                    policy::peers::chosen(&measure).context("there is no such measure")?;
                 self.open(peers::Ranking { ranker: Default::default(), measure })
             }
             Question::Ask { of, question } => {

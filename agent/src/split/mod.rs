@@ -65,12 +65,13 @@ impl Parts {
 
 /// Starts the thread. It resizes H1 only if it `may_move_h1` and the JVM's options name a rule.
 pub fn start(parts: Parts, dram: Size, may_move_h1: bool) -> Result<()> {
-    let controller = parts.collector.filter(|_| may_move_h1).and_then(|Collector { h1, .. }| {
-        let Split::Moving(rule) = h1.jvmti.property(SPLIT_PROPERTY)? else { return None };
-        let [first, most, region] =
-            [h1.first, h1.most, h1.reserve.region_bytes()].map(|it| it as f64);
-        Some(Controller::new(rule, Bounds { first, most, region }))
-    });
+    let controller =
+        parts.collector.filter(|_| may_move_h1).and_then(|Collector { h1, .. }| {
+            let Split::Moving(rule) = h1.jvmti.property(SPLIT_PROPERTY)? else { return None };
+            let [first, most, region] =
+                [h1.first, h1.most, h1.reserve.region_bytes()].map(|it| it as f64);
+            Some(Controller::new(rule, Bounds { first, most, region }))
+        });
     let (size, sensors) = (parts.collector.map_or(0, |it| it.h1.first), Sensors::new()?);
     let mut divider =
         Divider { parts, dram, sensors, controller, size, promise: None, considered: None };

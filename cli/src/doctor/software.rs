@@ -88,7 +88,7 @@ fn run_probe(dir: &Path) -> Result<String> {
     let budget = Budget::new(Size::mib(512), Some(Size::mib(16)), Split::default())?;
     let mut jvm = Command::new(java::program().context("there is no java")?);
     jvm.args(java::options_without_spark(&budget));
-    jvm.args(["-cp", &install::api_jar()?, "io.teracache.internal.DoctorProbe"]).arg(dir);
+    jvm.args(["-cp", &install::api_jar()?, "io.teracache.internal.jvm.DoctorProbe"]).arg(dir);
     let output = jvm.output().context("cannot run java; check JAVA_HOME")?;
     let said = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     let first = said.lines().take(3).collect::<Vec<_>>().join(" ");

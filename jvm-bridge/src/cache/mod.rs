@@ -76,7 +76,10 @@ impl<L: Layout> Cache<L> {
 
     /// Has copiers call `observer`, without a GC guard, with their block, the chunks that they have
     /// written to, and the block's size so far.
-    pub fn on_written(&self, observer: impl Fn(BlockId, Range<u32>, usize) + Send + Sync + 'static) {
+    pub fn on_written(
+        &self,
+        observer: impl Fn(BlockId, Range<u32>, usize) + Send + Sync + 'static,
+    ) {
         self.on_written.get_or_init(|| Box::new(observer));
     }
 

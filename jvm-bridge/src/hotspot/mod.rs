@@ -28,7 +28,7 @@ pub use marking::{CanaryHold, Marking};
 pub use monitors::Monitors;
 pub use quiet_failure::QuietFailure;
 pub use release::{check_build, release};
-pub use reserve::{Anchor, ReserveArrays, Reserve};
+pub use reserve::{Anchor, Reserve, ReserveArrays};
 pub use sizer::Sizer;
 pub use tables::Tables;
 pub use unsupported::Unsupported;

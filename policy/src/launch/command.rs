@@ -11,7 +11,8 @@ pub const SPARKS_SMALLEST_HEAP: Size = Size::mib(450);
 
 /// The words of the JVM options that were given in some `place`.
 pub(super) fn split_options(options: &str, place: &str) -> Result<Vec<String>> {
-    shlex::split(options).with_context(|| format!("{place} has a quote that is not closed: {options}"))
+    shlex::split(options)
+        .with_context(|| format!("{place} has a quote that is not closed: {options}"))
 }
 
 /// Works out the settings for one planned JVM.
@@ -67,11 +68,13 @@ impl JvmSettings<'_> {
 
     /// The overhead with which the container covers the budget, unless the job's own overhead does.
     fn overhead(&self) -> Result<Option<Size>> {
-        let Jvm { role, budget: Budget { dram, h1, .. }, container, keeps_own_heap, .. } = *self.jvm;
+        let Jvm { role, budget: Budget { dram, h1, .. }, container, keeps_own_heap, .. } =
+            *self.jvm;
         if keeps_own_heap && container.whole() >= dram {
             return Ok(None);
         }
-        let rest = |heap: Size| Size::mib(dram.0.saturating_sub(heap.0 + container.beside_jvm.0) >> 20);
+        let rest =
+            |heap: Size| Size::mib(dram.0.saturating_sub(heap.0 + container.beside_jvm.0) >> 20);
         let needed = rest(if keeps_own_heap { container.heap } else { self.first_heap() });
         let Some(given) = self.job.get(&role.key("memoryOverhead")) else {
             return Ok(Some(needed));
@@ -113,7 +116,8 @@ impl JvmSettings<'_> {
     fn can_cache_objects(&self, own: &str) -> Result<bool> {
         let Jvm { role, ref budget, .. } = *self.jvm;
         let capacity = budget.capacity.unwrap_or(budget.objects);
-        if let Err(why) = addresses::check_for_objects(self.machine.address_limit, budget, capacity) {
+        if let Err(why) = addresses::check_for_objects(self.machine.address_limit, budget, capacity)
+        {
             (self.warn)(format!("RDDs of objects are left to Spark: {why}"));
             return Ok(false);
         }

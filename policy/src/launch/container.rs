@@ -33,7 +33,8 @@ impl Container {
         };
         let heap = size(&role.key("memory"), 'm')?.unwrap_or(job.default_heap());
 
-        let of_pods = job.parse("spark.kubernetes.memoryOverheadFactor")?.filter(|_| is_on_kubernetes);
+        let of_pods =
+            job.parse("spark.kubernetes.memoryOverheadFactor")?.filter(|_| is_on_kubernetes);
         let factor = job.parse(&role.key("memoryOverheadFactor"))?.or(of_pods);
         let share = Size::mib((factor.unwrap_or(OVERHEAD_FACTOR) * (heap.0 >> 20) as f64) as u64);
         let least = size(&role.key("minMemoryOverhead"), 'm')?.filter(|_| job.line >= Some((4, 0)));

@@ -28,7 +28,8 @@ struct Ours {
 
 impl Ours {
     fn of(job: &Job) -> Option<Ours> {
-        let last = |begins: &str| job.text(OPTIONS).rsplit(' ').find_map(|it| it.strip_prefix(begins));
+        let last =
+            |begins: &str| job.text(OPTIONS).rsplit(' ').find_map(|it| it.strip_prefix(begins));
         let property = |name| last(&format!("-D{name}="));
         let bytes = |name| property(name)?.parse().ok().map(Size);
         Some(Ours {

@@ -89,7 +89,9 @@ impl Request {
         let conflict = |with| format!("{} conflicts with {with}", heap.origin);
         if let Some(dram) = dram {
             // The lines of `teracache conf` give both the budget and the heap.
-            if setting.is_some() && from_budget(dram, job.default_heap())?.budget.h1 == container.heap {
+            if setting.is_some()
+                && from_budget(dram, job.default_heap())?.budget.h1 == container.heap
+            {
                 return from_budget(dram, job.default_heap());
             }
             let origin = setting.filter(|_| self.dram.is_none()).map(|it| it.origin.clone());

@@ -82,7 +82,8 @@ impl ByteBlock {
 
     /// The chunks of `len` of the block's bytes, which are mapped at `address`.
     pub fn chunks_at(&self, address: usize, len: usize) -> Range<u32> {
-        let start = FileOffset(address - self.space.pool.chunks.view(FileOffset(0)).as_ptr() as usize);
+        let start =
+            FileOffset(address - self.space.pool.chunks.view(FileOffset(0)).as_ptr() as usize);
         self.space.pool.chunks.covering(Span { start, len })
     }
 

@@ -5,8 +5,8 @@ use super::block::{ByteBlock, Segment};
 use super::lanes::Place;
 use super::space::{ByteSpace, GRAIN};
 use crate::address::{HUGE_PAGE, Span, next_reservation};
-use crate::pool::{AllocError};
 use crate::lock;
+use crate::pool::AllocError;
 use std::io;
 use std::ops::Range;
 

@@ -3,9 +3,9 @@
 
 use super::lanes::Lanes;
 use crate::address::{FileOffset, HUGE_PAGE, Span, page_size, whole_pages};
-use crate::free_list::{FreeList};
-use crate::pool::{AllocError, Pool};
+use crate::free_list::FreeList;
 use crate::lock;
+use crate::pool::{AllocError, Pool};
 use std::sync::Mutex;
 use std::time::Duration;
 

@@ -3,7 +3,7 @@
 use super::block::{ByteBlock, Segment};
 use super::space::{ByteSpace, GRAIN};
 use crate::address::{Span, next_reservation, page_size};
-use crate::pool::{AllocError};
+use crate::pool::AllocError;
 use std::io;
 use std::ops::Range;
 

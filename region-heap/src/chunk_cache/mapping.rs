@@ -7,9 +7,9 @@ use memmap2::{MmapMut, MmapOptions};
 use rustix::mm::{Advice, MapFlags, MprotectFlags, ProtFlags};
 use rustix::mm::{madvise, mmap, mmap_anonymous, mprotect};
 use std::io;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::PoisonError;
 use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// The byte space has twice the capacity in addresses, so that it finds whole chunks free, but no
 /// more to spare than this.
@@ -54,7 +54,11 @@ pub(crate) unsafe fn protect(start: H2Addr, len: usize, access: Access) -> bool 
 }
 
 impl ChunkCache {
-    pub(crate) fn new(file: CacheFile, area: Option<Area>, capacity: usize) -> io::Result<ChunkCache> {
+    pub(crate) fn new(
+        file: CacheFile,
+        area: Option<Area>,
+        capacity: usize,
+    ) -> io::Result<ChunkCache> {
         let nowhere = H2Addr::new(HUGE_PAGE as _).expect("not null");
         let none = Area { start: nowhere, slot_bytes: HUGE_PAGE, slots: 0, most_carried: 0 };
         let area = area.unwrap_or(none);

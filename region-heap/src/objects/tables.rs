@@ -6,8 +6,8 @@
 use super::extent::{Contents, Extent, Extents};
 use super::vacancies::Vacancies;
 use crate::address::{HUGE_PAGE, Span, next_reservation, page_size};
-use crate::pool::{AllocError, Pool};
 use crate::ids::{BlockId, RegionId};
+use crate::pool::{AllocError, Pool};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cmp::Reverse;
 use std::sync::Arc;

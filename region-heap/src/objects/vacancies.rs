@@ -4,8 +4,8 @@
 //! extent, at its start.
 
 use crate::address::{FileOffset, Span, page_size};
-use crate::free_list::{FreeList};
-use crate::pool::{Pool};
+use crate::free_list::FreeList;
+use crate::pool::Pool;
 use std::collections::BTreeSet;
 
 pub(super) struct Vacancies {

@@ -8,10 +8,10 @@
 //! Called by Java threads, without a GC guard.
 
 mod anchors;
+mod arrays;
 mod choice;
 mod dumps;
 mod fills;
-mod arrays;
 mod regions;
 mod side_tables;
 
@@ -63,14 +63,7 @@ impl Reserve {
         let arrays = ReserveArrays::take(env, regions, side_tables, quietly, slots, h1)?;
         dumps::start();
         let first_carrier = arrays.carriers().next().unwrap_or(regions.heap_start);
-        Ok(Reserve {
-            regions,
-            slots,
-            first_carrier,
-            token,
-            arrays: Mutex::new(arrays),
-            quietly,
-        })
+        Ok(Reserve { regions, slots, first_carrier, token, arrays: Mutex::new(arrays), quietly })
     }
 
     /// The arrays. Whoever changes them holds this until the reserve is whole again.

@@ -139,7 +139,10 @@ impl SideTables {
             // stays, and G1 makes no use of the other entries.
             unsafe {
                 let _ = madvise(all.start as _, all.len(), Advice::LinuxNoHugepage);
-                clear(table.part(if table.kind == TableKind::Marks { &later } else { &array }.clone()));
+                clear(
+                    table
+                        .part(if table.kind == TableKind::Marks { &later } else { &array }.clone()),
+                );
             }
         }
         self.roles[array.start].store(FIRST, SeqCst);

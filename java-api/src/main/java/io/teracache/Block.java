@@ -1,7 +1,7 @@
 package io.teracache;
 
-import io.teracache.internal.Lease;
 import io.teracache.internal.Native;
+import io.teracache.internal.blocks.Lease;
 import java.util.Iterator;
 
 /**

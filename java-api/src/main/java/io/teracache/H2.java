@@ -1,13 +1,13 @@
 package io.teracache;
 
-import io.teracache.internal.BlockStore;
-import io.teracache.internal.HeapSize;
 import io.teracache.internal.Layout;
 import io.teracache.internal.Native;
 import io.teracache.internal.NativeLibrary;
 import io.teracache.internal.Reclaimer;
-import io.teracache.internal.Referents;
-import io.teracache.internal.SelfTest;
+import io.teracache.internal.blocks.BlockStore;
+import io.teracache.internal.jvm.HeapSize;
+import io.teracache.internal.jvm.Referents;
+import io.teracache.internal.jvm.SelfTest;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;

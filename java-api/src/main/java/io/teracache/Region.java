@@ -1,9 +1,9 @@
 package io.teracache;
 
-import io.teracache.internal.BlockStore;
-import io.teracache.internal.Put;
-import io.teracache.internal.RecordOwner;
-import io.teracache.internal.Written;
+import io.teracache.internal.blocks.BlockStore;
+import io.teracache.internal.blocks.Put;
+import io.teracache.internal.blocks.RecordOwner;
+import io.teracache.internal.blocks.Written;
 import java.util.Iterator;
 
 /** Blocks that lie together in H2. Many threads may store blocks at once. */

@@ -20,15 +20,15 @@ public final class Native {
   static native String ask(String question);
 
   /** Gives the budget and the largest heap of this executor's resource profile. */
-  static native void setProfile(long dram, long heap);
+  public static native void setProfile(long dram, long heap);
 
   /** Checks the JVM and takes the reserve, unless that has been done. One thread at a time. */
   public static native void confine(long reserve) throws UnavailableException;
 
   /** One row of the layout {@code heap}. */
-  static native long[] describeHeap();
+  public static native long[] describeHeap();
 
-  static native long giveHeapTheBudget() throws UnavailableException;
+  public static native long giveHeapTheBudget() throws UnavailableException;
 
   /**
    * Maps a new file for both spaces. A capacity of 0 follows the disk. One thread at a time, and
@@ -37,7 +37,7 @@ public final class Native {
   public static native void start(String directory, long capacity) throws UnavailableException;
 
   /** Maps a new file for the byte space, unless there is one. One thread at a time. */
-  static native void startBytes(String directory, long capacity, long dram, long heap)
+  public static native void startBytes(String directory, long capacity, long dram, long heap)
       throws UnavailableException;
 
   /** One row of the layout {@code statistics}. */
@@ -68,17 +68,19 @@ public final class Native {
   public static native boolean needsSelfTest();
 
   /** Fails unless the copier sees the object's class and size, and exactly these references. */
-  static native void checkLayout(Object object, Object[] targets) throws UnavailableException;
+  public static native void checkLayout(Object object, Object[] targets)
+      throws UnavailableException;
 
   /** Defines a class in the JDK's own loader, and sets its static field {@code listener}. */
-  static native void defineHook(String name, byte[] file, BiConsumer<Object, Object> listener);
+  public static native void defineHook(
+      String name, byte[] file, BiConsumer<Object, Object> listener);
 
-  static native void keepReferent(Object referent);
+  public static native void keepReferent(Object referent);
 
-  static native void redefine(Class<?> type, byte[] file) throws UnavailableException;
+  public static native void redefine(Class<?> type, byte[] file) throws UnavailableException;
 
   /** Does for the references that exist already what keepReferent does for new ones. */
-  static native void findReferents() throws UnavailableException;
+  public static native void findReferents() throws UnavailableException;
 
   /** Rows of the layout {@code waiting}, one for each retired block. */
   public static native long[] waiting();
@@ -91,7 +93,7 @@ public final class Native {
    * A batch of a finished block, which is read after {@code previous}, or first if that is 0.
    * Either the block has a lease, or keepAlive lies in it.
    */
-  static native Object[] batchAt(long block, long previous, long address, Object keepAlive);
+  public static native Object[] batchAt(long block, long previous, long address, Object keepAlive);
 
   /** An estimate of the bytes in H1 that a block keeps alive. */
   public static native long heldInH1(long block);
@@ -102,66 +104,69 @@ public final class Native {
   /** Takes back the space of freed blocks, with an effort of the layout {@code effort}. */
   static native void reclaim(int effort);
 
-  // Writing a block: agent/src/jni/puts.rs. A write that returns a negative code of the layout `stop`
+  // Writing a block: agent/src/jni/puts.rs. A write that returns a negative code of the layout
+  // `stop`
   // may be repeated once the caller has supplied what it lacks.
 
   /**
-   * A put, which one thread uses until endPut, or the complement of the step that refuses it. The low
-   * half of {@code region} is the RDD.
+   * A put, which one thread uses until endPut, or the complement of the step that refuses it. The
+   * low half of {@code region} is the RDD.
    */
-  static native long begin(long store, long region, int partition, int kind, String bucket);
+  public static native long begin(long store, long region, int partition, int kind, String bucket);
 
   /** Copies a batch that no other thread knows, and returns the copy's address. */
-  static native long copy(long put, Object[] batch, boolean asGraph) throws IOException;
+  public static native long copy(long put, Object[] batch, boolean asGraph) throws IOException;
 
   /** The class that the copier has stopped for. */
-  static native Class<?> askedClass(long put, Object any);
+  public static native Class<?> askedClass(long put, Object any);
 
   /** Tells the copier that class's code in the layout {@code copy_rule}. */
-  static native void learn(long put, int rule);
+  public static native void learn(long put, int rule);
 
   /** Drops the unfinished batch and the one before it, or all that was copied as a graph. */
-  static native void undo(long put);
+  public static native void undo(long put);
 
   /** Returns how many of the bytes it took. */
-  static native long append(long put, byte[] bytes, int start, int count) throws IOException;
+  public static native long append(long put, byte[] bytes, int start, int count) throws IOException;
 
   /** Returns 0 once the whole batch is written. */
-  static native long addBatch(long put, byte[][] columns, int rows, long size) throws IOException;
+  public static native long addBatch(long put, byte[][] columns, int rows, long size)
+      throws IOException;
 
-  static native long written(long put);
+  public static native long written(long put);
 
   /** Answers as the store does. */
-  static native int[] makeRoom(long store, long put, boolean mayEvict);
+  public static native int[] makeRoom(long store, long put, boolean mayEvict);
 
   /** Ends the writing, even if it fails, and returns the first lease on the block. */
-  static native long finish(long put, long[] batchesOfObjects) throws IOException;
+  public static native long finish(long put, long[] batchesOfObjects) throws IOException;
 
   /** Answers as the store does. */
-  static native int[] commit(long store, long put, long lease, long nanos, boolean isPlanned);
+  public static native int[] commit(
+      long store, long put, long lease, long nanos, boolean isPlanned);
 
   /** Returns the step that names the reason, for a block that lacks room. */
-  static native int abandon(long put, long lease, boolean lacksRoom);
+  public static native int abandon(long put, long lease, boolean lacksRoom);
 
-  static native void endPut(long put);
+  public static native void endPut(long put);
 
   // Reading a block: agent/src/jni/leases.rs. The class Lease describes these.
 
   /** One row of the layout {@code block}. */
-  static native long[] describe(long lease);
+  public static native long[] describe(long lease);
 
-  static native void release(long lease);
+  public static native void release(long lease);
 
   /** The addresses of a block's batches. The block has a reader for as long as the array lives. */
-  static native long[] batches(long lease);
+  public static native long[] batches(long lease);
 
-  static native byte[] copyOf(long lease);
+  public static native byte[] copyOf(long lease);
 
-  static native ByteBuffer segment(long lease, int index);
+  public static native ByteBuffer segment(long lease, int index);
 
-  static native long[] batchIndex(long lease);
+  public static native long[] batchIndex(long lease);
 
-  static native int readColumns(
+  public static native int readColumns(
       long lease, int batch, boolean isFirst, int[] columns, byte[] program, int[] named);
 
   // Columns: agent/src/jni/columns.rs. The crate `columns` describes headers and programs.
@@ -182,37 +187,37 @@ public final class Native {
   // The store: agent/src/jni/store.rs. An answer is an int[] with the RDD and the partition of each
   // block that has been claimed, and then a code of the layout `step`.
 
-  static native long openStore(String quotas, long capacity);
+  public static native long openStore(String quotas, long capacity);
 
-  static native void closeStore(long store);
+  public static native void closeStore(long store);
 
-  static native void setOrder(long store, String order);
+  public static native void setOrder(long store, String order);
 
-  static native boolean isOutranked(long store, int rdd);
+  public static native boolean isOutranked(long store, int rdd);
 
-  static native boolean setExecutors(long store, int count);
+  public static native boolean setExecutors(long store, int count);
 
   /** A lease, which release ends, or 0. */
-  static native long acquire(long store, int rdd, int partition, boolean countsAsRead);
+  public static native long acquire(long store, int rdd, int partition, boolean countsAsRead);
 
-  static native long sizeOf(long store, int rdd, int partition);
+  public static native long sizeOf(long store, int rdd, int partition);
 
-  static native int[] keys(long store);
+  public static native int[] keys(long store);
 
-  static native boolean remove(long store, int rdd, int partition);
+  public static native boolean remove(long store, int rdd, int partition);
 
-  static native boolean isShortOfHeadroom(long store);
+  public static native boolean isShortOfHeadroom(long store);
 
   /** Claims the blocks that have to leave for a reason of the layout {@code motive}. */
-  static native int[] claimFor(long store, int motive);
+  public static native int[] claimFor(long store, int motive);
 
-  static native boolean claim(long store, int rdd, int partition);
+  public static native boolean claim(long store, int rdd, int partition);
 
   /** Ends a claim. */
-  static native void resolve(long store, int rdd, int partition, boolean wasEvicted);
+  public static native void resolve(long store, int rdd, int partition, boolean wasEvicted);
 
-  static native void survey(long store);
+  public static native void survey(long store);
 
   /** The rows of the layouts {@code totals} and {@code rdd}, bucket names, and {@code bucket}. */
-  static native Object[] takeChanges(long store, boolean all);
+  public static native Object[] takeChanges(long store, boolean all);
 }

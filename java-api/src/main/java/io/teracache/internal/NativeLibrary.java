@@ -46,8 +46,8 @@ public final class NativeLibrary {
   }
 
   /**
-   * Answers a question of {@code agent/src/questions/}, in a JVM with or without an H2. The question
-   * and the answer are JSON.
+   * Answers a question of {@code agent/src/questions/}, in a JVM with or without an H2. The
+   * question and the answer are JSON.
    *
    * @throws IllegalArgumentException with the cause and the remedy, if there is no answer
    */

@@ -18,12 +18,12 @@ public final class Reclaimer {
   }
 
   /** Runs one marking cycle, if that is likely to free a block. */
-  static void collectWaiting() {
+  public static void collectWaiting() {
     Native.reclaim(EFFORTS.indexOf("waiting"));
   }
 
   /** Runs one marking cycle. */
-  static void collect() {
+  public static void collect() {
     Native.reclaim(EFFORTS.indexOf("cycle"));
   }
 }

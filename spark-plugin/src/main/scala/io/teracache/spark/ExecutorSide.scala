@@ -2,7 +2,7 @@ package io.teracache.spark
 
 import java.util.concurrent.atomic.AtomicReference
 
-import io.teracache.internal.BlockStore
+import io.teracache.internal.blocks.BlockStore
 import io.teracache.spark.base.{Driver, Policy, Settings, Ticker}
 import io.teracache.spark.monitoring.MetricsSender
 import io.teracache.spark.peers.Peers
@@ -21,7 +21,10 @@ private final class ExecutorSide extends ExecutorPlugin {
   @volatile private var atTheEnd = List.empty[() => Unit]
 
   override def init(context: PluginContext, extra: java.util.Map[String, String]): Unit =
-    ExecutorStart.run(context, extra.get(ExecutorSide.Verdict) != ExecutorSide.Off)(install(context, _))
+    ExecutorStart.run(context, extra.get(ExecutorSide.Verdict) != ExecutorSide.Off)(install(
+      context,
+      _
+    ))
 
   private def install(context: PluginContext, spaces: Spaces): Unit = {
     val (env, conf, driver) = (SparkEnv.get, context.conf, new Driver(context))

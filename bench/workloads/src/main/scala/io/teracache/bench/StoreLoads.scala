@@ -2,7 +2,7 @@ package io.teracache.bench
 
 import scala.util.Random
 
-import io.teracache.internal.{BlockStore, BlockKind, Put}
+import io.teracache.internal.blocks.{BlockStore, BlockKind, Put}
 import org.apache.spark.{SparkConf, SparkContext}
 import org.apache.spark.storage.StorageLevel.{MEMORY_ONLY, MEMORY_ONLY_SER}
 

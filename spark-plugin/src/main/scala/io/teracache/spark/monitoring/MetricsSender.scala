@@ -1,6 +1,6 @@
 package io.teracache.spark.monitoring
 
-import io.teracache.internal.BlockStore
+import io.teracache.internal.blocks.BlockStore
 import io.teracache.spark.base.{Driver, Metrics, MetricsUpdate, StorageOf}
 import io.teracache.spark.store.{MetricsRecorder, RddOrder}
 import org.apache.spark.SparkEnv

@@ -10,7 +10,11 @@ import org.apache.spark.storage.memory.SparkInternals
 /** What the driver knows of the RDDs that the program or the planner has persisted. Any thread may call
   * it.
   */
-private[spark] final class KnownRdds(sc: SparkContext, conf: SparkConf, planner: () => Option[Planner]) {
+private[spark] final class KnownRdds(
+    sc: SparkContext,
+    conf: SparkConf,
+    planner: () => Option[Planner]
+) {
   private val excluded = Settings.excluded(conf)
   private val buckets = new LatestRdds[String]
 

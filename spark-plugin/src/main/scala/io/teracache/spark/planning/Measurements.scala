@@ -8,7 +8,12 @@ import org.apache.spark.rdd.RDD
 /** One computation of one partition, or the sum for an RDD. `changes` says that records were seen
   * to change after they had been handed out.
   */
-private[spark] final case class StepCost(records: Long, seconds: Double, bytes: Long, changes: Boolean)
+private[spark] final case class StepCost(
+    records: Long,
+    seconds: Double,
+    bytes: Long,
+    changes: Boolean
+)
 
 /** An executor's message, of the steps that one task took, by RDD and partition. */
 private[spark] final case class StepsOf(steps: Seq[((Int, Int), StepCost)])
@@ -29,11 +34,12 @@ private[spark] final class Measurements(held: Int => Option[RddMetrics]) {
   }
 
   /** An RDD's own step, scaled to all its partitions. */
-  def ofStep(rdd: Int, partitions: Int): Option[StepCost] = synchronized(steps.get(rdd)).map { known =>
-    val (all, scale) = (known.values.toSeq, partitions.toDouble / known.size)
-    val (seconds, bytes) = (all.map(_.seconds).sum * scale, all.map(_.bytes).sum * scale)
-    StepCost(all.map(_.records).sum, seconds, bytes.toLong, all.exists(_.changes))
-  }
+  def ofStep(rdd: Int, partitions: Int): Option[StepCost] =
+    synchronized(steps.get(rdd)).map { known =>
+      val (all, scale) = (known.values.toSeq, partitions.toDouble / known.size)
+      val (seconds, bytes) = (all.map(_.seconds).sum * scale, all.map(_.bytes).sum * scale)
+      StepCost(all.map(_.records).sum, seconds, bytes.toLong, all.exists(_.changes))
+    }
 
   /** What the policy calls `Measured`, by the blocks that are in H2. */
   def ofCached(rdd: RDD[_]): Option[Map[String, Double]] = held(rdd.id).map { it =>

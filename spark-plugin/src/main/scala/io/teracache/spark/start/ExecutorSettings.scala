@@ -54,7 +54,8 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     }
     for (bytes <- capacity; dram <- size(s"-D$DramProperty=")) {
       val followsDisk = lastOption(s"-D${H2.FOLLOWS_DISK_PROPERTY}=").contains("true")
-      val room = if (followsDisk) "half of what its disk can spare" else s"a capacity of ${shown(bytes)}"
+      val room =
+        if (followsDisk) "half of what its disk can spare" else s"a capacity of ${shown(bytes)}"
       Log.log.info(s"TeraCache gives each executor $room, in ${shown(dram)} of DRAM")
     }
   }

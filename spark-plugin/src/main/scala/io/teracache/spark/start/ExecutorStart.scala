@@ -42,7 +42,8 @@ private[spark] object ExecutorStart {
     */
   private def ownSettings(context: PluginContext): Option[SparkConf] = {
     val (driver, key) = (new Driver(context), "spark.driver.memory")
-    def isLarger(heap: String) = H2.h1Moves && JavaUtils.byteStringAsMb(heap) << 20 > H2.firstH1Bytes
+    def isLarger(heap: String) =
+      H2.h1Moves && JavaUtils.byteStringAsMb(heap) << 20 > H2.firstH1Bytes
     val own =
       if (driver.isThisJvm) sys.props.get(key).filter(isLarger).map(heap => Map(key -> heap))
       else driver.ask[Map[String, String]](ProfileOf(context.executorID)).filter(_.nonEmpty)

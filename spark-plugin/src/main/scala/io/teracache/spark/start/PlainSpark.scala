@@ -1,7 +1,7 @@
 package io.teracache.spark.start
 
 import io.teracache.{H2, UnavailableException}
-import io.teracache.internal.ThisJvm
+import io.teracache.internal.jvm.ThisJvm
 import io.teracache.spark.base.{Log, Settings}
 import org.apache.spark.{SparkConf, SparkEnv}
 import org.apache.spark.memory.SparkMemory

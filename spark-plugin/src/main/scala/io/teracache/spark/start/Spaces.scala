@@ -3,7 +3,8 @@ package io.teracache.spark.start
 import java.nio.file.Path
 
 import io.teracache.{H2, UnavailableException}
-import io.teracache.internal.{Reclaimer, ThisJvm}
+import io.teracache.internal.Reclaimer
+import io.teracache.internal.jvm.ThisJvm
 import io.teracache.spark.base.{Log, Policy, Settings}
 import org.apache.spark.{SparkConf, SparkEnv}
 import org.apache.spark.memory.SparkMemory
@@ -91,7 +92,8 @@ private[spark] object Spaces {
     */
   private def sizesForBytes(settings: SparkConf, isDriver: Boolean): (Long, Long, Long) = {
     val (conf, heap) = (settings.clone, Runtime.getRuntime.maxMemory)
-    def prefer(property: String, key: String) = sys.props.get(property).map(it => conf.set(key, s"${it}b"))
+    def prefer(property: String, key: String) =
+      sys.props.get(property).map(it => conf.set(key, s"${it}b"))
     prefer(ExecutorSettings.DramProperty, Settings.Dram.key)
     if (!H2.capacityFollowsDisk) prefer(H2.CAPACITY_PROPERTY, Settings.Capacity.key)
     val sizes = Policy.askOfLaunch(conf, "byte_sizes", "is_driver" -> isDriver, "heap" -> heap)

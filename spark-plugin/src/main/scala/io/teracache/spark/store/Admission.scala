@@ -3,7 +3,15 @@ package io.teracache.spark.store
 import java.io.{ByteArrayInputStream, InputStream, SequenceInputStream}
 
 import io.teracache.Refusal
-import io.teracache.internal.{BlockStore, EncodedBatch, BlockKind, Lease, Put, RecordOwner, Written}
+import io.teracache.internal.blocks.{
+  BlockStore,
+  EncodedBatch,
+  BlockKind,
+  Lease,
+  Put,
+  RecordOwner,
+  Written
+}
 import io.teracache.spark.base.Reasons
 import io.teracache.spark.base.SparkShim.Converters._
 import io.teracache.spark.store.Records.closing

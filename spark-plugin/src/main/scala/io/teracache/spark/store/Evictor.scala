@@ -4,7 +4,7 @@ import java.util.concurrent.{ArrayBlockingQueue, ThreadPoolExecutor, TimeUnit}
 
 import scala.util.control.NonFatal
 
-import io.teracache.internal.{BlockStore, BlockKind}
+import io.teracache.internal.blocks.{BlockStore, BlockKind}
 import io.teracache.spark.base.{Driver, Log}
 import org.apache.spark.storage.RDDBlockId
 

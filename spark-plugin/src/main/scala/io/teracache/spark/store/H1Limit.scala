@@ -1,7 +1,8 @@
 package io.teracache.spark.store
 
 import io.teracache.H2
-import io.teracache.internal.{BlockStore, Native}
+import io.teracache.internal.Native
+import io.teracache.internal.blocks.BlockStore
 import io.teracache.spark.base.{Reasons, SingleFlight}
 import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.storage.RDDBlockId

@@ -3,7 +3,8 @@ package io.teracache.spark.store
 import java.util.concurrent.ConcurrentHashMap
 
 import io.teracache.{H2, Reading, Waiting}
-import io.teracache.internal.{BlockStore, Layout, Reclaimer}
+import io.teracache.internal.{Layout, Reclaimer}
+import io.teracache.internal.blocks.BlockStore
 import io.teracache.spark.base._
 import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.storage.RDDBlockId
@@ -100,7 +101,9 @@ final class MetricsRecorder private[spark] (
       now.get("h1_bytes"),
       latest.fold(0L)(_.dr2Bytes),
       rdds,
-      Metrics.merge(CacheContents().waiting, retired.map(it => ((it.label, it.reason), it.bytes)))(_ + _)
+      Metrics.merge(CacheContents().waiting, retired.map(it => ((it.label, it.reason), it.bytes)))(
+        _ + _
+      )
     )
     val buckets = changes.names.asScala.zip(changes.buckets.asScala.map(bucket)).toMap
     val metrics = Metrics(totals, contents, buckets)

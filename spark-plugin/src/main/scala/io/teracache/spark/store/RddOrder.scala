@@ -2,7 +2,8 @@ package io.teracache.spark.store
 
 import java.util.concurrent.atomic.AtomicLong
 
-import io.teracache.internal.{BlockStore, Layout, Reclaimer}
+import io.teracache.internal.{Layout, Reclaimer}
+import io.teracache.internal.blocks.BlockStore
 import io.teracache.spark.base.{Driver, SingleFlight}
 
 /** An executor's question to the driver. The answer is an `Option[String]`: see `Planner.order`. */

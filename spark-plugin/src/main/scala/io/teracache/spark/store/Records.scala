@@ -4,7 +4,7 @@ import java.io.InputStream
 
 import scala.collection.AbstractIterator
 
-import io.teracache.internal.{BlockKind, Lease, LeasedStream}
+import io.teracache.internal.blocks.{BlockKind, Lease, LeasedStream}
 
 /** Reads leased blocks. Any thread may call it. */
 object Records {
@@ -12,7 +12,8 @@ object Records {
   /** The records of a block of objects. They can be read to their end after the lease has ended. */
   def of[T](block: Lease): Iterator[T] = {
     val all = new Reader(block.records[Any])
-    if (block.kind == BlockKind.PRIMITIVES) Primitives.unpack(all) else all.asInstanceOf[Iterator[T]]
+    if (block.kind == BlockKind.PRIMITIVES) Primitives.unpack(all)
+    else all.asInstanceOf[Iterator[T]]
   }
 
   /** The bytes of a block, whose lease this takes over. A task may stop reading at any point, so the

@@ -5,9 +5,9 @@ import static io.teracache.tests.Jvm.store;
 
 import io.teracache.Block;
 import io.teracache.H2;
-import io.teracache.internal.NativeLibrary;
 import io.teracache.Refusal;
 import io.teracache.UnavailableException;
+import io.teracache.internal.NativeLibrary;
 import java.io.File;
 import java.io.IOException;
 import java.io.RandomAccessFile;

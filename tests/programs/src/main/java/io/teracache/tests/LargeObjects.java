@@ -5,11 +5,11 @@ import static io.teracache.tests.Jvm.check;
 
 import io.teracache.Block;
 import io.teracache.H2;
-import io.teracache.internal.BlockKind;
-import io.teracache.internal.BlockStore;
-import io.teracache.internal.Put;
-import io.teracache.internal.Written;
 import io.teracache.Refusal;
+import io.teracache.internal.blocks.BlockKind;
+import io.teracache.internal.blocks.BlockStore;
+import io.teracache.internal.blocks.Put;
+import io.teracache.internal.blocks.Written;
 import io.teracache.tests.Jvm.Token;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -74,7 +74,8 @@ final class LargeObjects {
       try (Put put = new Put(store, host, rdd, 0, BlockKind.OBJECTS, "")) {
         Written<byte[]> written = put.writeObjects(records.iterator(), Refusals.PLAIN);
         check(written.refusal() == (rdd == 0 ? null : Refusal.CAPACITY), "the wrong outcome");
-        check(rdd > 0 || put.commit(written.block(), 1, false).isEmpty(), "nothing could be evicted");
+        check(
+            rdd > 0 || put.commit(written.block(), 1, false).isEmpty(), "nothing could be evicted");
         written.block().close();
       }
     }

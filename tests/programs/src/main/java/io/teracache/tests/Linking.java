@@ -34,7 +34,9 @@ final class Linking {
     }
     used.removeIf(it -> !it.startsWith("org/apache/spark/") && !it.startsWith("scala/"));
     System.out.println("checked " + used.size());
-    used.stream().filter(it -> !has(it.split(" ")[0], it.split(" ")[1])).forEach(System.out::println);
+    used.stream()
+        .filter(it -> !has(it.split(" ")[0], it.split(" ")[1]))
+        .forEach(System.out::println);
   }
 
   private static String member(AbstractInsnNode instruction) {

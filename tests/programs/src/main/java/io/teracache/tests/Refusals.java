@@ -4,11 +4,11 @@ import static io.teracache.tests.Jvm.CACHE;
 import static io.teracache.tests.Jvm.check;
 
 import io.teracache.BlockRefusedException;
-import io.teracache.internal.BlockStore;
-import io.teracache.internal.Put;
-import io.teracache.internal.RecordOwner;
-import io.teracache.internal.Written;
 import io.teracache.Refusal;
+import io.teracache.internal.blocks.BlockStore;
+import io.teracache.internal.blocks.Put;
+import io.teracache.internal.blocks.RecordOwner;
+import io.teracache.internal.blocks.Written;
 import io.teracache.tests.Jvm.Token;
 import java.io.StringReader;
 import java.lang.ref.WeakReference;
@@ -44,7 +44,8 @@ final class Refusals {
     check(count == RECORDS, "records were lost");
   }
 
-  private static void expectFrom(int first, Refusal reason, RecordOwner owner, IntFunction<Object> part) {
+  private static void expectFrom(
+      int first, Refusal reason, RecordOwner owner, IntFunction<Object> part) {
     expect(reason, owner, i -> new Numbered(i, i < first ? null : part.apply(i - first)));
   }
 

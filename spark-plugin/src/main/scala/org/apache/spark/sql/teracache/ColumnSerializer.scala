@@ -7,6 +7,10 @@ import org.apache.spark.sql.catalyst.expressions.{Attribute, Expression}
 import org.apache.spark.sql.columnar.{CachedBatch, CachedBatchSerializer}
 import org.apache.spark.sql.execution.SparkPlan
 import org.apache.spark.sql.internal.SQLConf
+import org.apache.spark.sql.teracache.format.{Batches, Candidate, Library}
+import org.apache.spark.sql.teracache.plan.{ColumnarInput, Predicates}
+import org.apache.spark.sql.teracache.read.Scan
+import org.apache.spark.sql.teracache.write.{RowEncoder, VectorEncoder}
 import org.apache.spark.sql.types.{StructField, StructType}
 import org.apache.spark.sql.vectorized.ColumnarBatch
 import org.apache.spark.storage.StorageLevel

@@ -1,7 +1,9 @@
 package org.apache.spark.sql.teracache
 
-import io.teracache.internal.Lease
+import io.teracache.internal.blocks.Lease
 import io.teracache.spark.store.{Admission, Declined, Origin}
+import org.apache.spark.sql.teracache.format.HeapBatch
+import org.apache.spark.sql.teracache.read.MappedBlock
 
 /** Takes the blocks of DataFrames into H2 and out of it. Its signatures name no class of Spark SQL,
   * which an application may lack. Called by any thread, under Spark's lock on the block.

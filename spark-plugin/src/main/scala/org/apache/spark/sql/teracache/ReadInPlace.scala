@@ -5,6 +5,7 @@ import org.apache.spark.sql.catalyst.rules.Rule
 import org.apache.spark.sql.execution._
 import org.apache.spark.sql.execution.adaptive.TableCacheQueryStageExec
 import org.apache.spark.sql.execution.columnar.InMemoryTableScanExec
+import org.apache.spark.sql.teracache.plan.{OwnRule, TeraCacheColumnarToRowExec}
 
 /** The rule that puts our reader between generated code and each scan of our format. Spark would
   * read any cache as rows. The scan's own node stays, since AQE and `observe` look for it.

@@ -4,7 +4,7 @@ import java.nio.channels.Channels
 
 import scala.reflect.ClassTag
 
-import io.teracache.internal.{BlockStore, BlockKind, Lease}
+import io.teracache.internal.blocks.{BlockStore, BlockKind, Lease}
 import io.teracache.spark.store.Records
 import org.apache.spark.SparkEnv
 import org.apache.spark.sql.teracache.DataFrameBlocks
@@ -32,7 +32,7 @@ final class BlockDropper(env: SparkEnv, store: BlockStore) {
           () => store.renew(id.rddId, id.splitIndex, BlockKind.COLUMNS, serial)
         ))
       case BlockKind.BYTES => Right(Records.closing(block)(new MappedBuffer(store, id, _)))
-      case _          => Left(Records.closing(block)(Records.of[Any]))
+      case _               => Left(Records.closing(block)(Records.of[Any]))
     }
   }
 

@@ -1,6 +1,7 @@
 package org.apache.spark.storage.memory
 
-import io.teracache.internal.{BlockKind, Reclaimer}
+import io.teracache.internal.Reclaimer
+import io.teracache.internal.blocks.BlockKind
 import org.apache.spark.SparkEnv
 import org.apache.spark.memory.SparkMemory
 

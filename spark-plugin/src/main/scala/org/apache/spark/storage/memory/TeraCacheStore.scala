@@ -4,7 +4,7 @@ import scala.collection.concurrent.TrieMap
 import scala.reflect.ClassTag
 
 import io.teracache.H2
-import io.teracache.internal.{BlockStore, BlockKind}
+import io.teracache.internal.blocks.{BlockStore, BlockKind}
 import io.teracache.spark.planning.{PlannedLevel, RecordProbe}
 import io.teracache.spark.store.{Admission, Declined, Origin, Primitives, Records, Unstored}
 import org.apache.spark.SparkEnv
@@ -109,10 +109,11 @@ final class TeraCacheStore(
 
   /** Describes a block that is for H2. */
   private def origin(blockId: BlockId, memoryMode: MemoryMode, tag: ClassTag[_]): Option[Origin] =
-    for (id <- blockId.asRDDId if memoryMode == ON_HEAP && (takesDataFrames || !isDataFrame(tag))) yield {
-      require(!contains(id), s"Block $id is already present in the MemoryStore")
-      Origin(id, () => probe.lap(), isPlanned(id))
-    }
+    for (id <- blockId.asRDDId if memoryMode == ON_HEAP && (takesDataFrames || !isDataFrame(tag)))
+      yield {
+        require(!contains(id), s"Block $id is already present in the MemoryStore")
+        Origin(id, () => probe.lap(), isPlanned(id))
+      }
 
   private def putValues[T](
       blockId: BlockId,
@@ -124,8 +125,9 @@ final class TeraCacheStore(
     val outcome = (objects, origin(blockId, memoryMode, classTag)) match {
       case (_, Some(block)) if isDataFrame(classTag) && DataFrameBlocks.areColumns(batches) =>
         DataFrameBlocks.put(admission, block, batches).map(keepInMemory(block, classTag))
-      case (Some(_), Some(block)) if isDataFrame(classTag) => putObjects(block, BlockKind.OBJECTS, batches)
-      case (None, Some(_)) if isDataFrame(classTag)        => Left(Declined(batches))
+      case (Some(_), Some(block)) if isDataFrame(classTag) =>
+        putObjects(block, BlockKind.OBJECTS, batches)
+      case (None, Some(_)) if isDataFrame(classTag) => Left(Declined(batches))
       case (Some(_), Some(block)) if Primitives.are(classTag) =>
         val arrays = Primitives.pack(values)(classTag)
         putObjects(block, BlockKind.PRIMITIVES, arrays).left.map(_.map(Primitives.unpack[T](_)))
@@ -224,8 +226,9 @@ final class TeraCacheStore(
   override def getValues(blockId: BlockId): Option[Iterator[Any]] = {
     val all = read(blockId).flatMap(_.left.toOption).orElse(super.getValues(blockId))
     for (records <- all) yield blockId match {
-      case id: RDDBlockId if isPlanned(id) && !holdsDataFrame(id) => probe.mutations.guard(id, records)
-      case _                                                  => records
+      case id: RDDBlockId if isPlanned(id) && !holdsDataFrame(id) =>
+        probe.mutations.guard(id, records)
+      case _ => records
     }
   }
 

@@ -4,7 +4,8 @@ import java.io.{ByteArrayInputStream, IOException, InputStream}
 import java.nio.ByteBuffer
 import java.nio.channels.WritableByteChannel
 
-import _root_.io.teracache.internal.{BlockStore, BlockKind, Lease, Native}
+import _root_.io.teracache.internal.Native
+import _root_.io.teracache.internal.blocks.{BlockKind, BlockStore, Lease}
 import _root_.io.teracache.spark.store.Records
 import org.apache.spark.storage.RDDBlockId
 

@@ -1,0 +1,1 @@
+"""Caps and measures a contestant's memory."""

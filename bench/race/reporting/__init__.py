@@ -1,0 +1,1 @@
+"""Turns saved runs into tables, sentences and the HTML report."""

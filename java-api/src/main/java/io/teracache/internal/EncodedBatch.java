@@ -1,9 +1,0 @@
-package io.teracache.internal;
-
-/**
- * Some rows of a DataFrame, in the Java heap.
- *
- * @param size what Spark's planner is told of it
- * @param columns each with its header and its body
- */
-public record EncodedBatch(int rows, long size, byte[][] columns) {}

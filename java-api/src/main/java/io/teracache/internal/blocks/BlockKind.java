@@ -1,0 +1,36 @@
+package io.teracache.internal.blocks;
+
+import io.teracache.internal.Layout;
+
+/** What a block holds. */
+public enum BlockKind {
+  /** Records, in the object space. */
+  OBJECTS,
+  /** Arrays of primitive records, in the object space. */
+  PRIMITIVES,
+  /** Serialized records, in the byte space. */
+  BYTES,
+  /** A DataFrame's batches of encoded columns, in the byte space. */
+  COLUMNS;
+
+  private static final Layout CODES = Layout.of("kind");
+  private static final BlockKind[] BY_CODE = new BlockKind[values().length];
+
+  static {
+    for (BlockKind kind : values()) {
+      BY_CODE[kind.code()] = kind;
+    }
+  }
+
+  public boolean isInObjectSpace() {
+    return this == OBJECTS || this == PRIMITIVES;
+  }
+
+  static BlockKind of(int code) {
+    return BY_CODE[code];
+  }
+
+  int code() {
+    return CODES.codeOf(this);
+  }
+}

@@ -1,0 +1,119 @@
+package io.teracache.internal.jvm;
+
+import io.teracache.UnavailableException;
+import io.teracache.internal.Layout;
+import io.teracache.internal.Native;
+import java.io.IOException;
+import java.io.InputStream;
+import java.util.List;
+import java.util.OptionalLong;
+import org.objectweb.asm.ClassReader;
+import org.objectweb.asm.ClassVisitor;
+import org.objectweb.asm.ClassWriter;
+import org.objectweb.asm.MethodVisitor;
+import org.objectweb.asm.Opcodes;
+
+/**
+ * Has the memory bean tell the size of H1, as the agent has {@link Runtime} do. The writers of
+ * Parquet and ORC limit their buffers by it, and monitors alert on it. Its method is changed in
+ * memory. Any thread may call it.
+ */
+public final class HeapSize {
+  /** The most that the Java heap takes with the reserve. It is read before that is left out. */
+  public static final long WHOLE = Runtime.getRuntime().maxMemory();
+
+  private static final String BEAN = "sun.management.MemoryImpl";
+  private static final String USAGE = "java/lang/management/MemoryUsage";
+
+  /** A row of the layout {@code heap}, once the reserve has been taken. */
+  private static volatile Layout.Row confined;
+
+  private HeapSize() {}
+
+  /** Has {@link #WHOLE} read. */
+  static void noteWhole() {}
+
+  /** The size of the reserve, once it has been taken. */
+  public static OptionalLong reserve() {
+    return fact("reserve_bytes");
+  }
+
+  /** The first size of H1, from then on. */
+  public static OptionalLong firstH1() {
+    return fact("first_h1_bytes");
+  }
+
+  static OptionalLong fact(String name) {
+    return confined == null ? OptionalLong.empty() : OptionalLong.of(confined.get(name));
+  }
+
+  /** Changes the bean, once the reserve has been taken. */
+  public static synchronized void leaveOutReserve() {
+    if (confined != null) {
+      return;
+    }
+    confined = new Layout.Row(Layout.of("heap"), Native.describeHeap(), 0);
+    try {
+      Class<?> bean = Class.forName(BEAN, false, null);
+      try (InputStream file = bean.getResourceAsStream("MemoryImpl.class")) {
+        Native.redefine(bean, without(reserve().getAsLong(), new ClassReader(file)));
+      }
+    } catch (ClassNotFoundException e) {
+      // This JVM has been linked without the bean.
+    } catch (IOException | IllegalArgumentException | UnavailableException e) {
+      System.err.println("TeraCache: the memory bean counts the cache as Java heap: " + e);
+    }
+  }
+
+  private static byte[] without(long bytes, ClassReader reader) {
+    ClassWriter writer = new ClassWriter(reader, ClassWriter.COMPUTE_MAXS);
+    ClassVisitor subtracting =
+        new ClassVisitor(Opcodes.ASM9, writer) {
+          @Override
+          public MethodVisitor visitMethod(
+              int access, String name, String descriptor, String signature, String[] exceptions) {
+            MethodVisitor method =
+                super.visitMethod(access, name, descriptor, signature, exceptions);
+            return name.equals("getHeapMemoryUsage") ? new Subtract(method, bytes) : method;
+          }
+        };
+    reader.accept(subtracting, 0);
+    return writer.toByteArray();
+  }
+
+  /** Returns a smaller usage in place of the one that the method has found. */
+  private static final class Subtract extends MethodVisitor {
+    private static final int FOUND = 1;
+
+    private final long bytes;
+
+    Subtract(MethodVisitor method, long bytes) {
+      super(Opcodes.ASM9, method);
+      this.bytes = bytes;
+    }
+
+    @Override
+    public void visitInsn(int opcode) {
+      if (opcode == Opcodes.ARETURN) {
+        visitVarInsn(Opcodes.ASTORE, FOUND);
+        visitTypeInsn(Opcodes.NEW, USAGE);
+        visitInsn(Opcodes.DUP);
+        read("getInit");
+        for (String getter : List.of("getUsed", "getCommitted", "getMax")) {
+          read(getter);
+          visitLdcInsn(bytes);
+          visitInsn(Opcodes.LSUB);
+          visitInsn(Opcodes.LCONST_0);
+          visitMethodInsn(Opcodes.INVOKESTATIC, "java/lang/Math", "max", "(JJ)J", false);
+        }
+        visitMethodInsn(Opcodes.INVOKESPECIAL, USAGE, "<init>", "(JJJJ)V", false);
+      }
+      super.visitInsn(opcode);
+    }
+
+    private void read(String getter) {
+      visitVarInsn(Opcodes.ALOAD, FOUND);
+      visitMethodInsn(Opcodes.INVOKEVIRTUAL, USAGE, getter, "()J", false);
+    }
+  }
+}

@@ -1,0 +1,101 @@
+package io.teracache.internal.jvm;
+
+import io.teracache.UnavailableException;
+import io.teracache.internal.Native;
+import java.io.IOException;
+import java.io.InputStream;
+import java.lang.ref.PhantomReference;
+import java.lang.ref.SoftReference;
+import java.lang.ref.WeakReference;
+import java.util.List;
+import java.util.function.BiConsumer;
+import org.objectweb.asm.ClassReader;
+import org.objectweb.asm.ClassVisitor;
+import org.objectweb.asm.ClassWriter;
+import org.objectweb.asm.MethodVisitor;
+import org.objectweb.asm.Opcodes;
+
+/**
+ * Has the agent hear of each reference that is made with a queue, as a cleaner's is, so that its
+ * referent is never copied. Nothing in an object shows that a reference points at it, so the three
+ * constructors get a call added, in memory. Used once, at the start.
+ */
+public final class Referents {
+  private static final String HOOK = "java/lang/ref/TeraCacheHook";
+  private static final String LISTENER = "listener";
+  private static final String CONSUMER = "java/util/function/BiConsumer";
+  private static final String WITH_QUEUE = "(Ljava/lang/Object;Ljava/lang/ref/ReferenceQueue;)V";
+
+  private Referents() {}
+
+  public static void watch() throws UnavailableException {
+    BiConsumer<Object, Object> listener = Referents::created;
+    // Linking the listener may make references, so it is done before it hears of any.
+    listener.accept(listener, listener);
+    try {
+      Native.defineHook(HOOK, hookClass(), listener);
+      for (Class<?> type :
+          List.of(PhantomReference.class, SoftReference.class, WeakReference.class)) {
+        try (InputStream file = type.getResourceAsStream(type.getSimpleName() + ".class")) {
+          Native.redefine(type, withHook(new ClassReader(file)));
+        }
+      }
+    } catch (IOException | IllegalArgumentException | LinkageError e) {
+      throw new UnavailableException(
+          "cannot watch this JVM's references: " + e + "; run on a stock HotSpot JDK");
+    }
+    Native.findReferents();
+  }
+
+  private static void created(Object referent, Object queue) {
+    boolean matters =
+        !(referent instanceof String
+            || referent instanceof Class
+            || referent instanceof Module
+            || referent instanceof ClassLoader
+            || referent instanceof Thread);
+    if (queue != null && referent != null && matters) {
+      Native.keepReferent(referent);
+    }
+  }
+
+  private static byte[] hookClass() {
+    ClassWriter writer = new ClassWriter(0);
+    writer.visit(Opcodes.V17, Opcodes.ACC_FINAL, HOOK, null, "java/lang/Object", null);
+    writer.visitField(Opcodes.ACC_STATIC, LISTENER, "L" + CONSUMER + ";", null, null);
+    return writer.toByteArray();
+  }
+
+  private static byte[] withHook(ClassReader reader) {
+    ClassWriter writer = new ClassWriter(reader, 0);
+    ClassVisitor addingCall =
+        new ClassVisitor(Opcodes.ASM9, writer) {
+          @Override
+          public MethodVisitor visitMethod(
+              int access, String name, String descriptor, String signature, String[] exceptions) {
+            MethodVisitor method =
+                super.visitMethod(access, name, descriptor, signature, exceptions);
+            boolean isIt = name.equals("<init>") && descriptor.equals(WITH_QUEUE);
+            return isIt ? new CallFirst(method) : method;
+          }
+        };
+    reader.accept(addingCall, 0);
+    return writer.toByteArray();
+  }
+
+  private static final class CallFirst extends MethodVisitor {
+    CallFirst(MethodVisitor method) {
+      super(Opcodes.ASM9, method);
+    }
+
+    @Override
+    public void visitCode() {
+      super.visitCode();
+      visitFieldInsn(Opcodes.GETSTATIC, HOOK, LISTENER, "L" + CONSUMER + ";");
+      visitVarInsn(Opcodes.ALOAD, 1);
+      visitVarInsn(Opcodes.ALOAD, 2);
+      String twoObjects = "(Ljava/lang/Object;Ljava/lang/Object;)V";
+      visitMethodInsn(Opcodes.INVOKEINTERFACE, CONSUMER, "accept", twoObjects, true);
+    }
+  }
+}

@@ -1,0 +1,158 @@
+package org.apache.spark.sql.teracache.write
+
+import scala.collection.AbstractIterator
+
+import io.teracache.internal.blocks.EncodedBatch
+import org.apache.spark.sql.catalyst.InternalRow
+import org.apache.spark.sql.catalyst.expressions.{BoundReference, UnsafeProjection, UnsafeRow}
+import org.apache.spark.sql.columnar.CachedBatch
+import org.apache.spark.sql.teracache.format.HeapBatch
+import org.apache.spark.sql.teracache.read.InPlace
+import org.apache.spark.sql.types.StructField
+import org.apache.spark.sql.vectorized.ColumnarBatch
+
+/** Cuts a partition into encoded batches of up to `mostRows`. For one thread. */
+private[teracache] abstract class BatchEncoder(fields: Array[StructField], mostRows: Int)
+    extends AbstractIterator[CachedBatch] {
+  protected final val builders: Array[ColumnBuilder] = fields.map(new ColumnBuilder(_))
+
+  /** A batch ends with the row that reaches this size, so that it never outgrows the heap. */
+  protected final val mostBytes: Long = (4L << 20).max(fields.length * (16L << 10))
+  private val rowLimit = (mostBytes / 8 / fields.length.max(1)).toInt.min(mostRows.max(1))
+  private var roomForRows = 0
+
+  /** The rows of the unfinished batch, and the length of their values of bytes. */
+  protected final var rows: Int = 0
+  protected final var textBytes: Long = 0
+
+  protected def hasInput: Boolean
+
+  /** Adds up to `most` rows to the batch. */
+  protected def gather(most: Int): Unit
+
+  protected final def isFull: Boolean = textBytes >= mostBytes
+
+  /** Makes rows of the given columns of another. */
+  protected final def projection(columns: Seq[Int]): UnsafeProjection =
+    UnsafeProjection.create(columns.map(it =>
+      BoundReference(it, fields(it).dataType, nullable = true)
+    ))
+
+  private var ready = Option.empty[CachedBatch]
+
+  override def hasNext: Boolean = {
+    // The input may open other blocks, and send them to other executors.
+    if (ready.isEmpty) ready = InPlace.during(isWanted = false)(encode())
+    ready.nonEmpty
+  }
+
+  override def next(): CachedBatch = {
+    val batch = if (hasNext) ready.get else Iterator.empty.next()
+    ready = None
+    batch
+  }
+
+  private def encode(): Option[CachedBatch] = {
+    rows = 0
+    textBytes = 0
+    while (rows < rowLimit && !isFull && hasInput) {
+      if (rows == roomForRows) {
+        roomForRows = (4 * rows).max(256).min(rowLimit)
+        builders.foreach(_.makeRoomFor(roomForRows))
+      }
+      gather(roomForRows - rows)
+    }
+    Some(rows).filter(_ > 0).map { rows =>
+      val size = builders.map(_.plannedSize(rows)).sum
+      HeapBatch(new EncodedBatch(rows, size, builders.map(_.take(rows))))
+    }
+  }
+}
+
+private[teracache] final class RowEncoder(
+    input: Iterator[InternalRow],
+    fields: Array[StructField],
+    mostRows: Int
+) extends BatchEncoder(fields, mostRows) {
+  private lazy val toUnsafe = projection(fields.indices)
+
+  override protected def hasInput: Boolean = input.hasNext
+
+  override protected def gather(most: Int): Unit = {
+    val end = rows + most
+    while (rows < end && !isFull && input.hasNext) {
+      val any = input.next()
+      if (any.numFields != builders.length) {
+        throw new IllegalArgumentException(
+          s"a row has ${any.numFields} columns, and its DataFrame ${builders.length};" +
+            " make the source's rows agree with its schema"
+        )
+      }
+      val row = any match {
+        case unsafe: UnsafeRow => unsafe
+        case other             => toUnsafe(other)
+      }
+      var column = 0
+      while (column < builders.length) {
+        textBytes += builders(column).add(rows, row, column)
+        column += 1
+      }
+      rows += 1
+    }
+  }
+}
+
+/** A source refills its vectors when it is asked for more, so each is used up before that. */
+private[teracache] final class VectorEncoder(
+    input: Iterator[ColumnarBatch],
+    fields: Array[StructField],
+    mostRows: Int
+) extends BatchEncoder(fields, mostRows) {
+  private val (flat, nested) = fields.indices.toArray.partition(builders(_).takesVectors)
+  private lazy val nestedFields = projection(nested.toList)
+  private var source = new ColumnarBatch(Array.empty)
+  private var sourceRows, from = 0
+
+  private val (numbers, texts) = flat.partition(builders(_).isNumber)
+
+  /** The bytes that one column may add in one step. A step so overfills a batch by half at most. */
+  private val bytesOfAStep = mostBytes / 2 / (texts.length + 1)
+
+  /** The rows that the next step tries to take. */
+  private var step = 256
+
+  override protected def hasInput: Boolean = {
+    while (from >= sourceRows && input.hasNext) {
+      source = input.next()
+      sourceRows = source.numRows
+      from = 0
+    }
+    from < sourceRows
+  }
+
+  override protected def gather(most: Int): Unit = {
+    val tried = most.min(sourceRows - from).min(step)
+    var count = tried
+    for (column <- texts) {
+      count = builders(column).addTexts(rows, source.column(column), from, count, bytesOfAStep)
+    }
+    if (nested.nonEmpty) count = addNested(count)
+    if (count < tried) for (column <- texts) builders(column).keepOnly(rows + count)
+    for (column <- numbers) builders(column).addNumbers(rows, source.column(column), from, count)
+    from += count
+    rows += count
+    textBytes = builders.foldLeft(0L)(_ + _.textBytes)
+    step = if (count < tried) count else step.max(2 * count)
+  }
+
+  /** Returns how many of the `count` rows it has taken, which is at least one. */
+  private def addNested(count: Int): Int = {
+    var (done, bytes) = (0, 0L)
+    while (done < count && bytes < bytesOfAStep) {
+      val values = nestedFields(source.getRow(from + done))
+      for (field <- nested.indices) bytes += builders(nested(field)).add(rows + done, values, field)
+      done += 1
+    }
+    done
+  }
+}

@@ -1,0 +1,1 @@
+"""Tests of the `teracache` command and its packages."""

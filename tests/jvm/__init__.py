@@ -1,0 +1,1 @@
+"""Tests of H2 on real JVMs, mostly without Spark."""
