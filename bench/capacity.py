@@ -1,4 +1,4 @@
-"""What capacity costs: unused, at Spark's start, and with a cache of twelve times the budget."""
+"""What capacity costs: unused, and with a cache of twelve times the budget."""
 
 import argparse
 import os
@@ -27,13 +27,8 @@ def start_h2(jvm: Jvm, capacity: str) -> Result:
     asking = [str(TERACACHE), "jvm-flags", "--dram", "2g", "--capacity", capacity]
     variables = os.environ | {"JAVA_HOME": str(jvm.home)}
     flags = subprocess.check_output(asking, env=variables, text=True).split()
-    program = [
-        "-cp",
-        str(ROOT / "dist/teracache-api.jar"),
-        "io.teracache.internal.jvm.DoctorProbe",
-        ".",
-    ]
-    command = [str(jvm.tool("java")), *flags, *program]
+    jar, probe = ROOT / "dist/teracache-api.jar", "io.teracache.internal.jvm.DoctorProbe"
+    command = [str(jvm.tool("java")), *flags, "-cp", str(jar), probe, "."]
     process = subprocess.Popen(command, cwd=WORK, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -50,15 +45,6 @@ def unused(rounds: int) -> list[Result]:
         cpu = spread((run["process_cpu"] for run in own), 2)
         resident = spread((run["resident"] / MIB for run in own), 0)
         print(f"JDK {jvm.release}, {size}: {cpu} s of CPU, {resident} MiB at the most", flush=True)
-    return runs
-
-
-def start(rounds: int) -> list[Result]:
-    setups = [study.ours(["--dram", "2g"]), study.plain("plain Spark", GIB)]
-    runs = [study.scan(it, "vectors", 1000, 1) for it in in_turn(setups, rounds)]
-    for it in setups:
-        seconds = spread(run["start_up"] for run in runs if run["cache"] == it.name)
-        print(f"{it.name} starts in {seconds} s", flush=True)
     return runs
 
 
@@ -89,7 +75,6 @@ def filled(kind: str, rounds: int) -> list[Result]:
 
 LOADS: dict[str, Callable[[int], Iterable[Result]]] = {
     "unused": unused,
-    "start": start,
     "objects": lambda rounds: filled("objects", rounds),
     "columns": lambda rounds: filled("columns", rounds),
 }

@@ -67,17 +67,6 @@ def run(
         return result
 
 
-def scan(
-    contestant: Contestant, workload: str, records: int, passes: int, progress: bool = False
-) -> Result:
-    """Caches records and scans them. All passes came from the cache."""
-    arguments = [workload, records, passes, contestant.level]
-    result = run(contestant, "FillAndScan", arguments, progress)
-    if result["computed"] != result["partitions"]:
-        sys.exit(f"{contestant.name} could not hold the cache; ask for fewer records")
-    return result
-
-
 def save(name: str, runs: list[Result]) -> None:
     path = WORK / f"{name}.json"
     facts = machine.facts(TERACACHE, spark_submit(), WORK) | {"cores": machine.cores()}

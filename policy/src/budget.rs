@@ -164,20 +164,10 @@ impl Budget {
 
     /// Divides `dram`, with the usual limit for objects.
     pub fn new(dram: Size, capacity: Option<Size>, split: Split) -> Result<Budget, BudgetError> {
-        Budget::with_objects(dram, capacity, None, split)
+        Budget::within(dram, JobHeap::ANY, capacity, None, split)
     }
 
-    /// Divides `dram`. Sizes are rounded down to regions.
-    pub fn with_objects(
-        dram: Size,
-        capacity: Option<Size>,
-        objects: Option<Size>,
-        split: Split,
-    ) -> Result<Budget, BudgetError> {
-        Budget::within(dram, JobHeap::ANY, capacity, objects, split)
-    }
-
-    /// The same, within the bounds that a job sets on its Java `heap`.
+    /// Divides `dram` within the bounds that a job sets on its Java `heap`. Sizes are whole regions.
     pub fn within(
         dram: Size,
         heap: JobHeap,

@@ -3,9 +3,6 @@
 use crate::Size;
 use std::collections::BTreeMap;
 
-/// The bucket of blocks that name none.
-pub const DEFAULT_BUCKET: &str = "default";
-
 /// The buckets' quotas. They may add up to more than the capacity.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Quotas {

@@ -357,10 +357,10 @@ def test_results_of_make_bench_of_version_1_open_whole(work):
     assert results.load(work / "1.json") == results.load(work / "0.json")
 
 
-def test_a_study_runs_on_the_harness_and_saves_in_its_format(work, monkeypatch, capsys):
+def test_a_study_runs_on_the_harness_and_saves_in_its_format(work, monkeypatch):
     monkeypatch.setattr(study, "WORK", work)
-    result = study.scan(study.ours(["--dram", "1g"]), "strings", 1000, 2, progress=True)
-    assert result["report"]["blocks_mapped"] and " s  " in capsys.readouterr().out
+    result = study.run(study.ours(["--dram", "1g"]), "Race", ["strings", 1000, 2, 2, "MEMORY_ONLY"])
+    assert result["report"]["blocks_mapped"]
     study.save("small", [result | {"passes": [0.5, 0.25]}])
     (saved,) = results.load(work / "small.json").runs
     assert (saved.answer, saved.figures["passes"]) == (result["answer"], [0.5, 0.25])

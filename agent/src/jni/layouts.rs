@@ -86,7 +86,6 @@ pub const STATISTICS: Row<Statistics> = &[
     ("pauses", |it| it.pauses),
     ("verified_pauses", |it| it.counts.verified),
     ("roots", |it| it.counts.pause.roots),
-    ("most_roots", |it| it.counts.pause.most_roots),
     ("written_fields", |it| it.counts.pause.fields_written),
     ("fields_rewritten", |it| it.counts.pause.fields_rewritten),
     ("extents_made_stale", |it| it.counts.pause.extents_made_stale),

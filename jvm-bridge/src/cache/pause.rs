@@ -25,8 +25,6 @@ pub trait RootSlots {
 pub struct PauseCounts {
     /// The roots of the last pause.
     pub roots: u64,
-    /// The most roots that one pause had.
-    pub most_roots: u64,
     /// Exact back references, as of the last pause.
     pub fields_written: u64,
     /// The most that one pause had to scan for writes, in bytes.
@@ -116,7 +114,6 @@ impl<L: Layout, R: RootSlots> Pause<L, R> {
         });
         self.counts.roots = roots;
         self.counts.most_dirty_bytes = self.counts.most_dirty_bytes.max(dirty);
-        self.counts.most_roots = self.counts.most_roots.max(roots);
     }
 
     /// Writes back the roots that moved. An inner pause does so too, because a full collection may

@@ -1,6 +1,5 @@
 package io.teracache;
 
-import io.teracache.internal.Native;
 import io.teracache.internal.blocks.Lease;
 import java.util.Iterator;
 
@@ -10,21 +9,16 @@ import java.util.Iterator;
  */
 public final class Block<T> implements Iterable<T> {
   private final Lease lease;
-  private final long id;
+  private final long bytes;
 
   Block(Lease lease) {
     this.lease = lease;
-    this.id = lease.id();
+    this.bytes = lease.bytes();
   }
 
   /** The space that the block takes in H2. */
   public long bytes() {
-    return lease.bytes();
-  }
-
-  /** The fields into which objects of H1 have been written, as of the last pause or later. */
-  public long writtenFields() {
-    return Native.fieldsWritten(id);
+    return bytes;
   }
 
   /**

@@ -170,21 +170,6 @@ public final class H2 {
     return Native.residentBytes();
   }
 
-  /** The size that the ordinary Java heap was last given. It exceeds that rather than fail. */
-  public long currentH1Bytes() {
-    return Native.h1Bytes();
-  }
-
-  /** Has a Java heap that moves grow to this size at once, or as far as it may. */
-  public void askForH1(long bytes) {
-    Native.askForH1(Math.max(0, bytes));
-  }
-
-  /** Counts objects that went to the disk for want of room as a reason for a larger Java heap. */
-  public void countSpill(long bytes) {
-    Native.spilled(Math.max(0, bytes));
-  }
-
   /** The readings after a time. There are two a second, and they are kept for about two minutes. */
   public List<Reading> readingsAfter(double seconds) {
     return Reading.after(seconds);

@@ -59,11 +59,6 @@ public final class Reading implements Serializable {
     return get("seconds");
   }
 
-  /** The size of the ordinary Java heap. */
-  public long dr1Bytes() {
-    return (long) get("dr1_bytes");
-  }
-
   /** What the budget left for the cache's pages. */
   public long dr2Bytes() {
     return (long) get("dr2_bytes");

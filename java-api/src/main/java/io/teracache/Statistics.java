@@ -67,43 +67,8 @@ public final class Statistics {
     return total("pauses");
   }
 
-  /** The pauses after which H2 was checked. */
-  public long verifiedPauses() {
-    return total("verified_pauses");
-  }
-
-  /** The most objects in H1 that one pause had to keep alive for H2. */
-  public long mostRoots() {
-    return now.get("most_roots");
-  }
-
-  /** Fields in H2 that a pause rewrote, because their object had moved. */
-  public long fieldsRewritten() {
-    return total("fields_rewritten");
-  }
-
-  /** Times that a piece of a block was left to be repaired on its next use. */
-  public long extentsMadeStale() {
-    return total("extents_made_stale");
-  }
-
   /** The old objects in H1, dead or alive. */
   public long oldBytesInH1() {
     return now.get("old_bytes_in_h1");
-  }
-
-  /** The fields in H2 that held objects which a program wrote there, at the last pause. */
-  public long writtenFields() {
-    return now.get("written_fields");
-  }
-
-  /** The objects in H1 that the last pause had to keep alive for H2. */
-  public long roots() {
-    return now.get("roots");
-  }
-
-  /** The most of H2 that one pause had to scan for writes. */
-  public long mostDirtyBytes() {
-    return now.get("most_dirty_bytes");
   }
 }

@@ -54,10 +54,13 @@ public final class Native {
    */
   public static native void checkWriteback();
 
+  /** The size that the Java heap was last given. The heap exceeds that size rather than fail. */
   public static native long h1Bytes();
 
+  /** Has a Java heap that TeraCache resizes grow to this size at once, or as far as it may. */
   public static native void askForH1(long bytes);
 
+  /** Counts objects that went to the disk for want of room as a reason for a larger Java heap. */
   public static native void spilled(long bytes);
 
   // The object space: agent/src/jni/objects.rs

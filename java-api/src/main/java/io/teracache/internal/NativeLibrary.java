@@ -17,6 +17,7 @@ public final class NativeLibrary {
   private static final String IN_THIS_JVM = "teracache.loaded";
 
   private static boolean loaded;
+  private static volatile Boolean available;
 
   private NativeLibrary() {}
 
@@ -43,6 +44,19 @@ public final class NativeLibrary {
     }
     System.setProperty(IN_THIS_JVM, "true");
     loaded = true;
+  }
+
+  /** Whether this JVM can load the library. Only the first call tries. */
+  public static boolean isAvailable() {
+    if (available == null) {
+      try {
+        load();
+        available = true;
+      } catch (UnavailableException e) {
+        available = false;
+      }
+    }
+    return available;
   }
 
   /**

@@ -14,20 +14,13 @@ public enum BlockKind {
   COLUMNS;
 
   private static final Layout CODES = Layout.of("kind");
-  private static final BlockKind[] BY_CODE = new BlockKind[values().length];
-
-  static {
-    for (BlockKind kind : values()) {
-      BY_CODE[kind.code()] = kind;
-    }
-  }
 
   public boolean isInObjectSpace() {
     return this == OBJECTS || this == PRIMITIVES;
   }
 
   static BlockKind of(int code) {
-    return BY_CODE[code];
+    return CODES.constant(BlockKind.class, code);
   }
 
   int code() {

@@ -10,13 +10,6 @@ import org.apache.spark.{SPARK_VERSION, SparkConf}
 private[spark] object Policy {
   val json: ObjectMapper = new ObjectMapper().registerModule(DefaultScalaModule)
 
-  /** Whether this JVM can load the library. If not, each question throws the reason. */
-  lazy val isAvailable: Boolean =
-    try {
-      NativeLibrary.load()
-      true
-    } catch { case _: UnavailableException => false }
-
   /** Asks one question, and returns the answer. Throws as `NativeLibrary.ask` does. */
   def ask(question: String, fields: (String, Any)*): JsonNode =
     json.readTree(NativeLibrary.ask(json.writeValueAsString(Map(question -> fields.toMap))))

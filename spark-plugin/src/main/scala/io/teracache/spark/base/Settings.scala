@@ -5,6 +5,7 @@ import java.nio.file.{Files, Path}
 import java.util.Locale
 import java.util.regex.Matcher
 
+import io.teracache.internal.NativeLibrary
 import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.SparkConf
 
@@ -54,7 +55,7 @@ private[spark] object Settings {
 
   /** Warns of each misspelt key, and fails on a value that is not valid. */
   def check(conf: SparkConf): Unit =
-    if (Policy.isAvailable) {
+    if (NativeLibrary.isAvailable) {
       val warnings = Policy.ask("settings", "settings" -> conf.getAll.toMap)
       warnings.asScala.foreach(it => Log.log.warn(it.asText))
     }

@@ -2,6 +2,7 @@ package io.teracache.spark.start
 
 import com.fasterxml.jackson.databind.JsonNode
 import io.teracache.{H2, UnavailableException}
+import io.teracache.internal.NativeLibrary
 import io.teracache.spark.base.{Log, Policy, Settings}
 import org.apache.spark.SparkConf
 import org.apache.spark.memory.SparkMemory
@@ -44,7 +45,7 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     * the `teracache` command has given them hold even if this JVM cannot load the library.
     */
   def addOptions(): Unit = {
-    if (capacity.isEmpty || Policy.isAvailable) {
+    if (capacity.isEmpty || NativeLibrary.isAvailable) {
       val refusal = plan("with_cache").get("refusal")
       if (!refusal.isNull) throw new UnavailableException(refusal.asText)
     }

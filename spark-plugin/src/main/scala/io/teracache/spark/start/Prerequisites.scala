@@ -3,6 +3,7 @@ package io.teracache.spark.start
 import scala.io.Source
 
 import io.teracache.{H2, UnavailableException}
+import io.teracache.internal.NativeLibrary
 import io.teracache.spark.base.{Log, Policy, Settings}
 import org.apache.spark.{SPARK_VERSION, SparkConf, SparkContext}
 import org.apache.spark.storage.memory.SparkInternals
@@ -41,7 +42,7 @@ private[spark] object Prerequisites {
 
   /** Takes out a budget that has no room for what the job has asked for, so that the job's own sizes hold. */
   def checkDram(conf: SparkConf, isLocal: Boolean): Unit =
-    if (Settings.Dram.get(conf).isDefined && Policy.isAvailable) {
+    if (Settings.Dram.get(conf).isDefined && NativeLibrary.isAvailable) {
       val localHeap = if (isLocal) Some(H2.firstH1Bytes) else None
       try Policy.askOfLaunch(conf, "check_dram", "local_heap" -> localHeap)
       catch {

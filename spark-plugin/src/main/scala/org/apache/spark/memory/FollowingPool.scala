@@ -1,6 +1,7 @@
 package org.apache.spark.memory
 
 import io.teracache.H2
+import io.teracache.internal.Native
 import org.apache.spark.SparkEnv
 import org.apache.spark.internal.config.MEMORY_FRACTION
 import org.apache.spark.teracache.Fields.{ExecutionPool, StoragePool}
@@ -25,7 +26,7 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
 
   private def resize(wanted: Long): Unit = SparkMemory.resize(env, manager, wanted)
 
-  def follow(): Unit = manager.synchronized(resize(sizeFor(h2.currentH1Bytes)))
+  def follow(): Unit = manager.synchronized(resize(sizeFor(Native.h1Bytes())))
 
   /** Asks for the H1 that has so many bytes free for storage, or for the largest. */
   private def makeRoom(bytes: Long): Unit = {
@@ -33,7 +34,7 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
     if (wanted > manager.maxHeapMemory) {
       val growth = ((wanted - firstSize) / env.conf.get(MEMORY_FRACTION)).ceil.toLong + 1
       val h1 = (firstH1 + growth.max(0)).min(H2.h1Bytes)
-      h2.askForH1(h1)
+      Native.askForH1(h1)
       resize(sizeFor(h1))
     }
   }
@@ -53,12 +54,12 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
     // goes back to its first size, and then to its largest. For the others it grows if nothing is cached.
     lazy val mayGrow = h2.statistics().heldBytes == 0 || !callerAlwaysSpills
     for (h1 <- growthSteps if granted < bytes && manager.maxHeapMemory < sizeFor(h1) && mayGrow) {
-      h2.askForH1(h1)
+      Native.askForH1(h1)
       resize(sizeFor(h1))
       granted += super.acquireMemory(bytes - granted, task, maybeGrowPool, most)
     }
     if (granted < bytes) {
-      h2.countSpill((getMemoryUsageForTask(task) * (1 - granted.toDouble / bytes)).toLong)
+      Native.spilled((getMemoryUsageForTask(task) * (1 - granted.toDouble / bytes)).toLong)
     }
     granted
   }

@@ -65,7 +65,7 @@ final class CrossHeapCycles {
     escaped = block.iterator().next();
     Space.freeAndOverwrite(block);
     Jvm.collectYoung();
-    check(CACHE.statistics().writtenFields() == 1, "the other views were kept");
+    check(Jvm.counter("written_fields") == 1, "the other views were kept");
     checkOne(escaped, 0);
     escaped = null;
     awaitAllComingBack();

@@ -200,7 +200,7 @@ final class Identity {
     for (Token[] record : block) {
       check(record[0].id() == i++ && !CACHE.contains(record[0]), "a back reference is wrong");
     }
-    check(CACHE.statistics().extentsMadeStale() > 0, "no target moved");
+    check(Jvm.total("extents_made_stale") > 0, "no target moved");
   }
 
   static void writtenFields() {

@@ -4,6 +4,8 @@ import io.teracache.Block;
 import io.teracache.BlockRefusedException;
 import io.teracache.H2;
 import io.teracache.UnavailableException;
+import io.teracache.internal.Layout;
+import io.teracache.internal.Reclaimer;
 import java.io.Serializable;
 import java.lang.ProcessBuilder.Redirect;
 import java.nio.file.Path;
@@ -18,6 +20,7 @@ import java.util.stream.IntStream;
 /** What the programs without Spark share. Their cache file is in the working directory. */
 final class Jvm {
   static final H2 CACHE = start();
+  private static final Layout.Row AT_THE_START = Reclaimer.counters();
 
   static volatile Object sink;
 
@@ -48,6 +51,15 @@ final class Jvm {
 
   static <T> Iterator<T> records(int count, IntFunction<T> make) {
     return IntStream.range(0, count).mapToObj(make).iterator();
+  }
+
+  static long counter(String name) {
+    return Reclaimer.counters().get(name);
+  }
+
+  /** A counter that only adds up, without what the self-test has added. */
+  static long total(String name) {
+    return counter(name) - AT_THE_START.get(name);
   }
 
   static <T> Block<T> store(int count, IntFunction<T> make) {

@@ -121,9 +121,9 @@ final class Reserves {
       }
     }
     held = null;
-    long stale = CACHE.statistics().extentsMadeStale();
+    long stale = Jvm.total("extents_made_stale");
     Jvm.collectFully();
-    check(CACHE.statistics().extentsMadeStale() >= stale + even.size(), "the token has not moved");
+    check(Jvm.total("extents_made_stale") >= stale + even.size(), "the token has not moved");
     check(mappingsOfTheFile() < 10_000, "a repair takes a mapping for each block");
     for (Block<Object[]> block : even) {
       check(block.iterator().next()[1] == token, "a field was not repaired");

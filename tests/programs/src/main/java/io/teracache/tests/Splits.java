@@ -103,12 +103,12 @@ final class Splits {
     // JDK 17 counts 5% more, by which Eden may grow while JNI holds off a collection.
     check(youngBytes() < youngLimit() * 1.1, "Eden has " + youngBytes() + " of " + youngLimit());
     check(reasons().contains(Reading.Reason.WAITS), "the reasons are " + reasons());
-    long small = CACHE.currentH1Bytes();
+    long small = CACHE.statistics().h1Bytes();
     long large = CACHE.residentBytes();
 
     // One array larger than all of H1, and then more.
     Jvm.sink = List.of(new byte[(int) small], hoard(H2.h1Bytes() * 3 / 4 - small));
-    Jvm.await("H1 has grown", () -> CACHE.currentH1Bytes() >= FIRST);
+    Jvm.await("H1 has grown", () -> CACHE.statistics().h1Bytes() >= FIRST);
     Jvm.await("DR2 gives way", () -> CACHE.residentBytes() < large - moved && isWithinBudget());
     check(reasons().contains(Reading.Reason.SHORT), "the reasons are " + reasons());
     scan();

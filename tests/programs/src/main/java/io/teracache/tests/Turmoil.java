@@ -48,9 +48,9 @@ public final class Turmoil {
     loads.forEach(load -> counts.putAll(load.finish()));
     Statistics totals = Jvm.CACHE.statistics();
     counts.put("pauses", totals.pauses());
-    counts.put("verified", totals.verifiedPauses());
-    counts.put("rewritten", totals.fieldsRewritten());
-    counts.put("stale", totals.extentsMadeStale());
+    counts.put("verified", Jvm.total("verified_pauses"));
+    counts.put("rewritten", Jvm.total("fields_rewritten"));
+    counts.put("stale", Jvm.total("extents_made_stale"));
     counts.put("reclaimed", totals.reclaimedBytes());
     System.out.println(
         counts.entrySet().stream()

@@ -27,7 +27,7 @@ final class Writes {
 
   static long rootsAfterAPause() {
     Jvm.collectYoung();
-    return CACHE.statistics().roots();
+    return Jvm.counter("roots");
   }
 
   static void sharedTargets() {
@@ -43,11 +43,10 @@ final class Writes {
     Block<Row> block = Jvm.store(RECORDS, i -> new Row(i, null, null));
     block.forEach(row -> row.first = new int[] {row.id});
     Jvm.await("the values are settled", () -> rootsAfterAPause() < 1000);
-    check(CACHE.statistics().writtenFields() == RECORDS, "writes were not counted");
-    check(block.writtenFields() == RECORDS, "the block's writes were not counted");
-    long rewritten = CACHE.statistics().fieldsRewritten();
+    check(Jvm.counter("written_fields") == RECORDS, "writes were not counted");
+    long rewritten = Jvm.total("fields_rewritten");
     Jvm.collectFully();
-    check(CACHE.statistics().fieldsRewritten() > rewritten, "no settled value moved");
+    check(Jvm.total("fields_rewritten") > rewritten, "no settled value moved");
     block.forEach(row -> check(((int[]) row.first)[0] == row.id, "a value changed"));
   }
 
@@ -58,7 +57,7 @@ final class Writes {
       long[] model = new long[1 << 20];
       block.forEach(row -> row.first = model);
       Jvm.collectYoung();
-      check(CACHE.statistics().writtenFields() < 1000, "each field is tracked");
+      check(Jvm.counter("written_fields") < 1000, "each field is tracked");
       block.forEach(row -> check(row.first == model, "a write was lost"));
     }
   }
@@ -69,7 +68,7 @@ final class Writes {
     Jvm.collectYoung();
     block.forEach(row -> row.id++);
     Jvm.collectYoung();
-    long scanned = CACHE.statistics().mostDirtyBytes();
+    long scanned = Jvm.counter("most_dirty_bytes");
     long allowed = (Runtime.getRuntime().availableProcessors() + 1) * (4L << 20);
     check(scanned < allowed, "one pause scanned " + scanned + " bytes");
     int expected = 1;

@@ -51,6 +51,6 @@ object Following {
       finally consumer.freeMemory(consumer.getUsed)
     }
     assert(granted.first() == needed, "what cannot spill was refused")
-    await("H1 to grow")(h2.currentH1Bytes >= H2.firstH1Bytes)
+    await("H1 to grow")(h2.statistics().h1Bytes >= H2.firstH1Bytes)
   }
 }

@@ -42,7 +42,7 @@ object Harmless {
   private def sizesInMib(sc: SparkContext): Seq[Long] = whereTasksRun(sc) { () =>
     val manager = SparkEnv.get.memoryManager
     val sparks = manager.getClass.getMethod("maxHeapMemory").invoke(manager).asInstanceOf[Long]
-    Seq(h2.currentH1Bytes, sparks, directMemory).map(_ >> 20)
+    Seq(h2.statistics().h1Bytes, sparks, directMemory).map(_ >> 20)
   }
 
   /** Prints the MiB of the heap, of Spark's memory and of direct memory. */

@@ -1,13 +1,13 @@
 package org.apache.spark.sql.teracache
 
-import io.teracache.internal.Native
+import io.teracache.internal.{Native, NativeLibrary}
 import org.apache.spark.rdd.RDD
 import org.apache.spark.sql.catalyst.InternalRow
 import org.apache.spark.sql.catalyst.expressions.{Attribute, Expression}
 import org.apache.spark.sql.columnar.{CachedBatch, CachedBatchSerializer}
 import org.apache.spark.sql.execution.SparkPlan
 import org.apache.spark.sql.internal.SQLConf
-import org.apache.spark.sql.teracache.format.{Batches, Candidate, Library}
+import org.apache.spark.sql.teracache.format.{Batches, Candidate}
 import org.apache.spark.sql.teracache.plan.{ColumnarInput, Predicates}
 import org.apache.spark.sql.teracache.read.Scan
 import org.apache.spark.sql.teracache.write.{RowEncoder, VectorEncoder}
@@ -58,7 +58,7 @@ final class ColumnSerializer extends CachedBatchSerializer with ColumnarInput {
   ): (Int, Iterator[CachedBatch]) => Iterator[CachedBatch] = {
     val filter = Predicates.filter(predicates, table)
     (_, batches) =>
-      if (filter.isEmpty || !Library.isLoaded) batches
+      if (filter.isEmpty || !NativeLibrary.isAvailable) batches
       else {
         batches
           .filter(it => Native.mayMatch(filter.program, Batches.headers(it, filter.columns)))

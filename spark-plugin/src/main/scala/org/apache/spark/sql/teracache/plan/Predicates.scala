@@ -2,8 +2,9 @@ package org.apache.spark.sql.teracache.plan
 
 import java.nio.ByteBuffer
 
+import io.teracache.internal.NativeLibrary
 import org.apache.spark.sql.catalyst.expressions._
-import org.apache.spark.sql.teracache.format.{Condition, Filter, Joined, Library, Shape, Tested}
+import org.apache.spark.sql.teracache.format.{Condition, Filter, Joined, Shape, Tested}
 import org.apache.spark.sql.types.{DataType, Decimal, DecimalType}
 import org.apache.spark.unsafe.types.UTF8String
 
@@ -74,7 +75,7 @@ private[teracache] object Predicates {
 
   /** With a predicate such as `rand() < 0.5`, dropping one row would change the fate of the next. */
   def filter(predicates: Seq[Expression], table: Seq[Attribute]): Filter =
-    if (!Library.isLoaded || !predicates.forall(_.deterministic)) Filter.Empty
+    if (!NativeLibrary.isAvailable || !predicates.forall(_.deterministic)) Filter.Empty
     else new Predicates(table).allOf(predicates).fold(Filter.Empty)(_.toFilter)
 
   /** The library follows a filter's nesting on the stack. */

@@ -2,11 +2,11 @@ package org.apache.spark.sql.teracache.write
 
 import java.util.Arrays
 
-import io.teracache.internal.Native
+import io.teracache.internal.{Native, NativeLibrary}
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow
 import org.apache.spark.sql.catalyst.expressions.codegen.CodeGenerator
 import org.apache.spark.sql.execution.vectorized.WritableColumnVector
-import org.apache.spark.sql.teracache.format.{Library, Shape}
+import org.apache.spark.sql.teracache.format.Shape
 import org.apache.spark.sql.types._
 import org.apache.spark.sql.vectorized.ColumnVector
 import org.apache.spark.unsafe.Platform
@@ -185,7 +185,7 @@ private[teracache] final class ColumnBuilder(field: StructField) {
   /** Encodes the values so far, and begins the next batch. */
   def take(rows: Int): Array[Byte] = {
     val encoded =
-      if (!Library.isLoaded) PlainColumn.encode(shape, rows, numbers, nulls, text, valueBytes.toInt)
+      if (!NativeLibrary.isAvailable) PlainColumn.encode(shape, rows, numbers, nulls, text, valueBytes.toInt)
       else Native.encodeColumn(shape.kind, rows, numbers, nulls, nullCount > 0, text, textLength)
     if (nullCount > 0) Arrays.fill(nulls, 0.toByte)
     // So all columns together keep no more than a few times the size of one batch.
