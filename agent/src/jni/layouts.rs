@@ -58,7 +58,6 @@ pub fn code<T: PartialEq>(layout: Layout<T>, value: &T) -> i32 {
 /// What `io.teracache.Statistics` shows.
 pub struct Statistics {
     pub h1: usize,
-    pub old_in_h1: usize,
     pub usage: SpaceUsage,
     /// The same of the object space, if it has a lower limit of its own.
     pub objects: Option<SpaceUsage>,
@@ -71,7 +70,6 @@ pub struct Statistics {
 
 pub const STATISTICS: Row<Statistics> = &[
     ("h1_bytes", |it| it.h1 as u64),
-    ("old_bytes_in_h1", |it| it.old_in_h1 as u64),
     ("capacity_bytes", |it| it.usage.capacity),
     ("live_bytes", |it| it.usage.live),
     ("waiting_bytes", |it| it.usage.waiting),

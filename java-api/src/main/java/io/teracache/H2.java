@@ -123,12 +123,7 @@ public final class H2 {
 
   /** A place for blocks that belong together. It takes no space of its own. */
   public Region newRegion() {
-    return newRegion(0);
-  }
-
-  /** A region with a number by which {@link #waiting} names it. */
-  public Region newRegion(int label) {
-    return new Region(empty, regions.incrementAndGet() << 32 | Integer.toUnsignedLong(label));
+    return new Region(empty, regions.incrementAndGet() << 32);
   }
 
   /** The freed blocks whose space has not come back yet. */

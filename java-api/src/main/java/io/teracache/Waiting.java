@@ -4,7 +4,7 @@ import io.teracache.internal.Layout;
 import io.teracache.internal.Native;
 import java.util.List;
 
-/** A freed block that still takes space, with the label of its region. */
+/** A freed block that still takes space, with the id of its RDD, or else 0, as its label. */
 public record Waiting(int label, long bytes, Reason reason) {
   /** What keeps the block. */
   public enum Reason {

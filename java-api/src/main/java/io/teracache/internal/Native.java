@@ -19,7 +19,7 @@ public final class Native {
 
   static native String ask(String question);
 
-  /** Gives the budget and the largest heap of this executor's resource profile. */
+  /** Gives the budget and the largest heap of this executor's resource profile, before confine. */
   public static native void setProfile(long dram, long heap);
 
   /** Checks the JVM and takes the reserve, unless that has been done. One thread at a time. */

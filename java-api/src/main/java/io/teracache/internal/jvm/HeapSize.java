@@ -3,13 +3,10 @@ package io.teracache.internal.jvm;
 import io.teracache.UnavailableException;
 import io.teracache.internal.Layout;
 import io.teracache.internal.Native;
+import io.teracache.internal.NativeLibrary;
 import java.io.IOException;
-import java.io.InputStream;
 import java.util.List;
 import java.util.OptionalLong;
-import org.objectweb.asm.ClassReader;
-import org.objectweb.asm.ClassVisitor;
-import org.objectweb.asm.ClassWriter;
 import org.objectweb.asm.MethodVisitor;
 import org.objectweb.asm.Opcodes;
 
@@ -30,8 +27,16 @@ public final class HeapSize {
 
   private HeapSize() {}
 
-  /** Has {@link #WHOLE} read. */
-  static void noteWhole() {}
+  /**
+   * For a JVM that has TeraCache's options and will cache nothing: has the Java heap take what the
+   * budget allows, and no more. Returns that size.
+   */
+  public static synchronized long giveHeapTheBudget() throws UnavailableException {
+    NativeLibrary.load();
+    long bytes = Native.giveHeapTheBudget();
+    leaveOutReserve();
+    return bytes;
+  }
 
   /** The size of the reserve, once it has been taken. */
   public static OptionalLong reserve() {
@@ -55,30 +60,12 @@ public final class HeapSize {
     confined = new Layout.Row(Layout.of("heap"), Native.describeHeap(), 0);
     try {
       Class<?> bean = Class.forName(BEAN, false, null);
-      try (InputStream file = bean.getResourceAsStream("MemoryImpl.class")) {
-        Native.redefine(bean, without(reserve().getAsLong(), new ClassReader(file)));
-      }
+      MethodEdit.apply(bean, "getHeapMemoryUsage(", it -> new Subtract(it, reserve().getAsLong()));
     } catch (ClassNotFoundException e) {
       // This JVM has been linked without the bean.
     } catch (IOException | IllegalArgumentException | UnavailableException e) {
       System.err.println("TeraCache: the memory bean counts the cache as Java heap: " + e);
     }
-  }
-
-  private static byte[] without(long bytes, ClassReader reader) {
-    ClassWriter writer = new ClassWriter(reader, ClassWriter.COMPUTE_MAXS);
-    ClassVisitor subtracting =
-        new ClassVisitor(Opcodes.ASM9, writer) {
-          @Override
-          public MethodVisitor visitMethod(
-              int access, String name, String descriptor, String signature, String[] exceptions) {
-            MethodVisitor method =
-                super.visitMethod(access, name, descriptor, signature, exceptions);
-            return name.equals("getHeapMemoryUsage") ? new Subtract(method, bytes) : method;
-          }
-        };
-    reader.accept(subtracting, 0);
-    return writer.toByteArray();
   }
 
   /** Returns a smaller usage in place of the one that the method has found. */

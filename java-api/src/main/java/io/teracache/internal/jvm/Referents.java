@@ -3,14 +3,11 @@ package io.teracache.internal.jvm;
 import io.teracache.UnavailableException;
 import io.teracache.internal.Native;
 import java.io.IOException;
-import java.io.InputStream;
 import java.lang.ref.PhantomReference;
 import java.lang.ref.SoftReference;
 import java.lang.ref.WeakReference;
 import java.util.List;
 import java.util.function.BiConsumer;
-import org.objectweb.asm.ClassReader;
-import org.objectweb.asm.ClassVisitor;
 import org.objectweb.asm.ClassWriter;
 import org.objectweb.asm.MethodVisitor;
 import org.objectweb.asm.Opcodes;
@@ -36,9 +33,7 @@ public final class Referents {
       Native.defineHook(HOOK, hookClass(), listener);
       for (Class<?> type :
           List.of(PhantomReference.class, SoftReference.class, WeakReference.class)) {
-        try (InputStream file = type.getResourceAsStream(type.getSimpleName() + ".class")) {
-          Native.redefine(type, withHook(new ClassReader(file)));
-        }
+        MethodEdit.apply(type, "<init>" + WITH_QUEUE, CallFirst::new);
       }
     } catch (IOException | IllegalArgumentException | LinkageError e) {
       throw new UnavailableException(
@@ -63,23 +58,6 @@ public final class Referents {
     ClassWriter writer = new ClassWriter(0);
     writer.visit(Opcodes.V17, Opcodes.ACC_FINAL, HOOK, null, "java/lang/Object", null);
     writer.visitField(Opcodes.ACC_STATIC, LISTENER, "L" + CONSUMER + ";", null, null);
-    return writer.toByteArray();
-  }
-
-  private static byte[] withHook(ClassReader reader) {
-    ClassWriter writer = new ClassWriter(reader, 0);
-    ClassVisitor addingCall =
-        new ClassVisitor(Opcodes.ASM9, writer) {
-          @Override
-          public MethodVisitor visitMethod(
-              int access, String name, String descriptor, String signature, String[] exceptions) {
-            MethodVisitor method =
-                super.visitMethod(access, name, descriptor, signature, exceptions);
-            boolean isIt = name.equals("<init>") && descriptor.equals(WITH_QUEUE);
-            return isIt ? new CallFirst(method) : method;
-          }
-        };
-    reader.accept(addingCall, 0);
     return writer.toByteArray();
   }
 

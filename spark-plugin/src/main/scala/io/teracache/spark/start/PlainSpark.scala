@@ -1,7 +1,7 @@
 package io.teracache.spark.start
 
 import io.teracache.{H2, UnavailableException}
-import io.teracache.internal.jvm.ThisJvm
+import io.teracache.internal.jvm.HeapSize
 import io.teracache.spark.base.{Log, Settings}
 import org.apache.spark.{SparkConf, SparkEnv}
 import org.apache.spark.memory.SparkMemory
@@ -42,7 +42,7 @@ private[spark] object PlainSpark {
   private def giveThisJvmTheBudget(): Option[Long] =
     if (H2.configuredCapacity == 0) None
     else {
-      try Some(ThisJvm.giveHeapTheBudget())
+      try Some(HeapSize.giveHeapTheBudget())
       catch { case e: UnavailableException => HeapGuard.inPlaceOfLibrary(e) }
     }
 }

@@ -3,8 +3,7 @@ package io.teracache.spark.start
 import java.nio.file.Path
 
 import io.teracache.{H2, UnavailableException}
-import io.teracache.internal.Reclaimer
-import io.teracache.internal.jvm.ThisJvm
+import io.teracache.internal.{Native, Reclaimer}
 import io.teracache.spark.base.{Log, Policy, Settings}
 import org.apache.spark.{SparkConf, SparkEnv}
 import org.apache.spark.memory.SparkMemory
@@ -40,7 +39,8 @@ private[spark] object Spaces {
       case Left(cause) if Settings.isOn(Settings.Required, conf) => throw cause
       case Left(_) =>
         val (dram, asked, pages) = sizesForBytes(own.getOrElse(conf), isDriver(env))
-        inFirstFit(places)(ThisJvm.startBytes(_, asked, dram))
+        val heap = Runtime.getRuntime.maxMemory
+        synchronized(inFirstFit(places)(it => Native.startBytes(it.toString, asked, dram, heap)))
         noteSettings(Seq(Settings.Dram, Settings.Capacity).map(_.get(conf)))
         Spaces(objects, capacity, Some(pages))
     }
@@ -71,7 +71,7 @@ private[spark] object Spaces {
     // `confineHeap` reports a library that does not load.
     for (conf <- own) attempt {
       val container = Policy.askOfLaunch(conf, "container", "is_driver" -> isDriver(env))
-      ThisJvm.setProfile(container.get("usable").asLong, container.get("heap").asLong)
+      Native.setProfile(container.get("usable").asLong, container.get("heap").asLong)
     }
     val (launched, outcome) = (H2.firstH1Bytes, confineHeap())
     val heap = if (outcome.isLeft) HeapGuard.limit else Some(H2.firstH1Bytes).filter(_ != launched)
