@@ -1,5 +1,5 @@
-//! The container that this JVM really runs in, which may differ from the one that its options were
-//! made for. Any thread may call it.
+//! Reads the memory limits of the container that this JVM runs in, which may differ from the limits
+//! that the JVM's options were computed for. Any thread may call this module.
 
 use policy::Size;
 use rustix::process::{Resource, getrlimit};
@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 #[derive(Clone, Copy)]
 pub struct Profile {
     pub dram: Size,
-    /// The most of that for the Java heap.
+    /// The largest part of `dram` that the Java heap may take.
     pub heap: Size,
 }
 

@@ -1,5 +1,5 @@
-//! The agent's errors, each with its cause and its remedy, and the end of the process after a panic
-//! that cannot be thrown.
+//! The agent's errors, each with its cause and its remedy. This module also ends the process after
+//! a panic that cannot be thrown as a Java exception.
 
 use jvm_bridge::hotspot::Unsupported;
 use policy::addresses::TooFewAddresses;
@@ -47,7 +47,7 @@ pub enum Error {
 
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Runs the body of a callback, which has nobody to throw to, and whose work H2 cannot do without.
+/// Runs a callback's body, and ends the process on a panic, since no Java caller can catch it.
 pub fn or_stop(body: impl FnOnce()) {
     if catch_unwind(AssertUnwindSafe(body)).is_err() {
         fatal("a bug in TeraCache, printed above, left the cache unsafe; please report it");

@@ -1,4 +1,4 @@
-//! Starts the agent's own threads, either as Java threads or unknown to the JVM.
+//! Starts the agent's own threads, either as Java threads or as native threads outside the JVM.
 
 use crate::errors::{Error, Result, or_stop};
 use jni::errors::jni_error_code_to_result;
@@ -43,7 +43,7 @@ pub fn spawn_native(name: &str, body: impl FnOnce() + Send + 'static) -> Result<
     thread.spawn(|| or_stop(body)).map(drop).map_err(Error::Thread)
 }
 
-/// `jni` attaches only threads that the JVM waits for at its end.
+/// Attaches this thread as a daemon. The `jni` crate attaches only non-daemon threads.
 fn attach_as_daemon(vm: &JavaVM, name: &str) -> jni::errors::Result<AttachGuard<'static>> {
     let (vm, name, mut env) = (vm.get_raw(), JNIString::new(name), null_mut());
     let mut how = JavaVMAttachArgs {

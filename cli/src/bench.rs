@@ -1,5 +1,5 @@
-//! Hands over to the benchmark's harness, a Python program beside the library, and tells it where
-//! the programs are.
+//! `teracache bench`: runs the benchmark harness, a Python program that is installed beside the
+//! library, and tells the harness where the programs are.
 
 use crate::install;
 use anyhow::{Context, Result};

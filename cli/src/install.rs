@@ -1,4 +1,4 @@
-//! Finds Spark, and our own files.
+//! Finds the Spark installation and TeraCache's own files.
 
 use anyhow::{Context, Result, bail, ensure};
 use policy::launch::Line;

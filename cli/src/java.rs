@@ -1,4 +1,4 @@
-//! The JVM options that depend on the JDK, which comes from `JAVA_HOME`, else from the `PATH`.
+//! Finds the JDK, in `JAVA_HOME` or else on the `PATH`, and the JVM options that depend on it.
 
 use crate::install::variable;
 use policy::{Budget, flags};

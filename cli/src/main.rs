@@ -1,5 +1,5 @@
-//! The `teracache` command: it works out the JVM options and Spark settings for a budget. It is
-//! tested from outside, in `tests/`. All but the test of the disk runs on one thread.
+//! The `teracache` command, which works out the JVM options and Spark settings for a budget. Its
+//! tests are in `tests/`. Everything except the disk speed test runs on one thread.
 
 mod bench;
 mod doctor;

@@ -1,4 +1,4 @@
-//! `teracache plan`: what it prints.
+//! `teracache plan`: prints the caching plan for a recorded profile, as JSON or as tables.
 
 use crate::profile::{read, shown_bytes, shown_seconds};
 use anyhow::Result;

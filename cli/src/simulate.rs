@@ -1,4 +1,4 @@
-//! `teracache simulate`: what it prints of the eviction policies, or of the measures of peers.
+//! `teracache simulate`: prints a comparison of the eviction policies, or of the peer measures.
 
 use crate::profile::{read, shown_bytes, shown_seconds};
 use anyhow::Result;

@@ -1,10 +1,10 @@
-//! Reads an encoded column where it lies. Any thread may use it.
+//! Reads the values of an encoded column in place. Any thread may use a column.
 
 use crate::header::Header;
 use crate::packed::Packed;
 use bytemuck::pod_read_unaligned;
 
-/// A header with its body. A body that is not the header's own can cause a panic, and nothing worse.
+/// A header with its body. A body that does not match the header can cause a panic at worst.
 #[derive(Clone, Copy)]
 pub struct Column<'a> {
     pub(crate) header: Header,

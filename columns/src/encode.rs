@@ -1,4 +1,4 @@
-//! Chooses a column's encoding, and writes it with its bounds. Pure functions.
+//! Chooses a column's encoding, and writes the column with its bounds. The functions are pure.
 
 use crate::header::{Header, ValueKind};
 use crate::order::{instant_key, number_key, text_key};

@@ -1,4 +1,4 @@
-//! A query's simple predicates, joined by AND and OR. Pure functions.
+//! Evaluates a query's filter: simple predicates, joined by AND and OR. The functions are pure.
 
 use crate::column::Column;
 use crate::header::Header;
@@ -62,7 +62,7 @@ impl<'a> Filter<'a> {
     /// | Node | Bytes |
     /// |---|---|
     /// | AND, OR | its position in [`NODES`], the count of its nodes, and those nodes |
-    /// | a test | its position, 1 if it is negated or else 0, its column, the count of its operands, and each behind its length |
+    /// | a test | its position, negated (1 or 0), column, operand count, length-prefixed operands |
     pub fn parse(mut program: &'a [u8]) -> Option<Filter<'a>> {
         Node::parse(&mut program).filter(|_| program.is_empty()).map(Filter)
     }

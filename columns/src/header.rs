@@ -1,4 +1,4 @@
-//! What is known of a column without reading its body. Plain values, for any thread.
+//! A column's header, which holds its encoding and bounds. Any thread may use these plain values.
 
 use bytemuck::{Pod, Zeroable};
 

@@ -6,7 +6,7 @@
 //! | Section | Holds | Is there for |
 //! |---|---|---|
 //! | nulls | a bit for each row | a column with a null |
-//! | packed | for each row, its distance from the header's base, in the fewest bits | numbers, and a dictionary's codes |
+//! | packed | each row's distance from the header's base, bit-packed | numbers, dictionary codes |
 //! | offsets | where each entry begins in the text, and where the last ends | bytes |
 //! | text | the entries: one for each row, or in a dictionary for each distinct value | bytes |
 //!

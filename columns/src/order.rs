@@ -1,4 +1,4 @@
-//! Keys that order values as Spark SQL does. Pure functions.
+//! Computes integer sort keys that order values as Spark SQL does. The functions are pure.
 
 use crate::header::ValueKind;
 

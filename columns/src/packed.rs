@@ -1,4 +1,4 @@
-//! Unsigned numbers of one width, end to end, of which one load reads any. Pure functions.
+//! Bit-packs unsigned numbers of one width, so that a single load reads any one. Pure functions.
 
 use std::ops::RangeInclusive;
 

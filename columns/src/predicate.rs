@@ -1,5 +1,5 @@
-//! One test of one column's values: against the bounds, and against the encoded rows. Pure
-//! functions. A set of rows is a slice with a bit for each.
+//! Evaluates one predicate on one column, against the column's bounds or against its encoded rows.
+//! The functions are pure. A set of rows is a bitmap with one bit for each row.
 
 use crate::column::Column;
 use crate::header::{Header, ValueKind};

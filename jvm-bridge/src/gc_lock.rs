@@ -1,7 +1,7 @@
-//! The GC lock. Threads that hold raw H1 addresses share it, and a pause holds it alone.
-//!
-//! A thread with a GC guard calls no JNI function, since that would wait for the pause that waits
-//! for it, and does no I/O.
+//! The GC lock. Threads that hold raw H1 addresses share the lock, and a pause holds it alone. A
+//! *GC guard* is one thread's shared hold on the lock. A thread with a GC guard does no I/O and
+//! calls no JNI function, because the call would wait for a pause that is itself waiting for the
+//! guard.
 
 #[cfg(test)]
 use loom::sync::{Condvar, Mutex, MutexGuard, atomic::AtomicBool};

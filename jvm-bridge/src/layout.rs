@@ -1,4 +1,4 @@
-//! How the copier, the pause and the verifier see objects. Plain values, for any thread.
+//! The view of objects that the copier, the pause and the verifier share. Any thread may use it.
 
 use region_heap::H2Addr;
 use std::convert::Infallible;

@@ -1,5 +1,5 @@
-//! The safeguards that a test may switch off, to show that it fails without them. Any thread may
-//! ask, but not the fault handler.
+//! The safeguards that a test may switch off, to show that the test fails without them. Any thread
+//! may query a safeguard, but the fault handler may not.
 
 /// One safeguard. A build with the feature `controls` goes without those that `TERACACHE_WITHOUT`
 /// lists. In any other build all are on for good.

@@ -192,7 +192,7 @@ impl Machine {
         Object::at((*header & !MOVED) as _).expect("not null")
     }
 
-    /// Copies a batch. `meanwhile` runs each time that the copier stops to ask about a class, or for memory.
+    /// Copies a batch. `meanwhile` runs whenever the copier stops to ask for a class or for memory.
     pub fn copy(
         &mut self,
         copier: &mut Copier<Fake>,

@@ -1,4 +1,4 @@
-//! The address space that the cache needs, which `ulimit -v` may not allow.
+//! Checks that the limit of `ulimit -v` leaves enough address space for the cache.
 
 use crate::budget::Budget;
 use crate::size::Size;
@@ -27,8 +27,8 @@ fn check(
     Err(TooFewAddresses { limit, needed, what, remedy })
 }
 
-/// The length of the cache file, which is sparse. It has a part of the Java heap's size, and twice the
-/// capacity for bytes.
+/// The length of the cache file, which is sparse. It has a part of the Java heap's size, and twice
+/// the capacity for bytes.
 pub fn file_length(budget: &Budget, capacity: Size) -> Size {
     Size(budget.java_heap().0 + 2 * capacity.0)
 }

@@ -12,16 +12,15 @@ pub(crate) const SMALLEST_CAPACITY: Size = Size::mib(4);
 const SMALLEST_REGION: Size = Size::mib(1);
 const LARGEST_REGION: Size = Size::mib(32);
 pub(crate) const LARGEST_CAPACITY: Size = Size::gib(32 << 10);
-/// The most carriers. Each takes two of the 65,530 mappings that Linux allows a process by default.
+/// The limit on carriers. Each takes two of the 65,530 mappings that Linux allows by default.
 const MOST_CARRIERS: u64 = 16_384;
 const MOST_OBJECTS: Size = Size(MOST_CARRIERS * LARGEST_REGION.0);
-/// Unless the user asks for more, the reserve has at most so many regions, since each pause looks at
-/// all of them.
+/// The default limit on the number of G1 regions in the reserve, since each pause visits them all.
 const USUAL_REGIONS: u64 = 4096;
-/// It is also at most so many times the DRAM: G1 sizes its young generation in whole percent of the
-/// Java heap. Other processors than x86-64 pay for the reserve, used or not.
+/// The default limit on the reserve, as a multiple of the DRAM, because G1 sizes its young
+/// generation in whole percent of the Java heap. Except on x86-64, an unused reserve has a cost.
 const USUAL_TIMES_DRAM: u64 = if cfg!(target_arch = "x86_64") { 16 } else { 2 };
-/// The same, where the DRAM is too large for compressed oops.
+/// The default reserve as a multiple of the DRAM, if the DRAM is too large for compressed oops.
 const UNCOMPRESSED_TIMES_DRAM: u64 = if cfg!(target_arch = "x86_64") { 4 } else { 2 };
 /// The memory for the classes, compiled code, thread stacks and buffers of a Spark executor.
 const JVM_OWN: Size = Size::mib(320);
@@ -31,16 +30,16 @@ const SIDE_TABLES: [u64; 2] = [38, 1];
 const STARVED_BELOW: Size = Size::mib(128);
 /// The DR2 that the pager needs, whatever the budget leaves.
 pub const LEAST_DR2: Size = Size::mib(48);
-/// The allowance for the page cache under the JVM's code, its jars and Spark's files, and for what
-/// the JVM takes between two looks.
+/// The allowance for the page cache under the JVM's code, its jars and Spark's files, and for the
+/// JVM's growth between two measurements.
 const OTHER_PAGES: Size = Size::mib(48);
 /// The largest Java heap that is sure to have compressed oops.
 const LARGEST_COMPRESSED_HEAP: Size = Size::mib(32_256);
-/// The largest whose compressed oops need no base, which is faster.
+/// The largest Java heap with zero-based compressed oops, which are faster to decode.
 const LARGEST_ZERO_BASED_HEAP: Size = Size::mib(30_208);
-/// A job's own heap keeps its compressed oops up to this size, however little that leaves for objects.
+/// A job's own heap keeps compressed oops up to this size, even if little is left for objects.
 const LARGEST_OWN_COMPRESSED_HEAP: Size = Size::mib(32_128);
-/// Objects get this much at the price of a base, if a zero-based heap has no room for it.
+/// Objects get this much room even if the heap then loses its zero-based compressed oops.
 const WORTH_A_BASE: Size = Size::gib(4);
 
 /// The bounds that a job sets on a moving H1.
@@ -48,7 +47,7 @@ const WORTH_A_BASE: Size = Size::gib(4);
 pub struct JobHeap {
     /// The Java heap that the job would have without TeraCache. H1 begins with no less.
     pub least: Size,
-    /// H1 grows no further. The job has set the rest of the DRAM aside, for off-heap memory or Python.
+    /// The largest size of H1. The job keeps the rest of the DRAM for off-heap memory or Python.
     pub most: Size,
 }
 
@@ -62,10 +61,10 @@ impl JobHeap {
     }
 }
 
-/// How much of the DRAM lies under H1.
+/// How the DRAM is divided between H1 and the cached pages.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Split {
-    /// H1 has the job's own heap at first, or else half of the DRAM, and then what the rule says.
+    /// H1 starts at the job's own heap size, or else at half of the DRAM, and the rule resizes it.
     Moving(Rule),
     /// H1 has this fixed size.
     Fixed(Size),
@@ -80,7 +79,7 @@ impl Default for Split {
     }
 }
 
-/// Why a text is no split.
+/// Why a string could not be parsed as a split.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}, or else auto or paper")]
 pub struct SplitError(SizeError);
@@ -117,7 +116,7 @@ pub enum BudgetError {
     /// The split would leave nothing for the cache and the JVM.
     #[error("spark.teracache.split={0} is not below --dram {1}; lower the split or raise --dram")]
     SplitTooLarge(Size, Size),
-    /// The capacity would not make a few carriers.
+    /// The capacity is too small to fill a few carriers.
     #[error("--capacity {0} is too small; give at least {SMALLEST_CAPACITY}")]
     CapacityTooSmall(Size),
     /// The capacity would take too much of the address space.
@@ -147,7 +146,7 @@ pub struct Budget {
     pub rule: Option<Rule>,
     /// The size of H2, unless that follows from the free space on its disk.
     pub capacity: Option<Size>,
-    /// The most of that which objects may take. The Java heap has so much more, as its reserve.
+    /// The most that the object space may hold. The Java heap has a reserve of this size.
     pub objects: Size,
     /// The size of a G1 region, and so of a carrier.
     pub region: Size,
@@ -177,7 +176,7 @@ impl Budget {
         Budget::within(dram, JobHeap::ANY, capacity, objects, split)
     }
 
-    /// The same, within the bounds that a job sets on its Java `heap`.
+    /// Divides `dram` as [`Budget::with_objects`] does, within a job's bounds on its Java `heap`.
     pub fn within(
         dram: Size,
         heap: JobHeap,
@@ -223,8 +222,8 @@ impl Budget {
         Ok(Budget { dram, h1, largest_h1, rule, capacity, objects, region: Size(region) })
     }
 
-    /// The first and the largest H1 of a JVM whose options were made for another budget than `dram`.
-    /// It has `reserved` so much for its Java heap.
+    /// The initial and the largest size of H1 for a JVM whose options were made for a budget other
+    /// than `dram`. `reserved` is the JVM's maximum heap size.
     pub fn refit_h1(dram: Size, heap: JobHeap, reserved: Size) -> RangeInclusive<Size> {
         let most = Budget::plain_heap(dram, reserved).min(heap.most).max(SMALLEST_H1);
         Size(dram.0 / 2).max(heap.least).clamp(SMALLEST_H1, most)..=most
@@ -236,8 +235,8 @@ impl Budget {
         container.filter(|&limit| limit < ram).unwrap_or(beside)
     }
 
-    /// The Java heap that `dram` allows where nothing is cached in H2, and at least half of it. The
-    /// JVM has `reserved` so much for its heap, which G1's side tables grow with.
+    /// The Java heap that `dram` allows if H2 caches nothing, which is at least half of `dram`.
+    /// `reserved` is the JVM's maximum heap size, which decides the size of G1's side tables.
     pub fn plain_heap(dram: Size, reserved: Size) -> Size {
         let own = own_needs(dram.min(reserved), Size(reserved.0.saturating_sub(dram.0)));
         let room = dram.0.saturating_sub(own + OTHER_PAGES.0);
@@ -254,26 +253,26 @@ impl Budget {
         Size(self.largest_h1.0 + self.objects.0)
     }
 
-    /// What `dram` leaves for the page cache beside a Java `heap` of which every page has been used, by
-    /// an estimate of the JVM's own needs.
+    /// What `dram` leaves for the page cache beside a Java `heap` of which every page has been
+    /// used, by an estimate of the JVM's own needs.
     pub fn dr2_beside_whole(dram: Size, heap: Size) -> Size {
         Budget::dr2_beside(dram, Size(heap.0 + own_needs(heap, Size(0))))
     }
 
-    /// What is left for the page cache at the start, by the same estimate.
+    /// The estimated DRAM that is left for the page cache at the start.
     pub fn dr2(&self) -> Size {
         let own = own_needs(self.h1, self.objects);
         Size::mib(self.dram.0.saturating_sub(self.h1.0 + own) >> 20)
     }
 
-    /// What `dram` leaves for cached pages, beside so much anonymous memory as measured.
+    /// What `dram` leaves for cached pages beside the measured `anonymous` memory.
     pub fn dr2_beside(dram: Size, anonymous: Size) -> Size {
         Size(dram.0.saturating_sub(anonymous.0 + OTHER_PAGES.0)).max(LEAST_DR2)
     }
 
-    /// What `dram` leaves for the copiers' tables beyond the `granted` bytes, or what it lacks. An H1
-    /// of `h1` counts whole, though the measured `anonymous` memory has only its touched pages. That
-    /// also lacks a third of the tables, which exists only in a pause.
+    /// The bytes that `dram` leaves for the copiers' tables beyond `granted`, or a negative number.
+    /// All of `h1` counts, though the measured `anonymous` memory has only H1's touched pages. That
+    /// measurement also misses a third of the tables, which exists only during a pause.
     pub fn spare_for_tables(dram: Size, h1: Size, anonymous: Size, granted: Size) -> i64 {
         let estimate = h1.0 + own_needs(h1, Size(0)) + granted.0;
         let used = estimate.max(anonymous.0 + granted.0 / 3) + OTHER_PAGES.0 + LEAST_DR2.0;
@@ -288,8 +287,8 @@ impl Budget {
     }
 }
 
-/// What `dram` leaves for the JVM `beside` a job's off-heap memory and Python's, which has to be more
-/// than its Java `heap`.
+/// What `dram` leaves for the JVM `beside` a job's off-heap and Python memory. Fails if the
+/// remainder does not exceed the Java `heap`.
 pub fn dram_for_jvm(dram: Size, beside: Size, heap: Size) -> Result<Size, BudgetError> {
     let left = Size(dram.0.saturating_sub(beside.0));
     let fits = beside.0 == 0 || left > heap.max(SMALLEST_H1);
@@ -310,8 +309,8 @@ fn usual_region(h1: Size, objects: Size) -> u64 {
     1 << (h1.0 / 48).min(objects.0 / 8).clamp(SMALLEST_REGION.0, LARGEST_REGION.0).ilog2()
 }
 
-/// The limit for objects where the user has given none. If the JVM `compresses` its oops with an H1
-/// of the sizes `h1`, the limit keeps that so.
+/// The default limit for objects. If the JVM `compresses` its oops with an H1 in the range `h1`,
+/// the limit is low enough to keep the oops compressed.
 fn usual_objects(
     dram: Size,
     h1: RangeInclusive<Size>,

@@ -1,5 +1,5 @@
-//! The JVM flags for a budget, and the flags that cannot go with them. One source for the command
-//! and for the agent's check of the running JVM.
+//! The JVM flags for a budget, and the flags that conflict with them. Both the `teracache` command
+//! and the agent's check of the running JVM use these definitions.
 
 use crate::budget::{Budget, Split};
 use crate::size::Size;
@@ -13,24 +13,24 @@ pub const CAPACITY_PROPERTY: &str = "teracache.capacity";
 /// The property that gives the size of the reserve, where that is less than the capacity.
 pub const OBJECTS_PROPERTY: &str = "teracache.objects";
 
-/// The property that has the capacity follow the free disk space. [`CAPACITY_PROPERTY`] then gives
-/// only the size of the reserve.
+/// The property that derives the capacity from the free disk space. [`CAPACITY_PROPERTY`] then
+/// gives only the size of the reserve.
 pub const FOLLOWS_DISK_PROPERTY: &str = "teracache.capacityFollowsDisk";
 
 /// The property that gives the budget. DR2 is what the JVM's anonymous memory leaves of it.
 pub const DRAM_PROPERTY: &str = "teracache.dram";
 
-/// The property that fixes DR2 instead. With neither, the kernel decides how much of the file is in
-/// memory.
+/// The property that gives DR2 a fixed size, in place of [`DRAM_PROPERTY`]. If neither is set, the
+/// kernel decides how much of the file is in memory.
 pub const DR2_PROPERTY: &str = "teracache.dr2";
 
-/// The property that names the rule by which H1 moves, if it does.
+/// The property that names the rule for resizing H1. It is absent if H1 has a fixed size.
 pub const SPLIT_PROPERTY: &str = "teracache.split";
 
-/// The property that gives the first size of such an H1.
+/// The property that gives the initial size of a resizable H1.
 pub const H1_PROPERTY: &str = "teracache.h1";
 
-/// How the option begins that tells Spark the size of H1.
+/// The prefix of the option that tells Spark the size of H1.
 pub const SPARKS_HEAP_OPTION: &str = "-Dspark.testing.memory=";
 
 /// A flag that the object space cannot live with.
@@ -39,7 +39,7 @@ pub const SPARKS_HEAP_OPTION: &str = "-Dspark.testing.memory=";
 pub struct Conflict {
     /// The option, as the user wrote it or would have.
     pub option: String,
-    /// What it conflicts with.
+    /// Why the option conflicts with TeraCache.
     pub reason: &'static str,
 }
 
@@ -58,7 +58,7 @@ impl Conflicts {
         self.all.iter().any(|it| it.reason == NEEDS_G1)
     }
 
-    /// The conflicts, and the value of the setting `key` that has none.
+    /// Describes the conflicts, and suggests a value for the setting `key` that avoids them.
     pub fn with_remedy(&self, key: &str) -> String {
         let quoted = |it: &String| if it.contains(' ') { format!("'{it}'") } else { it.clone() };
         let rest = self.rest.iter().map(quoted).join(" ");
@@ -96,11 +96,11 @@ const SWITCHES: [(&str, bool, &str); 19] = [
     ("VerifyBeforeExit", false, VERIFIES),
 ];
 
-/// Options, by how they begin, that size the heap behind the flags of [`for_budget`].
+/// The prefixes of other options that size the heap, and so conflict with [`for_budget`].
 const OTHER_SIZES: [&str; 6] =
     ["-Xmx", "-Xms", "-Xmn", "-XX:InitialHeapSize=", "-XX:MinHeapSize=", "-XX:NewRatio="];
 
-/// Flags that the user's own may override, by how they begin.
+/// The prefixes of TeraCache's flags that the user may override.
 const DEFAULTS: [&str; 1] = ["-XX:MaxDirectMemorySize="];
 
 /// The options that a JVM needs to have an H2. They go before the user's own.
@@ -148,7 +148,7 @@ pub fn for_budget(budget: &Budget) -> Vec<String> {
     flags
 }
 
-/// The limit of a moving H1's young generation: half of it, as a percentage of the whole heap.
+/// The young generation's limit if H1 is resizable: half of H1, as a percentage of the whole heap.
 pub fn young_percent(h1: Size, reserve: Size) -> u64 {
     (50 * h1.0).div_ceil(h1.0 + reserve.0)
 }
@@ -170,7 +170,7 @@ static OUR_STEMS: LazyLock<BTreeSet<String>> = LazyLock::new(|| {
     stems.chain([DR2_PROPERTY, OBJECTS_PROPERTY].map(|name| format!("-D{name}="))).collect()
 });
 
-/// The user's own part of options that `teracache conf` may have printed, for any budget.
+/// Removes the options that `teracache conf` prints for any budget, and returns the user's own.
 pub fn without_ours(options: &str) -> String {
     if !options.contains(&format!("-D{CAPACITY_PROPERTY}=")) {
         return options.into();

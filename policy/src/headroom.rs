@@ -1,4 +1,4 @@
-//! How much of a full cache to keep free, so that a put seldom waits for a spill or a marking cycle.
+//! Decides how much of a full cache to keep free, so that puts seldom wait for a spill or marking.
 //!
 //! Headroom is capacity that holds nothing, so none is kept until blocks have had to leave. It is
 //! then a sixteenth of the capacity. Where blocks come and go so fast that marking would take much

@@ -1,5 +1,5 @@
-//! TeraCache's decisions, as pure functions. The crate does no I/O and reads no clock, so any thread
-//! may call any function, and tests need no JVM.
+//! TeraCache's decisions, as pure functions. The crate does no I/O and reads no clock, so any
+//! thread may call any function, and tests need no JVM.
 
 #![forbid(unsafe_code)]
 

@@ -1,5 +1,5 @@
-//! When to start a marking cycle. G1 cannot tell, because it counts the reserve as used. A cycle
-//! lets G1 collect H1's old garbage, and proves which retired blocks of H2 are free.
+//! Decides when to start a marking cycle. G1 cannot decide, because it counts the reserve as used.
+//! A cycle lets G1 collect H1's old garbage, and proves which retired blocks of H2 are unreachable.
 
 use std::time::Duration;
 

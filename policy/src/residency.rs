@@ -1,4 +1,4 @@
-//! Which chunks of the cache file are in DR2.
+//! Decides which chunks of the cache file stay in DR2.
 //!
 //! A job scans its cache in a cycle, where LRU hits nothing. So most of DR2 holds a stable part:
 //! the chunks of the lowest rank. Those of the most valuable owners come first, and among equals

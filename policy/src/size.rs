@@ -1,4 +1,4 @@
-//! Sizes as people type them.
+//! Parses and prints byte sizes with units, such as `512m` and `4g`.
 
 use std::fmt;
 use std::str::FromStr;

@@ -1,4 +1,4 @@
-//! The two ways to name a byte of the heap. Plain values, for any thread.
+//! Memory addresses in H2, and offsets and spans in the cache file. Any thread may use them.
 
 use std::num::NonZeroUsize;
 use std::ops::{Add, Sub};
@@ -41,7 +41,7 @@ impl H2Addr {
         self.0.get() as *mut u8
     }
 
-    /// How far this lies above `base`; a huge number if it lies below.
+    /// The distance of this address above `base`, which wraps to a huge number if it is below.
     #[inline]
     pub fn offset_from(self, base: H2Addr) -> usize {
         self.0.get().wrapping_sub(base.0.get())
@@ -86,7 +86,7 @@ impl Span {
         self.start + self.len
     }
 
-    /// The whole pages that lie within it.
+    /// The whole pages that lie within the span.
     pub fn inner_pages(self) -> Span {
         let start = self.start.0.next_multiple_of(page_size());
         Span { start: FileOffset(start), len: whole_pages(self.end().0).saturating_sub(start) }

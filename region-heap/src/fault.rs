@@ -30,7 +30,7 @@ struct Claimant {
     next: *const Claimant,
 }
 
-/// Who is asked about one signal.
+/// The callbacks that may claim one signal, and the handler that was installed before this one.
 struct Watch {
     claimants: AtomicPtr<Claimant>,
     earlier: OnceLock<sigaction>,
@@ -39,7 +39,7 @@ struct Watch {
 static SEGV: Watch = Watch { claimants: AtomicPtr::new(null_mut()), earlier: OnceLock::new() };
 static BUS: Watch = Watch { claimants: AtomicPtr::new(null_mut()), earlier: OnceLock::new() };
 
-/// Has an access that met a protected page tried again, if `resolve` says that it may be.
+/// Registers `resolve` for protection faults. The access is retried if `resolve` returns true.
 pub(crate) fn resolve_protection_faults(resolve: Claim) {
     SEGV.add(SIGSEGV, resolve);
 }

@@ -1,5 +1,5 @@
-//! The free parts of one space's part of the file. A plain structure, which that space's lock
-//! guards.
+//! The free list for one space's part of the file. The list has no lock of its own, and that
+//! space's lock guards it.
 
 use crate::address::{FileOffset, HUGE_PAGE, Span};
 use std::collections::{BTreeMap, BTreeSet};
@@ -13,8 +13,8 @@ pub(crate) struct FreeList {
 }
 
 impl FreeList {
-    /// Takes `wanted` bytes from the tightest span that has them; failing that, the largest span,
-    /// if it has `least`.
+    /// Takes `wanted` bytes from the smallest span that has them. Failing that, takes the largest
+    /// span, if it has at least `least` bytes.
     pub fn take(&mut self, least: usize, wanted: usize) -> Option<Span> {
         let tightest = self.by_len.range((wanted, FileOffset(0))..).next();
         let largest = || self.by_len.range((self.by_len.last()?.0, FileOffset(0))..).next();
@@ -26,7 +26,7 @@ impl FreeList {
         Some(taken)
     }
 
-    /// Takes `len` bytes that begin with a huge page.
+    /// Takes `len` bytes that begin on a huge page boundary.
     pub fn take_aligned(&mut self, len: usize) -> Option<Span> {
         let skipped = |start: FileOffset| start.0.next_multiple_of(HUGE_PAGE) - start.0;
         let from = |least| self.by_len.range((least, FileOffset(0))..).next();

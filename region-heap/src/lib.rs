@@ -1,4 +1,4 @@
-//! Two spaces in one memory-mapped file. The crate knows bytes, not objects, and no JVM.
+//! Keeps H2's two spaces in one memory-mapped file. The crate handles bytes, and knows no JVM.
 //!
 //! | Module | Its job |
 //! |---|---|

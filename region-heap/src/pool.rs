@@ -12,10 +12,10 @@ pub enum AllocError {
     /// The capacity is used up, or the byte space has no free span that is large enough.
     #[error("the cache is at its capacity")]
     Full,
-    /// The object space needs another carrier, of so many slots.
+    /// The object space needs another carrier, with this number of slots.
     #[error("no carrier has room")]
     NoCarrier(usize),
-    /// The object space could not hold so much in one piece, even if it were empty.
+    /// The object space could not hold the request in one piece, even if the space were empty.
     #[error("it is larger than the cache")]
     TooLarge,
     /// The file system would not reserve the space.
@@ -26,11 +26,11 @@ pub enum AllocError {
 /// How much a pool may hold, in bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct Capacity {
-    /// The most that it ever holds.
+    /// The upper limit on the bytes that the pool holds.
     pub most: usize,
-    /// If given, the pool is full once no more than this is free on its file system.
+    /// If given, the pool is full once its file system has no more than this many bytes free.
     pub leaves_free: Option<u64>,
-    /// The pool owes its file system whatever that has less than this free.
+    /// If the file system has fewer free bytes than this, the pool should free the difference.
     pub yields_below: u64,
 }
 
@@ -92,7 +92,7 @@ impl Pool {
         }
     }
 
-    /// How much of what it holds should be freed, because its disk is nearly full.
+    /// How many bytes the pool should free because its disk is nearly full.
     pub fn owed_to_disk(&self) -> usize {
         let lacking = self
             .chunks

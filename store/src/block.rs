@@ -1,4 +1,4 @@
-//! A block, and what the store asks of the spaces. Any thread may use these.
+//! The block type, and the traits through which the store sees the spaces. Any thread may use them.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -29,26 +29,26 @@ impl BlockKind {
 
 /// A block's data in one of the spaces. Dropping it frees its room, at once or after a trial.
 pub trait Content: Send + Sync {
-    /// The room that it takes.
+    /// The bytes that the block takes in its space.
     fn bytes(&self) -> u64;
-    /// About how much of that is in memory.
+    /// An estimate of how many of the block's bytes are in memory.
     fn resident_bytes(&self) -> u64;
-    /// Whether another block would keep its room from coming back.
+    /// Whether another block shares this block's data, so that evicting it would free nothing.
     fn is_shared(&self) -> bool;
 }
 
 /// How the two spaces use their one capacity, in bytes.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SpaceUsage {
-    /// The most that they hold.
+    /// The most bytes that the spaces can hold.
     pub capacity: u64,
-    /// In blocks that are being written or may be read.
+    /// The bytes in blocks that are being written or may be read.
     pub live: u64,
-    /// In dropped blocks that the next marking cycle is likely to free.
+    /// The bytes in dropped blocks that the next marking cycle is likely to free.
     pub waiting: u64,
-    /// In dropped blocks that trials found to be still in use.
+    /// The bytes in dropped blocks that trials found to be still in use.
     pub pinned: u64,
-    /// Freed, ever.
+    /// The total bytes freed since the start.
     pub freed: u64,
 }
 
@@ -58,7 +58,7 @@ impl SpaceUsage {
         self.capacity.saturating_sub(self.live + self.pinned)
     }
 
-    /// All that is not free.
+    /// The bytes that are not free: live, waiting and pinned.
     pub fn held(&self) -> u64 {
         self.live + self.waiting + self.pinned
     }
@@ -66,7 +66,7 @@ impl SpaceUsage {
 
 /// The two spaces together. The store calls it under its lock.
 pub trait Spaces: Send + Sync {
-    /// How they use their capacity now.
+    /// How the spaces use their capacity now.
     fn usage(&self) -> SpaceUsage;
     /// How the object space uses its own limit, if that is below the capacity.
     fn usage_by_objects(&self) -> Option<SpaceUsage> {
@@ -78,11 +78,11 @@ pub trait Spaces: Send + Sync {
 
 /// A block that has been written.
 pub struct Block<C> {
-    /// What it holds.
+    /// What the block holds.
     pub kind: BlockKind,
-    /// Its data.
+    /// The block's data.
     pub content: C,
-    /// Orders the reads of all blocks.
+    /// The catalog's logical clock at the block's last read.
     pub(crate) last_read: AtomicU64,
     /// Whether the eviction index has yet to hear of a read.
     pub(crate) has_news: AtomicBool,

@@ -1,9 +1,7 @@
-//! One executor's blocks by bucket, and which of them make room for another.
-//!
-//! A block that is larger than its bucket's share is *lent* its space: it does not count against
-//! the share, pushes out nothing, and is the first to go.
-//!
-//! A plain structure, under the store's lock.
+//! The eviction index, which groups one executor's blocks by bucket and chooses the blocks to evict
+//! for a new block. The index has no lock of its own, and the store's lock guards it. A block that
+//! is larger than its bucket's share is *lent* its space: the block does not count against the
+//! share, evicts no other block, and is the first to be evicted.
 
 use crate::block::Key;
 use policy::jobs::{Order, Queues, RddId, Turn};
@@ -13,7 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound::{Excluded, Included};
 use std::sync::Arc;
 
-/// So many buckets that have no blocks any more are remembered, for the report.
+/// How many buckets that no longer have blocks are remembered for the report.
 const MOST_EMPTY_BUCKETS: usize = 100;
 
 pub(crate) type BucketName = Arc<str>;
@@ -21,22 +19,22 @@ pub(crate) type BucketName = Arc<str>;
 /// A block that wants room.
 #[derive(Clone, Debug)]
 pub struct Newcomer {
-    /// Its RDD, of which no block goes for it.
+    /// The block's RDD. No block of the same RDD is evicted to make room for it.
     pub rdd: RddId,
-    /// The bucket that it counts for.
+    /// The bucket that the block is charged to.
     pub bucket: String,
-    /// Its size, or the least that it will have.
+    /// The block's size, or a lower bound on its final size.
     pub bytes: u64,
 }
 
 /// What a bucket holds on this node.
 #[derive(Debug, Default, PartialEq)]
 pub struct BucketUsage {
-    /// The number of its blocks.
+    /// The number of the bucket's blocks.
     pub blocks: u64,
-    /// Their size.
+    /// The total size of the bucket's blocks.
     pub bytes: u64,
-    /// The part of that which is lent.
+    /// The bytes in lent blocks, which are included in `bytes`.
     pub lent: u64,
     /// The most that `bytes` has been.
     pub peak: u64,
@@ -44,9 +42,9 @@ pub struct BucketUsage {
     pub largest: u64,
     /// The number of its blocks that were evicted.
     pub evicted: u64,
-    /// Its limit in the whole cluster.
+    /// The bucket's limit in the whole cluster.
     pub quota: Option<u64>,
-    /// Its limit on this node.
+    /// The bucket's limit on this node.
     pub share: Option<u64>,
 }
 
@@ -77,12 +75,12 @@ pub struct EvictionIndex {
     quotas: Quotas,
     nodes: u32,
     capacity: u64,
-    /// What the next newcomer has in place of the capacity, if that is clearly less.
+    /// The limit that replaces the capacity for the next newcomer, if the limit is clearly lower.
     limit: Option<u64>,
     turns: Turn,
     entries: FxHashMap<Key, Entry>,
     buckets: BTreeMap<BucketName, Bucket>,
-    /// The buckets without blocks, from the one that has been so longest.
+    /// The buckets without blocks, in the order in which they became empty.
     empty: BTreeMap<Turn, BucketName>,
     /// The buckets whose usage has changed since it was last taken.
     changed: FxHashSet<BucketName>,
@@ -164,7 +162,7 @@ impl EvictionIndex {
         }
     }
 
-    /// Gives back the memory of the blocks that it has had.
+    /// Releases the memory that the index still holds for removed blocks.
     pub(crate) fn shrink(&mut self) {
         self.entries.shrink_to_fit();
     }
@@ -200,7 +198,7 @@ impl EvictionIndex {
         }
     }
 
-    /// Executors have come or gone. Only the blocks between an old share and a new one move.
+    /// Sets the number of executors. Only blocks sized between an old and a new share are requeued.
     pub fn set_nodes(&mut self, nodes: u32) {
         if std::mem::replace(&mut self.nodes, nodes) == nodes {
             return;
@@ -221,8 +219,8 @@ impl EvictionIndex {
         self.promised = in_use.map(|bucket| u128::from(bucket.share)).sum();
     }
 
-    /// Notes the limit that the next newcomer meets: that for objects, or a capacity that has shrunk
-    /// with the disk's free space. Within an eighth of the capacity, buckets give way as it is.
+    /// Records the next newcomer's limit: the limit for objects, or a capacity that has shrunk with
+    /// the disk's free space. A limit within an eighth of the capacity is ignored.
     pub(crate) fn set_limit(&mut self, bytes: u64) {
         self.limit = Some(bytes).filter(|&it| it < self.capacity - self.capacity / 8);
     }
@@ -243,7 +241,7 @@ impl EvictionIndex {
         if bytes > share { 0 } else { counted.saturating_add(bytes).saturating_sub(share) }
     }
 
-    /// The blocks that the newcomer's bucket gives up to keep to its share, if enough may go.
+    /// The blocks that the newcomer's bucket must evict to keep to its share, or `None` if too few.
     pub fn for_share(
         &self,
         order: &Order,
@@ -264,8 +262,8 @@ impl EvictionIndex {
         self.buckets.values().filter(|it| it.counted > it.share).flat_map(of).collect()
     }
 
-    /// The next blocks to leave a full node for a newcomer, until they make `bytes` or none is left.
-    /// While a lent block may go, no other does.
+    /// The next blocks to evict from a full node for a newcomer, until they total `bytes` or none
+    /// is left. While a lent block can be evicted, no other block is chosen.
     pub fn for_space(
         &self,
         order: &Order,
@@ -288,7 +286,7 @@ impl EvictionIndex {
         .0
     }
 
-    /// Whether [`EvictionIndex::for_space`] would free so many bytes in the end.
+    /// Whether repeated calls of [`EvictionIndex::for_space`] could free `bytes`.
     pub fn can_free(
         &self,
         order: &Order,
@@ -300,9 +298,9 @@ impl EvictionIndex {
         first(lent.chain(others), bytes, can_go).1 >= bytes
     }
 
-    /// Other buckets give way only to one within its share, and only if the shares do not all fit.
-    /// If they do, a bucket well within its share loses nothing, not even to itself. Near it, it has
-    /// to: a node holds a little less than its capacity.
+    /// The lent and the other blocks that may be evicted for a newcomer. Other buckets lose blocks
+    /// only if the newcomer is within its share and the shares do not all fit. Otherwise its own
+    /// bucket does, but only near its share, since a node holds a little less than its capacity.
     fn making_way<'a>(
         &'a self,
         order: &'a Order,

@@ -2,11 +2,11 @@
 //! and decides which blocks are admitted and which leave. It knows no JVM, and sees the two spaces
 //! only through [`Content`] and [`Spaces`].
 //!
-//! It never calls back. Only its caller can take a block out of Spark, so where blocks have to
-//! leave it *claims* them, and returns them as victims. Each claim is ended by [`Store::resolve`].
+//! The store never calls back. Only its caller can take a block out of Spark, so the store *claims*
+//! the blocks to evict, and returns them as victims. [`Store::resolve`] ends each claim.
 //!
-//! Any thread may call it. A read locks one shard of the catalog. All else takes one lock on the
-//! store's state, under which there is no I/O and no block is freed.
+//! Any thread may call the store. A read locks one shard of the catalog. Every other call takes the
+//! one lock on the store's state, under which there is no I/O and no block is freed.
 
 #![forbid(unsafe_code)]
 

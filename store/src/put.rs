@@ -1,4 +1,4 @@
-//! Admission: one block's way into the store. A put belongs to the thread that writes its block.
+//! Admission: decides whether a new block may enter the store. A put belongs to its writer thread.
 
 use crate::block::{BlockKind, Content, Key, Lease};
 use crate::index::Newcomer;
@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use std::sync::MutexGuard;
 use std::time::Duration;
 
-/// Objects come back only with a marking cycle, so each eviction frees this part of the capacity.
+/// Each eviction frees the capacity divided by this, since freeing objects takes a marking cycle.
 const EVICTION_DIVISOR: u64 = 16;
 /// Two trials decide whether a block is pinned. The third allows for one that proved nothing.
 const MOST_RECLAIMS: u32 = 3;
@@ -18,13 +18,13 @@ const LONGEST_WAIT: Duration = Duration::from_millis(100);
 /// Why the store does not take a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Refusal {
-    /// The spaces are full of blocks that may not go for it.
+    /// The spaces are full of blocks that may not be evicted for this block.
     Capacity,
-    /// Its bucket has used its share, and has nothing that may go for it.
+    /// The block's bucket has used its share, and has no block that may be evicted.
     Quota,
 }
 
-/// What the caller of a put does next. After the three in the middle it calls again.
+/// What the caller of a put does next. After `Wait`, `Reclaim` or `Evict`, it calls again.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum PutStep {
     /// Room has come back, or the block is admitted.
@@ -47,9 +47,9 @@ pub struct Put<'a, C> {
     bucket: String,
     /// What the spaces had freed when the writer last tried to reserve room.
     freed: u64,
-    /// The marking cycles since then, or since this put's last eviction.
+    /// The marking cycles since `freed` last changed, or since this put's last eviction.
     reclaims: u32,
-    /// The victims that it has tried since then. Those that are still here were in use.
+    /// The victims tried since `freed` last changed. Any that are still in the store were in use.
     tried: FxHashSet<Key>,
     has_stalled: bool,
 }
@@ -86,7 +86,7 @@ impl<C: Content> Store<C> {
     }
 }
 
-/// A full store must be no way round a quota, since Spark's own store takes what lacks capacity.
+/// Chooses the reason to report. Spark caches what `Capacity` refuses, which must not evade quotas.
 fn refusal_for_no_room(state: &State, newcomer: &Newcomer) -> Refusal {
     let is_lent = state.index.is_lent(&newcomer.bucket, newcomer.bytes);
     if !is_lent && state.share_can_take(newcomer) { Refusal::Capacity } else { Refusal::Quota }

@@ -6,7 +6,7 @@ use std::hash::Hash;
 
 const MOST_REMEMBERED: usize = 10_000;
 
-/// The largest size that has been noted for each key. It forgets all of them when they are too many.
+/// The largest size noted for each key. All keys are forgotten when there are too many.
 pub(crate) struct Largest<K>(FxHashMap<K, u64>);
 
 impl<K> Default for Largest<K> {

@@ -1,4 +1,4 @@
-//! All that the store's one lock guards. A plain structure.
+//! The store's mutable state, all of which is guarded by the store's one lock.
 
 use crate::block::{Key, SpaceUsage};
 use crate::index::{BucketName, EvictionIndex, Newcomer};
@@ -32,18 +32,18 @@ pub(crate) struct State {
     pub rdds: Rdds,
     pub totals: Totals,
     pub headroom: Headroom,
-    /// The last block that was admitted. Headroom is kept for more of its like.
+    /// The last block that was admitted. Headroom is kept for more blocks like this one.
     pub latest: Option<Newcomer>,
     pub latest_is_of_objects: bool,
     /// The least sizes of blocks that have been refused or evicted.
     pub sizes: Largest<Key>,
-    /// The room that was not enough for one block of an RDD, or for any.
+    /// The most room that proved too little for one partition of an RDD, or with `None` for any.
     pub too_little: Largest<(RddId, Option<u32>)>,
     pub is_closed: bool,
 }
 
 impl State {
-    /// Claims those of `keys` that are in the store and that nobody has claimed, and returns them.
+    /// Claims and returns the `keys` that are in the store and are not claimed yet.
     pub fn claim(&mut self, mut keys: Vec<Key>, motive: Motive) -> Vec<Key> {
         keys.retain(|&key| {
             let found = self.index.find(key).filter(|_| !self.claims.contains_key(&key));
@@ -60,7 +60,7 @@ impl State {
         Newcomer { rdd: key.0, bucket: bucket.into(), bytes: bytes.max(known.unwrap_or(0)) }
     }
 
-    /// Whether a block's bucket could keep to its share with it, if it had what may go.
+    /// Whether the newcomer's bucket could keep to its share by evicting its own blocks.
     pub fn share_can_take(&self, newcomer: &Newcomer) -> bool {
         self.index.for_share(&self.order, newcomer, |_| true).is_some()
     }

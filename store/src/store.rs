@@ -1,5 +1,5 @@
-//! The store: reading and removing blocks, eviction that no put waits for, and the figures.
-//! Any thread may call it.
+//! The store's operations: reading and removing blocks, eviction that no put waits for, and
+//! statistics. Any thread may call the store.
 
 use crate::block::{Content, Key, Lease, SpaceUsage, Spaces};
 use crate::catalog::Catalog;
@@ -60,13 +60,13 @@ impl<C: Content> Store<C> {
             (self.spaces.usage(), |it: &SpaceUsage| it.capacity.saturating_sub(it.held()));
         let own = is_of_objects.then(|| self.spaces.usage_by_objects()).flatten();
         let own = own.filter(|own| free(own) <= free(&whole));
-        // Any block that is freed may have ended a writer's want.
+        // Count frees in both spaces, because either can give a waiting writer its room.
         let usage = SpaceUsage { freed: whole.freed, ..own.unwrap_or(whole) };
         Limit { usage, is_of_objects: own.is_some() }
     }
 
-    /// Whether evicting a block would bring room back under a limit. A reader's lease would keep that
-    /// room, as would another block that shares its objects.
+    /// Whether evicting a block would free room under `limit`. A reader's lease would keep the room
+    /// in use, and so would another block that shares the block's objects.
     pub(crate) fn is_worth_evicting(&self, key: Key, limit: &Limit) -> bool {
         let counts = |block: &Lease<C>| block.kind.is_of_objects() || !limit.is_of_objects;
         let is_kept =
@@ -114,7 +114,7 @@ impl<C: Content> Store<C> {
         (state.rdds, state.sizes, state.too_little, state.order) = Default::default();
     }
 
-    /// Has victims chosen by these ranks from now on.
+    /// Sets the ranks by which victims are chosen from now on.
     pub fn set_order(&self, order: Order) {
         self.lock().order = order;
     }
@@ -125,7 +125,7 @@ impl<C: Content> Store<C> {
         order.ranks.values().any(|&rank| rank > order.rank(rdd))
     }
 
-    /// Divides the quotas among so many executors. Returns whether a bucket now exceeds its share.
+    /// Divides the quotas among `count` executors. Returns whether a bucket now exceeds its share.
     pub fn set_executors(&self, count: u32) -> bool {
         let index = &mut self.lock().index;
         index.set_nodes(count);
@@ -167,7 +167,7 @@ impl<C: Content> Store<C> {
         self.missing_headroom(&self.lock()) > 0
     }
 
-    /// Claims what another block like the latest would evict, as far as the headroom calls for it.
+    /// Claims the blocks to evict to restore the headroom, as if for another block like the latest.
     pub fn claim_for_headroom(&self) -> Vec<Key> {
         let mut state = self.lock();
         let limit = self.limit_for(state.latest_is_of_objects);
@@ -180,7 +180,7 @@ impl<C: Content> Store<C> {
         state.claim(victims, Motive::Space)
     }
 
-    /// Ends a claim. If the block `was_evicted`, it has been removed and the caller has no lease on it.
+    /// Ends a claim. If the block `was_evicted`, it has been removed and the caller holds no lease.
     pub fn resolve(&self, key: Key, was_evicted: bool) {
         let mut state = self.lock();
         if let Some(claim) = state.claims.remove(&key).filter(|_| was_evicted) {

@@ -1,4 +1,4 @@
-//! Running totals, so that nobody has to add up the blocks. A plain structure, under the store's lock.
+//! Running totals, so that reports need not add up the blocks. The store's lock guards them.
 
 use crate::block::Key;
 use crate::index::BucketUsage;
@@ -23,26 +23,26 @@ pub struct Totals {
 /// What the store holds of one RDD.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct RddTotals {
-    /// The number of its blocks.
+    /// The number of the RDD's blocks.
     pub blocks: u64,
-    /// Their size.
+    /// The total size of the RDD's blocks.
     pub bytes: u64,
-    /// The part of that which is in memory, by the last survey.
+    /// The RDD's bytes that are in memory, according to the last survey.
     pub resident: u64,
-    /// The time that they took to compute.
+    /// The time that the RDD's blocks took to compute.
     pub nanos: u64,
-    /// Whether a profile planned any of them.
+    /// Whether a profile planned any of the RDD's blocks.
     pub is_planned: bool,
 }
 
 /// The totals, with the RDDs and buckets that have changed.
 #[derive(Debug, Default)]
 pub struct Changes {
-    /// Those of the whole store.
+    /// Totals over all buckets and RDDs.
     pub totals: Totals,
-    /// An RDD without blocks has left the store.
+    /// The totals of each changed RDD. An RDD with no blocks has left the store.
     pub rdds: Vec<(RddId, RddTotals)>,
-    /// By name.
+    /// The usage of each changed bucket, with the bucket's name.
     pub buckets: Vec<(String, BucketUsage)>,
 }
 
@@ -51,7 +51,7 @@ struct Rdd {
     totals: RddTotals,
     /// The size of the smallest block that it has had.
     smallest: u64,
-    /// The part of its bytes that the last survey found on the disk alone.
+    /// The fraction of the RDD's bytes that the last survey found only on the disk.
     paged_out: f64,
 }
 
@@ -59,7 +59,7 @@ struct Rdd {
 #[derive(Default)]
 pub(crate) struct Rdds {
     all: FxHashMap<RddId, Rdd>,
-    /// The size of each block, and its time.
+    /// The size and the compute time of each block.
     blocks: FxHashMap<Key, (u64, u64)>,
     changed: FxHashSet<RddId>,
 }

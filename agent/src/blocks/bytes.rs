@@ -1,12 +1,12 @@
-//! Blocks of the byte space, which tell the pager what they write, read and free. A writer belongs to
-//! one thread, and any thread without a GC guard may use a block.
+//! Blocks of the byte space, which report the chunks that they write, read and free to the pager. A
+//! writer belongs to one thread. Any thread without a GC guard may use a block.
 
 use crate::errors::Result;
 use crate::paging::pager::Pager;
 use region_heap::{AllocError, ByteBlock, ByteSpace, ByteWriter};
 use std::ops::{Deref, Range};
 
-/// A write that may have found no room. The same call may then be made again.
+/// The result of a write that may have found no room, in which case the caller may retry it.
 pub type Placed<T> = Result<std::result::Result<T, AllocError>>;
 
 /// The RDD that a block belongs to, and the pager that keeps track of the block's chunks.
@@ -41,7 +41,7 @@ impl Bytes {
         self.chunks.0
     }
 
-    /// One segment where it is mapped. The pager reads the next segments ahead.
+    /// Returns the mapped bytes of one segment, and has the pager read the next segments ahead.
     pub fn enter(&self, segment: usize) -> &[u8] {
         let Paging { rdd, pager } = self.paging();
         pager.inspect(|pager| pager.reading_bytes(self, rdd, segment));
@@ -72,7 +72,7 @@ impl BytesWriter {
         self.writer.bytes()
     }
 
-    /// Adds up to `len` bytes, which `fill` supplies, and returns how many that were.
+    /// Appends up to `len` bytes, which `fill` supplies, and returns the number of bytes appended.
     pub fn append(
         &mut self,
         len: usize,

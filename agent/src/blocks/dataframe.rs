@@ -1,5 +1,5 @@
-//! A DataFrame's blocks in the byte space: batches of encoded columns. Each column has a lane, and
-//! so do the headers, which hold the bounds. A writer belongs to one thread, and any may read.
+//! A DataFrame's blocks in the byte space, as batches of encoded columns. The headers have a lane,
+//! and so does each column. A writer belongs to one thread, and any thread may read a block.
 
 use super::bytes::{Bytes, Paging, Placed};
 use crate::errors::Result;
@@ -20,7 +20,7 @@ pub struct Batch {
     /// The address of its columns' headers, which lie one behind the other.
     pub headers: usize,
     pub rows: u32,
-    /// What Spark's planner is told of it.
+    /// The size of the batch that is reported to Spark's planner.
     pub size: u64,
 }
 
@@ -35,7 +35,7 @@ pub struct DataFrameBlock {
 pub struct DataFrameWriter {
     space: &'static ByteSpace,
     paging: Paging,
-    /// The number of columns, and a lane writer for so many. The first batch sets both.
+    /// The number of columns. The first batch sets this number and replaces the lane writer.
     columns: usize,
     lanes: LaneWriter,
     batches: Vec<Batch>,
@@ -62,7 +62,7 @@ impl DataFrameWriter {
         })
     }
 
-    /// It may be that no query ever reads a column, so its chunks leave DR2 first until one does.
+    /// Reports filled chunks to the pager. Until a query reads them, they are first to leave DR2.
     fn announce(&mut self) {
         for chunks in self.lanes.take_ended() {
             let Some(pager) = self.paging.pager else { return };
@@ -71,8 +71,8 @@ impl DataFrameWriter {
         }
     }
 
-    /// Adds a batch of so many `columns`. `encoded` gives a column's header, followed by its body. A
-    /// call that is repeated for want of room goes on with the column at which the last call stopped.
+    /// Adds a batch. `encoded` returns a column's header, followed by its body. If the call fails
+    /// for lack of room, a retry resumes at the column where the call stopped.
     pub fn add_batch(
         &mut self,
         columns: usize,
@@ -138,7 +138,7 @@ impl DataFrameBlock {
         [(batch.headers, self.columns * Header::BYTES)].into_iter().chain(bodies).collect()
     }
 
-    /// Has the columns that a scan does not read leave DR2 before those that it does.
+    /// Tells the pager to evict the columns that the scan skips before the columns that it reads.
     pub fn begin(&self, scan: &Scan) {
         let Some(pager) = self.bytes.paging().pager else { return };
         let mut is_read = [false; 1 + MOST_COLUMN_LANES];

@@ -1,4 +1,4 @@
-//! The three kinds of block, as the store sees them. Any thread without a GC guard may use a block.
+//! The three kinds of block that the store holds. Any thread without a GC guard may use a block.
 
 pub mod bytes;
 pub mod dataframe;

@@ -1,5 +1,5 @@
-//! Blocks of the object space, and the writer that gets a block's copier its carriers and its memory.
-//! A writer belongs to one Java thread, which has no GC guard.
+//! Blocks of the object space, and their writer, which supplies the copier with carriers and with
+//! memory for its tables. A writer belongs to one Java thread, which holds no GC guard.
 
 use crate::errors::Result;
 use crate::gc::carriers;

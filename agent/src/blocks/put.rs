@@ -1,5 +1,5 @@
-//! The one protocol by which a block of any kind is written. A put belongs to one Java thread, which
-//! has no GC guard.
+//! The protocol for writing a block of any kind. A put belongs to one Java thread, which holds no
+//! GC guard.
 //!
 //! 1. [`Put::begin`] asks the store whether the block is worth writing.
 //! 2. Java feeds the [`Writer`]. Whenever that lacks room, [`Put::make_room`] gives the next step.
@@ -80,7 +80,7 @@ impl Put {
 }
 
 impl Drop for Put {
-    /// The pager has to forget the chunks that a writer of the byte space has announced.
+    /// Turns an unfinished byte-space writer into a block, whose drop tells the pager to forget it.
     fn drop(&mut self) {
         match self.writer.take() {
             Some(Writer::Bytes(writer)) => drop(writer.into_block()),

@@ -9,9 +9,9 @@ use jvm_bridge::Copier;
 use jvm_bridge::hotspot::{HotSpot, ReserveArrays};
 use std::time::Duration;
 
-/// Regions are taken as soon as they are free, before H1 makes use of them.
+/// How often to poll for freed G1 regions, so that they are taken before H1 can use them.
 const LOOK_EVERY: Duration = Duration::from_micros(200);
-/// If H1 has been quicker with a region that a long carrier needs, a collection may free it again.
+/// If H1 takes a G1 region that a long carrier needs, up to this many cycles try to free it again.
 const MOST_CYCLES: usize = 3;
 
 /// Gets a copier the carrier that it lacks. Returns false if the reserve has no room for it.
@@ -59,7 +59,7 @@ fn exchange(
     !released.is_empty() && (0..MOST_CYCLES).any(&mut after_a_cycle)
 }
 
-/// Takes back what H1 has kept of the reserve since an exchange, as far as that is free by now.
+/// Plugs the G1 regions that H1 took from the reserve during an exchange, if they are free again.
 pub fn make_whole(env: &mut Env, h1: &H1) {
     if let Some(mut arrays) = h1.reserve.idle_arrays().filter(|it| it.missing_bytes() > 0) {
         h1.sizer.while_reserve_changes(|| {

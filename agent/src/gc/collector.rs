@@ -15,7 +15,7 @@ use std::sync::{Mutex, OnceLock};
 use std::thread::Thread;
 use std::time::{Duration, Instant};
 
-/// How often the thread looks at H1. H2's tables cost more to read, and get every tenth look.
+/// How often the thread polls H1. H2's tables cost more to read, so only every tenth poll does.
 const LOOK_EVERY: Duration = Duration::from_millis(10);
 const LOOKS_FOR_H2: u64 = 10;
 
@@ -25,7 +25,7 @@ pub struct Collector {
     state: Mutex<State>,
     thread: OnceLock<Thread>,
     is_asked: AtomicBool,
-    /// The least that H1's old objects have been since the last cycle.
+    /// The smallest size of H1's old objects since the last marking cycle.
     least_old: AtomicUsize,
     cycle_micros: AtomicU64,
 }
@@ -36,7 +36,7 @@ struct State {
     /// When the last cycle ended, and how many pauses there had been by then.
     last_cycle: (Instant, u64),
     last_breaking: Option<Breaking>,
-    /// The bytes that were waiting at the last look at H2, unless a cycle has run since.
+    /// The retired bytes that awaited a trial at the last poll of H2, or 0 after a marking cycle.
     waited: u64,
 }
 
@@ -88,7 +88,7 @@ impl Collector {
         self.thread.get().inspect(|thread| thread.unpark());
     }
 
-    /// Returns after a cycle that began after the call. Threads that ask together share one.
+    /// Waits for a marking cycle that begins after the call. Concurrent callers share one cycle.
     pub fn collect(&self, env: &mut Env) -> Result<()> {
         let asked_at = self.h1.cycles.begun();
         let mut state = lock(&self.state);
@@ -100,7 +100,7 @@ impl Collector {
         drop(lock(&self.state));
     }
 
-    /// Frees the retired blocks that only their own written fields keep, unless that failed just now.
+    /// Frees the retired blocks that only cross-heap cycles keep alive, unless a try just failed.
     pub fn break_cycles(&self, env: &mut Env) -> Result<()> {
         self.break_cycles_if(&mut lock(&self.state), env, CrossHeapCycles::worth_a_try)
     }

@@ -1,5 +1,5 @@
-//! Confines the ordinary Java heap, H1, to its size by taking the rest of the heap as the reserve. A
-//! JVM with our options needs that even if it never gets an object space.
+//! Confines the ordinary Java heap, H1, to its size by taking the rest of the heap as the reserve.
+//! A JVM with TeraCache's options needs this limit even if it never gets an object space.
 
 use super::cycles::Cycles;
 use crate::container::Container;
@@ -23,7 +23,7 @@ pub struct H1 {
     pub sizer: Sizer,
     /// The budget, if the JVM's options give one.
     pub dram: Option<Size>,
-    /// The size of H1 at the start, and the most that the JVM lets it take.
+    /// The initial size of H1, and the largest size that the JVM allows H1.
     pub first: usize,
     pub most: usize,
     /// The size that H1 was last given, and how many cycles had begun by then.
@@ -49,8 +49,8 @@ fn young_part(h1: usize, reserve: &Reserve) -> u64 {
     young_percent(Size(h1 as u64), Size(reserve.bytes() as u64))
 }
 
-/// The size of the reserve, and the first size of H1, for a JVM whose options ask for a reserve of
-/// so many `bytes`. They differ from the options where the container does.
+/// Returns the size of the reserve and the initial size of H1. The JVM's options ask for a reserve
+/// of `bytes`, but both sizes are adjusted if the container differs from the planned one.
 fn sizes_for_objects(
     tables: &Tables,
     jvmti: Jvmti,
@@ -86,7 +86,7 @@ fn sizes_for_objects(
     [heap.saturating_sub(most), first]
 }
 
-/// The same for a JVM that will cache nothing, whose reserve is what exceeds the budget.
+/// Returns the sizes of the reserve and of H1 for a JVM that will cache nothing.
 fn sizes_for_plain_heap(tables: &Tables, dram: Option<Size>) -> [usize; 2] {
     let flag = |name| Size(tables.flag(name).unwrap_or(0));
     let reserved = flag("MaxHeapSize");
@@ -95,8 +95,8 @@ fn sizes_for_plain_heap(tables: &Tables, dram: Option<Size>) -> [usize; 2] {
 }
 
 impl H1 {
-    /// Checks the JVM's flags, and takes the reserve: of so many `bytes`, or else of what exceeds the
-    /// budget. `vm_dies` has to call [`H1::begin_exit`].
+    /// Checks the JVM's flags, and takes a reserve of `bytes`, or else the part of the heap that
+    /// exceeds the budget. `vm_dies` has to call [`H1::begin_exit`].
     pub fn confine(
         env: &mut Env,
         container: &Container,
@@ -146,8 +146,8 @@ impl H1 {
         self.is_exiting.load(Relaxed)
     }
 
-    /// The JVM reports no pause after `VMDeath`, although daemon threads still run. Where pauses have
-    /// to be seen, this therefore stops either all collections or all of the program's threads.
+    /// Prepares for the exit. The JVM reports no pause after `VMDeath`, but daemon threads still
+    /// run. So if the agent must see pauses, this stops all collections or all other threads.
     ///
     /// # Safety
     /// `env` is this thread's, and the thread goes on to end the process.
@@ -179,7 +179,7 @@ impl H1 {
         Ok(())
     }
 
-    /// Whether a new size is waiting for a marking cycle. One may not reach it, if H1 is too full.
+    /// Whether a resize still awaits its marking cycle. A very full H1 may miss the new size.
     pub fn is_moving(&self) -> bool {
         let mut aim = lock(&self.aim);
         let (bytes, begun) = *aim;

@@ -1,4 +1,4 @@
-//! Follows and drives the G1 collector. Only a JVM that has our options uses this module.
+//! Monitors and drives the G1 collector. Only a JVM with TeraCache's options uses this module.
 
 pub mod carriers;
 pub mod classes;

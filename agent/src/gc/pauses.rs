@@ -13,7 +13,7 @@ const TRIES_TO_FORCE: u64 = 20;
 pub struct Pauses {
     space: &'static ObjectSpace,
     state: Mutex<State>,
-    /// The number of pauses and their time. Unlike the state, it is never locked for long.
+    /// The number of pauses and their total time. Unlike `state`, this is never locked for long.
     ended: Mutex<(u64, Duration)>,
     /// The hold on the next canary. Whoever takes the hold begins the next trial, so it is `None`
     /// while a trial is under way.
@@ -122,7 +122,7 @@ impl Pauses {
     /// The JVM is still at the safepoint, and the collector has finished.
     pub unsafe fn end(&self) {
         let state = &mut *lock(&self.state);
-        // The event for the end is enabled first, so one pause may end whose start was not reported.
+        // The end event is enabled first, so a pause may end whose start was not reported.
         if state.pause.depth() == 0 {
             return;
         }

@@ -12,7 +12,7 @@ pub enum Effort {
     Cycle,
     /// One marking cycle, if that is likely to free a block.
     Waiting,
-    /// The cycle that is under way, then another, and then a full collection, until any space is back.
+    /// Awaits the current cycle, runs another, then a full collection, until any space is freed.
     Some,
     /// Whatever it takes to free all the retired blocks that nothing refers to any more.
     All,

@@ -1,7 +1,7 @@
-//! Tells the cache about each object that a `Reference` with a queue points at. The original of a
-//! copy dies, and whoever reads that queue would release what the copy still uses.
-//!
-//! `io.teracache.internal.jvm.Referents` has the constructors of references report them, on any Java thread.
+//! Tells the cache about each object that a `Reference` with a queue points at. Such an object must
+//! not be copied: its original would die, and the queue's reader would release what the copy still
+//! uses. `io.teracache.internal.jvm.Referents` makes the `Reference` constructors report these
+//! objects, on any Java thread.
 
 use super::weak;
 use crate::errors::Result;

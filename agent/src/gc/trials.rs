@@ -59,7 +59,7 @@ impl Trials {
         self.finish(env)
     }
 
-    /// Sees the trial through that is under way, if any is.
+    /// Completes the trial that is under way, if there is one.
     fn finish(&mut self, env: &mut Env) -> Result<()> {
         self.end_if_marked(env)?;
         if lock(&self.pauses.next_trial).is_none() {

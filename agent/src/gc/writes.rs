@@ -1,5 +1,5 @@
-//! Looks after the fields of cached objects that the program has written to, as far as that needs JNI.
-//! Called by one Java thread at a time, without a GC guard.
+//! The JNI work for the fields of cached objects that the program has written to: settling them,
+//! and breaking cross-heap cycles. Called by one Java thread at a time, without a GC guard.
 
 use super::h1::H1;
 use super::pauses::Pauses;
@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 /// call.
 const LONGEST_SETTLING: Duration = Duration::from_millis(100);
 
-/// Gives the extents whose written fields have stopped changing a holder each.
+/// Gives each extent whose written fields have stopped changing an H1 array of their targets.
 pub fn settle(env: &mut Env, h1: &H1, cache: &'static ObjectSpace) -> Result<()> {
     let (began, quietly) = (Instant::now(), h1.reserve.quietly);
     let mut unsettled =

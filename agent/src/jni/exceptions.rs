@@ -28,8 +28,8 @@ pub fn throwing<'local, T: Default>(
     outcome.inspect_err(|error| or_stop(|| throw(env, error))).unwrap_or_default()
 }
 
-/// `jni` looks these up when it catches an exception. In a full heap each look-up would throw
-/// another, until the stack overflows.
+/// Loads the classes that the `jni` crate looks up when it catches an exception. In a full heap
+/// each look-up would throw another exception, until the stack overflows.
 fn load_exception_classes(env: &Env, runtime: &Runtime) -> Result<()> {
     if !runtime.has_exception_classes.load(Ordering::Acquire) && Safeguard::ExceptionClasses.is_on()
     {

@@ -9,7 +9,7 @@ use jni::sys::{jdouble, jlong};
 use policy::Size;
 use std::path::PathBuf;
 
-/// A capacity of 0 follows the disk.
+/// The capacity that Java gave, or `None` for 0, which means that free disk space decides.
 fn given(capacity: jlong) -> Option<usize> {
     (capacity > 0).then_some(capacity as usize)
 }

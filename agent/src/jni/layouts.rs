@@ -13,7 +13,7 @@ use policy::split::Reason;
 use region_heap::AllocError;
 use store::{Block, BlockKind, BucketUsage, Content as _, PutStep, RddTotals, SpaceUsage, Totals};
 
-/// Names, each with what stands at its position.
+/// A list of names, each paired with the value or the getter for its position.
 pub type Layout<T> = &'static [(&'static str, T)];
 /// A layout whose numbers are read from a `T`.
 pub type Row<T, Number = u64> = Layout<fn(&T) -> Number>;
@@ -60,7 +60,7 @@ pub struct Statistics {
     pub h1: usize,
     pub old_in_h1: usize,
     pub usage: SpaceUsage,
-    /// The same of the object space, if it has a lower limit of its own.
+    /// The usage of the object space alone, if that space has a limit below the capacity.
     pub objects: Option<SpaceUsage>,
     pub disk: u64,
     pub traffic: Traffic,
@@ -100,7 +100,7 @@ pub const HEAP: Row<H1> = &[
     ("runtime_tells_h1", |it| it.tells_its_size.into()),
 ];
 
-/// A block's row. `bytes` is the space that the block takes, and `length` counts a byte block's data.
+/// A block's row. `bytes` is the space that it takes, and `length` is a byte block's data size.
 pub const BLOCK: Row<Block<Content>> = &[
     ("kind", |it| code(KINDS, &it.kind) as u64),
     ("id", |it| it.content.by_space().map_or_else(|objects| objects.id.0, |bytes| bytes.serial())),
@@ -153,7 +153,7 @@ pub struct Waiting {
     pub hold: WaitReason,
 }
 
-/// What keeps a retired block.
+/// Why a retired block has not been freed yet.
 #[derive(PartialEq)]
 pub enum WaitReason {
     Marking,

@@ -1,4 +1,4 @@
-//! The entry points that write a block, in the order of `blocks/put.rs`.
+//! The JNI entry points that write a block, in the order of the steps in `blocks/put.rs`.
 
 use super::layouts::{self, COPY_RULES, KINDS, STEPS, code};
 use super::values::{Boxed, Leased, StoreHandle, key, text};

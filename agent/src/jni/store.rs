@@ -1,4 +1,4 @@
-//! The entry points of the store. Only opening one and giving it an order take JSON.
+//! The JNI entry points of the store. Only `openStore` and `setOrder` take JSON.
 
 use super::layouts::{BUCKET, MOTIVES, Motive, RDD, TOTALS, rows};
 use super::values::{Leased, StoreHandle, ints, key, longs, pairs, strings, text};

@@ -1,4 +1,4 @@
-//! Rust's values as Java holds them. Used by Java threads.
+//! Converts Rust values to the handles, strings and arrays that Java holds. Used by Java threads.
 
 use super::layouts::{STEPS, code};
 use crate::blocks::Content;
@@ -31,7 +31,7 @@ impl<T> Boxed<T> {
     }
 }
 
-/// A lease that Java holds. `io.teracache.internal.blocks.Lease` ends it once, and never during a call.
+/// A lease that Java holds. Java's `Lease` class ends it once, and never during a native call.
 #[repr(transparent)]
 pub struct Leased(jlong);
 
@@ -50,7 +50,7 @@ impl Leased {
     }
 }
 
-/// A store is never freed, since a task can outlast its application. A closed store is nearly empty.
+/// A store's address. Stores are emptied but never freed, since a task can outlast its application.
 #[repr(transparent)]
 pub struct StoreHandle(jlong);
 

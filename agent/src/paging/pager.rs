@@ -1,7 +1,7 @@
-//! Decides which chunks of the file are in memory, so that they stay within DR2 and are there before
-//! a reader needs them. The chunk cache carries the decisions out.
-//!
-//! Java threads call the pager without a GC guard. The pager's own threads are unknown to the JVM, and touch nothing in H1.
+//! Decides which chunks of the file are in memory, so that they stay within DR2 and are loaded
+//! before a reader needs them. The chunk cache carries the decisions out. Java threads call the
+//! pager without a GC guard. The pager's own threads are not attached to the JVM, and touch nothing
+//! in H1.
 
 use super::users::Users;
 use crate::errors::Result;
@@ -19,13 +19,13 @@ use std::time::{Duration, Instant};
 
 /// How far ahead of a reader the file is read.
 const AHEAD: usize = 16 << 20;
-/// How far behind itself a reader may still refer, as it does to shared strings.
+/// How far back a reader may follow references, for example to shared strings.
 const BEHIND: usize = 8 << 20;
-/// The number of reads that the device has at once.
+/// The number of pager threads, and so of concurrent reads from the device.
 const THREADS: usize = 4;
 pub const THREAD_NAME: &str = "teracache-pager";
 const SURVEY_EVERY: Duration = Duration::from_millis(250);
-/// The lanes of a DataFrame stay open so long for its next block.
+/// How long the lanes of a DataFrame stay open for its next block.
 const LANES_WAIT: Duration = Duration::from_secs(5);
 
 enum Job {
@@ -51,7 +51,7 @@ pub struct Pager {
 pub struct Traffic {
     /// The cache's size.
     pub held: usize,
-    /// Totals: what readers have entered, and what was not in DR2 for them.
+    /// The total bytes that readers have read, and the total bytes that the pager has loaded.
     pub read: usize,
     pub fetched: usize,
 }
@@ -116,7 +116,7 @@ impl Pager {
         }
     }
 
-    /// A reader is about to read a batch, whose records lie between it and the one before.
+    /// Reads ahead for a reader of `batch`, whose records lie between `previous` and `batch`.
     ///
     /// # Safety
     /// The batches lie in `block`, which is not freed during the call.
@@ -146,7 +146,7 @@ impl Pager {
         self.in_chunks(AHEAD)
     }
 
-    /// Has these chunks leave DR2 before any other, until they are next read.
+    /// Makes these chunks the first to be evicted from DR2, until they are next read.
     pub fn set_aside(&self, chunks: impl IntoIterator<Item = Chunk>) {
         let mut residency = lock(&self.residency);
         chunks.into_iter().for_each(|chunk| residency.set_aside(chunk));
@@ -236,7 +236,7 @@ impl Pager {
         }
     }
 
-    /// Counts in what came into memory unannounced: through an escaped record, marking or a repair.
+    /// Polls for chunks that an escaped record, marking or a repair has paged in, and tracks them.
     fn survey(&self) {
         let chunks = self.chunks;
         let mut suspects = vec![];

@@ -1,4 +1,4 @@
-//! The threads that read or write the cache, which in Spark are tasks. Any thread may call it.
+//! Tracks the threads that use the cache, which in Spark run tasks. Any thread may call it.
 
 use region_heap::lock;
 use std::collections::BTreeMap;
@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-/// A thread counts for so long after its last use of the cache.
+/// How long a thread counts as active after its last use of the cache.
 const TASK_LASTS: Duration = Duration::from_secs(10);
 
 pub struct Users {
@@ -24,7 +24,7 @@ impl Default for Users {
 }
 
 impl Users {
-    /// Counts this thread in, and returns how many are at work.
+    /// Marks this thread as active, and returns the number of active threads, at most one per core.
     pub fn enter(&self) -> usize {
         let (mut last_use, now) = (lock(&self.last_use), Instant::now());
         last_use.insert(rustix::thread::gettid().as_raw_nonzero().get(), now);

@@ -1,4 +1,4 @@
-//! The driver's questions about jobs. Called by Java threads.
+//! Answers the driver's questions about what to persist and evict. Called by Java threads.
 
 use super::{Answer, State};
 use policy::jobs::{Advisor, Job, Measured, Rdd, RddId};

@@ -11,13 +11,13 @@ use serde_json::{Value, json};
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Question {
-    /// The job's `settings` for executors that cache, and the `refusal` if they can cache no objects.
+    /// The job's `settings` for executors that cache, and a `refusal` if they cannot cache objects.
     WithCache {},
     /// The job's `settings` for executors that do not cache, and their `heap` if that has changed.
     WithoutCache {},
     /// The `usable` memory of a JVM's container, and its Java `heap`.
     Container { is_driver: bool },
-    /// The `dram`, the `capacity` and the `pages` of a byte space. A capacity of 0 follows the disk.
+    /// The `dram`, `capacity` and `pages` of a byte space. Capacity 0 means that the disk decides.
     ByteSizes { is_driver: bool, heap: u64 },
     /// Fails if the job's budget is too small for what else the job has asked for.
     CheckDram { local_heap: Option<u64> },

@@ -1,5 +1,5 @@
-//! Answers the Spark plugin's questions to `policy`. Questions and answers are JSON, and need no H2.
-//! Called by Java threads.
+//! Answers the Spark plugin's questions by calling the `policy` crate. Questions and answers are
+//! JSON, and need no H2. Called by Java threads.
 
 mod advisor;
 mod launch;

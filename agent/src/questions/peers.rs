@@ -1,4 +1,4 @@
-//! The driver's questions about peers. Called by Java threads.
+//! Answers the driver's questions about which peers read the same blocks. Called by Java threads.
 
 use super::{Answer, State};
 use policy::peers::{Measure, Peer, PeerRanker, Read};
@@ -13,7 +13,7 @@ pub struct Ranking {
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Question {
-    /// Notes a window, and answers with the peers that read alike, from the nearest.
+    /// Records a peer's recent reads, and returns the peers with similar reads, nearest first.
     Alike {
         peer: Peer,
         window: Vec<Read>,

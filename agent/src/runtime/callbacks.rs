@@ -1,4 +1,4 @@
-//! The JVM's events, each passed on to the part of the runtime that handles it.
+//! Receives the JVM's JVMTI events, and passes each to the part of the runtime that handles it.
 
 use super::RUNTIME;
 use crate::errors::or_stop;

@@ -1,8 +1,8 @@
 //! The state of TeraCache in this JVM. The runtime owns every part that lasts, and a part gets the
 //! others that it needs as arguments. Any thread may call the runtime.
 //!
-//! The parts come into being in the order of the fields of [`Runtime`], and a JVM may stop at any of
-//! them. A driver, for example, only asks questions, and a JVM without our options has no collector.
+//! The parts are created in the order of the fields of [`Runtime`], and a JVM may stop at any part.
+//! A driver only asks questions, and a JVM without TeraCache's options has no collector.
 
 mod callbacks;
 mod start;
@@ -19,7 +19,7 @@ use crate::split::Shared;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{LazyLock, OnceLock};
 
-/// The JVM's callbacks and its static native methods have no argument that could carry the runtime.
+/// The runtime is a global because JVMTI callbacks and static native methods cannot be passed one.
 pub static RUNTIME: LazyLock<Runtime> = LazyLock::new(Runtime::default);
 
 #[derive(Default)]

@@ -50,8 +50,8 @@ fn object_space(pool: &'static Pool, h1: &H1, layout: HotSpot) -> Result<&'stati
 }
 
 impl Runtime {
-    /// Confines the Java heap, unless that has been done. The reserve has so many `bytes`, or else
-    /// all of the heap that exceeds the budget.
+    /// Confines the Java heap, unless it is confined already. The size of the reserve is `bytes`,
+    /// or else the part of the heap that exceeds the budget.
     pub fn confine(&self, env: &mut Env, bytes: Option<usize>) -> Result<()> {
         if self.collector.get().is_none() {
             let h1 = H1::confine(env, &self.container, bytes, callbacks::vm_dies)?;
@@ -88,8 +88,8 @@ impl Runtime {
         if self.pager().is_some() { Ok(()) } else { self.divide(self.container.dram(dram), false) }
     }
 
-    /// Maps a new file in `dir` for both spaces. After an error with the directory, it may be called
-    /// again with another.
+    /// Maps a new file in `dir` for both spaces. If the directory is unusable, the caller may try
+    /// again with another directory.
     pub fn start(&'static self, env: &mut Env, dir: &Path, capacity: Option<usize>) -> Result<()> {
         if let Some(why) = self.failure.get() {
             return Err(Error::Failed(why.clone()));

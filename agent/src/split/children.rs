@@ -1,18 +1,18 @@
-//! Measures the processes that this one has started, and those that they have, such as Python's
-//! workers. They share its container. Used by one thread, which the JVM does not know.
+//! Measures the memory of this process's descendants, such as Python workers, which share the JVM's
+//! container. Used by one thread, which is not attached to the JVM.
 
 use procfs::process::Process;
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 const LOOK_EVERY: Duration = Duration::from_millis(100);
-/// On a machine with very many processes, looks are rarer, so that they take this part of the time.
+/// The pause between polls is this many times a poll's duration, which grows with the processes.
 const TIME_DIVISOR: u32 = 200;
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
 pub struct Children {
-    /// The machine's processes at the last look: those below this one, and the others.
+    /// The process ids at the last poll: the descendants of this process, and all other processes.
     ours: BTreeSet<i32>,
     others: BTreeSet<i32>,
     next_look: Option<Instant>,
@@ -20,7 +20,7 @@ pub struct Children {
 }
 
 impl Children {
-    /// Their resident memory at the last look. A page counts for each that maps it, as YARN counts.
+    /// The descendants' resident memory. As in YARN, a shared page counts once for each process.
     pub fn bytes(&self) -> u64 {
         self.bytes
     }

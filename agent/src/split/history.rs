@@ -1,4 +1,4 @@
-//! The latest readings of the sensors, and the moves among them. Any thread may call it.
+//! Keeps the latest sensor readings and the resizes of H1. Any thread may call this module.
 
 use policy::split::{Reason, Signals};
 use region_heap::lock;
@@ -22,7 +22,7 @@ impl History {
         readings.push_back((signals, step));
     }
 
-    /// The readings after a time.
+    /// The readings that were taken later than `seconds` after the start.
     pub fn after(&self, seconds: f64) -> Vec<Reading> {
         let readings = lock(&self.0);
         readings.range(readings.partition_point(|it| it.0.seconds <= seconds)..).copied().collect()

@@ -1,5 +1,5 @@
-//! Divides the DRAM budget while the program runs. H1 gets the size that the controller chooses, and
-//! DR2 gets what the JVM's anonymous memory leaves. A thread that the JVM does not know does this work.
+//! Divides the DRAM budget while the program runs, on a thread that is not attached to the JVM. H1
+//! gets the size that the controller chooses, and DR2 gets what the JVM's anonymous memory leaves.
 
 mod children;
 pub mod history;
@@ -22,7 +22,7 @@ use table_memory::TableMemory;
 
 const LOOK_EVERY: Duration = Duration::from_millis(25);
 const CONSIDER_EVERY: Duration = Duration::from_millis(500);
-/// DR2 makes way for a larger H1 for so long, whether or not H1 has touched its new pages.
+/// How long DR2 leaves room for a larger H1, whether or not H1 has touched its new pages.
 const PROMISE_LASTS: Duration = Duration::from_secs(2);
 
 /// What the dividing thread shares with the program's threads.
@@ -35,7 +35,7 @@ pub struct Shared {
 }
 
 impl Shared {
-    /// Notes that the program has written so many bytes of objects to the disk, for want of room in H1.
+    /// Records that the program has spilled `bytes` of objects to the disk because H1 lacked room.
     pub fn note_spill(&self, bytes: u64) {
         self.spilled.fetch_add(bytes, Relaxed);
     }
@@ -86,7 +86,7 @@ struct Divider {
     controller: Option<Controller>,
     /// The real size of H1 at the last look.
     size: usize,
-    /// The anonymous memory that a move will come to, and when the move was made.
+    /// The anonymous memory that is expected once H1 has grown, and the time of that resize.
     promise: Option<(u64, Instant)>,
     considered: Option<Instant>,
 }

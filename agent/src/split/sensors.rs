@@ -1,5 +1,5 @@
-//! Reads what the kernel, the collector and the pager know of this process. Used by one thread,
-//! which the JVM does not know.
+//! Reads this process's memory, CPU and I/O figures from the kernel, the collector and the pager.
+//! Used by one thread, which is not attached to the JVM.
 
 use super::Parts;
 use super::children::Children;
@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 const CONCURRENT: [&str; 3] = ["G1 Conc", "G1 Main Marker", "G1 Refine"];
 /// How often to look for new threads, since G1 starts them as it needs them.
 const FIND_THREADS_EVERY: Duration = Duration::from_secs(10);
-/// A thread that waits for the disk later than this after its last batch waits for something else.
+/// A thread's disk waits count as cache stalls only for this long after it last used the cache.
 const READER_LASTS: Duration = Duration::from_secs(1);
 const READERS_IN_A_LOOK: usize = 2;
 

@@ -1,8 +1,7 @@
-//! Keeps the copiers' tables within the DRAM budget. A copier has a table of the objects that it has
-//! visited, which grows with the number of objects that one record reaches.
-//!
-//! While memory is plenty, any copier gets more. Otherwise the copiers take turns, and the copier whose
-//! turn it is also gets what H1 can spare. Called by Java threads, without a GC guard.
+//! Keeps the copiers' tables within the DRAM budget. A copier's table of visited objects grows with
+//! the number of objects that one record reaches. While memory is plentiful, any copier may grow
+//! its tables. Otherwise the copiers take turns, and H1 may shrink for the copier whose turn it is.
+//! Called by Java threads, without a GC guard.
 
 use crate::errors::Result;
 use crate::gc::h1::H1;
@@ -13,20 +12,19 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
-/// Tables of up to this part of the budget are no reason to look at the memory.
+/// Tables of up to the budget divided by this number are granted without measuring free memory.
 const SMALL_DIVISOR: usize = 256;
-/// So much is there for the copier whose turn it is, even if the budget has nothing left.
+/// The copier whose turn it is always gets at least the budget divided by this number.
 const LEAST_DIVISOR: usize = 16;
-/// Memory is plenty while this part of the budget is left.
+/// Memory counts as plentiful while the budget divided by this number is still free.
 const PLENTY_DIVISOR: usize = 8;
-/// G1 gives its free regions back a little after a collection, and the last copier its tables.
+/// The waits for memory that comes back late: G1's free regions, and the previous copier's tables.
 const WAITS_FOR_MEMORY: [Duration; 20] = [Duration::from_millis(50); 20];
 const LOOK_FOR_TURN_EVERY: Duration = Duration::from_millis(5);
 
 #[derive(Default)]
 pub struct TableMemory {
-    /// Whether some copier has the turn. A mutex would not do, since a turn lasts over several calls
-    /// from Java.
+    /// Whether some copier has the turn. A turn lasts over several JNI calls, so no mutex would do.
     is_turn_taken: AtomicBool,
     granted: AtomicUsize,
     /// How many copiers H1 has shrunk for, and the size that H1 had before the first of them.
@@ -68,7 +66,7 @@ impl Grant {
         Ok(is_granted)
     }
 
-    /// Lets another copier have the turn, since this copier may come to wait for that copier's thread.
+    /// Gives up the turn, because this thread may next wait for a thread that needs the turn.
     pub fn end_turn(&mut self) {
         if std::mem::take(&mut self.has_turn) {
             self.memory.is_turn_taken.store(false, SeqCst);

@@ -1,4 +1,4 @@
-//! The directory for the cache file, and the device under it.
+//! Checks the file system, the free space and the read speed of the cache file's directory.
 
 use super::Finding::{self, Fit, Unfit, Warning};
 use crate::machine;

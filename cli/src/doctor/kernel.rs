@@ -1,4 +1,4 @@
-//! The kernel's version and limits.
+//! Checks the kernel's version and limits for `teracache doctor`.
 
 use super::Finding::{self, Fit, Unfit, Warning};
 use crate::machine;

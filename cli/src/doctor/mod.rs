@@ -1,4 +1,4 @@
-//! `teracache doctor`: whether this machine is fit for a plan.
+//! `teracache doctor`: checks whether this machine can run TeraCache with the planned budget.
 
 mod disk;
 mod kernel;

@@ -1,4 +1,4 @@
-//! The JVM and Spark.
+//! Checks the installed JVM and Spark, and runs a self-test, for `teracache doctor`.
 
 use super::Finding;
 use crate::install::{self, LINE_NAMES, LINES};
@@ -49,7 +49,7 @@ pub fn objects(budget: &Budget, capacity: Size) -> Finding {
     Finding::Fit(format!("RDDs of objects may take {most} of the capacity, {oops} compressed oops"))
 }
 
-/// What `DoctorProbe` prints if a shortcut works, with its subject, and the findings with and without it.
+/// For each shortcut: `DoctorProbe`'s output if it works, its subject, and both possible findings.
 const SHORTCUTS: [(&str, &str, &str, &str); 2] = [
     (
         "reserve is free",

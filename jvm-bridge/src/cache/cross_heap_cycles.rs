@@ -1,6 +1,6 @@
-//! Frees retired blocks that a *cross-heap cycle* keeps alive. An object that was written into a
-//! block is a root, so if it points back, every trial finds the block in use. Iterating a `HashMap`
-//! does that.
+//! Frees retired blocks that a *cross-heap cycle* keeps alive. An H1 object that was written into a
+//! block is a root, so if that object points back into the block, every trial finds the block in
+//! use. Iterating a cached `HashMap` creates such a cycle.
 //!
 //! A full collection follows references through H2, so for its duration a block in such a cycle
 //! needs no roots: weak handles show which targets are still reached, and where they went. Fields

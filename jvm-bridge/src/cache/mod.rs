@@ -1,5 +1,5 @@
-//! The state that copiers, readers and the pause share. What takes a GC guard is for threads
-//! outside a pause.
+//! The state of the object space that copiers, readers and GC pauses share. The methods that take a
+//! GC guard are for threads outside a pause.
 
 mod cross_heap_cycles;
 mod pause;

@@ -1,5 +1,5 @@
-//! What happens around a collector's pause: back references become roots at its start, and those
-//! that moved are written back at its end. Only the thread that runs the pause calls it.
+//! The work around a GC pause. The targets of back references become roots at the start, and their
+//! new addresses are written back at the end. Only the thread that runs the pause calls it.
 
 use super::cross_heap_cycles::Weakened;
 use crate::cache::Cache;

@@ -47,7 +47,7 @@ impl<L: Layout> Cache<L> {
         extents.iter().map(|extent| extent.with(|references, _| references.exact.all().len())).sum()
     }
 
-    /// Whether a program has written any object of H1 into the block, as of the last scan for writes.
+    /// Whether a program has written any H1 object into the block, as of the last scan for writes.
     pub fn is_written(&self, block: BlockId) -> bool {
         self.heap
             .extents_of(block)

@@ -1,5 +1,5 @@
-//! An expensive check of all of H2. It runs inside a pause, and reads through the second mapping,
-//! so it neither repairs nor touches anything.
+//! An expensive consistency check of all of H2. The check runs inside a pause, and reads through
+//! the plain mapping, so it neither repairs an extent nor counts as a use of one.
 
 use crate::cache::Cache;
 use crate::layout::{Layout, Object};

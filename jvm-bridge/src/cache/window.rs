@@ -1,4 +1,4 @@
-//! The part of the file that a reader is about to need. Any thread may ask.
+//! Works out which chunks a reader of objects needs next, for read-ahead. Any thread may call it.
 
 use crate::cache::Cache;
 use crate::layout::Layout;

@@ -1,6 +1,6 @@
-//! Learns what a program has written into H2. The pause has to, and other threads do it ahead of
-//! the pause, so that its work stays small however much is written. The public functions are for
-//! threads outside a pause.
+//! Scans dirty pages for the references that a program has written into H2. Each pause must do this
+//! scan, so other threads scan ahead of the pause to keep it short, however much is written. The
+//! public functions are for threads outside a pause.
 
 use crate::cache::Cache;
 use crate::gc_lock::GcGuard;
@@ -17,7 +17,7 @@ use std::sync::{Arc, LazyLock};
 static MOST_DIRTY_BYTES: LazyLock<usize> =
     LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from) * (4 << 20));
 
-/// An extent into which a program has written objects of H1, for use outside a pause. It may be freed at any time.
+/// An extent into which a program wrote H1 objects. Used outside a pause, and freed at any time.
 pub struct Written<L: 'static> {
     cache: &'static Cache<L>,
     extent: Arc<Extent<References<L>>>,
@@ -37,8 +37,8 @@ impl<L: Layout> Written<L> {
         self.extent.with(|references, _| references.exact.all().len())
     }
 
-    /// Makes an exact back reference of each field that the program has written, also where many hold
-    /// the same object. Without a GC guard.
+    /// Makes an exact back reference of each field that the program has written, also where many
+    /// hold the same object. Without a GC guard.
     pub fn unshare(&self) {
         let (_guard, mut written) = self.cache.enter_alone();
         if self.cache.heap.holds_extent(&self.extent) {

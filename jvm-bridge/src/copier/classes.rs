@@ -1,4 +1,4 @@
-//! What one block's copier has been told about classes. Used by that copier's thread.
+//! The copy rule of each class that one block's copier has met. Used by that copier's thread.
 
 use crate::layout::Class;
 use crate::roots::Root;

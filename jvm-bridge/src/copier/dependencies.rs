@@ -1,8 +1,7 @@
-//! The blocks that a copy needs, because it shares objects that are in H2 already. Used by that
-//! block's copier, with a GC guard.
-//!
-//! It follows each shared object to all that it reaches. Otherwise a block would need all that its
-//! parent needs, and a loop whose generations share anything would keep every one of them.
+//! Finds the blocks that a copy depends on because it shares objects that are in H2 already. Used
+//! by the block's copier, with a GC guard. The search follows each shared object to everything that
+//! the object reaches. Otherwise a block would depend on all of its parent's dependencies, and a
+//! loop whose generations share any object would keep every generation alive.
 
 use crate::cache::Cache;
 use crate::layout::{Layout, Object};

@@ -1,7 +1,7 @@
-//! The closure copier: writes one block, a batch of records at a time.
+//! The copier, which copies records and all objects that they reach into a block, batch by batch.
 //!
-//! A copier belongs to one thread, which holds no GC guard when it calls. Many work at once. It
-//! never calls back: when it needs something of its caller, it returns, and is then called again.
+//! A copier belongs to one thread, which calls it without a GC guard. Many copiers work at once. A
+//! copier never calls back: it returns to ask its caller for something, and is then called again.
 
 mod classes;
 mod compare;
@@ -142,8 +142,8 @@ impl<L: Layout> Copier<L> {
         Ok(Progress::Copied(address))
     }
 
-    /// After [`Progress::NeedsCarrier`]: tries again to get the address, and else returns the number
-    /// of slots of the carrier that is needed.
+    /// After [`Progress::NeedsCarrier`]: tries again to get the address, and else returns the
+    /// number of slots of the carrier that is needed.
     pub fn lacking_carrier(&mut self) -> Option<usize> {
         match self.state.output.reserve(self.wanted) {
             Err(AllocError::NoCarrier(slots)) => Some(slots),

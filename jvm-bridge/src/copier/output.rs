@@ -1,7 +1,7 @@
 //! The destination of one block's copies: the addresses that are reserved for them, one staging
 //! buffer, and the extents that have been written so far. Only that block's copier uses it.
 //!
-//! No pause sees the staging buffer, so the copier itself corrects the references in it after a pause.
+//! No pause sees the staging buffer, so the copier corrects the buffer's references after a pause.
 //! A full buffer goes to the background writer, and becomes an extent when the next buffer is full.
 //!
 //! A *large* object has an extent to itself. It is written straight into the file's pages, a piece
@@ -186,8 +186,8 @@ impl<L: Layout> Output<L> {
         }
     }
 
-    /// Ends a piece of the large object that is being written, and has the next in memory. Without a
-    /// GC guard.
+    /// Ends a piece of the large object that is being written, and has the next in memory. Without
+    /// a GC guard.
     pub fn next_piece(&mut self) {
         let (heap, first) =
             (&self.cache.heap, &self.open.front().expect("a large object").reservation);
@@ -200,8 +200,8 @@ impl<L: Layout> Output<L> {
         heap.view(first).prepare_writing(self.piece.clone());
     }
 
-    /// Ends the first reservation, whose extent holds `classes`, and moves on to the next. Without a
-    /// GC guard.
+    /// Ends the first reservation, whose extent holds `classes`, and moves on to the next. Without
+    /// a GC guard.
     pub fn flush(&mut self, classes: &[Root]) -> io::Result<()> {
         let writer = BackgroundWriter::get()?;
         if let Some((draft, references)) = self.end_first(classes)? {

@@ -1,4 +1,4 @@
-//! What a copier is told, and what it answers. Any thread may use these.
+//! The modes that a copier is given and the results that it returns. Any thread may use them.
 
 use region_heap::H2Addr;
 

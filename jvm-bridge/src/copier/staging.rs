@@ -32,7 +32,7 @@ impl Buffer {
         self.0.as_mut_ptr()
     }
 
-    /// The first `used` bytes as whole pages, so that the kernel need not read or clear a part of one.
+    /// The first `used` bytes as whole pages, so the kernel need not read or clear a partial page.
     fn pages(&mut self, used: usize) -> &[u8] {
         let words = &mut self.0[..used.next_multiple_of(page_size()) / 8];
         words[used / 8..].fill(0);

@@ -1,5 +1,5 @@
-//! The copier's inner loop. It runs with a GC guard, and stops wherever it needs something that it
-//! may not do with one; it resumes at the same field.
+//! The copier's inner loop, which runs with a GC guard. The loop stops when it needs work that is
+//! forbidden under a GC guard, and later resumes at the same field.
 //!
 //! Each record is copied breadth first. An object gets its address when it is first met, and is
 //! written when its turn comes, with all its fields final. So writing is strictly sequential, one

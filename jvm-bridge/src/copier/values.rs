@@ -1,5 +1,5 @@
-//! Finds an equal string or boxed value that the block has a copy of already. Used by that block's
-//! copier, with a GC guard.
+//! Deduplicates the strings and boxed values within a block. Used by the block's copier, with a GC
+//! guard.
 //!
 //! It is a small cache, not a full table: values that recur are found, and distinct ones cost a
 //! hash each. A copy is shared only with what follows it closely, so that a reader never has to go

@@ -1,5 +1,5 @@
-//! The GC lock under every interleaving, with loom, which reports any access to the cell that
-//! is not ordered, and any deadlock.
+//! Tests the GC lock under every thread interleaving with loom, which reports any deadlock and any
+//! unsynchronized access to the guarded cell.
 
 use super::GcLock;
 use loom::cell::UnsafeCell;

@@ -1,4 +1,4 @@
-//! Why the collector is running. Read inside a pause.
+//! Reads HotSpot's cause for the current collection. Used inside a pause.
 
 use super::Unsupported;
 use super::address::VmAddr;

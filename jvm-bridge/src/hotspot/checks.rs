@@ -1,4 +1,4 @@
-//! What Java may ask about an object's layout. Called by Java threads.
+//! Checks an object's layout, and whether a class has static references. Called by Java threads.
 
 use super::layout::HotSpot;
 use super::unsupported::Unsupported;

@@ -1,5 +1,5 @@
-//! Has `Runtime.maxMemory` and `Runtime.totalMemory` tell the size of H1. Libraries size their
-//! buffers from them. Called once, by a Java thread. The answers are given to any thread.
+//! Makes `Runtime.maxMemory` and `Runtime.totalMemory` report the size of H1, because libraries
+//! size their buffers from them. One Java thread installs this once, and any thread may then ask.
 
 use super::imports;
 use std::ffi::c_void;

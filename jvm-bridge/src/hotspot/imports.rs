@@ -1,5 +1,5 @@
-//! Replaces a function that one of the JVM's libraries calls in another, in memory. Called by a
-//! Java thread at the start.
+//! Redirects a function that one of the JVM's libraries imports, by patching the library's import
+//! slot in memory. Called by a Java thread at the start.
 
 use memmap2::Mmap;
 use object::read::elf::{ElfFile64, ProgramHeader};

@@ -1,4 +1,4 @@
-//! HotSpot's objects, with compressed class pointers. Any thread may use it, the fault handler too.
+//! HotSpot's object layout, with compressed class pointers. Safe on any thread and in a fault.
 
 use super::address::VmAddr;
 use super::tables::Tables;

@@ -1,6 +1,6 @@
-//! All that knows HotSpot and G1. Offsets are looked up by name, and a JVM that lacks one is
-//! refused. The few that its tables do not have follow from a neighbour's, and say where that was
-//! checked. `release.rs` holds the names that differ between releases.
+//! All code that depends on the internals of HotSpot and G1. Offsets are looked up by name, and a
+//! JVM that lacks one is refused. The few unlisted offsets are derived from a neighbouring field,
+//! and say on which JDKs that was checked. `release.rs` has the names that differ between releases.
 
 mod address;
 mod cause;

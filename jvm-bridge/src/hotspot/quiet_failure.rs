@@ -1,6 +1,6 @@
-//! Lets the agent's own allocations fail without the JVM acting on it. Any other `OutOfMemoryError`
-//! sets off `OnOutOfMemoryError`, with which YARN kills the executor, and the heap dump. Any Java
-//! thread may call it.
+//! Lets the agent's own allocations fail without side effects. Any other `OutOfMemoryError` sets
+//! off the heap dump and `OnOutOfMemoryError`, with which YARN kills the executor. Any Java thread
+//! may call this module.
 
 use super::address::VmAddr;
 use super::handles::this_java_thread;

@@ -1,5 +1,5 @@
-//! Which release this is, and the names that differ between releases. Read once at the start, on
-//! any thread.
+//! Detects the JDK release, and holds the HotSpot names that differ between releases. Read once at
+//! the start, on any thread.
 
 use super::Unsupported;
 use super::tables::Tables;

@@ -1,4 +1,4 @@
-//! Why a JVM is refused. Any thread may use it.
+//! The error that says why TeraCache cannot run on a JVM. Any thread may use it.
 
 /// Why this JVM cannot have an H2.
 #[derive(Debug, thiserror::Error)]

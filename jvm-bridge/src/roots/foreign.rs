@@ -1,4 +1,4 @@
-//! Where the objects lie that an extent shares with other blocks. Its extent's lock guards it.
+//! Records the chunks of the objects that an extent shares with other blocks, under its lock.
 
 use std::ops::Range;
 

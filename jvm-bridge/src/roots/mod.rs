@@ -1,5 +1,5 @@
-//! The records of what H2 and the copiers point at in H1. A pause makes those objects roots, and
-//! follows their moves. Each is used with a GC guard, or inside a pause.
+//! Tracks the H1 objects that H2 and the copiers point at. A pause makes these objects roots, and
+//! follows their moves. Each structure here is used with a GC guard, or inside a pause.
 
 pub(crate) mod exact;
 mod foreign;

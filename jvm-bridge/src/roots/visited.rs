@@ -108,8 +108,8 @@ impl Visited {
         self.entries.len() >= self.limit
     }
 
-    /// The most memory that the table takes after [`Visited::grow`]. Links bound the entries, so the
-    /// last step is too large for any machine.
+    /// The most memory that the table takes after [`Visited::grow`]. Links bound the entries, so
+    /// the last step is too large for any machine.
     pub fn grown_bytes(&self) -> usize {
         let limit = self.limit + self.limit / 2;
         if limit < Link::MAX as usize { limit * ENTRY_BYTES } else { usize::MAX / 2 }
@@ -119,8 +119,8 @@ impl Visited {
         self.limit += self.limit / 2;
     }
 
-    /// Forgets the boxed values before the position `written`, if that frees a quarter of the table,
-    /// and returns whether it does. Both positions follow their entries.
+    /// Forgets the boxed values before the position `written`, if that frees a quarter of the
+    /// table, and returns whether it does. Both positions follow their entries.
     pub fn forget_boxed(&mut self, written: &mut usize, other: &mut usize) -> bool {
         let is_boxed = |it: &Packed| matches!(it.entry().form, Form::Boxed | Form::BorrowedBoxed);
         let [before_written, before_other] = [*written, (*other).min(*written)]

@@ -1,4 +1,4 @@
-//! The policies. Each puts RDDs in the order in which they should leave.
+//! The eviction policies. Each policy puts RDDs in the order in which they should be evicted.
 
 use super::graph::{Graph, Node};
 use super::profile::RddId;

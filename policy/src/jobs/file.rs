@@ -1,4 +1,4 @@
-//! Reads a profile's file, and says why it cannot.
+//! Reads a profile from its file, and reports why an invalid file cannot be read.
 
 use super::graph::{Graph, GraphError};
 use super::profile::Profile;

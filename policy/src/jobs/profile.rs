@@ -1,4 +1,4 @@
-//! What a profile says. Within a version, fields are only added.
+//! The data that a profile holds. Within one version of the format, fields are only added.
 
 use serde::Deserialize;
 

@@ -1,4 +1,4 @@
-//! Blocks in the order of their use, by RDD, and the order in which they leave.
+//! Keeps each RDD's blocks in LRU order, and lists blocks in the order in which to evict them.
 
 use super::eviction::Order;
 use super::profile::RddId;

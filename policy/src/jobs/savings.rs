@@ -1,8 +1,7 @@
-//! The time that caching one more RDD would save.
-//!
-//! An RDD that is not cached costs its own seconds and the cost of each input. So caching it saves
-//! that cost for each way in which a stage reaches it. Both change only as far as the next cached
-//! RDD when one is added.
+//! Computes the time that caching one more RDD would save. An uncached RDD costs its own compute
+//! time plus the cost of each input. Caching the RDD saves that cost once for each path by which a
+//! stage reaches it. When an RDD is cached, costs and path counts change only as far as the next
+//! cached RDD.
 
 use super::graph::{Graph, Node};
 

@@ -1,8 +1,8 @@
 //! Replays a profile with its branch points persisted, in a cache of some capacity.
 //!
-//! An RDD is one block. A stage reads what is cached, computes the rest, and offers the cache each
-//! branch point among that. One that is still cached at the stage's end has been computed once, and
-//! any other RDD once for each of its readers' computations.
+//! Each RDD is one block. A stage reads the cached RDDs, computes the others, and offers the cache
+//! each branch point that it computed. An RDD that is still cached at the stage's end counts as
+//! computed once, and any other RDD as computed once for each computation of an RDD that reads it.
 
 use super::eviction::{Eviction, Order, POLICIES, Situation, named, order};
 use super::graph::{Graph, Node};

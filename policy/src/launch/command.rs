@@ -25,7 +25,7 @@ pub struct JvmSettings<'a> {
     pub machine: &'a Machine,
     /// The environment variables from which a driver's JVM takes options, with their values.
     pub variables: &'a [(&'a str, String)],
-    /// Gets each remark for the user.
+    /// The callback that receives each warning for the user.
     pub warn: &'a dyn Fn(String),
 }
 
@@ -56,7 +56,7 @@ impl JvmSettings<'_> {
         }
     }
 
-    /// The heap to ask for, where the job's own size does not hold.
+    /// The heap size to request if the job's own size is not kept. Warns if it replaces a setting.
     fn heap(&self) -> Size {
         if let Some(given) = self.job.get(&self.jvm.role.key("memory"))
             && ![self.jvm.budget.h1, self.first_heap()].contains(&self.jvm.container.heap)
@@ -80,7 +80,7 @@ impl JvmSettings<'_> {
             return Ok(Some(needed));
         };
         match container.overhead {
-            // The lines of `teracache conf` may have given the overhead, for a TeraCache that is on.
+            // `teracache conf` may have printed this overhead for a job with TeraCache enabled.
             size if size == needed || !keeps_own_heap && size == rest(h1) => {}
             _ if given.is_default => (self.warn)(format!("{needed} replaces {}", given.origin)),
             size if size > needed => return Ok(None),
@@ -111,8 +111,8 @@ impl JvmSettings<'_> {
         Ok(format!("{} {own}", ours.join(" ")).trim_end().into())
     }
 
-    /// A platform's defaults may rule objects out. An option that was given for this job is an error
-    /// if it would rule them out.
+    /// Whether the JVM can cache objects. A conflict with a platform's default options gives a
+    /// warning and `false`. A conflict with an option that was given for this job is an error.
     fn can_cache_objects(&self, own: &str) -> Result<bool> {
         let Jvm { role, ref budget, .. } = *self.jvm;
         let capacity = budget.capacity.unwrap_or(budget.objects);

@@ -64,13 +64,13 @@ impl Container {
         Size(self.for_jvm().0 + self.beside_jvm.0)
     }
 
-    /// Whether the cluster manager kills a JVM that takes more.
+    /// Whether the cluster manager kills a JVM that exceeds the container's size.
     pub fn is_enforced(&self) -> bool {
         self.is_on_yarn || self.is_on_kubernetes
     }
 
-    /// What the JVM may use. YARN counts mapped pages and kills a container for a moment's excess, so
-    /// a tenth stays free there.
+    /// The memory that the JVM may use. YARN counts mapped pages and kills a container even for a
+    /// brief excess, so on YARN a tenth stays free.
     pub fn usable(&self) -> Size {
         if self.is_on_yarn { Size::mib((self.whole().0 >> 20) * 9 / 10) } else { self.whole() }
     }

@@ -1,6 +1,6 @@
-//! The options of a job's executors, as its driver's plugin sets them. By then Spark has fixed the size
-//! of the executors' containers, and has not asked for any container yet. The executors may have our
-//! options already, from the `teracache` command or from the lines of `teracache conf`.
+//! Sets the JVM options of a job's executors, for the driver's plugin. By then Spark has fixed the
+//! size of the executors' containers, but has not requested any yet. The executors may have
+//! TeraCache's options already, from the `teracache` command or the output of `teracache conf`.
 
 use super::command::split_options;
 use super::container::Container;
@@ -17,7 +17,7 @@ const DRAM: &str = "spark.teracache.dram";
 const CAPACITY: &str = "spark.teracache.capacity";
 const HEAP_OPTION: &str = "-XX:MaxHeapSize=";
 
-/// What our options say, if the executors have them.
+/// The sizes that TeraCache's JVM options give, if the executors have those options.
 struct Ours {
     dram: Size,
     first_h1: Size,
@@ -46,8 +46,8 @@ fn append(job: &mut Job, options: &str) {
     job.set(OPTIONS, &format!("{} {options}", job.text(OPTIONS)));
 }
 
-/// Changes a job's settings so that its executors get both spaces, within their containers. After an
-/// error the executors get no options of ours, and can have only the byte space.
+/// Changes a job's settings so that its executors get both spaces, within their containers. After
+/// an error the executors get no options of ours, and can have only the byte space.
 pub fn with_cache(job: &mut Job, machine: &Machine) -> Result<()> {
     let container = Container::of(job, Role::Executor)?;
     // The lines of `teracache conf` may have been made for a smaller heap than this job asks for.
@@ -67,8 +67,8 @@ pub fn with_cache(job: &mut Job, machine: &Machine) -> Result<()> {
     Ok(())
 }
 
-/// The cache file gets half of a volume, unless the user has given a capacity. The rest is for Spark's
-/// own files.
+/// The cache file gets half of a volume, unless the user has given a capacity. The rest is for
+/// Spark's own files.
 fn fit_to_volume(job: &mut Job, limit: Size) -> Result<()> {
     let wanted = job.parse::<Size>(CAPACITY)?.map_or(Size(limit.0 / 2), |it| it.min(limit));
     let most = Size::mib(wanted.0 >> 20).max(SMALLEST_CAPACITY).0;
@@ -109,8 +109,8 @@ fn add_options(job: &mut Job, container: &Container, machine: &Machine) -> Resul
     Ok(())
 }
 
-/// If the executors have our options, gives them a plain Java heap instead, and returns its size. That
-/// is the job's own heap, or else what the budget allows.
+/// If the executors have TeraCache's options, gives them a plain Java heap instead. Returns the
+/// heap's size, which is the job's own heap size, or else what the budget allows.
 pub fn without_cache(job: &mut Job) -> Result<Option<Size>> {
     let container = Container::of(job, Role::Executor)?;
     let Some(ours) = Ours::of(job) else { return Ok(None) };

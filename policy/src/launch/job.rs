@@ -32,7 +32,7 @@ pub struct Given {
     pub value: String,
     /// How the user wrote the setting and where, for messages.
     pub origin: String,
-    /// Whether the setting comes from `spark-defaults.conf`, and so was not meant for this job alone.
+    /// Whether the setting comes from `spark-defaults.conf`, and so is not specific to this job.
     pub is_default: bool,
 }
 
@@ -68,7 +68,7 @@ impl Job {
         self.settings.insert(key.into(), given);
     }
 
-    /// The same for a value that has no other origin than the setting itself.
+    /// Sets a value whose origin, for messages, is simply `key=value`.
     pub fn set(&mut self, key: &str, value: &str) {
         let origin = format!("{key}={value}");
         self.insert(key, Given { value: value.into(), origin, is_default: false });
@@ -78,8 +78,8 @@ impl Job {
         self.settings.remove(key);
     }
 
-    /// Adds the settings that `spark-submit` derives from the name of the `application`. A shell or a
-    /// notebook has none, and is taken for Python.
+    /// Adds the settings that `spark-submit` derives from the name of the `application`. A shell or
+    /// a notebook has no application, and is assumed to be Python.
     pub fn note_application(&mut self, application: Option<&str>) {
         let is_python = application.is_none_or(|it| it.ends_with(".py"));
         if is_python {
@@ -123,7 +123,7 @@ impl Job {
         self.settings.iter().map(|(key, given)| (key.as_str(), given.value.as_str()))
     }
 
-    /// The Java heap of a JVM that is given no size. A program without Spark has none to keep.
+    /// The default size of the Java heap: Spark's 1 GiB, or 0 for a program without Spark.
     pub fn default_heap(&self) -> Size {
         if self.line.is_some() { Size::gib(1) } else { Size(0) }
     }

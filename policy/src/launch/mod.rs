@@ -1,5 +1,5 @@
-//! The launch plan: from a job's settings and a machine's facts to the sizes and options of its JVMs.
-//! The `teracache` command, the Spark plugin and the Python module only apply the plan.
+//! Computes the launch plan, the sizes and options of a job's JVMs, from the job's settings and the
+//! machine. The `teracache` command, the Spark plugin and the Python module only apply the plan.
 //!
 //! | Module | Its job |
 //! |---|---|
@@ -7,7 +7,7 @@
 //! | `container` | the memory that Spark asks of a cluster manager |
 //! | `request` | a JVM's budget, for a job that has not been submitted yet |
 //! | `command` | the settings that give a JVM that budget |
-//! | `executors` | the executors' options, for a job whose driver is running and whose containers are fixed |
+//! | `executors` | the executors' options, once the driver runs and the containers are fixed |
 //! | `volumes` | the limits of Kubernetes' `emptyDir` volumes |
 //! | `running` | the sizes for a JVM that is running already |
 

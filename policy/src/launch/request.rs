@@ -25,7 +25,7 @@ pub struct Request {
 
 /// The plan for the driver, or for each executor.
 pub struct Jvm {
-    /// Which of the two it is.
+    /// Whether the JVM is the driver or an executor.
     pub role: Role,
     /// How the JVM's memory is divided.
     pub budget: Budget,
@@ -33,12 +33,12 @@ pub struct Jvm {
     pub heap: JobHeap,
     /// The container by the job's own settings.
     pub container: Container,
-    /// Whether the job's own Java heap holds. Otherwise the heap follows from the budget.
+    /// Whether the job's own Java heap size is kept. Otherwise the budget decides the heap's size.
     pub keeps_own_heap: bool,
 }
 
 impl Job {
-    /// The value of the flag `--name`, or else of the setting of that name. The two must not disagree.
+    /// The value of the flag `--name`, or else of `spark.teracache.name`. Fails if they disagree.
     pub fn choose<T>(&self, name: &str, flag: Option<T>) -> Result<Option<T>>
     where
         T: FromStr<Err: Error + Send + Sync + 'static> + PartialEq,
@@ -63,7 +63,7 @@ impl Request {
         let divide = |dram, heap| Budget::within(dram, heap, capacity, objects, split);
         let container = Container::of(job, role)?;
         let beside = container.beside_jvm;
-        // A heap that follows from the budget starts at the size of Spark's `plain` heap, if that fits.
+        // A heap that the budget decides starts at the size of Spark's `plain` heap, if that fits.
         let from_budget = |dram, plain: Size| -> Result<Jvm> {
             let for_jvm = dram_for_jvm(dram, beside, Size(0))?;
             let most = if beside.0 > 0 { Budget::plain_heap(for_jvm, for_jvm) } else { dram };
@@ -81,7 +81,7 @@ impl Request {
         let dram = job.choose("dram", self.dram)?.filter(|_| !gives_way);
         let Some(heap) = heap.filter(|it| dram.is_none() || !it.is_default) else {
             let usual = fitted(Size(Budget::default_dram(machine.ram, limit).0 + beside.0));
-            // The lines of `teracache conf` give a heap for their own budget, which is not the job's.
+            // `teracache conf` prints a heap for its own budget, which is not the job's budget.
             let is_ours = setting.is_some_and(|it| it.is_default);
             let plain = if is_ours { job.default_heap() } else { container.heap };
             return from_budget(dram.unwrap_or(usual), plain);

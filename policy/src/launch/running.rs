@@ -1,4 +1,4 @@
-//! The sizes for a JVM that is running already, so that its Java heap is fixed.
+//! Computes the sizes for a JVM that is already running, and whose Java heap is therefore fixed.
 
 use super::Machine;
 use super::container::Container;
@@ -13,7 +13,7 @@ const DRAM: &str = "spark.teracache.dram";
 pub struct ByteSizes {
     /// The budget.
     pub dram: Size,
-    /// The capacity, unless that follows the disk.
+    /// The capacity, or `None` if the free disk space decides it.
     pub capacity: Option<Size>,
     /// What the budget leaves for cached pages once the job uses all of its other memory.
     pub pages: Size,
@@ -33,8 +33,8 @@ pub fn byte_sizes(job: &Job, role: Role, heap: Size, machine: &Machine) -> Resul
     Ok(ByteSizes { dram, capacity, pages })
 }
 
-/// Fails if the job's budget has no room for its Java heap beside what the job has set aside. In local
-/// mode, the driver's Java heap has the size `local_heap`.
+/// Fails if the job's budget has no room for its Java heap beside what the job has set aside. In
+/// local mode, the driver's Java heap has the size `local_heap`.
 pub fn check_dram(job: &Job, local_heap: Option<Size>) -> Result<()> {
     let Container { heap, beside_jvm, .. } = Container::of(job, Role::Executor)?;
     if let Some(dram) = job.parse(DRAM)? {

@@ -1,5 +1,5 @@
-//! The limits of an executor's `emptyDir` volumes on Kubernetes. The kubelet enforces a limit by adding
-//! up the files that have names. The cache file has no name, so it has to keep to the limit by itself.
+//! Reads the size limits of an executor's `emptyDir` volumes on Kubernetes. The kubelet counts only
+//! files that have names. The cache file has no name, so TeraCache must enforce the limit itself.
 
 use super::job::Job;
 use crate::size::Size;

@@ -1,8 +1,8 @@
 //! Distances between the read counts of two nodes.
 //!
-//! Each follows from sums over either node's own blocks and over those that both have read, so a
-//! block that neither has read costs nothing. In the formulas, x is the asker's count of a block,
-//! and y the peer's.
+//! Each distance is computed from sums over each node's own blocks and over the blocks that both
+//! nodes have read, so a block that neither has read costs nothing. In the formulas, x is the
+//! asking node's read count for a block, and y is the peer's.
 
 use statrs::function::gamma::{digamma, ln_gamma};
 

@@ -1,4 +1,4 @@
-//! The time that a job loses to its collector and to the disk, and would lose with another H1.
+//! Estimates the time that a job loses to GC and to disk waits, for each possible size of H1.
 
 use super::signals::Signals;
 use crate::size::Size;

@@ -1,5 +1,5 @@
-//! Divides DRAM between H1 and DR2 while a job runs. A [`Rule`] says where H1 should go, and the
-//! [`Controller`] says when that is worth a move.
+//! Divides DRAM between H1 and DR2 while a job runs. A [`Rule`] proposes a size for H1, and the
+//! [`Controller`] decides when a resize is worth its cost.
 
 mod losses;
 mod rules;
@@ -133,9 +133,9 @@ impl Controller {
         (size > self.h1).then(|| self.move_to(size, Reason::Short))
     }
 
-    /// Shrinks H1 for a cache that plain Spark would keep in memory, and that is about to outgrow DR2.
-    /// Plain Spark would have less heap left beside that cache, so there is nothing to weigh. To be
-    /// asked often, but not while a move is under way. It reads only the time, the sizes and `read`.
+    /// Shrinks H1 for a cache that plain Spark would keep in memory and that is about to outgrow
+    /// DR2. Plain Spark would have even less heap left, so there is nothing to weigh. Call this
+    /// often, but not during a resize. It reads only the time, the sizes and `read`.
     pub fn make_way(&mut self, now: &Signals) -> Option<SplitStep> {
         let lacking = self.owed_to_cache(now)? - now.dr2;
         let is_due = self.before_growth.is_none_or(|then| {

@@ -1,4 +1,4 @@
-//! The two opinions on where H1 should go.
+//! The two rules for choosing the size of H1: least lost time, and the TeraCache paper's rule.
 
 use super::losses::{Losses, price};
 use super::signals::Signals;

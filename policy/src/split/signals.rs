@@ -1,4 +1,4 @@
-//! What the sensors read.
+//! The measurements of memory, collections and paging from which the size of H1 is chosen.
 
 /// One reading of the sensors. Sizes are in bytes, and are those of the moment. The rest are totals
 /// since the start, with times in seconds.

@@ -17,7 +17,7 @@ pub struct Segment {
 }
 
 impl Segment {
-    /// The lane in whose chunks it lies, unless it shares them with any other bytes.
+    /// The segment's lane, or `None` if the segment shares its chunks with other data.
     pub fn lane(&self) -> Option<u8> {
         self.lane
     }
@@ -87,7 +87,7 @@ impl ByteBlock {
         self.space.pool.chunks.covering(Span { start, len })
     }
 
-    /// About how much of the block is in memory, by one page of each chunk.
+    /// Estimates how many of the block's bytes are in memory, by sampling one page of each chunk.
     pub fn resident_bytes(&self) -> usize {
         self.segments.iter().map(|it| self.space.pool.chunks.resident_part(it.span)).sum()
     }

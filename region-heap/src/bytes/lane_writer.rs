@@ -1,5 +1,5 @@
-//! Writes one block whose parts are read apart, each in its lane. It belongs to one thread, and
-//! does I/O. It has no buffer: each part goes straight to the file.
+//! Writes one block whose parts are read separately, each part into its own lane. A writer belongs
+//! to one thread and does I/O. It has no buffer, so each part goes straight to the file.
 
 use super::block::{ByteBlock, Segment};
 use super::lanes::Place;
@@ -31,7 +31,7 @@ pub struct LaneWriter {
 pub struct Slot(usize);
 
 impl LaneWriter {
-    /// Begins an empty block of `owner`, whose blocks all have so many `lanes`.
+    /// Begins an empty block of `owner`. All blocks of one owner have the same number of `lanes`.
     pub fn new(space: &'static ByteSpace, owner: u32, lanes: u8) -> LaneWriter {
         let open = vec![Open::default(); usize::from(lanes) + 1];
         LaneWriter { block: ByteBlock::new(space, Some(owner)), owner, open, ended: vec![] }

@@ -1,26 +1,25 @@
-//! The chunks that lanes have open. A *lane* is one column, or a few, of all blocks of one owner.
-//! It fills chunks of its own, so that a reader of that column brings no other into memory.
-//!
-//! A plain structure, which a lock of the byte space guards.
+//! Tracks the chunks that lanes have open. A *lane* is one column, or a few, of all blocks of one
+//! owner. A lane fills chunks of its own, so that reading one column brings no other column into
+//! memory. This structure has no lock of its own, and a lock of the byte space guards it.
 
 use crate::address::{HUGE_PAGE, Span};
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-/// Until an owner has written so much for each lane, its blocks are packed. A small table would
-/// otherwise take a chunk of memory for each column.
+/// An owner's blocks are packed together until the owner has written this many bytes per lane. A
+/// small table would otherwise take a chunk of memory for each column.
 const WORTH_A_CHUNK: usize = HUGE_PAGE / 8;
-/// Open chunks take up to this part of the capacity.
+/// Open chunks may take up to the capacity divided by this number.
 const CAPACITY_DIVISOR: usize = 8;
 
 struct Owner {
     written: usize,
-    /// What finished blocks have left of their last chunks, by lane, for the next to go on in.
+    /// The unused ends of finished blocks' last chunks, by lane, where the next block continues.
     rests: Vec<(u8, Span)>,
     last_write: Instant,
 }
 
-/// Where a lane goes on.
+/// Where a lane's next bytes are written.
 pub(super) enum Place {
     /// In what an earlier block has left of a chunk.
     Rest(Span),
@@ -83,7 +82,7 @@ impl Lanes {
         rests
     }
 
-    /// Forgets the owners that have written nothing for so long, and returns their rests.
+    /// Forgets the owners that have written nothing for `time`, and returns their unused spans.
     pub fn forget_idle(&mut self, time: Duration) -> Vec<Span> {
         let idle = self.owners.iter().filter(|(_, owner)| owner.last_write.elapsed() >= time);
         let idle: Vec<_> = idle.map(|it| *it.0).collect();

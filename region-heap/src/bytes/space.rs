@@ -1,5 +1,5 @@
-//! Hands out the byte space's part of the file. Any thread may call it. It does no I/O under its
-//! locks.
+//! Allocates spans in the byte space's part of the file. Any thread may call the allocator, which
+//! does no I/O under its locks.
 
 use super::lanes::Lanes;
 use crate::address::{FileOffset, HUGE_PAGE, Span, page_size, whole_pages};
@@ -9,7 +9,7 @@ use crate::pool::{AllocError, Pool};
 use std::sync::Mutex;
 use std::time::Duration;
 
-/// A block takes a multiple of this, so that small blocks share a page. It is the size of a cache line.
+/// A block's size is rounded up to a multiple of this cache line size, so small blocks share pages.
 pub(super) const GRAIN: usize = 64;
 
 /// The byte space of a pool. It lasts as long as the process.
@@ -64,7 +64,7 @@ impl ByteSpace {
         Ok(self.pool.chunks.reserve(span).inspect_err(|_| self.cancel(span)).map(|()| span)?)
     }
 
-    /// Takes back what is reserved for the lanes of owners that have written nothing for so long.
+    /// Takes back the lanes' reserved space from the owners that have written nothing for `time`.
     pub fn close_idle_lanes(&self, time: Duration) {
         let rests = lock(&self.lanes).forget_idle(time);
         rests.into_iter().for_each(|rest| self.cancel(rest));
@@ -91,8 +91,8 @@ impl ByteSpace {
         }
     }
 
-    /// Frees a span. The hole is punched first, or it could hit the span's next owner. A page that the
-    /// span shares with others goes with the last of them.
+    /// Frees a span. The hole is punched first, or it could hit the span's next owner. A page that
+    /// several spans share is released with the last of those spans.
     fn release(&self, mut span: Span) {
         let first_page = FileOffset(whole_pages(span.start.0));
         let before = Span { start: first_page, len: span.start - first_page };

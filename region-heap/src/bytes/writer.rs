@@ -10,7 +10,7 @@ use std::ops::Range;
 /// A block of bytes that is being written. If it is dropped unfinished, its space comes back.
 pub struct ByteWriter {
     block: ByteBlock,
-    /// Where `staged` will go. Room is reserved first, so that a full cache strands no bytes here.
+    /// The span for `staged`. It is reserved first, so staged bytes always have room in the file.
     reserved: Span,
     staged: Vec<u8>,
 }
@@ -27,8 +27,8 @@ impl ByteWriter {
         self.block.bytes + self.reserved.len
     }
 
-    /// Adds up to `len` bytes to the block, and returns them for the caller to fill. They are none
-    /// if [`ByteWriter::flush`] is due.
+    /// Adds up to `len` bytes to the block, and returns them for the caller to fill. The slice is
+    /// empty if [`ByteWriter::flush`] must be called first.
     pub fn extend(&mut self, len: usize) -> Result<&mut [u8], AllocError> {
         if self.reserved.len == 0 {
             self.reserved =

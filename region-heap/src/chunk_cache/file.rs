@@ -1,4 +1,4 @@
-//! The cache file and its disk space. Any thread may call it, but not from a signal handler.
+//! Creates the cache file and manages its disk space. For any thread, but not for a signal handler.
 
 use crate::address::{FileOffset, Span, page_size};
 use crate::fault::fatal;
@@ -53,8 +53,8 @@ fn injected(name: &str) -> io::Result<()> {
     if is_full { Err(rustix::io::Errno::NOSPC.into()) } else { Ok(()) }
 }
 
-/// `sync_file_range`. If it waits, it ends the process on a failed write-back that `file` has not
-/// been told of yet.
+/// Calls `sync_file_range`. If `flags` make the call wait, a failed write-back that was not yet
+/// reported to `file` ends the process.
 fn sync(file: &File, span: Span, flags: u32) {
     let (start, len) = (span.start.0 as i64, span.len as i64);
     // SAFETY: it takes only numbers.
@@ -73,7 +73,7 @@ fn sync(file: &File, span: Span, flags: u32) {
 pub struct Disk {
     /// What is free for an ordinary user.
     pub free: u64,
-    /// Its whole size.
+    /// The total size of the file system.
     pub total: u64,
 }
 
@@ -87,8 +87,8 @@ impl From<StatVfs> for Disk {
 #[derive(Debug)]
 pub struct CacheFile {
     file: File,
-    /// The file, opened a second time. The kernel reports a failed write-back once for each opening,
-    /// so whoever is told here ends the process before any other thread can hear that all is well.
+    /// A second descriptor of the file. The kernel reports a failed write-back once per descriptor,
+    /// so a thread that sees one ends the process under this lock, before another can see success.
     watch: Mutex<File>,
 }
 
@@ -121,9 +121,9 @@ impl CacheFile {
         Ok(fstatvfs(&self.file)?.into())
     }
 
-    /// Ends the process if the kernel has failed to write any page to the disk. The kernel counts such
-    /// a page as clean, and reads zeroes in its place once the page is dropped. It notes the failure
-    /// before the drop, so if this call returns, everything that was read before the call was right.
+    /// Ends the process if the kernel has failed to write any page to the disk. The kernel counts
+    /// such a page as clean, and reads zeroes once the page is dropped. The failure is recorded
+    /// before the drop, so if this call returns, everything that was read before it was right.
     pub fn check_writeback(&self) {
         // Waiting for a page that does not exist reports the errors of all.
         let beyond = Span { start: FileOffset(1 << 60), len: 1 };

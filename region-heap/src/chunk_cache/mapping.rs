@@ -1,5 +1,5 @@
-//! Says at which address each part of the file is seen, and protects those pages. Every function
-//! that neither shows nor hides a carrier works in a signal handler.
+//! Maps each part of the file to its address, and sets the protection of those pages. Every
+//! function that does not map or unmap a carrier is safe in a signal handler.
 
 use super::{CacheFile, ChunkCache};
 use crate::address::{FileOffset, H2Addr, HUGE_PAGE, Span, page_size};
@@ -11,8 +11,8 @@ use std::sync::PoisonError;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-/// The byte space has twice the capacity in addresses, so that it finds whole chunks free, but no
-/// more to spare than this.
+/// The limit on the byte space's spare addresses. Up to this limit, the byte space has twice the
+/// capacity in addresses, so that it finds whole chunks free.
 const MOST_SPARE_ADDRESSES: usize = 1 << 40;
 /// The largest file on ext4.
 const LARGEST_EXT4_FILE: usize = (16 << 40) - HUGE_PAGE;

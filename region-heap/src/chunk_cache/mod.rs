@@ -1,5 +1,5 @@
-//! The chunk cache: the only code that reads, writes, maps, protects or drops the pages of the cache
-//! file. The spaces and the pager decide what is to happen to a chunk, and the chunk cache does it.
+//! The chunk cache: the only code that reads, writes, maps, protects or drops the cache file's
+//! pages. The spaces and the pager decide what happens to a chunk, and the chunk cache does it.
 //!
 //! The file is sparse. The object space has its first part, and the byte space has the rest. Any
 //! thread may call the chunk cache.

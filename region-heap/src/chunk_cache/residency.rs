@@ -15,7 +15,7 @@ use std::ops::Range;
 /// the kernel's default for that.
 const LEAST_READ_AHEAD: usize = 128 << 10;
 
-/// How many pages from `first` on are in memory, of as many as `scratch` has bytes.
+/// Counts the resident pages among the `scratch.len()` pages that begin at `first`.
 pub(super) fn resident_pages(first: *mut u8, scratch: &mut [u8]) -> usize {
     // SAFETY: it writes a byte for each page, and fails on any that is not mapped.
     unsafe { libc::mincore(first.cast(), scratch.len() * page_size(), scratch.as_mut_ptr()) };
@@ -76,7 +76,7 @@ impl ChunkCache {
         }
     }
 
-    /// One hint for all makes the largest requests. The small ones fetch what that has left out.
+    /// Hints the whole chunk, for the largest requests, then each piece, in case any was left out.
     fn start_reading(&self, chunk: u32) {
         let mut rest = self.span(chunk);
         self.advise(rest, rustix::fs::Advice::WillNeed);
@@ -104,12 +104,12 @@ impl ChunkCache {
         self.advise(whole, rustix::fs::Advice::DontNeed);
     }
 
-    /// Whether a chunk is in memory, by one of its pages.
+    /// Whether a chunk is in memory, judged by sampling one of its pages.
     pub fn seems_resident(&self, chunk: u32) -> bool {
         self.has_page(self.span(chunk).start + self.bytes() / 2)
     }
 
-    /// About how much of a span is in memory, by one page of each chunk.
+    /// Estimates how many bytes of a span are in memory, by sampling one page of each chunk.
     pub(crate) fn resident_part(&self, span: Span) -> usize {
         let pieces = span.len.div_ceil(self.bytes());
         let resident = (0..pieces).filter(|piece| self.has_page(span.start + piece * self.bytes()));

@@ -1,4 +1,4 @@
-//! How carriers come to a heap, and leave it. Any thread may call it.
+//! Adds carriers to a heap and removes them. Any thread may call this module.
 
 use super::extent::Contents;
 use super::heap::Heap;
@@ -30,7 +30,7 @@ impl<C: Contents> Heap<C> {
         Ok(())
     }
 
-    /// Those of the carriers that [`Heap::remove_carriers`] would let go now.
+    /// Returns the `carriers` that [`Heap::remove_carriers`] could remove now.
     pub fn removable(&self, carriers: impl Iterator<Item = H2Addr>) -> Vec<H2Addr> {
         let tables = lock(&self.tables);
         let may_go = !tables.has_remnants();
@@ -40,8 +40,8 @@ impl<C: Contents> Heap<C> {
     /// Takes the file off these carriers, if all of them are empty. Their memory is then read-only,
     /// and the caller's.
     ///
-    /// None goes while there is a remnant: its dead contents may point into an empty carrier, and
-    /// only the carrier tells such an address from one of the caller's.
+    /// No carrier is removed while a remnant ([`Heap::is_remnant`]) exists. Its dead contents may
+    /// point into an empty carrier, and only the carrier tells such an address from the caller's.
     pub fn remove_carriers(&self, carriers: &[H2Addr]) -> bool {
         let mut tables = lock(&self.tables);
         let is_empty = |&it: &H2Addr| tables.free.is_empty(self.shown_by(it));

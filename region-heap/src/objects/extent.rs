@@ -16,7 +16,7 @@ pub trait Contents: Send + 'static {
     fn repair(&mut self, view: View);
 }
 
-/// A block's extents, in the order in which they were written. Cloning it copies none.
+/// A block's extents, in the order in which they were written. A clone shares the list.
 pub type Extents<C> = Arc<Vec<Arc<Extent<C>>>>;
 
 /// A run of pages that belongs to one block and has been written.
@@ -84,7 +84,7 @@ impl<C: Contents> Extent<C> {
         self.pages.with(|mapped| visit(&mut mapped.contents, mapped.view))
     }
 
-    /// Counts as a use that no fault would show: the extent fails its trial, if it has one.
+    /// Records a use that caused no page fault, so that the extent fails any trial that it is on.
     pub fn touch(&self) {
         self.pages.touch();
     }

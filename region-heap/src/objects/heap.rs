@@ -1,4 +1,4 @@
-//! The heap: it joins the tables, the file and the mappings.
+//! The heap of the object space, which joins the block tables, the file and the mappings.
 //!
 //! Any thread may call it. Methods that say so do I/O, and do not belong inside a pause; none does
 //! I/O under the table lock.
@@ -57,7 +57,7 @@ pub struct Heap<C> {
 }
 
 impl<C: Contents> Heap<C> {
-    /// The object space of a pool that has an area, with no carrier yet. A pool has one.
+    /// Creates a pool's only object space, with no carrier yet. The pool must have an area.
     pub fn new(pool: &'static Pool) -> io::Result<Self> {
         let area = pool.chunks.area();
         let (tables, protection) = (Mutex::new(Tables::new(pool)), Protection::new(area));
@@ -80,7 +80,7 @@ impl<C: Contents> Heap<C> {
         (0..len).step_by(page_size()).any(|page| self.index.get(start + page).is_some())
     }
 
-    /// The size of the largest thing that shares an extent. Anything larger needs one for itself.
+    /// The size of the largest object that can share an extent. A larger object gets its own.
     pub fn largest_shared(&self) -> usize {
         HUGE_PAGE.min(self.pool.chunks.area().slot_bytes - page_size())
     }
@@ -116,7 +116,7 @@ impl<C: Contents> Heap<C> {
         lock(&self.tables).blocks.get(&block).map_or(0, |it| it.bytes)
     }
 
-    /// How much of a block is in memory, by one page of each chunk.
+    /// Estimates how many of a block's bytes are in memory, by sampling one page of each chunk.
     pub fn resident_bytes_of(&self, block: BlockId) -> usize {
         self.extents_of(block).iter().map(|it| self.pool.chunks.resident_part(it.span)).sum()
     }
@@ -255,8 +255,8 @@ impl<C: Contents> Heap<C> {
         all.copied().filter(|&on| on != block).collect()
     }
 
-    /// Whether a block is retired, and has outlived one that it depended on. Only a part of its
-    /// contents is then in use, and the rest may point at anything in the heap.
+    /// Whether a block is a *remnant*: retired, and depending on a block that has been freed. Only
+    /// a part of a remnant's contents is in use, and the rest may point at anything in the heap.
     pub fn is_remnant(&self, block: BlockId) -> bool {
         lock(&self.tables).is_remnant(block)
     }

@@ -1,9 +1,8 @@
-//! The object space.
-//!
-//! Its part of the file is mapped over *carriers*, address ranges that the caller brings. A *region*
-//! takes spans of the file and bumps *extents* out of them for its *blocks*. An extent is written
-//! once with `pwrite`, then mapped read-only, so that later writes are noticed. A retired block is
-//! freed whole, once a *trial* has shown that nothing reads it any more.
+//! The object space. Its part of the file is mapped over *carriers*, which are address ranges that
+//! the caller supplies. A *region* takes spans of the file, and bump-allocates *extents* from them
+//! for its *blocks*. An extent is written once with `pwrite`, and then mapped read-only, so that
+//! later writes are noticed. A retired block is freed whole, once a *trial* has shown that nothing
+//! reads the block any more.
 //!
 //! Nobody touches a carrier while holding the tables or an extent, because the fault handler takes
 //! an extent's lock.

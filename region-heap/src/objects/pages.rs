@@ -27,7 +27,7 @@ mod model;
 /// about as much as scanning a few pages.
 const MOST_SINGLE_PAGES: usize = 32;
 
-/// The memory whose states these are.
+/// The memory whose page states [`Pages`] tracks.
 pub(crate) trait Memory {
     /// Sets the access to `pages`. Fails if the process has no mapping to spare.
     fn try_protect(&mut self, pages: Range<usize>, access: Access) -> bool;
@@ -35,7 +35,7 @@ pub(crate) trait Memory {
     fn repair(&mut self);
 }
 
-/// Says that a group of extents may have dirty pages, so that cleaning need not look at all.
+/// Marks a group of extents that may have dirty pages, so that cleaning can skip the other groups.
 #[derive(Default)]
 pub(crate) struct DirtyFlag(AtomicBool);
 

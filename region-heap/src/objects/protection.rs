@@ -1,5 +1,5 @@
-//! Serves the faults on a heap's pages, and keeps the mappings that their protection takes within a
-//! fixed number. Any thread may call it. Nothing on the path of a fault allocates.
+//! Handles the page faults on a heap, and limits the number of memory mappings that page protection
+//! takes. Any thread may call this module. Nothing on the path of a fault allocates.
 //!
 //! Each run of pages that differs from its neighbours costs two of the process's mappings, of
 //! which Linux allows 65,530 by default.
@@ -24,8 +24,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError, RwLock, RwLockWriteGuard};
 const MOST_OPEN: usize = 4096;
 const MOST_STALE: usize = 2048;
 pub(super) const MOST_ON_TRIAL: usize = 4096;
-/// So many faults on free pages are tried again after their protection has changed: more than a
-/// process has threads.
+/// How many faults on free pages are retried after their protection has changed. The number exceeds
+/// the threads that a process can have.
 const MOST_LATE_FAULTS: usize = 1 << 16;
 
 #[derive(Default)]
@@ -50,7 +50,7 @@ pub(super) struct Protection {
     open_runs: AtomicUsize,
     /// The lock on faults. The fault handler shares it, and a withdrawal takes it alone.
     faults: RwLock<()>,
-    /// How many more faults on free pages may stem from before they were last opened.
+    /// How many more faults on free pages are retried, since they may predate a protection change.
     late_faults: AtomicUsize,
 }
 
@@ -87,7 +87,7 @@ impl<C: Contents> Heap<C> {
         fault::resolve_protection_faults(Box::leak(Box::new(|address| self.resolve(address))));
     }
 
-    /// An extent begins in the first slot of its carrier.
+    /// The number of an extent's carrier, which is the slot in which the extent begins.
     fn carrier_number(&self, extent: &Extent<C>) -> usize {
         self.pool.chunks.slot_of(extent.span.start)
     }

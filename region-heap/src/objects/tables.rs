@@ -1,4 +1,4 @@
-//! Who owns what: regions, their blocks, and the dependencies between blocks.
+//! The tables of the object space: regions, their blocks, and the dependencies between blocks.
 //!
 //! A plain structure behind the heap's table lock, which a pause also takes. It does no I/O.
 //! Nothing here walks over all blocks: a trial costs time only for those that are retired.
@@ -19,10 +19,10 @@ const TRIALS_UNTIL_PINNED: u32 = 2;
 /// How much of a block another one needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Need {
-    /// Some of its contents. The dependent has a need of its own for each block that those lead to,
-    /// so this one's needs of the same kind are not passed on. That ends a chain of generations.
+    /// Some of the block's contents. The dependent records its own need for each block that those
+    /// contents reach, so partial needs are not transitive. That ends a chain of generations.
     Part,
-    /// Any of its contents, and so all that it needs in turn.
+    /// Any of the block's contents, and so every block that this block needs in turn.
     Whole,
 }
 
@@ -39,10 +39,10 @@ pub struct Usage {
     pub freed: usize,
 }
 
-/// What keeps a retired block.
+/// Why a retired block has not been freed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum KeptBy {
-    /// Nothing, as far as is known, but the next trial has to show that.
+    /// Nothing is known to keep the block, but the next trial has to prove that.
     Trial,
     /// A block that is not retired.
     Needed,
@@ -101,7 +101,7 @@ impl<C> Block<C> {
         [Need::Whole, Need::Part].into_iter().find(|&need| self.dependents[need as usize] > 0)
     }
 
-    /// The sum that the block's bytes count for.
+    /// The counter in `usage` that includes this block's bytes.
     fn tally<'a>(&self, usage: &'a mut Usage) -> &'a mut usize {
         match (self.retired, self.failed_trials) {
             (false, _) => &mut usage.live,
@@ -235,7 +235,7 @@ impl<C: Contents> Tables<C> {
         })
     }
 
-    /// Only open blocks, and their regions, have spare room.
+    /// Returns the spare room of the open blocks and their regions to the free list.
     fn take_back_spare_room(&mut self) {
         for open in self.open.clone() {
             let (block, region, free, _) = self.writer(open);
@@ -325,8 +325,8 @@ impl<C: Contents> Tables<C> {
         self.retired.iter().any(|&id| self.is_remnant(id))
     }
 
-    /// Puts retired blocks on trial until they have `most_runs` of pages, and returns their extents.
-    /// Those that have waited longest go first, and among equals the newest, which others need least.
+    /// Puts retired blocks on trial, up to `most_runs` runs of pages, and returns their extents.
+    /// The longest-waiting blocks go first, and among equals the newest, which others need least.
     pub fn begin_trial(&mut self, most_runs: usize) -> Vec<Arc<Extent<C>>> {
         self.trials += 1;
         let mut waiting: Vec<_> = self.retired.difference(&self.open).copied().collect();

@@ -30,14 +30,14 @@ impl Vacancies {
         self.short.take(least, wanted)
     }
 
-    /// Takes the tightest long carrier for `len` bytes, unless a third of its slots would be idle.
+    /// Takes the smallest long carrier for `len` bytes, unless over a third of it would be idle.
     pub fn take_long(&mut self, len: usize) -> Option<Span> {
         let &(its, start) = self.long.range((len, FileOffset(0))..).next()?;
         let is_tight = 2 * self.slots_for(its) <= 3 * self.slots_for(len);
         (is_tight && self.long.remove(&(its, start))).then_some(Span { start, len })
     }
 
-    /// All that is shown by the long carrier in which a span begins, if it does in one.
+    /// The whole span of the long carrier in which `span` begins, or `None` for any other carrier.
     pub fn long_around(&self, span: Span) -> Option<Span> {
         let whole = self.pool.chunks.usable_of(self.pool.chunks.carrier_of(span.start)?);
         Some(whole).filter(|_| self.slots_for(whole.len) > 1)

@@ -13,7 +13,7 @@ use region_heap::{fatal, lock};
 use rustc_hash::FxHashSet;
 use std::sync::Mutex;
 
-/// Added to the tag of a humongous region, it gives one that neither starts nor continues an object.
+/// Adding this to a humongous region's tag gives a tag that neither starts nor continues an object.
 const UNUSED_TAG_BIT: u32 = 16;
 
 /// How the collector is kept from moving an array.
@@ -167,8 +167,8 @@ unsafe extern "system" fn pause_begins(_: *mut jvmtiEnv) {
     // SAFETY: a reference is removed before it is deleted, and the collector has not begun.
     state.places.extend(handles.filter_map(|handle| Some((unsafe { handle.get() }?, handle))));
 
-    // A pause does not tell its kind. The last-ditch collection always follows a full one. What else
-    // may follow is a young or a full collection, and to those the tag of a live array is nothing.
+    // A pause does not tell its kind, but the last-ditch collection always follows a full one. A
+    // young or a full collection may follow instead, and those ignore the tag of a live array.
     let (counter, before) = state.full_collections;
     // SAFETY: the counter lives as long as the JVM.
     state.full_collections.1 = unsafe { counter.as_ptr::<u32>().read_volatile() };

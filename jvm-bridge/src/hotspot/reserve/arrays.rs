@@ -1,5 +1,5 @@
-//! The arrays of the reserve, and their exchange. Used by one Java thread at a time, without a GC
-//! guard.
+//! Holds the arrays of the reserve, and exchanges plugs and empty carriers for new carriers. Used
+//! by one Java thread at a time, without a GC guard.
 
 use super::regions::Regions;
 use super::side_tables::SideTables;
@@ -194,8 +194,8 @@ impl ReserveArrays {
             .max(1)
     }
 
-    /// Leaves arrays to the collector, so that `count` carriers of `slots` fit in their place, or at
-    /// least one. Plugs go before empty carriers. Returns the regions, for [`ReserveArrays::are_freed`].
+    /// Releases arrays to the collector, plugs before empty carriers, to make room for `count`
+    /// carriers of `slots`, or at least one. Returns the regions, for [`ReserveArrays::are_freed`].
     pub fn make_way<C: Contents>(
         &mut self,
         env: &Env,
@@ -237,8 +237,8 @@ impl ReserveArrays {
         arrays.iter().all(|array| !self.regions.is_humongous(array.start))
     }
 
-    /// Gives `heap` up to `count` carriers of `slots`, out of what the reserve lacks. Returns whether
-    /// it has got any.
+    /// Gives `heap` up to `count` carriers of `slots`, out of what the reserve lacks. Returns
+    /// whether it has got any.
     pub fn carry<C: Contents>(
         &mut self,
         env: &mut Env,

@@ -1,4 +1,4 @@
-//! Which arrays make way for new carriers. Pure.
+//! Chooses which of the reserve's arrays to release to make room for new carriers. Pure functions.
 
 use std::ops::Range;
 

@@ -1,8 +1,7 @@
-//! Keeps the reserve out of heap dumps, where it would take tens of GiB. It stands in for `write` in
-//! `libjvm`, and has each of the reserve's arrays written as an empty one. Any thread may run it.
-//!
-//! HotSpot gives an array that exceeds its buffer a segment of the dump to itself, and never splits
-//! the head of a segment between two writes (`start_sub_record` in `heapDumper.cpp`, checked on 17, 21
+//! Keeps the reserve out of heap dumps, where it would take tens of GiB, by replacing `write` in
+//! `libjvm` and writing each of the reserve's arrays as an empty array. Any thread may run this
+//! code. HotSpot gives an array that exceeds its buffer a dump segment of its own, and never splits
+//! a segment's header between two writes (`start_sub_record` in `heapDumper.cpp`, checked on 17, 21
 //! and 25). A compressed dump is left as it is.
 
 use super::anchors;
@@ -27,11 +26,11 @@ const HEAD_BYTES: usize = 27;
 /// The length of such a segment without its elements.
 const EMPTY_LENGTH: u32 = 18;
 
-/// For each file that is in the middle of such an array: its descriptor in the high half, and in the
-/// low half how many bytes are still to be left out. The JVM writes up to one file for each core.
+/// For each dump file that is in the middle of a reserve array: its descriptor in the high half,
+/// and the bytes still to skip in the low half. The JVM writes up to one file for each core.
 static SKIPPING: [AtomicU64; 256] = [const { AtomicU64::new(0) }; 256];
 
-/// The head with no elements, and the bytes of those, if `bytes` begin with an array of the reserve.
+/// If `bytes` begin with a reserve array: a head with no elements, and the elements' size in bytes.
 fn emptied(bytes: &[u8]) -> Option<([u8; HEAD_BYTES], u32)> {
     let mut head = *bytes.first_chunk::<HEAD_BYTES>()?;
     [SEGMENT_TAG, ARRAY_TAG, TYPE_LONG].iter().all(|&(at, tag)| head[at] == tag).then_some(())?;
@@ -51,8 +50,8 @@ fn next_array(bytes: &[u8]) -> Option<(usize, ([u8; HEAD_BYTES], u32))> {
     segments.find_map(|at| Some((at, emptied(&bytes[at..])?)))
 }
 
-/// Writes `bytes` without the first `skipped`, and without the elements of the reserve's arrays. Returns
-/// how many bytes of the last such array are still to come.
+/// Writes `bytes` without the first `skipped`, and without the elements of the reserve's arrays.
+/// Returns how many bytes of the last such array are still to come.
 fn write_without_reserve(
     mut file: &File,
     mut bytes: &[u8],

@@ -1,4 +1,4 @@
-//! The reserve: the part of the Java heap that is not H1. It is held as `long[]`s that fill whole G1
+//! The reserve: the part of the Java heap that is not H1, held as `long[]`s that fill whole G1
 //! regions. G1 never looks inside a primitive array, and can be kept from moving a humongous one.
 //!
 //! A *carrier* is such an array with the file mapped over its body. A *plug* is a large, idle one,

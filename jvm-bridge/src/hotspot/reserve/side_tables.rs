@@ -135,8 +135,8 @@ impl SideTables {
         let later = array.start + 1..array.end;
         for table in &self.tables {
             let all = table.part(0..self.roles.len());
-            // SAFETY: the first is only a hint, which committing a page undoes. The array's own mark
-            // stays, and G1 makes no use of the other entries.
+            // SAFETY: the first is only a hint, which committing a page undoes. The array's own
+            // mark stays, and G1 makes no use of the other entries.
             unsafe {
                 let _ = madvise(all.start as _, all.len(), Advice::LinuxNoHugepage);
                 clear(

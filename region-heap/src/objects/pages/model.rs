@@ -1,4 +1,4 @@
-//! The page states under every interleaving, with loom, over a model of the processor's mapping.
+//! Tests the page states under every interleaving with loom, over a model of page protection.
 
 use super::{Access, DirtyFlag, Memory, Pages};
 use loom::sync::Mutex;
