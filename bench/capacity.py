@@ -1,4 +1,4 @@
-"""What capacity costs: unused, at Spark's start, and with a cache of twelve times the budget."""
+"""Measures what capacity costs: unused, at Spark's start, and with a cache of 12x the budget."""
 
 import argparse
 import os

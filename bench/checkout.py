@@ -1,4 +1,4 @@
-"""Where things are in a checkout of the project."""
+"""Paths to the built programs and the work directory in a checkout of the project."""
 
 import os
 import sys

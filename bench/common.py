@@ -1,4 +1,4 @@
-"""What all benchmarks have in common. It ships in dist/, with `bench.race`."""
+"""Helpers that all benchmarks share. This module ships in dist/ with `bench.race`."""
 
 import math
 import os

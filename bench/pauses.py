@@ -1,4 +1,4 @@
-"""Young pauses with a large cache, beside those with a tenth of it."""
+"""Compares young GC pauses under a large cache with the pauses under a tenth of that cache."""
 
 import argparse
 import re

@@ -1,4 +1,4 @@
-"""Remote reads on three executors, with and without `spark.teracache.peers`."""
+"""Times remote reads on three executors, with and without `spark.teracache.peers`."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""What the store costs: under constant eviction, on many threads, and to open one block."""
+"""Measures the store's CPU cost: under constant eviction, on many threads, and to open a block."""
 
 import argparse
 import sys

@@ -1,6 +1,6 @@
-"""What the studies beside this file share. They run in a checkout, on the harness of `bench.race`.
+"""Helpers for the studies in this directory, which run in a checkout and build on `bench.race`.
 
-A study times one property with a program of its own, at fixed sizes and without a cap.
+A study times one property with its own Spark program, at fixed sizes and without a DRAM cap.
 """
 
 import sys

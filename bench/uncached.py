@@ -1,4 +1,4 @@
-"""What the plugin costs a job that caches nothing, on one executor of 1 GiB."""
+"""Measures the plugin's overhead for a job that caches nothing, on one executor of 1 GiB."""
 
 import argparse
 import sys

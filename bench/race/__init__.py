@@ -1,4 +1,4 @@
-"""`teracache bench`. It ships in dist/, so it uses only Python's own library and `bench.common`."""
+"""Implements `teracache bench`. It ships in dist/, so it needs only Python and `bench.common`."""
 
 
 class BenchError(Exception):

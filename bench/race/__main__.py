@@ -1,4 +1,4 @@
-"""`teracache bench` runs this, and says in the environment where the programs are."""
+"""The entry point of `teracache bench`, which passes program paths in environment variables."""
 
 import argparse
 import fcntl

@@ -1,4 +1,4 @@
-"""The ways to cache, each set up as a skilled user would for the DRAM at hand."""
+"""Defines the contestants: the cache setups to compare, each tuned for the given DRAM."""
 
 import math
 import re

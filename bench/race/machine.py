@@ -1,4 +1,4 @@
-"""What this machine is, and has free."""
+"""Reads this machine's hardware, software versions and free memory."""
 
 import ctypes
 import os

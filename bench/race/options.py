@@ -1,4 +1,4 @@
-"""The command line."""
+"""Parses and checks the command line of `teracache bench`."""
 
 import argparse
 import math

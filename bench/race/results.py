@@ -1,4 +1,4 @@
-"""One comparison, and its file. Within a version fields are only added, each with a default."""
+"""A comparison's results and their JSON file. A format version only gains fields with defaults."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""Sizes as the rest of the command reads and shows them."""
+"""Parses and formats sizes such as `4g`, in the same way as the `teracache` command."""
 
 import argparse
 import re

@@ -1,4 +1,4 @@
-"""What can be compared. The programs are in `bench/workloads`."""
+"""Lists the workloads of `teracache bench`. Their programs are in `bench/workloads`."""
 
 from dataclasses import dataclass
 

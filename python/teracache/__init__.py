@@ -1,4 +1,4 @@
-"""TeraCache for PySpark: `configure` gives a session its settings."""
+"""TeraCache for PySpark. `configure` adds TeraCache's settings to a `SparkSession` builder."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""Caps DRAM without privileges: a process of its own holds the rest of the machine's memory."""
+"""Caps DRAM without privileges, by a ballast: a process that occupies all other free memory."""
 
 import contextlib
 import ctypes

@@ -1,4 +1,4 @@
-"""The ways to cap DRAM. Each covers the page cache too."""
+"""The methods of limiting a run's DRAM. Each limit includes the page cache."""
 
 import os
 import subprocess

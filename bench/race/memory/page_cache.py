@@ -1,6 +1,6 @@
-"""Sees and drops the cached pages of the benchmark's own files.
+"""Finds and evicts the pages of the benchmark's own files in the page cache.
 
-Where there is no cap, it trims a rival's between the passes of `Tpch.scala`, on a thread.
+Without a DRAM cap, a thread trims a rival's cached pages between the passes of `Tpch.scala`.
 """
 
 import contextlib

@@ -1,4 +1,4 @@
-"""Verifies a cap by the bytes read from the device, and times the device."""
+"""Checks that a DRAM cap holds by counting disk reads, and measures the disk's throughput."""
 
 import mmap
 import multiprocessing

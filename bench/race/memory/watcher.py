@@ -1,7 +1,7 @@
-"""Measures a running contestant's memory, and holds it to a limit by dropping its files' pages.
+"""Measures a running contestant's memory, and enforces a limit by evicting its files' pages.
 
-Its memory is the anonymous pages and page tables of its processes, and the cached pages of its
-files. The thread that waits for the contestant calls it. Files and processes may go at any moment.
+Memory means the anonymous pages and page tables of its processes, plus its files' cached pages. The
+thread that waits for the contestant calls this module. Files and processes may vanish any time.
 """
 
 import contextlib

@@ -1,4 +1,4 @@
-"""What a comparison's runs come to, in sentences."""
+"""Writes the sentences that describe a comparison's setup and results."""
 
 from statistics import geometric_mean, median
 

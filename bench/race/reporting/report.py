@@ -1,4 +1,4 @@
-"""The HTML report: one file, which loads nothing."""
+"""Renders the HTML report as one self-contained file."""
 
 from collections.abc import Callable
 from html import escape

@@ -1,4 +1,4 @@
-"""What the runs of a study come to, for the table and the report alike."""
+"""Summarizes the runs of a study, for both the terminal and the HTML report."""
 
 from typing import Any
 

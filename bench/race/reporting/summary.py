@@ -1,4 +1,4 @@
-"""What a comparison's runs come to, for the table and the report alike."""
+"""Summarizes the runs of a comparison, for both the terminal and the HTML report."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What a sweep's runs come to, for the table and the report alike."""
+"""Summarizes a sweep over DRAM splits, for both the terminal and the HTML report."""
 
 from statistics import median
 from typing import Any

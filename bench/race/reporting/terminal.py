@@ -1,4 +1,4 @@
-"""Progress on standard error, and tables on standard output."""
+"""Prints progress to standard error, and result tables to standard output."""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""What the runs of TPC-H come to, step by step and in sentences."""
+"""Summarizes the TPC-H runs, as a table of the queries and as sentences."""
 
 from collections.abc import Iterable
 from statistics import geometric_mean, median

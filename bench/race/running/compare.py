@@ -1,4 +1,4 @@
-"""Carries one comparison through, and saves it after each run."""
+"""Runs one comparison from start to finish, and saves the results after each run."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Makes one run of a comparison, and gathers its figures."""
+"""Executes one run of a comparison, and collects its measurements."""
 
 import contextlib
 import hashlib

@@ -1,4 +1,4 @@
-"""Which runs a comparison has. The next follows from those before, so it can be resumed."""
+"""Plans a comparison's runs. The plan depends only on earlier runs, so it can be resumed."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Starts one contestant's Spark on this machine, and follows it to its end."""
+"""Starts Spark on this machine for one contestant, and monitors it until it exits."""
 
 import contextlib
 import json

@@ -5,8 +5,8 @@ import io.teracache.internal.blocks.Lease;
 import java.util.Iterator;
 
 /**
- * Records in H2. It keeps their addresses, not references, so the collector never visits a block
- * that nobody reads. It stays until it is freed. Any thread may use it.
+ * A block of records in H2. A block holds the records' addresses, not references, so the garbage
+ * collector skips it unless it is being read. It lasts until it is freed. Any thread may use it.
  */
 public final class Block<T> implements Iterable<T> {
   private final Lease lease;
@@ -22,7 +22,7 @@ public final class Block<T> implements Iterable<T> {
     return lease.bytes();
   }
 
-  /** The fields into which objects of H1 have been written, as of the last pause or later. */
+  /** Counts the fields that were assigned H1 objects, as of the last GC pause or later. */
   public long writtenFields() {
     return Native.fieldsWritten(id);
   }
@@ -36,7 +36,7 @@ public final class Block<T> implements Iterable<T> {
     return lease.records();
   }
 
-  /** Gives the block up. Its space comes back once nothing refers to any of its objects. */
+  /** Frees the block. Its space is reclaimed once nothing refers to any of its objects. */
   public void free() {
     lease.close();
   }

@@ -2,7 +2,7 @@ package io.teracache;
 
 import java.util.Iterator;
 
-/** H2 did not take a block. No record is lost. */
+/** Thrown when H2 refuses a block. The exception holds all the records, so none is lost. */
 public final class BlockRefusedException extends Exception {
   private static final long serialVersionUID = 1;
 
@@ -19,7 +19,7 @@ public final class BlockRefusedException extends Exception {
     return reason;
   }
 
-  /** All records in their order, once: those that were taken, then those that were not. */
+  /** Returns all records in their original order. The iterator can be consumed only once. */
   @SuppressWarnings("unchecked")
   public <T> Iterator<T> records() {
     return (Iterator<T>) records;

@@ -14,6 +14,6 @@ import java.lang.annotation.Target;
 @Retention(RetentionPolicy.RUNTIME)
 @Target(ElementType.METHOD)
 public @interface Cache {
-  /** The group. If it is left out, that is the method's first argument, or else its class. */
+  /** The group's name. The default group is the method's first argument, or else its class. */
   String value() default "";
 }

@@ -17,20 +17,20 @@ import java.util.concurrent.atomic.AtomicLong;
  * and needs the options that {@code teracache jvm-flags} prints. Any thread may use it.
  */
 public final class H2 {
-  /** The system property by which those options give the capacity, in bytes. */
+  /** The system property in which TeraCache's JVM options give the capacity, in bytes. */
   public static final String CAPACITY_PROPERTY = "teracache.capacity";
 
-  /** The property by which they have the capacity follow the free space on the disk instead. */
+  /** The system property that makes the capacity depend on the free disk space instead. */
   public static final String FOLLOWS_DISK_PROPERTY = "teracache.capacityFollowsDisk";
 
-  /** The property that gives the first size of a Java heap that shrinks and grows. */
+  /** The system property that gives the initial size of a resizable Java heap. */
   private static final String H1_PROPERTY = "teracache.h1";
 
   private static final String OBJECTS_PROPERTY = "teracache.objects";
 
   private static H2 started;
 
-  /** Why a JVM that has mapped its file cannot use it. That is not tried twice. */
+  /** Why the start failed after the file was mapped. Such a start is never retried. */
   private static String failure;
 
   private final AtomicLong regions = new AtomicLong();
@@ -43,8 +43,8 @@ public final class H2 {
   private H2() {}
 
   /**
-   * The capacity that this JVM's options ask for, or 0 if it has none. If they leave that to the
-   * disk, it is the limit for objects, and {@link #statistics} has the capacity.
+   * Returns the capacity in this JVM's options, or 0 if there is none. If the capacity depends on
+   * free disk space, returns the limit for objects; {@link #statistics} has the real capacity.
    */
   public static long configuredCapacity() {
     return Math.max(0, Long.getLong(CAPACITY_PROPERTY, 0));
@@ -61,8 +61,8 @@ public final class H2 {
   }
 
   /**
-   * The most that the ordinary Java heap may take. Until {@link #confine} or {@link #start}, {@link
-   * Runtime#maxMemory} adds the limit for objects. A container's lower limit counts from then on.
+   * Returns the maximum size of the ordinary Java heap. Before {@link #confine} or {@link #start},
+   * {@link Runtime#maxMemory} adds the limit for objects, and a container's limit is not applied.
    */
   public static long h1Bytes() {
     return HeapSize.WHOLE - HeapSize.reserve().orElseGet(H2::objectLimit);
@@ -80,8 +80,8 @@ public final class H2 {
   }
 
   /**
-   * Holds the ordinary Java heap to {@link #h1Bytes}. A JVM that has the options and does not call
-   * {@link #start} needs this, or its heap grows into the capacity.
+   * Limits the ordinary Java heap to {@link #h1Bytes}. A JVM with TeraCache's options must call
+   * this or {@link #start}, or its heap grows into the address range reserved for H2.
    */
   public static synchronized void confine() throws UnavailableException {
     if (configuredCapacity() == 0 || h1Bytes() <= 0) {
@@ -121,12 +121,12 @@ public final class H2 {
     return started;
   }
 
-  /** A place for blocks that belong together. It takes no space of its own. */
+  /** Creates a region, which keeps related blocks together. An empty region takes no space. */
   public Region newRegion() {
     return newRegion(0);
   }
 
-  /** A region with a number by which {@link #waiting} names it. */
+  /** Creates a region with a label, which identifies its blocks in {@link #waiting}. */
   public Region newRegion(int label) {
     return new Region(empty, regions.incrementAndGet() << 32 | Integer.toUnsignedLong(label));
   }
@@ -141,7 +141,7 @@ public final class H2 {
     return object != null && Native.contains(object);
   }
 
-  /** Has cached records point at {@code value} itself, never at a copy, for as long as it lives. */
+  /** Makes cached records refer to {@code value} itself, never to a copy, while it lives. */
   public void keepInH1(Object value) {
     if (value != null) {
       Native.keepInH1(value);
@@ -149,43 +149,42 @@ public final class H2 {
   }
 
   /**
-   * Takes back now, rather than in the background, the space of the freed blocks that nothing
-   * refers to any more. It takes a full collection if objects that were written into such a block
-   * may point back at it.
+   * Reclaims the space of freed, unreachable blocks now, rather than in the background. This runs a
+   * full collection if objects that were written into such a block may point back at the block.
    */
   public void reclaim() {
     Reclaimer.reclaim();
   }
 
   /**
-   * Whether each copy is compared with its original, and all of H2 is checked after each pause,
-   * which is slow. A difference has the block refused, and a fault in H2 stops the process.
+   * Turns slow checks on or off. Each copy is compared with its original, and a difference refuses
+   * the block. All of H2 is checked after each GC pause, and corruption stops the process.
    */
   public void setVerify(boolean verify) {
     Native.setVerify(verify);
   }
 
-  /** How much of the file is in memory now. It takes a look at every page. */
+  /** Returns how many bytes of the file are in memory now. This checks every page. */
   public long residentBytes() {
     return Native.residentBytes();
   }
 
-  /** The size that the ordinary Java heap was last given. It exceeds that rather than fail. */
+  /** Returns the Java heap's current target size, which the heap exceeds rather than fail. */
   public long currentH1Bytes() {
     return Native.h1Bytes();
   }
 
-  /** Has a Java heap that moves grow to this size at once, or as far as it may. */
+  /** Grows a resizable Java heap to this size at once, or as far as its maximum allows. */
   public void askForH1(long bytes) {
     Native.askForH1(Math.max(0, bytes));
   }
 
-  /** Counts objects that went to the disk for want of room as a reason for a larger Java heap. */
+  /** Reports bytes that were spilled to disk, which count in favour of a larger Java heap. */
   public void countSpill(long bytes) {
     Native.spilled(Math.max(0, bytes));
   }
 
-  /** The readings after a time. There are two a second, and they are kept for about two minutes. */
+  /** Returns the readings after a time. Two are taken each second, and kept for two minutes. */
   public List<Reading> readingsAfter(double seconds) {
     return Reading.after(seconds);
   }

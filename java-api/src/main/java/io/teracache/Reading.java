@@ -10,17 +10,17 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 
-/** What the sensors that divide the DRAM read at one moment, and any move that followed. */
+/** One sample of the measurements that divide DRAM, and any heap resize that followed. */
 public final class Reading implements Serializable {
   private static final long serialVersionUID = 2;
 
   /** Why the ordinary Java heap was given another size. */
   public enum Reason {
-    /** Its live objects left too little room, or the program asked for more. */
+    /** The live objects left too little free heap, or the program asked for more. */
     SHORT,
     /** Collections and spills cost more than the cache would lose. */
     COLLECTIONS,
-    /** Waits for pages cost more than the collector would lose. */
+    /** Waiting for cached pages cost more time than a smaller heap would add to GC. */
     WAITS
   }
 
@@ -64,7 +64,7 @@ public final class Reading implements Serializable {
     return (long) get("dr1_bytes");
   }
 
-  /** What the budget left for the cache's pages. */
+  /** The DRAM that the budget left for the cache's pages. */
   public long dr2Bytes() {
     return (long) get("dr2_bytes");
   }

@@ -6,7 +6,7 @@ import io.teracache.internal.blocks.RecordOwner;
 import io.teracache.internal.blocks.Written;
 import java.util.Iterator;
 
-/** Blocks that lie together in H2. Many threads may store blocks at once. */
+/** A group of blocks that are stored together in H2. Many threads may store blocks at once. */
 public final class Region {
   private final BlockStore empty;
   private final long id;

@@ -12,7 +12,7 @@ public final class Statistics {
     this.atTheStart = atTheStart;
   }
 
-  /** A counter that only adds up, without what the self-test has added. */
+  /** Returns a cumulative counter, minus what the self-test added to it. */
   private long total(String name) {
     return now.get(name) - atTheStart.get(name);
   }
@@ -47,7 +47,7 @@ public final class Statistics {
     return liveBytes() + waitingBytes() + pinnedBytes();
   }
 
-  /** The space that has come back, ever. */
+  /** The total space that has been reclaimed since H2 started. */
   public long reclaimedBytes() {
     return total("reclaimed_bytes");
   }
@@ -82,7 +82,7 @@ public final class Statistics {
     return total("fields_rewritten");
   }
 
-  /** Times that a piece of a block was left to be repaired on its next use. */
+  /** How often an extent of a block was marked for repair on its next access. */
   public long extentsMadeStale() {
     return total("extents_made_stale");
   }

@@ -9,8 +9,8 @@ import java.util.Objects;
 import java.util.concurrent.ConcurrentHashMap;
 
 /**
- * The cache for any program: objects go to H2 in groups, and a group is freed as a whole. The JVM
- * needs the options that {@code teracache jvm-flags} prints. Any thread may call it.
+ * The cache API for any Java program. Objects are copied to H2 in groups, and a group is freed as a
+ * whole. The JVM needs the options that {@code teracache jvm-flags} prints. It is thread-safe.
  */
 public final class TeraCache {
   /** The system property that names the directory for the file. */
@@ -27,7 +27,7 @@ public final class TeraCache {
     }
   }
 
-  /** Holds the H2, which the first use starts. It is null if this JVM cannot have one. */
+  /** Starts H2 on first use. {@code CACHE} is null if H2 cannot run in this JVM. */
   private static final class Started {
     static final H2 CACHE = start();
 

@@ -1,6 +1,6 @@
 package io.teracache;
 
-/** This JVM cannot have an H2. The message names the cause and the remedy. */
+/** Thrown when H2 cannot run in this JVM. The message names the cause and the remedy. */
 public final class UnavailableException extends Exception {
   private static final long serialVersionUID = 1;
 

@@ -6,7 +6,7 @@ import java.util.List;
 
 /** A freed block that still takes space, with the label of its region. */
 public record Waiting(int label, long bytes, Reason reason) {
-  /** What keeps the block. */
+  /** Why the block's space has not been reclaimed yet. */
   public enum Reason {
     MARKING("nothing is known to refer to it; the next marking cycle frees it"),
     SHARED("another cached block shares its objects; it goes when that one does"),
@@ -23,7 +23,7 @@ public record Waiting(int label, long bytes, Reason reason) {
       this.explanation = explanation;
     }
 
-    /** The cause, and what ends it. */
+    /** Explains the cause, and when the space will be reclaimed. */
     public String explanation() {
       return explanation;
     }

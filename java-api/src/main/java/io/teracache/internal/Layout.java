@@ -8,18 +8,17 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.IntStream;
 
 /**
- * The names of a row of counters, or of a list of codes, in the agent's order. Each is defined
- * once, in {@code agent/src/jni/layouts.rs}. Any thread may use it.
+ * Names the counters in an array from the agent, or the codes of an enum, in the agent's order.
+ * Each layout is defined once, in {@code agent/src/jni/layouts.rs}. Any thread may use it.
  */
 public record Layout(List<String> names) implements Serializable {
   private static final Map<String, Layout> KNOWN = new ConcurrentHashMap<>();
 
-  /** Asks the agent, which has to be loaded. */
+  /** Gets the named layout from the agent. The native library must be loaded. */
   public static Layout of(String layout) {
     return KNOWN.computeIfAbsent(layout, name -> new Layout(List.of(Native.layout(name))));
   }
 
-  /** The position of a name. */
   public int indexOf(String name) {
     int index = names.indexOf(name);
     if (index < 0) {
@@ -29,7 +28,7 @@ public record Layout(List<String> names) implements Serializable {
     return index;
   }
 
-  /** The code of the constant that has one of the names, in capitals. */
+  /** Returns the code whose name is the constant's name in lower case. */
   public int codeOf(Enum<?> constant) {
     return indexOf(constant.name().toLowerCase(Locale.ROOT));
   }
@@ -46,7 +45,7 @@ public record Layout(List<String> names) implements Serializable {
         .toList();
   }
 
-  /** The counters that begin at {@code start} of the numbers. */
+  /** One row of counters, which begins at index {@code start} of {@code numbers}. */
   public record Row(Layout layout, long[] numbers, int start) {
     public long get(String name) {
       return numbers[start + layout.indexOf(name)];

@@ -6,8 +6,8 @@ import java.nio.ByteBuffer;
 import java.util.function.BiConsumer;
 
 /**
- * The agent's entry points. Any Java thread may call them once the library is loaded. They trust
- * their arguments, and no object among those is null.
+ * The JNI entry points of the native agent. Any Java thread may call them once the library is
+ * loaded. They do not validate their arguments, and no object argument may be null.
  */
 public final class Native {
   private Native() {}
@@ -31,8 +31,8 @@ public final class Native {
   public static native long giveHeapTheBudget() throws UnavailableException;
 
   /**
-   * Maps a new file for both spaces. A capacity of 0 follows the disk. One thread at a time, and
-   * until it has succeeded.
+   * Maps a new file for both spaces. A capacity of 0 is derived from the free disk space. Only one
+   * thread may call this at a time, and none after a call has succeeded.
    */
   public static native void start(String directory, long capacity) throws UnavailableException;
 
@@ -49,8 +49,8 @@ public final class Native {
   public static native long residentBytes();
 
   /**
-   * Ends the process if the disk has lost a cached page. If it returns, all that has been read from
-   * the cache so far was what had been written.
+   * Ends the process if writing a cached page to disk has failed. If this returns, all data read
+   * from the cache so far was intact.
    */
   public static native void checkWriteback();
 
@@ -64,7 +64,7 @@ public final class Native {
 
   public static native void setVerify(boolean verify);
 
-  /** True, but in a library that was built to test the safeguards. */
+  /** Returns true, except in a library that was built to test the safeguards. */
   public static native boolean needsSelfTest();
 
   /** Fails unless the copier sees the object's class and size, and exactly these references. */
@@ -90,8 +90,8 @@ public final class Native {
   public static native boolean contains(Object object);
 
   /**
-   * A batch of a finished block, which is read after {@code previous}, or first if that is 0.
-   * Either the block has a lease, or keepAlive lies in it.
+   * Returns the batch at {@code address}. {@code previous} is the batch read before, or 0. The
+   * caller must hold a lease on the block, or pass one of its objects as {@code keepAlive}.
    */
   public static native Object[] batchAt(long block, long previous, long address, Object keepAlive);
 
@@ -109,24 +109,24 @@ public final class Native {
   // may be repeated once the caller has supplied what it lacks.
 
   /**
-   * A put, which one thread uses until endPut, or the complement of the step that refuses it. The
-   * low half of {@code region} is the RDD.
+   * Begins a put, which one thread uses until endPut. Returns its handle, or the bitwise complement
+   * of the step that refuses it. The low 32 bits of {@code region} are the RDD's id.
    */
   public static native long begin(long store, long region, int partition, int kind, String bucket);
 
   /** Copies a batch that no other thread knows, and returns the copy's address. */
   public static native long copy(long put, Object[] batch, boolean asGraph) throws IOException;
 
-  /** The class that the copier has stopped for. */
+  /** Returns the class whose copy rule the copier is waiting for. */
   public static native Class<?> askedClass(long put, Object any);
 
-  /** Tells the copier that class's code in the layout {@code copy_rule}. */
+  /** Gives the copier the rule for askedClass, as a code of the layout {@code copy_rule}. */
   public static native void learn(long put, int rule);
 
   /** Drops the unfinished batch and the one before it, or all that was copied as a graph. */
   public static native void undo(long put);
 
-  /** Returns how many of the bytes it took. */
+  /** Appends bytes to the block, and returns how many were written. */
   public static native long append(long put, byte[] bytes, int start, int count) throws IOException;
 
   /** Returns 0 once the whole batch is written. */
@@ -135,17 +135,17 @@ public final class Native {
 
   public static native long written(long put);
 
-  /** Answers as the store does. */
+  /** Returns the claimed blocks and the next step, in the store's format described below. */
   public static native int[] makeRoom(long store, long put, boolean mayEvict);
 
   /** Ends the writing, even if it fails, and returns the first lease on the block. */
   public static native long finish(long put, long[] batchesOfObjects) throws IOException;
 
-  /** Answers as the store does. */
+  /** Returns the claimed blocks and the next step, in the store's format described below. */
   public static native int[] commit(
       long store, long put, long lease, long nanos, boolean isPlanned);
 
-  /** Returns the step that names the reason, for a block that lacks room. */
+  /** Abandons a put. If the block lacks room, the returned step gives the reason. */
   public static native int abandon(long put, long lease, boolean lacksRoom);
 
   public static native void endPut(long put);
@@ -171,7 +171,7 @@ public final class Native {
 
   // Columns: agent/src/jni/columns.rs. The crate `columns` describes headers and programs.
 
-  /** A column's header and body. It needs only the library, as do the next two. */
+  /** Returns a column's header and body. This and the next two methods work without an H2. */
   public static native byte[] encodeColumn(
       int kind, int rows, long[] numbers, byte[] nulls, boolean hasNulls, byte[] text, int textLen);
 
@@ -197,7 +197,7 @@ public final class Native {
 
   public static native boolean setExecutors(long store, int count);
 
-  /** A lease, which release ends, or 0. */
+  /** Returns a lease on the block, to be passed to release, or 0 if the block is absent. */
   public static native long acquire(long store, int rdd, int partition, boolean countsAsRead);
 
   public static native long sizeOf(long store, int rdd, int partition);
@@ -213,7 +213,7 @@ public final class Native {
 
   public static native boolean claim(long store, int rdd, int partition);
 
-  /** Ends a claim. */
+  /** Ends the claim on a block, whether or not the block was evicted. */
   public static native void resolve(long store, int rdd, int partition, boolean wasEvicted);
 
   public static native void survey(long store);

@@ -10,10 +10,10 @@ import java.util.Locale;
 
 /** Loads the native library, which is packed in this jar. Any thread may call it. */
 public final class NativeLibrary {
-  /** Names a file to load instead. */
+  /** The system property that names a library file to load instead of the packed one. */
   private static final String OVERRIDE = "teracache.library";
 
-  /** Set once any class loader has the agent. A second one would take the heap that is left. */
+  /** Set once any class loader has loaded the agent. A second agent would reserve all of H1. */
   private static final String IN_THIS_JVM = "teracache.loaded";
 
   private static boolean loaded;

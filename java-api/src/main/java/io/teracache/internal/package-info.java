@@ -1,5 +1,5 @@
 /**
- * What the public classes and TeraCache's Spark plugin are built from. Nothing here is part of the
- * API, and it changes between releases.
+ * Internal classes behind the public API and TeraCache's Spark plugin. Nothing here is part of the
+ * API, and anything may change between releases.
  */
 package io.teracache.internal;

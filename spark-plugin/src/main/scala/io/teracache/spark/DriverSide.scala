@@ -10,7 +10,7 @@ import org.apache.spark.SparkContext
 import org.apache.spark.api.plugin.{DriverPlugin, PluginContext}
 import org.apache.spark.storage.memory.SparkInternals
 
-/** Connects Spark's calls on the driver to the parts that handle them. */
+/** The driver's side of the plugin. It forwards Spark's calls to `DriverParts`. */
 private final class DriverSide extends DriverPlugin {
   @volatile private var parts = Option.empty[DriverParts]
 
@@ -30,7 +30,7 @@ private final class DriverSide extends DriverPlugin {
   override def shutdown(): Unit = parts.foreach(_.stop())
 }
 
-/** The driver's parts for one application, and which of them answers each message of an executor. */
+/** Creates the driver's components for one application, and routes executors' messages to them. */
 private final class DriverParts(sc: SparkContext, context: PluginContext) {
   private val (conf, objectsWarning) = (context.conf, new ObjectsWarning)
   val isOn: Boolean = new DriverStart(sc, conf, objectsWarning).run()
@@ -47,13 +47,13 @@ private final class DriverParts(sc: SparkContext, context: PluginContext) {
   if (isOn) DataFrameFormat.install(conf)
   private val ranker = if (isOn && !sc.isLocal) PeerRanker.ifWanted(sc, conf) else None
 
-  /** The planner's hook is installed last and so runs first, since it may persist RDDs for a job. */
+  /** The planner may persist RDDs for a job, so its hook is installed last and runs first. */
   def followJobs(): Unit = if (isOn) {
     rdds.markExcludedInJobs()
     planner.foreach(_.start())
   }
 
-  /** An answer has only Spark's and Scala's classes, since an executor's RPC threads may lack ours. */
+  /** Replies use only Spark and Scala classes: an executor's RPC threads may lack the plugin's. */
   def answer(message: Any): AnyRef = message match {
     case LabelOfRdd(id)          => rdds.labelOf(id)
     case ProfileOf(id)           => SparkInternals.profileOf(sc, id)
@@ -69,7 +69,7 @@ private final class DriverParts(sc: SparkContext, context: PluginContext) {
     case _                       => null
   }
 
-  /** Spark wants an answer to a message whose sender waits, and warns of an answer to any other. */
+  /** Spark requires a reply to `ask`, and logs a warning about a reply to `send`. */
   private def awaited(handle: => Unit): AnyRef = { handle; None }
   private def oneWay(handle: => Unit): AnyRef = { handle; null }
 

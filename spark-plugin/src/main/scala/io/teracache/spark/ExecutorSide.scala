@@ -15,7 +15,7 @@ import org.apache.spark.memory.FollowingPool
 import org.apache.spark.storage.{PeerHooks, RDDBlockId}
 import org.apache.spark.storage.memory.{BlockDropper, SparkInternals, SparksRoom, TeraCacheStore}
 
-/** Builds an executor's parts, puts the store in the place of Spark's, and connects Spark's calls to them. */
+/** The executor's side of the plugin. It replaces Spark's MemoryStore, and starts the services. */
 private final class ExecutorSide extends ExecutorPlugin {
   @volatile private var hooks = Option.empty[TaskHooks]
   @volatile private var atTheEnd = List.empty[() => Unit]
@@ -34,7 +34,7 @@ private final class ExecutorSide extends ExecutorPlugin {
     val order = new RddOrder(driver, store, quotas.nonEmpty || Settings.Use.get(conf).isDefined)
     val (dropper, probe) = (new BlockDropper(env, store), new RecordProbe(context, metrics))
     val followsDisk = Settings.Capacity.get(conf).isEmpty
-    // Spark's own store would be a way round a quota.
+    // With quotas, blocks must not move to Spark's own store, which would bypass the quotas.
     val pages = spaces.assuredPages.filter(_ => quotas.isEmpty)
     val room = new SparksRoom(env, pages, followsDisk && Settings.Objects.get(conf).isEmpty)
     val evictor = new Evictor(driver, store, order, dropper.drop, room.allowsEviction)
@@ -48,7 +48,7 @@ private final class ExecutorSide extends ExecutorPlugin {
     }
     def onRead(id: RDDBlockId, isInH2: Boolean): Unit = {
       if (isInH2) metrics.read(id)
-      // Peers count a read by another executor there.
+      // A read without a task serves another executor, and `PeerHooks` counts that read.
       for (guide <- peers if TaskContext.get() != null) guide.noteRead(id)
     }
     val takesDataFrames = !Settings.DataFrames.get(conf).contains("off")

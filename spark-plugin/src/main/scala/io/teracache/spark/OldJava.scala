@@ -8,8 +8,8 @@ import org.apache.spark.{SparkConf, SparkContext, SparkEnv, SparkException}
 import org.apache.spark.api.plugin.{DriverPlugin, ExecutorPlugin, PluginContext}
 import org.apache.spark.memory.SparkMemory
 
-/** The plugin on Java 8 or 11, which Spark 3.5 runs on. Those cannot load the Java API, so nothing
-  * here may lead to a class that names it.
+/** The plugin's fallback for Java 8 and 11, which Spark 3.5 supports. Those JVMs cannot load
+  * TeraCache's Java API, so this code must not load any class that refers to the API.
   */
 private[spark] object OldJava {
   private val release = sys.props("java.specification.version")

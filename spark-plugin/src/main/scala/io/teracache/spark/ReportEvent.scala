@@ -2,5 +2,5 @@ package io.teracache.spark
 
 import org.apache.spark.scheduler.SparkListenerEvent
 
-/** A report in the event log, for the history server. Logs name this class and its field. */
+/** Carries a report to the history server. Event logs store this class's name and field name. */
 final case class ReportEvent(json: String) extends SparkListenerEvent

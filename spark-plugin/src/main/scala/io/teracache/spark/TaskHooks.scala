@@ -10,8 +10,8 @@ import org.apache.spark.TaskContext
 import org.apache.spark.memory.FollowingPool
 import org.apache.spark.teracache.OneCopy
 
-/** What an executor does before and after each task, on the task's thread. `onNewStage` runs before the
-  * first task of each stage.
+/** Runs the executor's work before and after each task, on the task's thread. `onNewStage` runs
+  * before the first task of each stage.
   */
 private final class TaskHooks(
     order: RddOrder,

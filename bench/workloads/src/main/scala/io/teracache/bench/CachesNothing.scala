@@ -7,8 +7,8 @@ import org.apache.spark.scheduler.{SparkListener, SparkListenerTaskEnd}
 import org.apache.spark.sql.{DataFrame, SparkSession}
 import org.apache.spark.sql.functions._
 
-/** Queries that cache nothing, and that need more memory than an executor of 1 GiB has. The argument is
-  * how often each runs. The first time is not counted, since the JVM is still compiling then.
+/** Runs queries that cache nothing and need more memory than a 1 GiB executor has. The argument is
+  * the number of runs of each query. The first run warms up the JIT, and is not counted.
   */
 object CachesNothing {
   private def queries(spark: SparkSession): Map[String, () => DataFrame] = {

@@ -8,7 +8,7 @@ import org.apache.spark.mllib.linalg.DenseVector
 import org.apache.spark.mllib.regression.LabeledPoint
 import org.apache.spark.storage.StorageLevel
 
-/** Caches a workload's records and scans them. Arguments: workload, records, passes, level. */
+/** Caches and scans a workload's records. Arguments: workload, records, passes, storage level. */
 object FillAndScan {
   private val RecordsInPartition = 500000
 

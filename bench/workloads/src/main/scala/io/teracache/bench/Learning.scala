@@ -15,8 +15,7 @@ import org.apache.spark.rdd.RDD
 import org.apache.spark.sql.SparkSession
 import org.apache.spark.storage.StorageLevel
 
-/** Training runs. The points come from MLlib's generators, and no run stops before its last pass.
-  */
+/** The machine learning workloads. MLlib generates the points, and no run converges early. */
 object Learning {
   private val Features = 20
   private val Clusters = 8

@@ -10,8 +10,8 @@ import org.apache.spark.api.plugin.{DriverPlugin, ExecutorPlugin, PluginContext,
 import org.apache.spark.scheduler._
 import org.apache.spark.storage.RDDBlockId
 
-/** Measures any local-mode application from the start of its first job. As it goes, it
-  * writes the figures so far, as JSON, to the file in `spark.meter.file`.
+/** A Spark plugin that measures a local-mode application from the start of its first job. It keeps
+  * writing the measurements so far, as JSON, to the file in `spark.meter.file`.
   */
 final class Meter extends SparkPlugin {
   override def driverPlugin(): DriverPlugin = new DriverPlugin {

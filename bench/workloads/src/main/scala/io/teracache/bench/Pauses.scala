@@ -6,8 +6,8 @@ import java.util.concurrent.TimeUnit
 import org.apache.spark.{SparkConf, SparkContext}
 import org.apache.spark.sql.types.{LongType, StructType}
 
-/** Caches records that point at None, an enum and a shared schema, and a million whose lazy val is
-  * then written. Then it makes garbage while it reads. Argument: the number of records.
+/** Provokes GC pauses while it reads a cache. The records point at None, an enum and a shared
+  * schema, and a million more have a lazy val that is set later. Argument: the number of records.
   */
 object Pauses {
   private val RecordsInPartition = 1000000L

@@ -4,7 +4,7 @@ import java.util.SplittableRandom
 
 import org.apache.spark.SparkContext
 
-/** Alternates between phases that want DR2 and phases that want a large Java heap. */
+/** Alternates between scans, which need page cache, and shuffles, which need a large Java heap. */
 object Phases extends Job {
   private val PassesInAPhase = 5
   private val ScansInAPass = 15

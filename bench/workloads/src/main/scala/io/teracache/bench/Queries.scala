@@ -3,7 +3,7 @@ package io.teracache.bench
 import org.apache.spark.SparkContext
 import org.apache.spark.sql.SparkSession
 
-/** Passes that filter and sum, and read every field. */
+/** Query workloads that filter and sum cached records, and read every field. */
 object Queries {
   object Strings extends Job {
     override def fill(sc: SparkContext, course: Course): () => Seq[Double] = {

@@ -5,8 +5,8 @@ import org.apache.spark.graphx.GraphXUtils
 import org.apache.spark.scheduler.{SparkListener, SparkListenerJobEnd}
 import org.apache.spark.storage.StorageLevel
 
-/** Runs a [[Job]], and prints its answer with the time of its passes. Arguments: its name, records,
-  * partitions, passes and the storage level.
+/** Runs a [[Job]], and prints its answer and the time that its passes took. Arguments: the job's
+  * name, the numbers of records, partitions and passes, and the storage level.
   */
 object Race {
   private val jobs: Map[String, Job] = Map(

@@ -8,8 +8,8 @@ import scala.collection.concurrent.TrieMap
 import org.apache.spark.TaskFailedReason
 import org.apache.spark.api.plugin.ExecutorPlugin
 
-/** Looks at each running task ten times a second, and counts what it is doing. Its thread is a Java
-  * thread, so it takes no samples in a collector's pause.
+/** Samples each running task ten times a second, and counts it as computing, serializing or waiting
+  * for I/O. The sampler is a Java thread, so it takes no samples during a GC pause.
   */
 private object Sampler extends ExecutorPlugin {
 

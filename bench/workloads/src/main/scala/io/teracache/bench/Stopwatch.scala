@@ -7,7 +7,7 @@ import scala.jdk.CollectionConverters._
 import com.fasterxml.jackson.databind.ObjectMapper
 import com.fasterxml.jackson.module.scala.DefaultScalaModule
 
-/** Times a local-mode job from its first action, and tells the harness on standard output. */
+/** Times a local-mode job from its first action, and prints the results for the harness. */
 final class Stopwatch {
   import Stopwatch._
 

@@ -6,7 +6,7 @@ import io.teracache.internal.blocks.{BlockStore, BlockKind, Put}
 import org.apache.spark.{SparkConf, SparkContext}
 import org.apache.spark.storage.StorageLevel.{MEMORY_ONLY, MEMORY_ONLY_SER}
 
-/** Loads on the store, for `make bench-store`. The argument names one. */
+/** Stress workloads for the store, run by `make bench-store`. The argument names the workload. */
 object StoreLoads {
   def main(args: Array[String]): Unit = {
     var sc = start(new SparkConf())
@@ -15,7 +15,7 @@ object StoreLoads {
       case "churn"   => churn(sc)
       case "threads" => Seq.fill(4)(fillAndScan(sc)).flatten
       case "open"    => open(sc)
-      // Each argument is a number of threads, and each answer the CPU time that the work took on so many.
+      // Each argument is a thread count. Each answer is the CPU time with that many threads.
       case "warm" =>
         val expected = fillAndScan(sc)
         for (threads <- args.toSeq.tail) yield {
@@ -53,7 +53,9 @@ object StoreLoads {
       finally records.unpersist(blocking = true)
     }
 
-  /** The nanoseconds to lease a random one of 100,000 blocks, ask its kind and let go, five times. */
+  /** Times leasing a random one of 100,000 blocks, reading its kind and releasing it, in
+    * nanoseconds. Returns five measurements.
+    */
   private def open(sc: SparkContext): Seq[Double] = {
     sc.parallelize(Seq(1), 1).cache().count()
     val (blocks, reads, store) = (100000, 2000000, new BlockStore("{}", Long.MaxValue))

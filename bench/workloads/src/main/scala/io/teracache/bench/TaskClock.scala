@@ -5,7 +5,7 @@ import java.util.concurrent.{SynchronousQueue, TimeUnit}
 import org.apache.spark.SparkContext
 import org.apache.spark.scheduler.{SparkListener, SparkListenerJobStart, SparkListenerTaskEnd}
 
-/** Adds up the CPU time of tasks, on the listeners' thread. One other thread may read it. */
+/** Sums the CPU time of tasks on Spark's listener thread. One other thread may read the sum. */
 private final class TaskClock(sc: SparkContext) extends SparkListener {
   private val Marker = "teracache.bench.clock"
   private val readings = new SynchronousQueue[java.lang.Long]

@@ -5,7 +5,7 @@ import java.nio.file.{Files, Path}
 import scala.jdk.CollectionConverters._
 import scala.util.{Try, Using}
 
-/** What the kernel counts for this JVM. */
+/** Reads this JVM's I/O, page fault and CPU counters from /proc. */
 private object ThisProcess {
   private def figure(file: String, name: String): Long = {
     val lines = Files.readAllLines(Path.of("/proc/self", file)).asScala

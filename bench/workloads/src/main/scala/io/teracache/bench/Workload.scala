@@ -9,7 +9,7 @@ import org.apache.spark.mllib.linalg.Vectors
 import org.apache.spark.mllib.regression.LabeledPoint
 import org.apache.spark.rdd.RDD
 
-/** Records to cache, and what one pass computes from them. */
+/** Generates the records to cache, and defines what one pass computes from them. */
 abstract class Workload[T](implicit val tag: ClassTag[T]) extends Serializable {
   def record(id: Long, random: SplittableRandom): T
 

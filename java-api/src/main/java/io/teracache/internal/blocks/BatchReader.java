@@ -5,8 +5,8 @@ import java.util.Iterator;
 import java.util.NoSuchElementException;
 
 /**
- * Reads a block of objects, a batch at a time. It keeps the addresses of the later batches, not
- * references, so the collector visits only what is being read. For one thread.
+ * Iterates over a block of objects, one batch at a time. Later batches are held by address, not by
+ * reference, so the garbage collector visits only the current batch. It is not thread-safe.
  */
 final class BatchReader<T> implements Iterator<T> {
   /**
@@ -32,7 +32,7 @@ final class BatchReader<T> implements Iterator<T> {
 
   private int nextBatch;
 
-  /** From the first batch to the last, this is what keeps a freed block in H2. */
+  /** Refers to the current batch, which keeps the block in H2 even after it is freed. */
   private Place place;
 
   /** The caller has a lease on the block. */

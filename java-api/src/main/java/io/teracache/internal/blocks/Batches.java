@@ -5,7 +5,7 @@ import java.lang.management.ManagementFactory;
 import java.util.Arrays;
 import java.util.Iterator;
 
-/** Cuts records into arrays that take little of H1. Used by one thread. */
+/** Groups records into batches that are small enough to take little of H1. Not thread-safe. */
 final class Batches<T> {
   private static final int MOST_RECORDS = 4096;
 

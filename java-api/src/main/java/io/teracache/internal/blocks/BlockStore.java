@@ -7,18 +7,18 @@ import java.util.List;
 import java.util.stream.IntStream;
 
 /**
- * One application's blocks on this executor, in both spaces. All that is known of them is in the
- * {@code store} crate. Any thread may call it, once H2 has started.
+ * Holds one application's blocks on this executor, in both spaces. All state lives in the Rust
+ * crate {@code store}. Any thread may call this class once H2 has started.
  */
 public final class BlockStore {
   /** A partition of an RDD. */
   public record Key(int rdd, int partition) {}
 
-  /** What the store needs of the system that it caches for. Any thread may call it. */
+  /** The store's callbacks into the system that it serves. Any thread may call them. */
   public interface Host {
     /**
-     * Takes a block out of memory, and so has it {@link #remove}d, unless it is in use or gone.
-     * Returns whether it did.
+     * Drops a block from memory, which must lead to a call of {@link #remove}. Returns false if the
+     * block is in use or already gone.
      */
     boolean drop(Key key);
 
@@ -46,19 +46,19 @@ public final class BlockStore {
     handle = Native.openStore(quotas, capacity);
   }
 
-  /** A lease on a block, which counts as read, or null. */
+  /** Returns a lease on a block and counts a read, or returns null if the block is absent. */
   public Lease acquire(int rdd, int partition) {
     return leased(Native.acquire(handle, rdd, partition, true));
   }
 
-  /** A lease on a block, which does not count as read, or null. */
+  /** Like {@link #acquire}, but does not count a read. */
   public Lease peek(int rdd, int partition) {
     return leased(Native.acquire(handle, rdd, partition, false));
   }
 
   /**
-   * Another lease on the block with this {@link Lease#id}, and not on a later one of its name, or
-   * null. The block does not count as read.
+   * Returns a new lease on the block with this {@link Lease#id}, or null if that block has been
+   * removed or replaced. This does not count as a read.
    */
   public Lease renew(int rdd, int partition, BlockKind kind, long id) {
     Lease lease = peek(rdd, partition);
@@ -93,7 +93,7 @@ public final class BlockStore {
         .toList();
   }
 
-  /** Has victims chosen by the policy's {@code Order}, given as JSON. */
+  /** Sets the eviction order, given as the JSON of the policy's {@code Order}. */
   public void setOrder(String order) {
     Native.setOrder(handle, order);
   }
@@ -103,19 +103,17 @@ public final class BlockStore {
     return Native.isOutranked(handle, rdd);
   }
 
-  /** Divides the quotas among so many executors. Returns whether a bucket now exceeds its share. */
+  /** Divides the quotas among the executors. Returns whether a bucket now exceeds its share. */
   public boolean setExecutors(int count) {
     return Native.setExecutors(handle, count);
   }
 
-  /** Evicts what the buckets' shares have no room for. */
+  /** Evicts blocks from the buckets that exceed their shares. */
   public void keepToShares(Host host) {
     evictFor("shares", host);
   }
 
-  /**
-   * Evicts what a default capacity has to give back, because others have nearly filled its disk.
-   */
+  /** Evicts blocks to shrink a default capacity when other files have nearly filled the disk. */
   public void keepDiskFree(Host host) {
     if (evictFor("disk", host) > 0) {
       Reclaimer.collectWaiting();
@@ -145,7 +143,7 @@ public final class BlockStore {
     return evictClaimed(Native.claimFor(handle, Layout.of("motive").indexOf(motive)), host);
   }
 
-  /** Returns how many of the blocks have left. Every claim ends, since puts wait for that. */
+  /** Returns how many blocks were evicted. Always ends every claim, since puts wait on them. */
   int evictClaimed(int[] pairs, Host host) {
     int next = 0;
     int evicted = 0;
@@ -178,7 +176,7 @@ public final class BlockStore {
         BUCKET.rows((long[]) parts[3]));
   }
 
-  /** Removes all blocks, and any that is committed later. */
+  /** Removes all blocks, including any block that is committed after this call. */
   public void close() {
     Native.closeStore(handle);
   }

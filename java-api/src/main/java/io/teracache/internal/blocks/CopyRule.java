@@ -7,7 +7,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Set;
 
-/** What becomes of the instances of a class. For any thread. */
+/** Says how the copier treats the instances of a class. Any thread may use it. */
 enum CopyRule {
   /** Copied, or shared if it is in H2 already. */
   COPY,
@@ -17,9 +17,9 @@ enum CopyRule {
   TEXT,
   /** Stays in H1. */
   STAY,
-  /** Stays in H1 as a part of a record, and has the block refused as a record. */
+  /** Stays in H1 if a record refers to it. If it is itself a record, the block is refused. */
   CLOSEABLE,
-  /** Has the block refused: it acts when an object dies, as the original of a copy does. */
+  /** The block is refused, since the reference would fire when the copied original dies. */
   REFERENCE;
 
   private static final Set<Class<?>> BOXES =
@@ -33,7 +33,7 @@ enum CopyRule {
           Float.class,
           Double.class);
 
-  /** The JVM knows these by address, or a program by identity. */
+  /** The JVM knows instances of these classes by address, or programs compare their identity. */
   private static final List<Class<?>> UNIQUE =
       List.of(
           Class.class,
@@ -45,7 +45,7 @@ enum CopyRule {
           ClassValue.class,
           Enum.class);
 
-  /** The JVM keeps fields of its own in their classes, or they stand for memory outside it. */
+  /** Classes in these packages have hidden JVM fields, or represent native memory. */
   private static final Set<String> JVM_PACKAGES =
       Set.of("java.lang.invoke", "jdk.internal.foreign", "jdk.internal.vm");
 
@@ -56,7 +56,7 @@ enum CopyRule {
           try {
             return decide(type);
           } catch (LinkageError e) {
-            // Its members name a class that is missing, so they cannot be looked at.
+            // The class's members refer to a missing class, so reflection cannot inspect them.
             return STAY;
           }
         }
@@ -101,7 +101,8 @@ enum CopyRule {
   }
 
   /**
-   * Such a class has to declare readResolve. The JDK's collection wrappers do so only to convert.
+   * Detects classes that intern their instances, which must declare readResolve. The JDK's
+   * collection wrappers are exempt, because they declare readResolve only to convert.
    */
   private static boolean isKeptUniqueByRegistry(Class<?> type) {
     return Serializable.class.isAssignableFrom(type)

@@ -6,8 +6,8 @@ import java.nio.ByteBuffer;
 import java.util.Iterator;
 
 /**
- * Keeps a block's data until it is closed, even if the block leaves its store. Any thread may use
- * it, and close it any number of times.
+ * Keeps a block's data valid until the lease is closed, even if the block leaves the store. Any
+ * thread may use a lease, and may close it more than once.
  */
 public final class Lease implements AutoCloseable {
   private static final Layout BLOCK = Layout.of("block");
@@ -29,7 +29,7 @@ public final class Lease implements AutoCloseable {
     return handle;
   }
 
-  /** One of the facts of the block, which never change. */
+  /** Returns one of the block's immutable properties, by name. */
   private synchronized long fact(String name) {
     if (description == null) {
       description = new Layout.Row(BLOCK, Native.describe(handle()), 0);
@@ -51,7 +51,7 @@ public final class Lease implements AutoCloseable {
     return fact("bytes");
   }
 
-  /** The records of a block of objects. The iterator works to its end, even after the lease's. */
+  /** Iterates over a block of objects. The iterator stays valid after the lease is closed. */
   public synchronized <T> Iterator<T> records() {
     return new BatchReader<>(id(), Native.batches(handle()));
   }
@@ -67,8 +67,8 @@ public final class Lease implements AutoCloseable {
   }
 
   /**
-   * One segment of a block of bytes, where it is mapped, or null after the last. It has the next
-   * ones read ahead. Once the lease has ended, the buffer may show any bytes.
+   * Returns one mapped segment of a block of bytes, or null after the last, and starts read-ahead
+   * of the next segments. The buffer's contents are undefined once the lease is closed.
    */
   public synchronized ByteBuffer segment(int index) {
     ByteBuffer mapped = Native.segment(handle(), index);
@@ -84,9 +84,9 @@ public final class Lease implements AutoCloseable {
   }
 
   /**
-   * Has {@code columns} read ahead from {@code batch} on, but for the batches whose bounds a filter
-   * rules out. Its {@code program} names the columns {@code named}, and is empty if there is none.
-   * Returns the batch at which to call again.
+   * Starts read-ahead of {@code columns} from {@code batch} on, skipping batches that the filter
+   * rules out. {@code program} is the filter, or empty, and {@code named} lists the columns that
+   * the filter tests. Returns the batch at which to call again.
    */
   public synchronized int readColumns(
       int batch, boolean isFirst, int[] columns, byte[] program, int[] named) {

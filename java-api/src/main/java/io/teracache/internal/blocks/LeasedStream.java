@@ -19,7 +19,7 @@ import java.util.function.Supplier;
 public class LeasedStream extends InputStream {
   private static final ByteBuffer NONE = ByteBuffer.allocate(0).asReadOnlyBuffer();
 
-  /** Its thread starts only if a stream needs it. */
+  /** Holds the Cleaner, so that its thread starts only when a stream needs it. */
   private static final class Backstop {
     static final Cleaner CLEANER = Cleaner.create();
   }
@@ -39,7 +39,7 @@ public class LeasedStream extends InputStream {
     this.renewal = renewal;
   }
 
-  /** Has the lease end, at the latest, when nothing refers to the stream any more. */
+  /** Makes sure that the lease is closed once the stream is unreachable. */
   public synchronized void endWhenUnreachable() {
     if (lease != null) {
       Backstop.CLEANER.register(this, lease::close);
@@ -74,7 +74,7 @@ public class LeasedStream extends InputStream {
     return !hasEnded;
   }
 
-  /** Another executor may get these bytes, so no segment ends without a look for lost pages. */
+  /** Checks for failed disk writes after each segment, since a peer may receive these bytes. */
   private int checked(int result) {
     if (!segment.hasRemaining()) {
       Native.checkWriteback();
@@ -106,7 +106,7 @@ public class LeasedStream extends InputStream {
     }
   }
 
-  /** It is 0 only at the end, which is how Netty's {@code ChunkedStream} sizes its reads. */
+  /** Returns 0 only at the end, because Netty's {@code ChunkedStream} sizes reads by this. */
   @Override
   public synchronized int available() throws IOException {
     return advance() ? segment.remaining() : 0;

@@ -13,7 +13,7 @@ import java.util.Iterator;
 import java.util.List;
 import java.util.function.LongPredicate;
 
-/** Drives the agent's copier through one block, and supplies what it asks for. For one thread. */
+/** Copies one block's records to H2 through the agent's copier. Not thread-safe. */
 final class ObjectWriter<T> {
   private static final Layout COPY_RULES = Layout.of("copy_rule");
 
@@ -21,13 +21,13 @@ final class ObjectWriter<T> {
   private final Batches<T> batches;
   private final RecordOwner owner;
 
-  /** Gets the outcome of a copy, and says whether it has made the room that the copy lacked. */
+  /** Takes a copy's result code, and returns whether it made room for another attempt. */
   private final LongPredicate makeRoom;
 
-  /** The batches that are in H2 for good. */
+  /** The addresses of the batches whose copies in H2 are final. */
   private final List<Long> addresses = new ArrayList<>();
 
-  /** The batches after those. Their copies may still be undone. */
+  /** The batches whose copies are not final yet, and may still be undone. */
   private final Deque<Object[]> held = new ArrayDeque<>();
 
   ObjectWriter(long put, Iterator<? extends T> records, RecordOwner owner, LongPredicate makeRoom) {
@@ -76,7 +76,8 @@ final class ObjectWriter<T> {
   }
 
   /**
-   * What records share may change until the last is made, so all are taken before any is copied.
+   * Copies records that share objects. A shared object may change until the last record is made, so
+   * all records are collected before any is copied.
    */
   private Refusal copyAsGraph() throws IOException {
     boolean fits = held.stream().allMatch(owner::hold);
@@ -100,7 +101,7 @@ final class ObjectWriter<T> {
     return null;
   }
 
-  /** The batch's address, or the code of what cannot be supplied. */
+  /** Copies a batch. Returns its address in H2, or a negative {@link Stop} code. */
   private long copy(Object[] batch, boolean asGraph) throws IOException {
     while (true) {
       long outcome = Native.copy(put, batch, asGraph);

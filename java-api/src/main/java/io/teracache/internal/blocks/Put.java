@@ -10,9 +10,9 @@ import java.util.List;
 import java.util.Optional;
 
 /**
- * One block's way into H2, for every kind of block. The put is begun, one of the three write
- * methods is called once, and the block is then committed to the store or abandoned. A refusal is
- * given by the name that its reason has in the report. One thread uses a put, and closes it.
+ * Writes one block of any kind into H2. Create the put, call one of the three write methods once,
+ * and then commit or abandon the block. A refusal is returned as the name that its reason has in
+ * the report. One thread uses a put, and must close it.
  */
 public final class Put implements AutoCloseable {
   /** Keeps an RDD's region apart from the regions of {@link io.teracache.H2#newRegion}. */
@@ -62,7 +62,7 @@ public final class Put implements AutoCloseable {
     }
   }
 
-  /** Why the block is not worth writing, if it is not. Then only {@link #close} may follow. */
+  /** Returns why the block was refused up front, if it was. Then only {@link #close} is valid. */
   public Optional<String> refusal() {
     return put < 0 ? PutStep.of((int) ~put).refusal() : Optional.empty();
   }
@@ -139,7 +139,7 @@ public final class Put implements AutoCloseable {
     if (!Stop.lacksRoom(outcome)) {
       return false;
     }
-    // No block is evicted for a full disk, since others would take the space.
+    // No block is evicted for a full disk, since other programs would take the freed space.
     boolean mayEvict = !Stop.isDiskFull(outcome) && host.evictsFor(kind, Native.written(put));
     return follow(() -> Native.makeRoom(store.handle, put, mayEvict)).isEmpty();
   }
@@ -177,7 +177,7 @@ public final class Put implements AutoCloseable {
     }
   }
 
-  /** Ends the put, and frees what it has written unless that has become a block. */
+  /** Ends the put, and frees the written data unless the data has become a block. */
   @Override
   public void close() {
     if (put > 0) {

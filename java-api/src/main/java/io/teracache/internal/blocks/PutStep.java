@@ -10,7 +10,7 @@ enum PutStep {
   /** Ask again, because room is on its way back. */
   WAIT,
   EVICT,
-  /** Give up, for the reason that the report has under this name. */
+  /** Give up. This step and the next are named after the refusal's reason in the report. */
   CAPACITY,
   QUOTA;
 

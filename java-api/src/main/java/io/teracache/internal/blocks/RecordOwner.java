@@ -1,8 +1,6 @@
 package io.teracache.internal.blocks;
 
-/**
- * What the copying of records may ask of the code that supplies them. Called on the storing thread.
- */
+/** Callbacks from the copier to the code that supplies the records, on the storing thread. */
 public interface RecordOwner {
   /** Whether the instances of a class stay in H1, though they could be copied. */
   default boolean excludes(Class<?> type) {

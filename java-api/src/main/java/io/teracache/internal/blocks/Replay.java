@@ -6,7 +6,7 @@ import java.util.Iterator;
 import java.util.List;
 import java.util.NoSuchElementException;
 
-/** The parts of a refused block, in turn. It lets go of each once that is read. For one thread. */
+/** Chains the parts of a refused block, and drops each part once it is read. Not thread-safe. */
 public final class Replay<T> implements Iterator<T> {
   private final Deque<Iterator<? extends T>> parts;
 

@@ -3,7 +3,7 @@ package io.teracache.internal.blocks;
 import io.teracache.Refusal;
 import io.teracache.internal.Layout;
 
-/** The negative codes with which the agent's writers stop. Any thread may use it. */
+/** The negative codes by which the agent says why a write stopped. Any thread may use them. */
 final class Stop {
   private static final Layout CODES = Layout.of("stop");
 

@@ -5,11 +5,11 @@ import java.util.Iterator;
 import java.util.List;
 
 /**
- * What a writer leaves. Its caller has to end the lease.
+ * The result of writing a block. The caller must close the lease.
  *
- * @param block all that was written to H2, or null if {@link Put#writeUnlisted} has not begun
- * @param refusal why that is only the first part, or else null
- * @param rest the records, the pieces of bytes or the batches that follow that part
+ * @param block the data written to H2, or null if {@link Put#writeUnlisted} was refused up front
+ * @param refusal why only the first part was written, or null if everything was written
+ * @param rest the records, byte arrays or batches that were not written
  */
 public record Written<T>(Lease block, Refusal refusal, Iterator<T> rest) {
   /** Ends the lease on a block of objects, and returns its records followed by the rest. */

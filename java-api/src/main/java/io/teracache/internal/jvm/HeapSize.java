@@ -14,12 +14,12 @@ import org.objectweb.asm.MethodVisitor;
 import org.objectweb.asm.Opcodes;
 
 /**
- * Has the memory bean tell the size of H1, as the agent has {@link Runtime} do. The writers of
- * Parquet and ORC limit their buffers by it, and monitors alert on it. Its method is changed in
- * memory. Any thread may call it.
+ * Patches the JVM's MemoryMXBean to report the size of H1 without the reserve, as the agent does
+ * for {@link Runtime}. Parquet and ORC writers size their buffers from that bean, and monitoring
+ * systems alert on it. The patch is made in memory only. Any thread may call this class.
  */
 public final class HeapSize {
-  /** The most that the Java heap takes with the reserve. It is read before that is left out. */
+  /** The maximum heap size including the reserve, read before the reserve is hidden. */
   public static final long WHOLE = Runtime.getRuntime().maxMemory();
 
   private static final String BEAN = "sun.management.MemoryImpl";
@@ -30,7 +30,7 @@ public final class HeapSize {
 
   private HeapSize() {}
 
-  /** Has {@link #WHOLE} read. */
+  /** Forces this class to initialize, so that {@link #WHOLE} is read now. */
   static void noteWhole() {}
 
   /** The size of the reserve, once it has been taken. */
@@ -38,7 +38,7 @@ public final class HeapSize {
     return fact("reserve_bytes");
   }
 
-  /** The first size of H1, from then on. */
+  /** The initial size of H1, once the reserve has been taken. */
   public static OptionalLong firstH1() {
     return fact("first_h1_bytes");
   }
@@ -81,7 +81,7 @@ public final class HeapSize {
     return writer.toByteArray();
   }
 
-  /** Returns a smaller usage in place of the one that the method has found. */
+  /** Patches the bean's method to subtract the reserve from the usage that it returns. */
   private static final class Subtract extends MethodVisitor {
     private static final int FOUND = 1;
 

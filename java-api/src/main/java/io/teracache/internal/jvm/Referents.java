@@ -16,9 +16,9 @@ import org.objectweb.asm.MethodVisitor;
 import org.objectweb.asm.Opcodes;
 
 /**
- * Has the agent hear of each reference that is made with a queue, as a cleaner's is, so that its
- * referent is never copied. Nothing in an object shows that a reference points at it, so the three
- * constructors get a call added, in memory. Used once, at the start.
+ * Reports each Reference that is created with a queue, such as a Cleaner's, to the agent, so that
+ * the referent is never copied. An object does not show that a Reference points at it, so the three
+ * Reference constructors are patched in memory. This runs once, at startup.
  */
 public final class Referents {
   private static final String HOOK = "java/lang/ref/TeraCacheHook";
@@ -30,7 +30,7 @@ public final class Referents {
 
   public static void watch() throws UnavailableException {
     BiConsumer<Object, Object> listener = Referents::created;
-    // Linking the listener may make references, so it is done before it hears of any.
+    // Linking the listener may create references, so call it once before it is installed.
     listener.accept(listener, listener);
     try {
       Native.defineHook(HOOK, hookClass(), listener);

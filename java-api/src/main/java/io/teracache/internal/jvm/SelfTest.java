@@ -15,7 +15,7 @@ import java.lang.ref.WeakReference;
 import java.util.Arrays;
 import java.util.List;
 
-/** Tries H2 on objects of its own, before it is given anyone's. Used once, at the start. */
+/** Checks on test objects that H2 works in this JVM. Runs once, before any user data is stored. */
 public final class SelfTest {
   private static final Object SINGLETON = new Object();
 

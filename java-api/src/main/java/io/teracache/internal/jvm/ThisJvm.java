@@ -5,7 +5,7 @@ import io.teracache.internal.Native;
 import io.teracache.internal.NativeLibrary;
 import java.nio.file.Path;
 
-/** What the Spark plugin does with a JVM that may have no object space. Any thread may call it. */
+/** Sets up memory for the Spark plugin in a JVM that may lack an object space. Thread-safe. */
 public final class ThisJvm {
   private ThisJvm() {}
 
@@ -21,8 +21,8 @@ public final class ThisJvm {
   }
 
   /**
-   * Has this JVM keep to another budget than that of its options, with a Java heap of at most
-   * {@code heap}. It has to come before H2 is started.
+   * Overrides the memory budget in this JVM's options, and limits the Java heap to {@code heap}
+   * bytes. This must be called before H2 is started.
    */
   public static synchronized void setProfile(long dram, long heap) throws UnavailableException {
     NativeLibrary.load();
@@ -30,8 +30,8 @@ public final class ThisJvm {
   }
 
   /**
-   * For a JVM that has TeraCache's options and will cache nothing: has the Java heap take what the
-   * budget allows, and no more. Returns that size.
+   * Gives the Java heap all the memory that the budget allows, and returns the heap's size. This is
+   * for a JVM that has TeraCache's options but will cache nothing.
    */
   public static synchronized long giveHeapTheBudget() throws UnavailableException {
     NativeLibrary.load();

@@ -58,7 +58,7 @@ public final class Weaver {
         .with(AgentBuilder.TypeStrategy.Default.DECORATE)
         .with(AgentBuilder.Listener.StreamWriting.toSystemError().withErrorsOnly())
         .type(declaresMethod(marked(Cache.class).or(marked(Uncache.class))))
-        // A method with both frees its group, and then caches its result.
+        // A method with both annotations frees its group first, and then caches its result.
         .transform(
             (builder, type, loader, module, domain) -> builder.visit(caching).visit(uncaching))
         .installOn(instrumentation);

@@ -4,7 +4,7 @@ import scala.util.control.NonFatal
 
 import org.apache.spark.api.plugin.PluginContext
 
-/** An executor's way to the driver, for messages that it can do without. Any thread may use it. */
+/** Sends an executor's messages to the driver, and tolerates failures. Any thread may use it. */
 private[spark] final class Driver(context: PluginContext) {
 
   /** Whether the executor runs in the driver's JVM, as in local mode. */
@@ -13,7 +13,7 @@ private[spark] final class Driver(context: PluginContext) {
   /** The driver's answer, unless it cannot be reached. */
   def ask[T](question: Any): Option[T] = reach(context.ask(question).asInstanceOf[T])
 
-  /** Queues a message, and does not wait. Returns whether that worked. */
+  /** Queues a message without waiting for the driver. Returns whether the message was queued. */
   def send(message: Any): Boolean = reach(context.send(message)).isDefined
 
   private def reach[T](call: => T): Option[T] =

@@ -2,7 +2,7 @@ package io.teracache.spark.base
 
 import java.util.concurrent.ConcurrentSkipListMap
 
-/** A value for each of at most `most` RDDs. The oldest RDD is forgotten first. For any thread. */
+/** A thread-safe map from RDD ids to values. Beyond `most` entries, it drops the oldest RDD. */
 private[spark] final class LatestRdds[V](most: Int = 10000) {
   private val values = new ConcurrentSkipListMap[Int, V]
 

@@ -5,7 +5,7 @@ import java.util.Locale
 import io.teracache.{Reading, Waiting}
 import org.apache.spark.storage.BlockManagerId
 
-/** What H2 holds of one RDD, and the time that those blocks took to compute. */
+/** The blocks of one RDD in H2: their number, their size, and the time taken to compute them. */
 private[spark] final case class RddMetrics(
     blocks: Long = 0,
     bytes: Long = 0,
@@ -25,7 +25,7 @@ private[spark] final case class RddMetrics(
     Seq("blocks" -> blocks, "bytes" -> bytes, "bytes_resident" -> resident)
 }
 
-/** What H2 holds of one bucket, and has held. `waiting` counts as held, and is in no block. */
+/** One bucket's current and peak use of H2. `waiting` is freed space not yet reclaimed. */
 private[spark] final case class BucketMetrics(
     blocks: Long = 0,
     bytes: Long = 0,
@@ -59,8 +59,8 @@ private[spark] final case class BucketMetrics(
   ) ++ quota.map("quota_bytes" -> _) ++ share.map("share_bytes" -> _)
 }
 
-/** The blocks that were refused for one reason, the name of one of them, and how many of them were of
-  * each of the latest RDDs.
+/** Counts the blocks that were refused for one reason, in total and for each of the latest RDDs.
+  * `example` is the name of one such block.
   */
 private[spark] final case class Refused(blocks: Long, example: String, rdds: Map[Int, Long]) {
   def +(other: Refused): Refused = {
@@ -73,7 +73,7 @@ private[spark] object Refused {
   private val MostRdds = 10
 }
 
-/** What tasks have read of H2, in bytes, and the time that this has cost and spared them. */
+/** The bytes that tasks read from H2, the time they waited, and the recomputation they avoided. */
 private[spark] final case class Reads(
     fromDram: Long = 0,
     fromDisk: Long = 0,
@@ -95,7 +95,7 @@ private[spark] final case class Reads(
   )
 }
 
-/** What has happened to H2 on one executor, or on several together. */
+/** Cumulative counters of H2, for one executor or summed over several. */
 private[spark] final case class Totals(
     executors: Long = 0,
     executorsWithoutObjects: Long = 0,
@@ -143,7 +143,7 @@ private[spark] final case class CacheContents(
   )
 }
 
-/** All that is measured of H2, on one executor or on several together. */
+/** All metrics of H2, for one executor or summed over several. */
 private[spark] final case class Metrics(
     totals: Totals = Totals(),
     now: CacheContents = CacheContents(),
@@ -161,7 +161,7 @@ private[spark] final case class Metrics(
     Metrics(totals, later.copy(rdds = rdds, waiting = now.waiting), buckets ++ changed)
   }
 
-  /** What is left of an executor that has gone. */
+  /** Returns the metrics that are kept for an executor that has been removed. */
   def past: Metrics = Metrics(
     totals,
     buckets = buckets.map { case (name, it) =>
@@ -169,8 +169,8 @@ private[spark] final case class Metrics(
     }
   )
 
-  /** The buckets by name. The default one is always there. If it is alone and has no quota, it is
-    * all of H2.
+  /** Returns the buckets by name, always including the default bucket. If the default bucket is the
+    * only one and has no quota, its figures are those of all of H2.
     */
   def allBuckets: Seq[(String, BucketMetrics)] = {
     val name = Metrics.DefaultBucket
@@ -210,9 +210,9 @@ private[spark] object Metrics {
   def key(reason: Enum[_]): String = reason.name.toLowerCase(Locale.ROOT)
 }
 
-/** An executor's message to the driver. Unless it `isWhole`, it has only the RDDs and buckets that
-  * have changed, and nothing of what waits. Its readings follow the earlier ones. `firstDr1` is the
-  * size that H1 had when the application began.
+/** An executor's metrics message to the driver. Unless `isWhole`, it has only the changed RDDs and
+  * buckets, and omits the blocks that wait to be reclaimed. `readings` has only the new readings.
+  * `firstDr1` is the size of H1 when the application began.
   */
 private[spark] final case class MetricsUpdate(
     executorId: String,
@@ -222,5 +222,5 @@ private[spark] final case class MetricsUpdate(
     readings: Seq[Reading]
 )
 
-/** An executor's message of its room for blocks, with H2. Spark registered it without. */
+/** Tells the driver an executor's storage memory including H2, which Spark does not count. */
 private[spark] final case class StorageOf(id: BlockManagerId, onHeap: Long, offHeap: Long)

@@ -6,11 +6,11 @@ import io.teracache.UnavailableException
 import io.teracache.internal.NativeLibrary
 import org.apache.spark.{SPARK_VERSION, SparkConf}
 
-/** Puts questions to the library's `policy`. Any thread may ask. */
+/** Calls the Rust crate `policy` with JSON questions. Any thread may use it. */
 private[spark] object Policy {
   val json: ObjectMapper = new ObjectMapper().registerModule(DefaultScalaModule)
 
-  /** Whether this JVM can load the library. If not, each question throws the reason. */
+  /** Whether this JVM can load the native library. If not, every question throws an exception. */
   lazy val isAvailable: Boolean =
     try {
       NativeLibrary.load()
@@ -21,7 +21,7 @@ private[spark] object Policy {
   def ask(question: String, fields: (String, Any)*): JsonNode =
     json.readTree(NativeLibrary.ask(json.writeValueAsString(Map(question -> fields.toMap))))
 
-  /** Asks about the launch plan of a job. A size that does not fit throws `UnavailableException`. */
+  /** Asks about a job's launch plan. Throws `UnavailableException` if a size does not fit. */
   def askOfLaunch(conf: SparkConf, question: String, fields: (String, Any)*): JsonNode = {
     val line = SPARK_VERSION.split('.').take(2).map(_.toInt).toList
     val asked = Map(question -> fields.toMap)

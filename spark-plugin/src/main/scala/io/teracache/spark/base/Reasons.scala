@@ -2,7 +2,7 @@ package io.teracache.spark.base
 
 import io.teracache.Refusal
 
-/** Why a block is left to Spark, by the names in the report. */
+/** The reasons for leaving a block to Spark, under the names that the report uses. */
 object Reasons {
   val ChangedByReader: String = "changed_by_reader"
   val Excluded: String = "excluded"

@@ -63,11 +63,11 @@ private[spark] object Settings {
   def quotas(conf: SparkConf): Map[String, String] =
     conf.getAll.filter(_._1.startsWith("spark.teracache.quota.")).toMap
 
-  /** The measure that ranks peers, unless that is off. */
+  /** The similarity measure that ranks peers, or `None` if peer ranking is off. */
   def measure(conf: SparkConf): Option[String] =
     Peers.get(conf).filterNot(_.equalsIgnoreCase("off"))
 
-  /** A file that is written when the application ends. If it could not be, this fails now. */
+  /** Returns the path of a file to write at the application's end. Fails now if not writable. */
   def toWrite(setting: Setting[Path], conf: SparkConf): Option[Path] =
     setting.get(conf).map { path =>
       def fail(cause: Any): Nothing = throw new IllegalArgumentException(

@@ -3,11 +3,11 @@ package io.teracache.spark.base
 import java.util.concurrent.CompletableFuture
 import java.util.concurrent.atomic.AtomicReference
 
-/** Work that one thread does for all that want it meanwhile, with no monitor held. */
+/** Lets one thread do a piece of work while concurrent callers wait for it, without a monitor. */
 private[spark] final class SingleFlight {
   private val running = new AtomicReference[CompletableFuture[Unit]]
 
-  /** Does `work`, or else waits for the thread that is doing its own. Only the former can fail. */
+  /** Runs `work`, or waits for the call in progress. Only the thread that runs `work` can fail. */
   def apply(work: => Unit): Unit = {
     val own = new CompletableFuture[Unit]
     running.compareAndExchange(null, own) match {

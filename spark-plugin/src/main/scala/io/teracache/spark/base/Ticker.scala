@@ -4,7 +4,7 @@ import java.util.{Timer, TimerTask}
 
 import scala.util.control.NonFatal
 
-/** Does a chore again and again, on a thread of its own, from now until it is stopped. */
+/** Runs `chore` every `millis` milliseconds on its own thread, until `stop` is called. */
 private[spark] final class Ticker(name: String, millis: Long)(chore: () => Unit) {
   private val timer = new Timer(s"teracache-$name", true)
   timer.schedule(new TimerTask { override def run(): Unit = once() }, 0L, millis)

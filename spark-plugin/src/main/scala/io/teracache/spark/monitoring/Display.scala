@@ -81,7 +81,6 @@ private[spark] final class Display(sc: SparkContext, context: PluginContext, ove
 
 private object Display {
 
-  /** The time between refreshes, in nanoseconds. */
   private val RefreshEvery = 400L * 1000 * 1000
   private val LogEvery = 120L * 1000 * 1000 * 1000
 

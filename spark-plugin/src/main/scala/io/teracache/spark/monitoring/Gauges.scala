@@ -4,7 +4,7 @@ import com.codahale.metrics.{Gauge, MetricRegistry}
 import io.teracache.Waiting
 import io.teracache.spark.base.{Metrics, Reasons}
 
-/** Shows metrics in Spark's metrics system. Gauges come and go with their RDDs. For any thread. */
+/** Publishes metrics as Spark gauges, which are added and removed with their RDDs. Thread-safe. */
 private final class Gauges(registry: MetricRegistry) {
   @volatile private var values = Map.empty[String, Long]
 

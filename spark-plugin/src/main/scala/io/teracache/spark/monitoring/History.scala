@@ -2,8 +2,8 @@ package io.teracache.spark.monitoring
 
 import io.teracache.Reading
 
-/** One executor's readings, thinned evenly so that a long run takes no more room than a short one.
-  * Their totals run from the start, so the rates between those that are left stay right.
+/** One executor's readings over time, downsampled evenly so that the history's size is bounded. The
+  * readings' counters are cumulative, so rates between the remaining readings stay correct.
   */
 private[spark] final case class History(
     readings: Vector[Reading] = Vector.empty,
@@ -16,7 +16,7 @@ private[spark] final case class History(
   /** Notes a size that the Java heap has had. */
   def including(dr1: Long): History = copy(leastDr1 = leastDr1.min(dr1), mostDr1 = mostDr1.max(dr1))
 
-  /** Appends readings, but leaves out those that the history has had. */
+  /** Appends the readings that are newer than the history's last reading. */
   def ++(later: Seq[Reading]): History = later.foldLeft(this) { (history, reading) =>
     if (history.readings.lastOption.exists(_.seconds >= reading.seconds)) history
     else history.appended(reading)

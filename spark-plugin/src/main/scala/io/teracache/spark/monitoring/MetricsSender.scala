@@ -7,9 +7,9 @@ import org.apache.spark.SparkEnv
 import org.apache.spark.api.plugin.PluginContext
 import org.apache.spark.storage.memory.SparkInternals
 
-/** Keeps the driver's copy of an executor's metrics, and its own gauges, up to date. The driver
-  * cannot ask for them, and writes its report before executors hear of the end. Any thread may call
-  * it. Its monitor keeps the updates in order, and is held only until one is queued.
+/** Sends an executor's metrics to the driver, and updates the executor's gauges. Metrics are pushed
+  * because the driver cannot poll, and writes its report before executors shut down. Any thread may
+  * call this class. Its monitor keeps updates in order, and is held only until an update is queued.
   */
 private[spark] final class MetricsSender(
     context: PluginContext,
@@ -27,7 +27,7 @@ private[spark] final class MetricsSender(
   /** The executor's own gauges. In local mode there are none: they would repeat the driver's. */
   private val gauges = if (driver.isThisJvm) None else Some(new Gauges(context.metricRegistry))
 
-  /** Sends all metrics, if any is new. Called by one thread, also between tasks. */
+  /** Sends all metrics if any has changed. One timer thread calls this, even between tasks. */
   def tick(): Unit = {
     survey()
     val waiting = recorder.waiting()
@@ -42,7 +42,7 @@ private[spark] final class MetricsSender(
     heldAtLastTick = metrics.now.held
   }
 
-  /** Surveys each second, or so rarely that it takes a hundredth of the time. */
+  /** Measures which cached pages are in memory: each second, but for at most 1% of the time. */
   private def survey(): Unit = {
     val began = System.nanoTime()
     if (began - surveyAt >= 0) {
@@ -51,7 +51,7 @@ private[spark] final class MetricsSender(
     }
   }
 
-  /** Sends what has changed, at a task's end. */
+  /** Sends the metrics that have changed. Called at the end of each task. */
   def sendChanges(): Unit = synchronized {
     val update = recorder.changes(context.executorID)
     val Metrics(totals, now, buckets) = update.metrics

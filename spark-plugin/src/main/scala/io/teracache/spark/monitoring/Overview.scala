@@ -10,10 +10,10 @@ private[spark] final case class KnownRdd(id: Int, name: String, peak: Long, samp
 /** The size that an RDD would have if all its partitions were cached. */
 private[spark] final case class RddSize(bytes: Long, partitions: Int)
 
-/** An RDD of which blocks were refused. It has a size only if some store has taken one. */
+/** An RDD that had blocks refused. Its size is known only if some store holds one of its blocks. */
 private[spark] final case class RefusedRdd(name: String, size: Option[RddSize])
 
-/** The whole application at one moment. */
+/** The metrics of the whole application at one moment. */
 private[spark] final case class Snapshot(
     metrics: Metrics,
     rdds: Seq[KnownRdd],
@@ -23,7 +23,7 @@ private[spark] final case class Snapshot(
     refusedRdds: Map[Int, RefusedRdd]
 )
 
-/** What the driver has heard from all executors. Any thread may call it. */
+/** Combines the metrics that the driver receives from all executors. Any thread may call it. */
 private[spark] final class Overview(
     nameOf: Int => Option[String],
     plan: () => Option[Map[String, Long]],
@@ -45,7 +45,7 @@ private[spark] final class Overview(
     refusedRdds ++= refusedIn(updated).filterNot(refusedRdds.contains).map(it => it -> describe(it))
     for ((rdd, held) <- latest.metrics.now.rdds if held.blocks > 0) {
       if (held.isPlanned && !rdds.contains(rdd)) plannedInH2 += 1
-      // Its name is gone once it is unpersisted.
+      // Keep the RDD's name now, because it cannot be looked up after `unpersist`.
       val known = rdds.getOrElse(rdd, KnownRdd(rdd, nameOf(rdd).mkString, held.bytes, held))
       rdds(rdd) = known.copy(sample = held)
     }
@@ -70,8 +70,8 @@ private[spark] final class Overview(
     for (last <- metrics.get(executorId)) metrics += executorId -> last.past
   }
 
-  /** The application now. The planner calls this class under its own lock, so it is asked without
-    * ours.
+  /** Returns the application's current metrics. The planner calls this class while holding the
+    * planner's lock, so `plan` is called outside this class's lock to avoid a deadlock.
     */
   def snapshot(): Snapshot = snapshot(plan())
 
@@ -90,6 +90,6 @@ private[spark] final class Overview(
 
 private object Overview {
 
-  /** So many RDDs that have left H2 are remembered. */
+  /** The number of RDDs that are remembered after they have left H2. */
   private val PastRdds = 100
 }

@@ -4,7 +4,7 @@ import io.teracache.Refusal
 import io.teracache.spark.base.Reasons
 import org.apache.spark.storage.memory.SparkInternals.shown
 
-/** The numbers that go with a refusal's remedy. Used by the driver. */
+/** Computes the sizes to suggest in the remedy for a refused block. Used by the driver. */
 private[spark] object Remedies {
   private val OfTheHeap = Set(
     Refusal.GRAPH_TOO_LARGE.key,
@@ -12,7 +12,7 @@ private[spark] object Remedies {
     Reasons.WrittenTooMuch
   )
 
-  /** What it would take to cache all of an RDD, where a size is the remedy and is known. */
+  /** Suggests the size needed to cache the whole RDD, if more memory or space would help. */
   def inNumbers(reason: String, id: Int, snapshot: Snapshot): Option[String] =
     snapshot.refusedRdds.get(id).flatMap(_.size).flatMap(forSize(reason, id, _, snapshot))
 

@@ -4,8 +4,8 @@ import com.fasterxml.jackson.databind.node.ObjectNode
 import io.teracache.Reading
 import io.teracache.spark.base.{Metrics, Policy, RddMetrics, Reasons, Refused}
 
-/** The JSON report, in its file, in the event log and behind the UI's tab. Within a version, fields
-  * are only added. Used by the driver.
+/** Builds the JSON report for the report file, the event log and the UI tab. Within a format
+  * version, fields are only added. Used by the driver.
   */
 private[spark] object Report {
   private val Version = 1
@@ -58,7 +58,7 @@ private[spark] object Report {
     json
   }
 
-  /** Executors, from the one that started first. */
+  /** Sorts executor ids numerically, which is the order in which the executors started. */
   private def inOrder(ids: Iterable[String]): Seq[String] = ids.toSeq.sortBy(id => (id.length, id))
 
   /** The report for the UI's tab. It has the histories and the figures of only the executors that

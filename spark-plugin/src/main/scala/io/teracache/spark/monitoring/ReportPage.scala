@@ -7,8 +7,8 @@ import com.fasterxml.jackson.databind.node.ObjectNode
 import io.teracache.spark.base.SparkShim.Converters._
 import io.teracache.spark.monitoring.Tables._
 
-/** A report as the content of the UI's tab. It may be from an earlier release, which had fewer
-  * fields. Whatever it holds becomes text, never markup.
+/** Renders a report as the content of the UI tab. The report may come from an earlier release with
+  * fewer fields. All values are rendered as text, never as markup.
   */
 final class ReportPage(report: JsonNode) {
   private def resident(rdd: JsonNode): Node = {

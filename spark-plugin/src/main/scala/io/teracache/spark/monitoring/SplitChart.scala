@@ -5,7 +5,7 @@ import scala.xml.Node
 import com.fasterxml.jackson.databind.JsonNode
 import org.apache.spark.storage.memory.SparkInternals.shown
 
-/** One executor's DR1 and DR2 over time, as SVG. A dot marks each move, and names its reason. */
+/** Draws one executor's DR1 and DR2 over time as SVG. A dot marks each resize and its reason. */
 private[spark] object SplitChart {
   private val (width, height, left, top) = (460L, 150L, 80L, 45L)
 

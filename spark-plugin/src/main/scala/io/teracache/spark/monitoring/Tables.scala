@@ -11,7 +11,7 @@ import org.apache.spark.storage.memory.SparkInternals.{shown, shownTime}
 private[spark] object Tables {
   type Column = (String, JsonNode => Node)
 
-  /** A DataFrame's name is its whole plan. */
+  /** Names are truncated, because a DataFrame's name is its whole query plan. */
   private val LongestName = 80
   private val LongestTooltip = 1000
 
@@ -37,7 +37,7 @@ private[spark] object Tables {
   def table(id: String, title: String, rows: Iterable[JsonNode])(columns: Column*): Seq[Node] =
     if (rows.isEmpty) Nil else Seq(<h4>{title}</h4>, bare(id, rows)(columns: _*))
 
-  /** The same, closed until its title is clicked. */
+  /** Like `table`, but collapsed until its title is clicked. */
   def folded(id: String, title: String, rows: Iterable[JsonNode])(columns: Column*): Seq[Node] =
     if (rows.isEmpty) Nil
     else Seq(<details><summary>{title}</summary>{bare(id, rows)(columns: _*)}</details>)

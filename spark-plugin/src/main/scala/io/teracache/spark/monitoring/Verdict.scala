@@ -7,7 +7,7 @@ import io.teracache.spark.base.SparkShim.Converters._
 import io.teracache.spark.monitoring.Tables._
 import org.apache.spark.storage.memory.SparkInternals.{shown, shownTime}
 
-/** The top of the tab: whether TeraCache has helped. A report from an earlier release has no times. */
+/** Renders the top of the UI tab, which says whether TeraCache helped. Old reports lack times. */
 private final class Verdict(report: JsonNode) {
   private def count(field: String) = report.path(field).asLong
 

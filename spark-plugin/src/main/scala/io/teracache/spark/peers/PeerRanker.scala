@@ -15,18 +15,18 @@ private[spark] final case class Read(id: RDDBlockId, times: Int, isHeld: Boolean
 /** An executor's message at the end of a window. The answer is that of `PeerRanker.answer`. */
 private[spark] final case class ReadsOf(executor: BlockManagerId, reads: Seq[Read])
 
-/** The driver's side of peers that read alike. Any thread may call it. */
+/** Ranks each executor's peers by how similar their reads are. Runs on the driver; thread-safe. */
 private[spark] final class PeerRanker(measure: String) extends SparkListener {
   import PeerRanker._
 
   /** The library's peer ranker, or `None` once the application has ended. */
   private var state = Option(new Policy.State("peer_ranker", "measure" -> measure))
 
-  /** The numbers by which the library knows executors. Those that have gone have no address. */
+  /** The library identifies executors by these numbers. A removed executor has no address. */
   private val numbers = mutable.HashMap.empty[String, Int]
   private val addresses = mutable.HashMap.empty[Int, BlockManagerId]
 
-  /** The executor's nearest peers, and the nanoseconds of its next window. */
+  /** Returns the executor's most similar peers, and its next window's length in nanoseconds. */
   def answer(message: ReadsOf): (List[BlockManagerId], Long) = synchronized {
     val id = message.executor.executorId
     if (!numbers.contains(id)) addresses(numbers.size) = message.executor

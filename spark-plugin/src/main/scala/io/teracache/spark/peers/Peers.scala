@@ -10,8 +10,8 @@ import io.teracache.spark.base.Log
 import org.apache.spark.api.plugin.PluginContext
 import org.apache.spark.storage.{BlockManagerId, PeerGuide, PeerHooks, RDDBlockId}
 
-/** An executor's side of peers that read alike: it counts reads, gets its nearest peers from the
-  * driver, and asks those first. `count` adds to a figure of the report. Any thread may call it.
+/** Counts an executor's reads, gets the peers with the most similar reads from the driver, and asks
+  * those peers first for remote blocks. `count` adds to a counter of the report. Thread-safe.
   */
 private[spark] final class Peers(
     context: PluginContext,
@@ -27,8 +27,8 @@ private[spark] final class Peers(
   /** When each peer last left a probe unanswered. */
   private val silentAt = TrieMap.empty[BlockManagerId, Long]
 
-  /** The threads that run probes. Spark waits minutes for a connection, so the task waits for one
-    * of these instead.
+  /** The threads that run probes. Spark may block for minutes on a connection, so a task waits for
+    * one of these threads with a timeout instead.
     */
   private val probes = Executors.newCachedThreadPool { (work: Runnable) =>
     val thread = new Thread(work, "teracache-probe")
@@ -41,7 +41,7 @@ private[spark] final class Peers(
   override def noteRead(id: RDDBlockId): Unit =
     synchronized(window(id) = window.getOrElse(id, 0) + 1)
 
-  /** Ends the window if it is time. Called by one thread. */
+  /** Sends the read counts to the driver if the window has ended. Called by one thread. */
   def report(): Unit = if (System.nanoTime() - windowEndsAt >= 0) {
     val ended = synchronized {
       try window.toList

@@ -3,11 +3,11 @@ package io.teracache.spark.planning
 import org.apache.spark.storage.StorageLevel
 import org.apache.spark.storage.memory.SparkInternals
 
-/** The level of an RDD that we have persisted, which the program must not notice.
+/** The storage level of an RDD that the planner has persisted, hidden from the user's program.
   *
-  * On the driver it equals `NONE`, so `getStorageLevel` answers as before and any `persist`
-  * replaces it. Only Spark's scheduler and its UI see `MEMORY_ONLY`, to look for its blocks. Tasks
-  * get a level of their own, by serialization.
+  * On the driver the level equals `NONE`, so `getStorageLevel` is unchanged and any `persist`
+  * replaces it. Only Spark's scheduler and UI see `MEMORY_ONLY`, so that they look for the RDD's
+  * blocks. Serialization replaces the level with `inTasks` for tasks.
   */
 private[spark] final class HiddenLevel(inTasks: StorageLevel) extends StorageLevel {
   private def isShown = HiddenLevel.SparksThreads(Thread.currentThread.getName)
@@ -31,8 +31,8 @@ private[spark] object HiddenLevel {
   val Watched: HiddenLevel = new HiddenLevel(new WatchedLevel)
 }
 
-/** A level that tasks get. Only our store knows what to do with it, so in an executor without one
-  * it is `NONE`.
+/** The level that tasks see in place of a `HiddenLevel`. Only TeraCache's store understands it, so
+  * it deserializes as `NONE` on an executor without that store.
   */
 sealed abstract class LevelInTasks extends StorageLevel {
   override def deserialized: Boolean = true
@@ -40,7 +40,7 @@ sealed abstract class LevelInTasks extends StorageLevel {
   protected def readResolve(): AnyRef = if (SparkInternals.hasOurStore) this else StorageLevel.NONE
 }
 
-/** `MEMORY_ONLY` by a profile's plan, unless its iterator turns out to reuse objects. */
+/** Acts as `MEMORY_ONLY` for a planned RDD, unless the RDD's iterator reuses objects. */
 final class PlannedLevel extends LevelInTasks
 
 /** The level of an RDD that is not cached at all. Its records only pass through the store, to be

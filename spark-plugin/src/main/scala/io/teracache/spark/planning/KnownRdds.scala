@@ -7,9 +7,7 @@ import org.apache.spark.rdd.RDD
 import org.apache.spark.scheduler.JobHook
 import org.apache.spark.storage.memory.SparkInternals
 
-/** What the driver knows of the RDDs that the program or the planner has persisted. Any thread may call
-  * it.
-  */
+/** Looks up the names and buckets of persisted RDDs on the driver. Any thread may call it. */
 private[spark] final class KnownRdds(
     sc: SparkContext,
     conf: SparkConf,

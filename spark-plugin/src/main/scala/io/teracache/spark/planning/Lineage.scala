@@ -10,14 +10,14 @@ import org.apache.spark.ShuffleDependency
 import org.apache.spark.rdd.{HadoopRDD, NewHadoopRDD, RDD}
 import org.apache.spark.scheduler.JobHook
 
-/** The RDDs that jobs have had. It keeps none alive. Used by one thread at a time. */
+/** Tracks the RDDs of submitted jobs by weak references. Used by one thread at a time. */
 private[spark] final class Lineage {
   private val seen = mutable.HashMap.empty[Int, WeakReference[RDD[_]]]
 
   def clear(): Unit = seen.clear()
   def apply(id: Int): Option[RDD[_]] = seen.get(id).flatMap[RDD[_]](it => Option(it.get))
 
-  /** Adds an RDD with its ancestors, and returns those that are new. */
+  /** Adds an RDD and its ancestors, and returns the RDDs that had not been seen before. */
   def add(last: RDD[_]): Seq[RDD[_]] = {
     var (pending, added) = (List[RDD[_]](last), List.empty[RDD[_]])
     while (pending.nonEmpty) {
@@ -35,7 +35,7 @@ private[spark] final class Lineage {
 
 private[spark] object Lineage {
 
-  /** The RDD classes whose iterators hand out one object again and again. */
+  /** The record classes of which an iterator typically reuses one mutable instance. */
   private val Reused = Set(
     "org.apache.hadoop.io.Writable",
     "org.apache.spark.sql.catalyst.InternalRow",
@@ -45,13 +45,13 @@ private[spark] object Lineage {
   private def isReused(kind: Class[_]): Boolean = kind != null &&
     (Reused(kind.getName) || isReused(kind.getSuperclass) || kind.getInterfaces.exists(isReused))
 
-  /** Whether its class alone says that caching would change its records. */
+  /** Whether the class of the RDD or of its records shows that the iterator reuses objects. */
   def reusesObjects(rdd: RDD[_]): Boolean = rdd match {
     case _: HadoopRDD[_, _] | _: NewHadoopRDD[_, _] => true
     case _                                          => isReused(JobHook.recordClass(rdd))
   }
 
-  /** An RDD as a profile has it, before it is measured. */
+  /** Describes an RDD in the profile's JSON format, without measurements. */
   def describe(rdd: RDD[_]): ObjectNode = {
     val json = Policy.json.createObjectNode().put("id", rdd.id).put("site", JobHook.site(rdd))
     val parents = json.put("kind", rdd.getClass.getName.split('.').last).putArray("parents")

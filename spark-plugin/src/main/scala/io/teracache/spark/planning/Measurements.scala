@@ -5,8 +5,8 @@ import scala.collection.mutable
 import io.teracache.spark.base.RddMetrics
 import org.apache.spark.rdd.RDD
 
-/** One computation of one partition, or the sum for an RDD. `changes` says that records were seen
-  * to change after they had been handed out.
+/** The cost of computing one partition, or the sum over an RDD. `changes` is true if records were
+  * modified after the iterator had returned them.
   */
 private[spark] final case class StepCost(
     records: Long,
@@ -15,15 +15,14 @@ private[spark] final case class StepCost(
     changes: Boolean
 )
 
-/** An executor's message, of the steps that one task took, by RDD and partition. */
+/** An executor's message to the driver, with one task's costs by RDD and partition. */
 private[spark] final case class StepsOf(steps: Seq[((Int, Int), StepCost)])
 
-/** The driver's record of how large RDDs are, and how long they take. Any thread may call it. */
+/** Records the size and the compute time of RDDs on the driver. Any thread may call it. */
 private[spark] final class Measurements(held: Int => Option[RddMetrics]) {
   private val steps = mutable.HashMap.empty[Int, Map[Int, StepCost]]
 
-  /** Keeps the computation that went furthest, and of those the fastest, which had compiled code.
-    */
+  /** Keeps each partition's run with the most records, and then the fastest (JIT-compiled) one. */
   def note(message: StepsOf): Unit = synchronized {
     for (((rdd, partition), step) <- message.steps) {
       val known = steps.getOrElse(rdd, Map.empty)
@@ -33,7 +32,7 @@ private[spark] final class Measurements(held: Int => Option[RddMetrics]) {
     }
   }
 
-  /** An RDD's own step, scaled to all its partitions. */
+  /** Returns an RDD's own cost, without its parents', extrapolated to all its partitions. */
   def ofStep(rdd: Int, partitions: Int): Option[StepCost] =
     synchronized(steps.get(rdd)).map { known =>
       val (all, scale) = (known.values.toSeq, partitions.toDouble / known.size)
@@ -41,7 +40,7 @@ private[spark] final class Measurements(held: Int => Option[RddMetrics]) {
       StepCost(all.map(_.records).sum, seconds, bytes.toLong, all.exists(_.changes))
     }
 
-  /** What the policy calls `Measured`, by the blocks that are in H2. */
+  /** Estimates an RDD's size and compute time (the policy's `Measured`) from its blocks in H2. */
   def ofCached(rdd: RDD[_]): Option[Map[String, Double]] = held(rdd.id).map { it =>
     val scale = rdd.getNumPartitions.toDouble / it.blocks
     Map("bytes" -> it.bytes * scale, "seconds" -> it.nanos / 1e9 * scale)

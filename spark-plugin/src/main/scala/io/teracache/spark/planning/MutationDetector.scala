@@ -11,9 +11,9 @@ import org.apache.spark.TaskContext
 import org.apache.spark.storage.{BlockId, RDDBlockId}
 import org.apache.spark.storage.memory.SparkInternals
 
-/** Notices a reader that changes the records of a planned block, whatever the profile says. Without
-  * the plan, each reader would have had records of its own. So the block is dropped before another
-  * task gets it, and a task that may have seen another's changes fails. Any thread may call it.
+/** Detects a task that modifies the records of a block that the planner cached. Without the plan,
+  * each task would have computed its own records. So the block is dropped before another task reads
+  * it, and a task that may have seen another task's changes fails. Any thread may call this class.
   */
 final class MutationDetector(snapshots: Snapshots) {
   private val witnesses = TrieMap.empty[BlockId, Witness]
@@ -22,14 +22,13 @@ final class MutationDetector(snapshots: Snapshots) {
 
   private def digest(snapshot: Option[Array[Byte]]) = snapshot.map(Arrays.hashCode)
 
-  /** What a block's sampled records were when they were first read, and the tasks that have it now.
-    */
+  /** Holds the hashes of a block's sampled records at first read, and the tasks now reading it. */
   private final class Witness(id: RDDBlockId) {
     private val digests = mutable.ArrayBuffer.empty[Option[Int]]
     private var bytes = 0
     private val visits = mutable.HashMap.empty[Long, Visit]
 
-    /** Whether a sample is as it was, unless it is past the last. */
+    /** Whether a sampled record is unchanged, or `None` once the sampling limit is reached. */
     def agrees(sample: Int, record: Any): Option[Boolean] = synchronized {
       if (sample < digests.size) Some(digests(sample) == digest(snapshots.take(record)))
       else if (bytes >= Snapshots.MostBytes) None
@@ -100,8 +99,8 @@ final class MutationDetector(snapshots: Snapshots) {
     }
   }
 
-  /** A thread that removes blocks. It waits for the blocks' readers, and for ever if Spark has lost
-    * one's lock.
+  /** A thread that removes blocks. Removal waits for the blocks' readers, and never finishes if
+    * Spark has leaked a reader's lock.
     */
   private final class Removal(blocks: Seq[BlockId]) extends Thread("teracache-removal") {
     private val deadline = System.nanoTime() + TimeUnit.MINUTES.toNanos(1)
@@ -114,8 +113,8 @@ final class MutationDetector(snapshots: Snapshots) {
     def await(): Unit = TimeUnit.NANOSECONDS.timedJoin(this, deadline - System.nanoTime())
   }
 
-  /** Removes a changed block and others: any planned block may share the records, and so may one
-    * that was made from them.
+  /** Removes a modified block, all planned blocks that have been read, and the blocks of later
+    * RDDs, because any of them may share the modified records.
     */
   private def remove(id: RDDBlockId): Unit = synchronized {
     changedRdds(id.rddId) = ()
@@ -131,7 +130,7 @@ final class MutationDetector(snapshots: Snapshots) {
     val witness = witnesses.getOrElseUpdate(id, new Witness(id))
     Option(TaskContext.get()) match {
       case Some(task) => new Reader(witness.visit(task), records, () => ())
-      // It is being serialized for another executor, so any change is somebody else's.
+      // The block is being serialized for another executor, so any change is another reader's.
       case None =>
         val visit = new Visit(id, witness)
         visit.isAlone = false

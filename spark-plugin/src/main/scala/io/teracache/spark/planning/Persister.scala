@@ -9,8 +9,8 @@ import org.apache.spark.rdd.RDD
 import org.apache.spark.scheduler.JobHook
 import org.apache.spark.storage.StorageLevel
 
-/** Persists and releases RDDs behind the program's back. What the program persists itself is left
-  * alone, unless this `overrules` it. Changed by one thread at a time, and read by any.
+/** Persists and unpersists RDDs without the user's program noticing. The program's own `persist`
+  * calls are respected unless `overrules` is set. One thread at a time may write, and any may read.
   */
 private[spark] final class Persister(sc: SparkContext, overrules: Boolean) {
   private val ours = TrieMap.empty[Int, WeakReference[RDD[_]]]
@@ -19,7 +19,7 @@ private[spark] final class Persister(sc: SparkContext, overrules: Boolean) {
   def rdd(id: Int): Option[RDD[_]] = ours.get(id).flatMap[RDD[_]](it => Option(it.get))
   def rdds: List[RDD[_]] = ours.keys.toList.flatMap(rdd(_).toList)
 
-  /** The RDDs that we persisted and that have all their blocks. */
+  /** Returns the ids of the planned RDDs that have all their partitions cached. */
   def whole: List[Int] = JobHook.whole(sc, rdds)
 
   def figures: Map[String, Long] =
@@ -30,8 +30,8 @@ private[spark] final class Persister(sc: SparkContext, overrules: Boolean) {
     case level          => level != StorageLevel.NONE
   }
 
-  /** Before a job, takes note of what the program has persisted since the last. Returns the RDDs
-    * whose blocks have to be dropped: ours never go to the disk, and do not keep what is written.
+  /** Notes what the program has persisted since the last job. Returns the planned RDDs among them,
+    * whose blocks must be dropped: planned blocks never go to disk, and do not preserve writes.
     */
   def review(): List[Int] = {
     for ((id, rdd) <- sc.getPersistentRDDs if overrules && !JobHook.hasCheckpoint(rdd)) {

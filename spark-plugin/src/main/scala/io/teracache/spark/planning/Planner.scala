@@ -10,8 +10,8 @@ import org.apache.spark.SparkContext
 import org.apache.spark.rdd.RDD
 import org.apache.spark.scheduler.{JobHook, SparkListener, SparkListenerJobEnd}
 
-/** Shows each job to the policy's advisor, carries out what that says, and has it rank the cached
-  * RDDs when an executor asks. Used by the driver, on any thread.
+/** Passes each job to the policy's advisor, and persists or releases RDDs as advised. It also ranks
+  * the cached RDDs for eviction when an executor asks. Used by the driver, on any thread.
   */
 private[spark] final class Planner(sc: SparkContext, measured: Measurements) extends SparkListener {
   import Planner._
@@ -47,7 +47,7 @@ private[spark] final class Planner(sc: SparkContext, measured: Measurements) ext
 
   private def begin(jobId: Int, rdd: RDD[_], site: String): Unit =
     try {
-      // This waits for tasks, which may be waiting for `order`.
+      // Drop blocks outside the lock: dropping waits for tasks, which may be waiting for `order`.
       val taken = synchronized(if (profile.isDefined) persister.review() else Nil)
       taken.foreach(JobHook.dropBlocks(sc, _, blocking = true))
       synchronized(advisor.foreach(follow(_, jobId, rdd, site)))
@@ -121,7 +121,7 @@ private[spark] final class Planner(sc: SparkContext, measured: Measurements) ext
 
 private[spark] object Planner {
 
-  /** After so many RDDs and jobs, the advisor begins its graph anew. No profile is as long. */
+  /** The advisor's graph is reset after this many RDDs and jobs. No profile is this long. */
   private val MostRemembered = 20000
 
   def ifNeeded(sc: SparkContext, measured: Measurements): Option[Planner] = {

@@ -8,8 +8,8 @@ import org.apache.spark.TaskContext
 import org.apache.spark.api.plugin.PluginContext
 import org.apache.spark.storage.{RDDBlockId, StorageLevel}
 
-/** What happens to a block's records before the store gets them: they are timed, and measured or
-  * probed for a profile. Called by the thread that stores it.
+/** Inspects a block's records before they are stored: times them, measures them for a profile, and
+  * checks that a planned RDD is safe to cache. Called by the thread that stores the block.
   */
 final class RecordProbe(context: PluginContext, metrics: MetricsRecorder) {
   private val snapshots = new Snapshots(context.conf)
@@ -17,8 +17,7 @@ final class RecordProbe(context: PluginContext, metrics: MetricsRecorder) {
     Settings.Record.get(context.conf).map(_ => new Stopwatch(context, snapshots))
   private val mark = ThreadLocal.withInitial[Long](() => System.nanoTime())
 
-  /** Watches the readers of planned blocks. It can fail a task, which a lazy val is no reason for.
-    */
+  /** Watches readers of planned blocks. It ignores lazy vals, which must not fail a task. */
   val mutations: MutationDetector =
     new MutationDetector(new Snapshots(context.conf, seeLazyVals = false))
 
@@ -48,7 +47,7 @@ final class RecordProbe(context: PluginContext, metrics: MetricsRecorder) {
     case _: PlannedLevel if mutations.hasSeenChange(id.rddId) =>
       metrics.refused(id, Reasons.ChangedByReader)
       Left(records)
-    // The first try may have failed for a change, on another executor.
+    // The first attempt may have failed on another executor because records were modified.
     case _: PlannedLevel if Option(TaskContext.get()).exists(_.attemptNumber() > 0) => Left(records)
     case _: PlannedLevel if !Primitives.are(tag) =>
       snapshots.probe(records).left.map { all =>

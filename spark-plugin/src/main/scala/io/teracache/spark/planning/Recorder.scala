@@ -35,7 +35,7 @@ private[spark] final class Recorder(path: Path, measured: Measurements) {
     }
   }
 
-  /** Writes the profile, one RDD or job to a line, for those who edit it. */
+  /** Writes the profile with one RDD or job on each line, so that it is easy to edit. */
   def write(): Unit = {
     for ((id, (json, partitions)) <- rdds) {
       val step = measured.ofStep(id, partitions).getOrElse(StepCost(0, 0, 0, changes = false))

@@ -9,8 +9,8 @@ import com.esotericsoftware.kryo.Kryo
 import org.apache.spark.SparkConf
 import org.apache.spark.serializer.KryoSerializer
 
-/** Tells whether a few records have changed, by serializing them twice. One that does not
-  * `seeLazyVals` cannot `probe`. Any thread may call it.
+/** Detects changes to a record by serializing it twice and comparing the bytes. `probe` works only
+  * if `seeLazyVals` is true. Any thread may call this class.
   */
 final class Snapshots(conf: SparkConf, seeLazyVals: Boolean = true) {
   import Snapshots._
@@ -26,8 +26,7 @@ final class Snapshots(conf: SparkConf, seeLazyVals: Boolean = true) {
     }
   }
 
-  /** A record's serialized bytes, only the first if it is large. `None` if it cannot be serialized.
-    */
+  /** Serializes a record, truncated if it is large. Returns `None` if serialization fails. */
   def take(record: Any): Option[Array[Byte]] = {
     val out = new ByteArrayOutputStream {
       override def write(bytes: Array[Byte], start: Int, length: Int): Unit = {
@@ -54,9 +53,9 @@ final class Snapshots(conf: SparkConf, seeLazyVals: Boolean = true) {
     stream.readObject[Any]().asInstanceOf[T]
   }
 
-  /** Looks whether an iterator overwrites the first records that it has handed out. Returns all the
-    * records, as they were: `Right` if they may be held together, and `Left` if they must each be
-    * used before the next is asked for.
+  /** Checks whether an iterator overwrites the first records that it has returned. Returns all the
+    * records with their original values: `Right` if they are safe to cache, and `Left` if each
+    * record must be consumed before the next is requested.
     */
   def probe[T](records: Iterator[T]): Either[Iterator[T], Iterator[T]] = {
     var taken = Vector.empty[(T, Array[Byte])]
@@ -90,13 +89,13 @@ final class Snapshots(conf: SparkConf, seeLazyVals: Boolean = true) {
 
 object Snapshots {
 
-  /** So many of a partition's first records are looked at. */
+  /** The number of records that are checked at the start of a partition. */
   private val Probed = 16
 
-  /** A snapshot ends at about this length. */
+  /** A snapshot is truncated at about this many bytes. */
   val MostBytes: Int = 256 << 10
 
-  /** Whether the record of this number is looked at: the first ones, and then ever fewer. */
+  /** Whether to sample record number `count`: the first few, and then each power of two. */
   def isSampled(count: Long): Boolean = count <= Probed || (count & (count - 1)) == 0
 
   private object Enough extends RuntimeException with NoStackTrace

@@ -7,8 +7,8 @@ import org.apache.spark.api.plugin.PluginContext
 import org.apache.spark.storage.RDDBlockId
 import org.apache.spark.util.SizeEstimator
 
-/** Measures each step of a task for a profile. All its RDDs' records pass through `watch`, so the
-  * time between two of their calls belongs to the innermost that is running. Used by tasks.
+/** Measures the time that a task spends in each RDD, for a profile. Every RDD's iterator is wrapped
+  * by `watch`, and elapsed time is charged to the innermost running iterator. Used by tasks.
   */
 final class Stopwatch(context: PluginContext, snapshots: Snapshots) {
   private val tasks = new ThreadLocal[Task]
@@ -21,8 +21,7 @@ final class Stopwatch(context: PluginContext, snapshots: Snapshots) {
     var running: Watched[_] = _
     private var last = System.nanoTime()
 
-    /** The time outside any iterator. An RDD that does its work at once spends it before `watch`.
-      */
+    /** The time spent outside any iterator, as by an RDD that computes eagerly before `watch`. */
     var outside = 0L
 
     def lap(): Long = {

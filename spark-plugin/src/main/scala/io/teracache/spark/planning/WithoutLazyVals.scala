@@ -6,8 +6,8 @@ import com.esotericsoftware.kryo.Kryo
 import com.esotericsoftware.kryo.io.Output
 import com.esotericsoftware.kryo.serializers.FieldSerializer
 
-/** Writes an object the same before and after its lazy vals are computed. What it writes cannot be
-  * read back. Kryo makes one for each class, and uses it on one thread at a time.
+/** A Kryo serializer that skips lazy vals, so computing one does not change the bytes. The output
+  * cannot be deserialized. Kryo makes one for each class, and uses it on one thread at a time.
   */
 private[spark] final class WithoutLazyVals(kryo: Kryo, kind: Class[_])
     extends FieldSerializer[AnyRef](kryo, kind) {

@@ -4,8 +4,8 @@ import io.teracache.spark.base.Policy
 import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.SparkConf
 
-/** Notes, in the settings themselves, what the driver's plugin has changed there. A program may copy one
-  * context's settings to the next, and those changes were made for the first context's sizes.
+/** Records the plugin's changes to a SparkConf inside that SparkConf, so that they can be undone. A
+  * program may reuse the settings for a new SparkContext, which may need different sizes.
   */
 private[spark] object ConfEdits {
 
@@ -29,7 +29,7 @@ private[spark] object ConfEdits {
   def isOurs(conf: SparkConf, key: String): Boolean =
     conf.getOption(Key).exists(Policy.json.readTree(_).has(key))
 
-  /** What the program has set since then stays, also where it has added to a value of ours. */
+  /** Undoes the plugin's changes, but keeps what the program has set or appended since. */
   private def undo(conf: SparkConf): Unit = for (json <- conf.getOption(Key)) {
     conf.remove(Key)
     val edits = Policy.json.readTree(json)

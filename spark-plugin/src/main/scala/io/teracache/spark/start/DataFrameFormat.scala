@@ -6,8 +6,8 @@ import io.teracache.spark.base.{Log, Settings}
 import org.apache.spark.SparkConf
 import org.apache.spark.sql.execution.columnar.SerializerOfThisJvm
 
-/** Has Spark SQL cache DataFrames in our format. Called by the driver's plugin, which starts before
-  * any session.
+/** Configures Spark SQL to cache DataFrames in TeraCache's format. Called by the driver's plugin,
+  * which starts before any SparkSession.
   */
 private[spark] object DataFrameFormat {
   private val SerializerKey = "spark.sql.cache.serializer"
@@ -39,13 +39,13 @@ private[spark] object DataFrameFormat {
       }
     }
 
-  /** Leaves the JVM's next application to choose its own format. */
+  /** Resets Spark's cache serializer, so that the JVM's next application can choose its own. */
   def forget(): Unit = if (isInstalled) {
     isInstalled = false
     SerializerOfThisJvm.forget()
   }
 
-  /** Whatever else needs the library says why it is missing. */
+  /** Logs nothing, because other users of the library already report why it is missing. */
   private def hasLibrary: Boolean =
     try {
       NativeLibrary.load()

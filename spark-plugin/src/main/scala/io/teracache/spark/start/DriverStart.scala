@@ -6,8 +6,8 @@ import io.teracache.spark.base.Settings
 import org.apache.spark.{SparkConf, SparkContext, SparkException}
 import org.apache.spark.memory.SparkMemory
 
-/** Decides on the driver whether TeraCache can run, and prepares the settings of all JVMs. `conf` is the
-  * live configuration. No executor has read it yet, nor, from Spark 4.0 on, the driver's memory manager.
+/** Decides on the driver whether TeraCache can run, and prepares the settings of all JVMs. `conf`
+  * is the live configuration, not yet read by executors or (from Spark 4.0) the memory manager.
   */
 private[spark] final class DriverStart(sc: SparkContext, conf: SparkConf, warning: ObjectsWarning) {
   private val executors = if (sc.isLocal) None else Some(new ExecutorSettings(conf))
@@ -15,7 +15,7 @@ private[spark] final class DriverStart(sc: SparkContext, conf: SparkConf, warnin
   /** Returns whether the executors are to start TeraCache. */
   def run(): Boolean = {
     Settings.check(conf)
-    // A local executor finds out for itself, and also keeps its heap out of the reserve.
+    // A local executor runs these checks itself, and also keeps its heap out of the reserve.
     val isChecked = !sc.isLocal || Settings.isOn(Settings.Required, conf)
     val isOn = !isChecked || succeeds(cause => log.warn(Prerequisites.off(cause))) {
       if (conf.get("spark.master") == "yarn") checkYarn()
@@ -29,11 +29,11 @@ private[spark] final class DriverStart(sc: SparkContext, conf: SparkConf, warnin
     isOn
   }
 
-  /** Spark would go by `Runtime.maxMemory`, which includes the reserve at first. */
+  /** Spark would size its memory from `Runtime.maxMemory`, which includes the reserve at first. */
   private def sizeSparksMemory(): Unit =
     if (H2.configuredCapacity == 0) executors.foreach(_.sizeMemoryFromH1())
     else {
-      // A setting reaches the driver and the executors alike.
+      // One setting applies to both the driver and the executors, so use the smaller heap.
       val least = executors.map(_.firstHeap).foldLeft(H2.firstH1Bytes)(_.min(_))
       conf.set(ExecutorSettings.SparksHeap, least.toString)
       for (less <- SparkMemory.lessReserved(least)) {
@@ -42,7 +42,7 @@ private[spark] final class DriverStart(sc: SparkContext, conf: SparkConf, warnin
       if (!sc.isLocal) Spaces.confineHeap()
     }
 
-  /** The options alone, without a cache file, would reserve too much for YARN's check. */
+  /** Removes the JVM options on failure: even without a file, they reserve too much for YARN. */
   private def checkYarn(): Unit =
     try VirtualMemory.check(sc.hadoopConfiguration)
     catch {

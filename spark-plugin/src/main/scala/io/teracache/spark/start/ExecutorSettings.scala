@@ -9,8 +9,8 @@ import org.apache.spark.network.util.JavaUtils
 import org.apache.spark.storage.memory.SparkInternals
 import org.apache.spark.storage.memory.SparkInternals.shown
 
-/** Applies the launch plan to the settings with which a cluster will start executors. The driver uses
-  * it after Spark has fixed the size of the containers, and before Spark asks for any.
+/** Applies the launch plan to the settings with which a cluster starts executors. The driver uses
+  * this class after Spark has fixed the container size, and before Spark requests containers.
   */
 private[spark] final class ExecutorSettings(conf: SparkConf) {
   import ExecutorSettings._
@@ -40,8 +40,8 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     answer
   }
 
-  /** Gives the executors the options for both spaces, or throws `UnavailableException`. Options that
-    * the `teracache` command has given them hold even if this JVM cannot load the library.
+  /** Gives the executors the JVM options for both spaces, or throws `UnavailableException`. Options
+    * from the `teracache` command still apply if this JVM cannot load the library.
     */
   def addOptions(): Unit = {
     if (capacity.isEmpty || Policy.isAvailable) {
@@ -60,7 +60,7 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     }
   }
 
-  /** If the executors have our options, gives them a plain Java heap instead, and returns its size. */
+  /** Replaces TeraCache's executor options, if any, with a plain heap, and returns its size. */
   def removeOptions(): Option[Long] = for {
     _ <- capacity
     heap <- Some(plan("without_cache").get("heap")).filterNot(_.isNull).map(_.asLong)
@@ -78,15 +78,15 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
     overruleEntryPoint(("-XX:+UnlockExperimentalVMOptions" +: ofG1).mkString(" "))
   }
 
-  /** The entry point of Spark's images puts its own -Xms and -Xmx last, and only the options in this
-    * variable come later.
+  /** The entry point of Spark's images puts its own -Xms and -Xmx last on the command line, and
+    * only the options in `_JAVA_OPTIONS` override them.
     */
   private def overruleEntryPoint(options: String): Unit = {
     val late = "spark.executorEnv._JAVA_OPTIONS"
     conf.set(late, s"${conf.get(late, "")} $options".trim)
   }
 
-  /** Has Spark size the executors' memory from H1, and not from a heap that includes the reserve. */
+  /** Makes Spark size the executors' memory from H1, without counting the reserve. */
   def sizeMemoryFromH1(): Unit = for (bytes <- h1) {
     // Without the quotes, Spark would refuse to start a later context from this configuration.
     append(s"-D'$SparksHeap'=$bytes")
@@ -98,7 +98,7 @@ private[spark] final class ExecutorSettings(conf: SparkConf) {
 
 private[spark] object ExecutorSettings {
 
-  /** The setting that Spark goes by in the place of `Runtime.maxMemory`. */
+  /** The setting that Spark uses instead of `Runtime.maxMemory` to size its memory. */
   val SparksHeap: String = "spark.testing.memory"
 
   /** The system property by which our options give the budget. */

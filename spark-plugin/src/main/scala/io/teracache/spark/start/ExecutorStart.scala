@@ -12,10 +12,10 @@ import org.apache.spark.storage.memory.SparkInternals.shown
 /** An executor's question to the driver: the memory settings that its resource profile changes. */
 private[spark] final case class ProfileOf(executorId: String)
 
-/** Starts H2 on an executor, or says why it cannot. */
+/** Starts H2 on an executor, or reports why H2 cannot run there. */
 private[spark] object ExecutorStart {
 
-  /** What a default capacity comes to on a disk that can spare nothing. */
+  /** The default capacity on a disk that has no space to spare. */
   private val LeastCapacity = 4L << 20
 
   /** Calls `install` with the spaces, if TeraCache runs on this executor. */
@@ -36,9 +36,9 @@ private[spark] object ExecutorStart {
       }
     }
 
-  /** The settings that size this JVM, if they differ from those that its options were made for. An
-    * executor may have a resource profile. A driver that runs tasks may have been submitted with a larger
-    * heap than the lines in `spark-defaults.conf` give it.
+  /** Returns the settings that size this JVM, if they differ from the ones behind its JVM options.
+    * That happens for an executor with a resource profile, and for a local driver that was
+    * submitted with a larger heap than `spark-defaults.conf` gives it.
     */
   private def ownSettings(context: PluginContext): Option[SparkConf] = {
     val (driver, key) = (new Driver(context), "spark.driver.memory")

@@ -7,12 +7,11 @@ import com.sun.management.HotSpotDiagnosticMXBean
 import io.teracache.spark.base.{Log, Ticker}
 import io.teracache.spark.base.SparkShim.Converters._
 
-/** Holds the Java heap to its size where the library cannot. TeraCache's options reserve the limit
-  * for objects as heap, and leave it to the library to start G1's marking, so without this the heap
-  * would grow until the container is killed.
+/** Limits the Java heap when the native library cannot. TeraCache's JVM options add the limit for
+  * objects to the maximum heap size, and rely on the library to start G1's marking. Without this
+  * guard, the heap would grow until the container is killed.
   *
-  * It uses no class of the Java API, which an old JVM cannot load. Its two threads last as long as
-  * the process.
+  * The guard avoids the Java API, which an old JVM cannot load. Its two threads never stop.
   */
 private final class HeapGuard(limit: Long, old: MemoryPoolMXBean) {
   import HeapGuard._
@@ -32,7 +31,7 @@ private final class HeapGuard(limit: Long, old: MemoryPoolMXBean) {
     }
   }
 
-  /** Does what G1 does in a full heap: a full collection, and the end if that frees too little. */
+  /** Runs a full collection if the heap is over its limit, and exits if too little is freed. */
   def shrinkIfOver(): Unit = if (Runtime.getRuntime.totalMemory > limit) {
     flags.setVMOption("MaxHeapFreeRatio", "5")
     try collectFully()
@@ -46,7 +45,7 @@ private final class HeapGuard(limit: Long, old: MemoryPoolMXBean) {
     }
   }
 
-  /** A class histogram begins with one. */
+  /** Requests a class histogram, because that forces a full collection. */
   private def collectFully(): Unit = ManagementFactory.getPlatformMBeanServer.invoke(
     new ObjectName("com.sun.management:type=DiagnosticCommand"),
     "gcClassHistogram",
@@ -57,7 +56,7 @@ private final class HeapGuard(limit: Long, old: MemoryPoolMXBean) {
 
 private[spark] object HeapGuard {
 
-  /** G1's own default. */
+  /** G1's default for `InitiatingHeapOccupancyPercent`. */
   private val MarksAtPercent = 45
   private val SparksCodeForOutOfMemory = 52
 
@@ -79,7 +78,7 @@ private[spark] object HeapGuard {
     }
   }
 
-  /** The same, with a warning if there is no guard either. */
+  /** Returns `limit`, and logs a warning if the guard cannot run either. */
   def inPlaceOfLibrary(cause: Exception): Option[Long] = {
     if (limit.isEmpty) {
       Log.log.warn(s"A Java heap may grow into TeraCache's capacity: ${cause.getMessage}")

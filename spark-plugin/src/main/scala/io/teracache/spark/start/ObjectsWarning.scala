@@ -4,28 +4,26 @@ import java.util.concurrent.atomic.{AtomicBoolean, AtomicReference}
 
 import io.teracache.spark.base.{Driver, Log}
 
-/** An executor's message to the driver: it has left its first block of objects to Spark, for this
-  * reason.
-  */
+/** Tells the driver why an executor has left its first block of objects to Spark. */
 private[spark] final case class ObjectsLeft(reason: String)
 
 private[spark] object ObjectsLeft {
 
-  /** A function that tells the driver of the `cause`, at its first call. */
+  /** Returns a function that sends `cause` to the driver the first time it is called. */
   def once(driver: Driver, cause: Option[Exception]): () => Unit = {
     val untold = new AtomicReference(cause)
     () => untold.getAndSet(None).foreach(it => driver.ask[Any](ObjectsLeft(it.getMessage)))
   }
 }
 
-/** Warns once that RDDs of objects are left to Spark, when the first of them is cached. A job that caches
-  * none has nothing to mend. Any of the driver's threads may call it.
+/** Warns once that RDDs of objects are left to Spark. The warning waits until such an RDD is
+  * cached, because other jobs are not affected. Any of the driver's threads may call this class.
   */
 private[spark] final class ObjectsWarning {
   private val hasWarned = new AtomicBoolean
   @volatile private var driversReason = Option.empty[String]
 
-  /** The driver has not given executors their options. They know only that they lack those. */
+  /** Saves why the driver gave executors no JVM options, since executors cannot know the cause. */
   def expect(reason: String): Unit = driversReason = Some(reason)
 
   def give(message: ObjectsLeft): Unit = if (!hasWarned.getAndSet(true)) {

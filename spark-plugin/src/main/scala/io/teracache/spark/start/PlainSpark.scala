@@ -6,8 +6,8 @@ import io.teracache.spark.base.{Log, Settings}
 import org.apache.spark.{SparkConf, SparkEnv}
 import org.apache.spark.memory.SparkMemory
 
-/** Carries out `spark.teracache.enabled=false`. JVMs may have been given TeraCache's options all
-  * the same, and with those a Java heap has only a part of the budget, and can grow far beyond it.
+/** Implements `spark.teracache.enabled=false`. A JVM may still have TeraCache's options, which
+  * would start its heap at only a part of the budget and let it grow far beyond the budget.
   */
 private[spark] object PlainSpark {
 
@@ -26,7 +26,7 @@ private[spark] object PlainSpark {
         }
       plain.orElse(Some(settings.firstHeap))
     }
-    // Spark would go by `Runtime.maxMemory`. A setting reaches the driver and the executors alike.
+    // Spark would use `Runtime.maxMemory`. One setting applies to the driver and the executors.
     for (heap <- giveThisJvmTheBudget()) {
       conf.set(ExecutorSettings.SparksHeap, executors.foldLeft(heap)(_.min(_)).toString)
     }

@@ -15,7 +15,7 @@ private[spark] final case class CannotRun(message: String) {
   }
 }
 
-/** What an application needs for an H2, whichever machine its executors get. */
+/** Checks the requirements for H2 that do not depend on an executor's machine. */
 private[spark] object Prerequisites {
 
   /** The Spark line that this jar was built for. */
@@ -39,7 +39,7 @@ private[spark] object Prerequisites {
     }
   }
 
-  /** Takes out a budget that has no room for what the job has asked for, so that the job's own sizes hold. */
+  /** Removes the DRAM setting, with a warning, if the job's own memory settings exceed it. */
   def checkDram(conf: SparkConf, isLocal: Boolean): Unit =
     if (Settings.Dram.get(conf).isDefined && Policy.isAvailable) {
       val localHeap = if (isLocal) Some(H2.firstH1Bytes) else None

@@ -10,8 +10,8 @@ import org.apache.spark.{SparkConf, SparkEnv}
 import org.apache.spark.memory.SparkMemory
 import org.apache.spark.storage.memory.SparkInternals
 
-/** An executor's H2. It has the byte space, and the object space or the reason for having none. Without
-  * that the Java heap cannot shrink, and `assuredPages` is what the budget leaves beside all of it.
+/** An executor's H2. `objects` is the object space, or why there is none. Without an object space
+  * the Java heap cannot shrink, and `assuredPages` is the DRAM left beside a full heap.
   */
 private[spark] final case class Spaces(
     objects: Either[UnavailableException, H2],
@@ -54,15 +54,15 @@ private[spark] object Spaces {
     } else sizedBy = Some(sizes)
   }
 
-  /** Keeps the heap of a JVM that has our options out of the capacity, even if it will have no H2. */
+  /** Keeps the Java heap out of the reserve, even if this JVM will have no H2. */
   def confineHeap(): Either[UnavailableException, Unit] = {
     val outcome = attempt(H2.confine())
     if (H2.configuredCapacity > 0) outcome.left.foreach(HeapGuard.inPlaceOfLibrary)
     outcome
   }
 
-  /** The same for an executor. Spark's memory follows a heap that its container has changed, or that is
-    * larger than the driver's, by which the plugin has sized that memory.
+  /** Like `confineHeap`, for an executor. Also resizes Spark's memory if the container has changed
+    * the heap's size, or if the plugin had sized that memory from the driver's smaller heap.
     */
   def confineExecutor(
       env: SparkEnv,
@@ -87,8 +87,8 @@ private[spark] object Spaces {
 
   private def isDriver(env: SparkEnv) = env.executorId == "driver"
 
-  /** The budget, the capacity and the assured pages: by the JVM's options if it has ours, and else by the
-    * settings. A capacity of 0 follows the disk.
+  /** Returns the budget, the capacity and `assuredPages`, from TeraCache's JVM options if present
+    * and otherwise from the settings. A capacity of 0 is derived from the free disk space.
     */
   private def sizesForBytes(settings: SparkConf, isDriver: Boolean): (Long, Long, Long) = {
     val (conf, heap) = (settings.clone, Runtime.getRuntime.maxMemory)
@@ -109,7 +109,7 @@ private[spark] object Spaces {
     if (all.isEmpty) {
       throw new UnavailableException(s"Spark has no local directory; set ${Settings.Dir.key}")
     }
-    // The executors of one machine take its disks in turn.
+    // Spread the executors of one machine over its disks.
     val (before, from) = all.splitAt(Math.floorMod(executorId.hashCode, all.size))
     from ++ before
   }

@@ -3,8 +3,8 @@ package io.teracache.spark.start
 import io.teracache.UnavailableException
 import org.apache.hadoop.conf.Configuration
 
-/** YARN's check of a container's virtual size, which counts the whole capacity since that is mapped.
-  * Used by the driver.
+/** Detects YARN's virtual memory check, which would count the whole mapped cache file against the
+  * container's limit. Used by the driver.
   */
 private[spark] object VirtualMemory {
   private val Enabled = "yarn.nodemanager.vmem-check-enabled"

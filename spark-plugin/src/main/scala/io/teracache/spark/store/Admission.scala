@@ -18,18 +18,18 @@ import io.teracache.spark.store.Records.closing
 import org.apache.spark.TaskContext
 import org.apache.spark.storage.RDDBlockId
 
-/** A block that H2 has not taken, with all its `data`. Spark's own store would be a way round a quota,
-  * and must not take a block that `isOverQuota`. One that `lacksRoom` would fit a larger H2.
+/** A block that H2 refused, with all its `data`. If `isOverQuota`, Spark's own store must not take
+  * the block, as that would bypass the quota. If `lacksRoom`, the block would fit a larger H2.
   */
 final case class Declined[+T](data: T, isOverQuota: Boolean = false, lacksRoom: Boolean = false) {
   def map[U](convert: T => U): Declined[U] = copy(data = convert(data))
 }
 
-/** What the store notes of a block beside its data. `nanos` is read once the block is written. */
+/** The metadata stored with a block. `nanos` gives the compute time once the block is written. */
 final case class Origin(id: RDDBlockId, nanos: () => Long, isPlanned: Boolean)
 
-/** Takes blocks into H2, or counts why not. Called by the thread that stores a block, under Spark's
-  * lock on it. Instances of the `excluded` classes stay in H1.
+/** Writes blocks into H2, and counts each refusal by its reason. Instances of `excluded` classes
+  * stay in H1. Called by the thread that stores a block, under Spark's lock on the block.
   */
 final class Admission private[spark] (
     store: BlockStore,
@@ -56,8 +56,8 @@ final class Admission private[spark] (
     }
   }
 
-  /** Stores the pieces that `encode` makes of `data`, if H2 is worth a try. Returns the block's size,
-    * or else the data, by `decode` if it had been encoded.
+  /** Stores the byte arrays that `encode` makes of `data`, unless H2 refuses up front. Returns the
+    * block's size, or else the data, which `decode` restores if it was already encoded.
     */
   def putBytes[T](origin: Origin, data: => T)(
       encode: () => Iterator[Array[Byte]],
@@ -80,8 +80,8 @@ final class Admission private[spark] (
     finally if (!isReplayed) written.block.close()
   }
 
-  /** Stores a DataFrame's batches. Returns the block's size, or else the part that had been written,
-    * whose lease the caller has to end, and the rest.
+  /** Stores a DataFrame's batches. Returns the block's size, or on refusal a lease on the written
+    * part, which the caller must close, and the remaining batches.
     */
   def putColumns(
       origin: Origin,
@@ -107,7 +107,7 @@ final class Admission private[spark] (
     Declined(data, reason == Reasons.Quota, LackOfRoom(reason))
   }
 
-  /** Has `write` go on with a put, unless the block is refused at once. */
+  /** Begins a put and passes it to `write`, unless the block is refused up front. */
   private def begin[T](id: RDDBlockId, kind: BlockKind, data: => T)(
       write: Put => Either[Declined[T], Long]
   ): Either[Declined[T], Long] = {

@@ -8,12 +8,12 @@ import io.teracache.internal.blocks.{BlockStore, BlockKind}
 import io.teracache.spark.base.{Driver, Log}
 import org.apache.spark.storage.RDDBlockId
 
-/** An executor's question to the driver. The answer is an `Int`. */
+/** Asks the driver for the number of executors. The answer is an `Int`. */
 private[spark] case object NumberOfExecutors
 
-/** Carries out the store's evictions, and has headroom restored on a thread of its own. `dropBlock`
-  * takes a block out as its storage level says, unless it is in use. `allowsEviction` is as
-  * `Host.evictsFor`. Any thread may call it.
+/** Evicts the blocks that the store chooses, and restores headroom on a background thread.
+  * `dropBlock` drops a block as its storage level says, unless the block is in use.
+  * `allowsEviction` implements `Host.evictsFor`. Any thread may call this class.
   */
 private[spark] final class Evictor(
     driver: Driver,
@@ -23,7 +23,7 @@ private[spark] final class Evictor(
     allowsEviction: (BlockKind, Long) => Boolean
 ) extends BlockStore.Host {
 
-  /** It runs one job, and keeps one more waiting. Its thread starts with the first. */
+  /** Runs one job and queues at most one more. The thread starts with the first job. */
   private val background = new ThreadPoolExecutor(
     1,
     1,
@@ -55,7 +55,7 @@ private[spark] final class Evictor(
   /** Divides the quotas by the number of executors. Returns whether a bucket exceeds its share. */
   def countExecutors(): Boolean = driver.ask[Int](NumberOfExecutors).exists(store.setExecutors)
 
-  /** Evicts what the shares have no room for, now that executors may have come. */
+  /** Recomputes the buckets' shares, since executors may have joined, and evicts any excess. */
   def followExecutors(): Unit = if (countExecutors()) {
     order.refresh()
     store.keepToShares(this)

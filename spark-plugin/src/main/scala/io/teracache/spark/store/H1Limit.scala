@@ -7,9 +7,9 @@ import io.teracache.spark.base.{Reasons, SingleFlight}
 import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.storage.RDDBlockId
 
-/** Spark does not know what blocks keep alive in H1, such as the values of lazy vals. This holds
-  * that to the part of the heap that Spark leaves to user code. `handBack` moves a block to Spark's
-  * own store if that has room. Called by tasks.
+/** Limits the H1 objects that cached blocks keep alive, such as the values of lazy vals. Spark does
+  * not track those objects, so they must fit in the part of the heap that Spark leaves to user
+  * code. `handBack` moves a block to Spark's own store if there is room. Called by tasks.
   */
 private[spark] final class H1Limit(
     h2: H2,
@@ -20,13 +20,13 @@ private[spark] final class H1Limit(
 ) {
   import H1Limit._
 
-  /** While H1 is too full, tasks wait for the one that empties it. */
+  /** While H1 is too full, one task removes blocks and the other tasks wait. */
   private val looking = new SingleFlight
   @volatile private var pausesAtLastLook = 0L
 
   def enforce(): Unit = {
     val now = h2.statistics()
-    // An H1 that has shrunk grows again for what it has to hold.
+    // Use at least the initial size, because a shrunken H1 grows again when needed.
     val h1 = now.h1Bytes.max(H2.firstH1Bytes)
     val limit = h1 * 2 / 5
     val mayExceed = now.oldBytesInH1 > h1 / 2 || now.writtenFields * FieldBytes > limit
@@ -45,7 +45,7 @@ private[spark] final class H1Limit(
     id.fold(0L)(id => Native.heldInH1(id).max(Native.fieldsWritten(id) * FieldBytes))
   }
 
-  /** Lets blocks leave in their order, until their sizes add up to `bytes`. */
+  /** Moves or evicts `blocks` in order, until their sizes add up to `bytes`. */
   private def shed(bytes: Long, blocks: Seq[(BlockStore.Key, Long)]): Unit = {
     var (gone, evicted) = (0L, false)
     for ((key, size) <- blocks if gone < bytes && size > 0) {
@@ -63,6 +63,6 @@ private[spark] final class H1Limit(
 
 private object H1Limit {
 
-  /** What it takes to keep track of a written field. So their number is bounded by H1 too. */
+  /** The cost of tracking one written field. Counting it also bounds the number of such fields. */
   private val FieldBytes = 24L
 }

@@ -17,8 +17,8 @@ private[spark] final case class LabelOfRdd(id: Int)
 /** The bucket that a block counts for, and whether `spark.teracache.exclude` names its RDD. */
 private[spark] final case class Label(bucket: String, isExcluded: Boolean)
 
-/** Labels an executor's blocks. A task has all that takes in its local properties. No task stores a
-  * replica, so the driver is asked at an RDD's first one. Called by the thread that stores the block.
+/** Finds each block's `Label`, normally in the task's local properties. A replica has no task, so
+  * the driver is asked once for each RDD. Called by the thread that stores the block.
   */
 private[spark] final class Labels(driver: Driver) {
   private val known = new LatestRdds[Label]

@@ -9,8 +9,8 @@ import io.teracache.spark.base._
 import io.teracache.spark.base.SparkShim.Converters._
 import org.apache.spark.storage.RDDBlockId
 
-/** Gathers one executor's metrics during one application. The store keeps most of them. Any thread
-  * may count, and one at a time may take an update.
+/** Collects one executor's metrics for one application, mostly from the store. Any thread may
+  * record an event, but only one thread at a time may take an update.
   */
 final class MetricsRecorder private[spark] (
     store: BlockStore,
@@ -43,7 +43,7 @@ final class MetricsRecorder private[spark] (
   /** Adds to one of the report's counts of `peers`. */
   def ofPeers(name: String, count: Long): Unit = peers.merge(name, count, _ + _)
 
-  /** The totals, and what has changed since the last update. Its cost follows those changes. */
+  /** Returns the totals and the changes since the last update. The cost grows with the changes. */
   private[spark] def changes(executorId: String): MetricsUpdate =
     update(executorId, isWhole = false, Nil, Nil)
 
@@ -58,7 +58,7 @@ final class MetricsRecorder private[spark] (
   ): MetricsUpdate =
     update(executorId, isWhole = true, Reading.after(after.max(readBefore)).asScala.toList, retired)
 
-  /** All metrics at the end. If they have to be `exact`, what can be reclaimed is first. */
+  /** Returns the final metrics. If `exact`, the space of freed blocks is reclaimed first. */
   private[spark] def last(executorId: String, exact: Boolean): MetricsUpdate = {
     if (exact) Reclaimer.reclaim()
     store.survey()
@@ -75,7 +75,7 @@ final class MetricsRecorder private[spark] (
     val held = Seq("live_bytes", "waiting_bytes", "pinned_bytes").map(now.get).sum
     latest = readings.lastOption.orElse(latest)
     val rdds = changes.rdds.asScala.map(row => row.get("id").toInt -> rdd(row)).toMap
-    // Otherwise each task that reads would send a message.
+    // Only full updates refresh the read counts, or each reading task would send a message.
     if (isWhole) {
       def sinceTheStart(name: String) = now.get(name) - atTheStart.get(name)
       val (all, fetched) = (sinceTheStart("read_bytes"), sinceTheStart("fetched_bytes"))

@@ -7,7 +7,7 @@ import org.apache.spark.TaskContext
 /** A read of cached data that keeps a lease, or memory outside the Java heap. */
 trait OpenRead {
 
-  /** Gives up what the read keeps. A reader that goes on later takes it again. */
+  /** Releases the lease or memory. A reader that continues later acquires it again. */
   def suspend(): Unit
 
   /** Leaves it to the garbage collector to end the read. */
@@ -52,14 +52,14 @@ final class OpenReads private (private var hasEnded: Boolean) {
 
 object OpenReads {
 
-  /** A task with more unfinished reads has abandoned most of them, as under a limit. */
+  /** A task with more open reads than this has abandoned most of them, as a LIMIT query does. */
   private val Most = 16
 
   private val byTask = new ConcurrentHashMap[TaskContext, OpenReads]
   private val withoutTask = new OpenReads(hasEnded = true)
 
-  /** The reads of this thread's task. Spark runs the listener that was added first last, so a call at
-    * the task's start keeps its reads open for all other listeners.
+  /** Returns the open reads of this thread's task. Spark runs completion listeners in reverse
+    * order, so calling this at the task's start keeps the reads open for all other listeners.
     */
   def ofThisTask: OpenReads = TaskContext.get() match {
     case null => withoutTask

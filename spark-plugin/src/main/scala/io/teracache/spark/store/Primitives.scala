@@ -3,7 +3,7 @@ package io.teracache.spark.store
 import scala.collection.AbstractIterator
 import scala.reflect.ClassTag
 
-/** Primitive records lie in H2 as they do in Spark's own store: in arrays, not in boxes. */
+/** Packs primitive records into arrays for H2, to avoid boxing, as Spark's own store does. */
 object Primitives {
   private val InAnArray = 4096
 
@@ -24,7 +24,7 @@ object Primitives {
       }
     }
 
-  /** Scala's `flatMap` serves every iterator in the JVM, so its calls are not inlined. */
+  /** Avoids Scala's `flatMap`, whose call sites are megamorphic and so are not inlined. */
   def unpack[T](arrays: Iterator[_]): Iterator[T] = new AbstractIterator[T] {
     private var array: Array[T] = _
     private var index, end = 0
@@ -35,7 +35,7 @@ object Primitives {
         index = 0
         end = array.length
       }
-      // An array that is held keeps its block in H2.
+      // Drop the last array, because a reference to it would keep its block in H2.
       if (index == end) array = null
       index < end
     }

@@ -6,12 +6,12 @@ import io.teracache.internal.{Layout, Reclaimer}
 import io.teracache.internal.blocks.BlockStore
 import io.teracache.spark.base.{Driver, SingleFlight}
 
-/** An executor's question to the driver. The answer is an `Option[String]`: see `Planner.order`. */
+/** Asks the driver for the eviction order. The answer is that of `Planner.order`. */
 private[spark] case object OrderOfRdds
 
-/** Keeps the store's order of RDDs up to date with the driver's, so that no put has to ask. Ranking
-  * takes the driver's time, so a store with much room does without, unless the order `alwaysCounts`.
-  * Any thread may call it.
+/** Copies the driver's eviction order of RDDs to the store, so that no put waits for the driver.
+  * Ranking costs driver time, so a store with plenty of room skips it unless `alwaysCounts` is set.
+  * Any thread may call this class.
   */
 private[spark] final class RddOrder(driver: Driver, store: BlockStore, alwaysCounts: Boolean) {
   private val fetching = new SingleFlight
@@ -22,7 +22,7 @@ private[spark] final class RddOrder(driver: Driver, store: BlockStore, alwaysCou
 
   @volatile private var writtenBeforeStage = written(Reclaimer.counters())
 
-  /** The most that one stage has written, where each counts less than the next. */
+  /** The most bytes that one stage has written, decayed by a sixteenth at each new stage. */
   @volatile private var writtenInAStage = 0L
 
   private def written(now: Layout.Row) =
@@ -36,15 +36,15 @@ private[spark] final class RddOrder(driver: Driver, store: BlockStore, alwaysCou
     expire()
   }
 
-  /** The driver would now rank otherwise, as when it has been sent an RDD's first size and time. */
+  /** Marks the order as outdated, for example after the driver learns a new RDD's size. */
   def expire(): Unit = news.incrementAndGet()
 
   /** Sizes and times go on changing while a stage runs, so an order lasts a second at most. */
   private def isOutdated =
     !driverHasNone && (fetchedFor != news.get || System.nanoTime() - fetchedAt > 1000000000L)
 
-  /** Whether over a quarter of H2, or of its limit for objects, is used, and the rest would not last for
-    * four more stages.
+  /** Whether more than a quarter of H2 or of its limit for objects is used, and the free space
+    * would not last for four more stages.
     */
   private def mayEvictSoon = {
     val now = Reclaimer.counters()

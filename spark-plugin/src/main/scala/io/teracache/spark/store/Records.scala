@@ -6,7 +6,7 @@ import scala.collection.AbstractIterator
 
 import io.teracache.internal.blocks.{BlockKind, Lease, LeasedStream}
 
-/** Reads leased blocks. Any thread may call it. */
+/** Reads the records or the bytes of a block under a lease. Any thread may call it. */
 object Records {
 
   /** The records of a block of objects. They can be read to their end after the lease has ended. */
@@ -16,8 +16,8 @@ object Records {
     else all.asInstanceOf[Iterator[T]]
   }
 
-  /** The bytes of a block, whose lease this takes over. A task may stop reading at any point, so the
-    * lease ends with the task. `renew` gives a reader that is still at work then another, or null.
+  /** Streams a block's bytes, and takes over the lease. A task may stop reading early, so the lease
+    * ends with the task. `renew` returns a new lease, or null, for a reader that continues later.
     */
   def bytesOf(block: Lease, renew: () => Lease): InputStream = {
     val reads = OpenReads.ofThisTask
@@ -36,7 +36,7 @@ object Records {
     try use(resource)
     finally resource.close()
 
-  /** Scala's own wrapper serves every Java iterator in the JVM, so its calls are not inlined. */
+  /** Avoids Scala's Java iterator wrapper, whose calls are megamorphic and so are not inlined. */
   private final class Reader(reader: java.util.Iterator[_]) extends AbstractIterator[Any] {
     override def hasNext: Boolean = reader.hasNext
     override def next(): Any = reader.next()

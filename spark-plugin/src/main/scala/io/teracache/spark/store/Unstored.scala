@@ -5,8 +5,8 @@ import org.apache.logging.log4j.core.{Filter, LogEvent, Logger}
 import org.apache.logging.log4j.core.filter.AbstractFilter
 import org.apache.spark.storage.BlockId
 
-/** Spark warns twice of each block that a store does not keep. This drops those lines for a block
-  * that the program never asked to have cached. Called by tasks.
+/** Suppresses the two warnings that Spark logs for a block that was not stored, if the user's
+  * program never asked to cache the block. Called by tasks.
   */
 object Unstored {
   private val block = new ThreadLocal[String]

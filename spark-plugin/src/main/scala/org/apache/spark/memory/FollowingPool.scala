@@ -6,8 +6,8 @@ import org.apache.spark.internal.config.MEMORY_FRACTION
 import org.apache.spark.teracache.Fields.{ExecutionPool, StoragePool}
 import org.apache.spark.util.collection.Spillable
 
-/** Spark's pool of execution memory, which keeps all of Spark's memory in step with a moving H1.
-  * Called by tasks. The manager's lock guards it.
+/** Replaces Spark's execution memory pool, and resizes Spark's unified memory as H1 grows and
+  * shrinks. Called by tasks, and guarded by the memory manager's lock.
   */
 final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager, h2: H2)
     extends ExecutionMemoryPool(manager, MemoryMode.ON_HEAP) {
@@ -17,7 +17,7 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
 
   private val growthSteps = List(firstH1, H2.h1Bytes)
 
-  /** Spark's own formula, which would leave a small heap nothing. */
+  /** Applies Spark's sizing formula, with a floor so that a small heap still gets some memory. */
   private def sizeFor(h1: Long): Long = {
     val change = ((h1 - firstH1) * env.conf.get(MEMORY_FRACTION)).toLong
     (firstSize + change).max((firstSize * (h1.min(firstH1) / 2.0 / firstH1)).toLong)
@@ -27,7 +27,7 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
 
   def follow(): Unit = manager.synchronized(resize(sizeFor(h2.currentH1Bytes)))
 
-  /** Asks for the H1 that has so many bytes free for storage, or for the largest. */
+  /** Grows H1 until `bytes` are free for storage, or until H1 reaches its maximum. */
   private def makeRoom(bytes: Long): Unit = {
     val wanted = StoragePool.get(manager).asInstanceOf[MemoryPool].memoryUsed + memoryUsed + bytes
     if (wanted > manager.maxHeapMemory) {
@@ -44,13 +44,13 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
       maybeGrowPool: Long => Unit,
       computeMaxPoolSize: () => Long
   ): Long = manager.synchronized {
-    // The manager has read its size already.
+    // The manager read its size before this call, so `most` adjusts for any resize since.
     val before = manager.maxHeapMemory
     val most = () => (computeMaxPoolSize() + manager.maxHeapMemory - before).max(0)
     follow()
     var granted = super.acquireMemory(bytes, task, maybeGrowPool, most)
-    // Operators that cannot spill, such as a hash join, fail if this request is refused. So the heap
-    // goes back to its first size, and then to its largest. For the others it grows if nothing is cached.
+    // Operators that cannot spill, such as a hash join, fail if refused, so the heap grows to its
+    // initial and then its maximum size. For callers that spill, it grows only if H2 is empty.
     lazy val mayGrow = h2.statistics().heldBytes == 0 || !callerAlwaysSpills
     for (h1 <- growthSteps if granted < bytes && manager.maxHeapMemory < sizeFor(h1) && mayGrow) {
       h2.askForH1(h1)
@@ -66,18 +66,18 @@ final class FollowingPool private (env: SparkEnv, manager: UnifiedMemoryManager,
 
 object FollowingPool {
 
-  /** The sorters and maps of RDD shuffles do. */
+  /** Whether the caller is a sorter or map of an RDD shuffle, which can always spill. */
   private def callerAlwaysSpills: Boolean = StackWalker.getInstance.walk[Boolean](
     _.anyMatch(it => it.getClassName == classOf[Spillable[_]].getName)
   )
 
-  /** Has a moving H1 grow, if Spark's memory lacks `bytes`. Called under the manager's lock. */
+  /** Grows a resizable H1 if Spark's memory lacks `bytes`. Called under the manager's lock. */
   def makeRoom(env: SparkEnv, bytes: Long): Unit = ExecutionPool.get(env.memoryManager) match {
     case pool: FollowingPool => pool.makeRoom(bytes)
     case _                   => ()
   }
 
-  /** Puts one in the place of Spark's own pool, before any task runs. */
+  /** Replaces Spark's own pool if H1 is resizable. Called before any task runs. */
   def install(env: SparkEnv, h2: H2): Option[FollowingPool] = env.memoryManager match {
     case manager: UnifiedMemoryManager if H2.h1Moves =>
       manager.synchronized {

@@ -4,7 +4,7 @@ import org.apache.spark.SparkEnv
 import org.apache.spark.internal.config.{MEMORY_FRACTION, MEMORY_STORAGE_FRACTION}
 import org.apache.spark.teracache.Fields.{ExecutionPool, HeapMemory, StoragePool, StorageRegion}
 
-/** Changes the size of Spark's memory on the heap, which Spark fixes at its start. */
+/** Resizes Spark's on-heap unified memory, which Spark itself sizes only once, at startup. */
 object SparkMemory {
 
   /** `UnifiedMemoryManager.RESERVED_SYSTEM_MEMORY_BYTES`, checked on 3.5 to 4.3. */
@@ -15,10 +15,10 @@ object SparkMemory {
 
   val ReservedKey: String = "spark.testing.reservedMemory"
 
-  /** What Spark has to keep for itself, where a heap is too small for its usual share. */
+  /** Returns a lower reserved memory for a heap that is too small for Spark's default. */
   def lessReserved(heap: Long): Option[Long] = Some(heap / 2).filter(_ => heap < SmallestHeap)
 
-  /** Gives it the size that Spark would have chosen for such a Java heap. */
+  /** Sets Spark's memory to the size that Spark would have chosen for a heap of this size. */
   def sizeForHeap(env: SparkEnv, heap: Long): Unit = env.memoryManager match {
     case manager: UnifiedMemoryManager =>
       val usual = if (env.conf.contains("spark.testing")) 0 else Reserved
@@ -33,12 +33,12 @@ object SparkMemory {
     case other                         => other.maxOnHeapStorageMemory
   }
 
-  /** What that store can take now without evicting anything. */
+  /** The bytes that Spark's own store can take now without evicting anything. */
   def freeForStorage(env: SparkEnv): Long = env.memoryManager.synchronized {
     env.memoryManager.maxOnHeapStorageMemory - env.memoryManager.onHeapStorageMemoryUsed
   }
 
-  /** Called under the manager's lock. What is in use is given up by a later call. */
+  /** Called under the manager's lock. Memory that is in use is removed only by a later call. */
   private[memory] def resize(env: SparkEnv, manager: UnifiedMemoryManager, wanted: Long): Unit =
     if (wanted != manager.maxHeapMemory) {
       val pools = Seq(ExecutionPool, StoragePool).map(_.get(manager).asInstanceOf[MemoryPool])

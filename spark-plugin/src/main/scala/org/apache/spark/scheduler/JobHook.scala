@@ -7,7 +7,7 @@ import org.apache.spark.rdd.RDD
 import org.apache.spark.storage.{BlockId, RDDBlockId, StorageLevel}
 import org.apache.spark.teracache.Fields
 
-/** What planning does with the scheduler's and the RDDs' private parts. Used by the driver. */
+/** Gives the planner access to private members of Spark's scheduler and RDDs, on the driver. */
 object JobHook {
 
   /** A job that is being submitted. Its tasks get the `properties` as their local ones. */
@@ -40,7 +40,7 @@ object JobHook {
 
   def recordClass(rdd: RDD[_]): Class[_] = rdd.elementClassTag.runtimeClass
 
-  /** Whether an RDD is checkpointed. Its level is then Spark's business. */
+  /** Whether an RDD is checkpointed, in which case its storage level must be left to Spark. */
   def hasCheckpoint(rdd: RDD[_]): Boolean = rdd.checkpointData.isDefined
 
   /** An RDD's own level. GraphX's RDDs answer `getStorageLevel` with that of their parent. */
@@ -52,10 +52,10 @@ object JobHook {
     rdd.context.persistentRdds -= rdd.id
   }
 
-  /** Has an RDD's blocks dropped once the program has let go of it. */
+  /** Registers an RDD with Spark's cleaner, which drops its blocks once the RDD is unreachable. */
   def cleanUpAfter(rdd: RDD[_]): Unit = rdd.context.cleaner.foreach(_.registerRDDForCleanup(rdd))
 
-  /** The RDDs that have all their blocks, by one question to the master. */
+  /** Returns the ids of the fully cached RDDs, using one request to the block manager master. */
   def whole(sc: SparkContext, rdds: List[RDD[_]]): List[Int] = if (rdds.isEmpty) Nil
   else {
     val blocks = rdds.flatMap(rdd => List.tabulate(rdd.getNumPartitions)(RDDBlockId(rdd.id, _)))

@@ -15,7 +15,7 @@ import org.apache.spark.network.buffer.NioManagedBuffer
 import org.apache.spark.storage.BlockManagerMessages.BlockLocationsAndStatus
 import org.apache.spark.teracache.Fields
 
-/** What an executor's block manager asks of those who know its peers. Any thread calls it. */
+/** Tells an executor's block manager which peers to prefer. Any thread may call it. */
 trait PeerGuide {
 
   /** A peer that has a block, and its size there. With `None`, the driver is asked. */
@@ -24,15 +24,15 @@ trait PeerGuide {
   /** Notes that a block is read from another executor, or by one. */
   def noteRead(id: RDDBlockId): Unit
 
-  /** The candidates that should get a replica before the others, from the first. */
+  /** Returns the candidates that should get a replica before the others, best first. */
   def preferred(candidates: Seq[BlockManagerId], replicas: Int): Seq[BlockManagerId]
 }
 
-/** Puts a guide into an executor's block manager, and lets executors ask each other for blocks.
+/** Installs a `PeerGuide` in an executor's block manager, and lets executors probe for blocks.
   *
-  * Executors take no RPCs from each other, and a fetch of a missing block is an error that the
-  * driver hears of. So a probe fetches a made-up block, whose bytes are the size of the real one.
-  * It goes through Spark's block server, and so has its authentication and encryption.
+  * Executors accept no RPCs from each other, and fetching a missing block reports an error to the
+  * driver. So a probe fetches a synthetic block whose content is the real block's size. Probes go
+  * through Spark's block server, and so use its authentication and encryption.
   */
 final class PeerHooks(env: SparkEnv) {
   private val manager = env.blockManager
@@ -57,7 +57,7 @@ final class PeerHooks(env: SparkEnv) {
     // Only the driver knows which copy of a local checkpoint it has accepted (from 4.3 on).
     if (!env.conf.getBoolean("spark.checkpoint.local.verifyChecksum.enabled", false))
       askPeersFirst(guide)
-    // The user's own policy may know of racks.
+    // Keep a replication policy that the user has set, since it may be rack-aware.
     if (!env.conf.contains(STORAGE_REPLICATION_POLICY)) replicateToPeers(guide)
   }
 
@@ -85,8 +85,9 @@ final class PeerHooks(env: SparkEnv) {
   private def askPeersFirst(guide: PeerGuide): Unit = {
     val (driver, heartbeats) =
       (manager.master.driverEndpoint, manager.master.driverHeartbeatEndPoint)
-    // Spark gives up after as many failures as it was given places, and asks the driver for others
-    // only after this many. Without the repeats, a block that has just moved would count as lost.
+    // Spark gives up after one failure for each location, but refreshes locations only after the
+    // configured number of failures. Repeat the peer, or a block that has moved would count as
+    // lost.
     val tries = 2 * env.conf.get(BLOCK_FAILURES_BEFORE_LOCATION_REFRESH).max(3)
     val master = new BlockManagerMaster(driver, heartbeats, env.conf, false) {
       override def getLocationsAndStatus(

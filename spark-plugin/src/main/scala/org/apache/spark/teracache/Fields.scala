@@ -30,7 +30,7 @@ private[spark] object Fields {
 
   lazy val LevelOfRdd: Field = field(classOf[RDD[_]], "storageLevel")
 
-  /** Spark 3.5.0 has no setter for it. */
+  /** Spark 3.5.0 has no setter for this field. */
   lazy val EventLoop: Field = field(classOf[DAGScheduler], "eventProcessLoop")
 
   lazy val ParentLoader: Field = field(classOf[ChildFirstURLClassLoader], "parent")

@@ -8,19 +8,19 @@ import scala.util.Try
 import org.apache.spark.SparkEnv
 import org.apache.spark.util.ChildFirstURLClassLoader
 
-/** Has all of a JVM use one copy of our classes. Spark may load the jar a second time: under
-  * `userClassPathFirst`, and before 3.5.6 for each session of Spark Connect. Only one copy can have the
-  * native library and the store. Any thread may call it.
+/** Makes a JVM use a single copy of TeraCache's classes. Spark may load the jar a second time:
+  * under `userClassPathFirst`, and before 3.5.6 for each Spark Connect session. Only one copy can
+  * own the native library and the store. Any thread may call this object.
   */
 object OneCopy {
   private val ours = getClass.getClassLoader
   private val Packages = Seq("io.teracache.", "org.apache.spark.sql.teracache.")
 
-  /** The loaders that tasks have come with, each with the one that they get instead, if any. */
+  /** Maps each task's class loader to its replacement, if it needs one. */
   private val replacements =
     new java.util.WeakHashMap[ClassLoader, Option[SoftReference[Preferring]]]
 
-  /** Gives our own classes from this copy, and all others as `parent` does. */
+  /** Loads TeraCache's classes from this copy, and all other classes from `parent`. */
   private final class Preferring(parent: ClassLoader)
       extends URLClassLoader(Array.empty[URL], parent) {
     override protected def loadClass(name: String, resolve: Boolean): Class[_] =
@@ -41,8 +41,8 @@ object OneCopy {
     case _ => None
   }
 
-  /** Called at a task's start, before Spark deserializes the task's RDD and compiles its code. Spark
-    * sets the thread's loader anew for each task.
+  /** Sets the thread's class loader, which Spark resets for each task. Called at a task's start,
+    * before Spark deserializes the task's RDD and compiles its code.
     */
   def forThisTask(): Unit = {
     val thread = Thread.currentThread()

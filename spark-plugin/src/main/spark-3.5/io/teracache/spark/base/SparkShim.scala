@@ -1,6 +1,6 @@
 package io.teracache.spark.base
 
-/** The names that differ between Spark lines. */
+/** Aliases for the classes that differ between Spark versions. */
 object SparkShim {
   type Request = javax.servlet.http.HttpServletRequest
 

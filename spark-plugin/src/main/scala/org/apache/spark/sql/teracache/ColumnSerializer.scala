@@ -15,8 +15,8 @@ import org.apache.spark.sql.types.{StructField, StructType}
 import org.apache.spark.sql.vectorized.ColumnarBatch
 import org.apache.spark.storage.StorageLevel
 
-/** Our format for cached DataFrames, as `spark.sql.cache.serializer` takes it. It works with or
-  * without an H2. Called on the driver, by any thread.
+/** Implements TeraCache's format for cached DataFrames, as a `spark.sql.cache.serializer`. It works
+  * with or without an H2. Called on the driver, by any thread.
   */
 final class ColumnSerializer extends CachedBatchSerializer with ColumnarInput {
   override def supportsColumnarInput(schema: Seq[Attribute]): Boolean = runsOnSparkAlone
@@ -36,8 +36,8 @@ final class ColumnSerializer extends CachedBatchSerializer with ColumnarInput {
     input.mapPartitionsInternal(new RowEncoder(_, fields, mostRows))
   }
 
-  /** Spark 4.0 turns the rows of an adaptive plan into vectors for us, with `RowToColumnarExec`. That
-    * is slow, unbounded in bytes, and fails for some types, so this takes the rows from under it.
+  /** Spark 4.0 converts an adaptive plan's rows to vectors with `RowToColumnarExec`, which is slow,
+    * has no size limit, and fails for some types. This method reads that node's input rows instead.
     */
   override def convertColumnarBatchToCachedBatch(
       input: RDD[ColumnarBatch],

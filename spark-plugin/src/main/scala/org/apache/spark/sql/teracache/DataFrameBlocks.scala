@@ -5,12 +5,12 @@ import io.teracache.spark.store.{Admission, Declined, Origin}
 import org.apache.spark.sql.teracache.format.HeapBatch
 import org.apache.spark.sql.teracache.read.MappedBlock
 
-/** Takes the blocks of DataFrames into H2 and out of it. Its signatures name no class of Spark SQL,
+/** Writes the blocks of DataFrames to H2 and reads them. The signatures avoid Spark SQL's classes,
   * which an application may lack. Called by any thread, under Spark's lock on the block.
   */
 private[spark] object DataFrameBlocks {
 
-  /** Whether a DataFrame's block is in our format. An empty one is in any. */
+  /** Whether a DataFrame's block is in TeraCache's format. An empty block counts as such. */
   def areColumns(batches: scala.collection.BufferedIterator[_]): Boolean =
     batches.headOption.forall(HeapBatch.unapply(_).isDefined)
 
@@ -28,8 +28,8 @@ private[spark] object DataFrameBlocks {
         (first ++ rest.map(HeapBatch(_))).asInstanceOf[Iterator[T]]
       })
 
-  /** The batches of a block, whose lease this takes over. `renew` gives a reader that is still at work
-    * after its task another lease, or null.
+  /** Iterates over a block's batches, and takes over the lease. `renew` returns a new lease, or
+    * null, for a reader that continues after its task has ended.
     */
   def read(block: Lease, renew: () => Lease): Iterator[Any] = new MappedBlock(block, renew)
 }

@@ -7,8 +7,8 @@ import org.apache.spark.sql.execution.adaptive.TableCacheQueryStageExec
 import org.apache.spark.sql.execution.columnar.InMemoryTableScanExec
 import org.apache.spark.sql.teracache.plan.{OwnRule, TeraCacheColumnarToRowExec}
 
-/** The rule that puts our reader between generated code and each scan of our format. Spark would
-  * read any cache as rows. The scan's own node stays, since AQE and `observe` look for it.
+/** Adds `TeraCacheColumnarToRowExec` above each scan of TeraCache's format, so that generated code
+  * reads columns instead of rows. The scan node stays, because AQE and `observe` look for it.
   */
 final class ReadInPlace extends (SparkSessionExtensions => Unit) {
   override def apply(extensions: SparkSessionExtensions): Unit = extensions.injectColumnar { _ =>

@@ -14,12 +14,12 @@ import org.apache.spark.util.io.{ChunkedByteBuffer, MappedBuffer}
 /** Takes blocks out of H2 under Spark's locks, and keeps Spark informed. Any thread may call it. */
 final class BlockDropper(env: SparkEnv, store: BlockStore) {
 
-  /** Each keeps the removal of its blocks apart from `tryLock`. */
+  /** Striped locks that keep a block's removal from racing with `tryLock`. */
   private val stripes = Array.fill(64)(new AnyRef)
 
   private def stripe(id: RDDBlockId) = stripes(Math.floorMod(id.hashCode, stripes.length))
 
-  /** A block as Spark's store would give it. This takes over the lease, which may be null. */
+  /** Returns a block in the form that Spark's store uses. Takes over `lease`, which may be null. */
   private[memory] def contents(
       id: RDDBlockId,
       lease: Lease
@@ -41,7 +41,7 @@ final class BlockDropper(env: SparkEnv, store: BlockStore) {
 
   /** Takes a block out of the store, and returns whether it was there. */
   private[memory] def remove(id: RDDBlockId): Boolean = {
-    // This lease is the last as a rule, so the block is freed outside the monitor.
+    // This lease is usually the last one, so the block is freed outside the monitor.
     val lease = Option(store.peek(id.rddId, id.splitIndex))
     lease.exists(Records.closing(_)(_ =>
       stripe(id).synchronized(store.remove(id.rddId, id.splitIndex))

@@ -10,8 +10,8 @@ import scala.reflect.ClassTag
 import org.apache.spark.serializer.SerializerManager
 import org.apache.spark.storage.BlockId
 
-/** Serializes a block's records as its pieces are asked for. Joined, the pieces are what Spark would
-  * have stored. For one thread.
+/** Serializes a block's records lazily, as a sequence of byte arrays. Concatenated, the arrays
+  * equal the bytes that Spark would have stored. Not thread-safe.
   */
 private[memory] final class SerializedPieces[T: ClassTag](
     manager: SerializerManager,

@@ -13,12 +13,12 @@ import org.apache.spark.teracache.Fields
 import org.apache.spark.ui.UIUtils
 import org.apache.spark.util.Utils
 
-/** What the plugin does with Spark's private parts, apart from being a `MemoryStore`. */
+/** Wraps the private Spark APIs that the plugin uses, other than `MemoryStore`. */
 object SparkInternals {
 
   /** Puts `store` in the place of Spark's own, before any block is stored. */
   def replaceMemoryStore(env: SparkEnv, store: StoreBase): Unit = {
-    // From 4.0 on it is a lazy val, whose first use would otherwise undo the swap.
+    // From Spark 4.0 on, `memoryStore` is a lazy val. Force it now, or it would undo the swap.
     require(env.blockManager.memoryStore ne store)
     Fields.MemoryStore.set(env.blockManager, store)
     env.memoryManager.setMemoryStore(store)
@@ -99,8 +99,8 @@ object SparkInternals {
     case _                                => 1
   }
 
-  /** Spark would keep the lock of a block that it fails to serialize for another executor
-    * (`BlockManager.getLocalBytes`, checked on 3.5 to 4.3).
+  /** Releases a block's lock if `act` fails. Spark would leak the lock when serializing the block
+    * for another executor fails (`BlockManager.getLocalBytes`, checked on 3.5 to 4.3).
     */
   def releasingOnFailure(id: BlockId)(act: => Unit): Unit =
     try act
@@ -110,15 +110,15 @@ object SparkInternals {
         throw e
     }
 
-  /** This executor's blocks of live records that Spark can compute again. One at a level with the
-    * disk may be a local checkpoint.
+  /** Returns this executor's deserialized blocks that Spark can recompute. Blocks whose level uses
+    * the disk are left out, because they may be local checkpoints.
     */
   def blocksOfObjects: Seq[RDDBlockId] =
     SparkEnv.get.blockManager.blockInfoManager.entries.collect {
       case (id: RDDBlockId, info) if info.level.deserialized && !info.level.useDisk => id
     }.toList
 
-  /** As `unpersist` would, on this executor. It waits for the block's readers. */
+  /** Removes a block from this executor, as `unpersist` would. Waits for the block's readers. */
   def removeBlock(id: BlockId): Unit = {
     val manager = SparkEnv.get.blockManager
     if (manager.getStatus(id).isDefined) manager.removeBlock(id)

@@ -7,7 +7,7 @@ import org.apache.spark.SparkEnv
 import org.apache.spark.memory.MemoryMode
 import org.apache.spark.storage.BlockId
 
-/** Spark's own store. */
+/** Spark's unmodified `MemoryStore`, constructed from a `SparkEnv`. */
 class SparksStore(env: SparkEnv)
     extends MemoryStore(
       env.conf,
@@ -17,7 +17,7 @@ class SparksStore(env: SparkEnv)
       env.blockManager
     )
 
-/** Spark's store, and what each Spark line's `StoreOfThisLine` may call. */
+/** The base class of TeraCache's store, with the members that each `StoreOfThisLine` calls. */
 abstract class StoreBase(env: SparkEnv) extends SparksStore(env) {
 
   /** Stores a block as bytes in H2. Returns its size, or its records if H2 has not taken them. */

@@ -14,10 +14,11 @@ import org.apache.spark.sql.teracache.DataFrameBlocks
 import org.apache.spark.storage.{BlockId, RDDBlockId}
 import org.apache.spark.util.io.ChunkedByteBuffer
 
-/** Spark's memory store, with the blocks of RDDs in H2. Other blocks, those off the heap, those that
-  * H2 refuses, objects where there is no object space, and DataFrames unless it `takesDataFrames`, go to
-  * Spark's own code. `onRead` hears of each RDD block that is read, and whether it is in H2. `onObjectsLeft` hears of each that goes to
-  * Spark for want of an object space. Called by any thread, under Spark's lock on the block.
+/** Replaces Spark's `MemoryStore`, and keeps RDD blocks in H2. The superclass handles non-RDD,
+  * off-heap and refused blocks, objects if there is no object space, and DataFrames unless
+  * `takesDataFrames`. `onRead` is called for each read of an RDD block, with whether the block is
+  * in H2. `onObjectsLeft` is called for each block left to Spark because there is no object space.
+  * Any thread may call the store, under Spark's lock on the block.
   */
 final class TeraCacheStore(
     env: SparkEnv,
@@ -32,7 +33,7 @@ final class TeraCacheStore(
     onObjectsLeft: () => Unit
 ) extends StoreOfThisLine(env) {
 
-  /** While a freed block has a reader, H2 spends no full collection on taking its space back. */
+  /** Keeps a reader on each handed-back block, so H2 runs no full collection to reclaim it. */
   private val handedBack = TrieMap.empty[BlockId, Iterator[_]]
 
   private val needingHeap = TrieMap.empty[BlockId, Unit]
@@ -40,7 +41,7 @@ final class TeraCacheStore(
   /** The block that this thread is moving out of H2, which Spark's store must not find here. */
   private val leaving = new ThreadLocal[BlockId]
 
-  /** Gives Spark's own store the very objects of a block, so that no write is lost. */
+  /** Moves a block to Spark's own store without copying its objects, so that no write is lost. */
   def handBack(id: RDDBlockId): Boolean = dropper.moveOut(id) { (records, tag) =>
     val isTaken = giveToSpark(id, Left(records()), tag)
     if (isTaken) handedBack(id) = records()
@@ -68,8 +69,8 @@ final class TeraCacheStore(
     finally leaving.remove()
   }
 
-  /** Moves a new block of the byte space on to the Java heap, if only that keeps it in memory. Returns
-    * its size there, or else `bytes`.
+  /** Moves a new block from the byte space to the Java heap, if it would not stay in memory
+    * otherwise. Returns the block's size in the heap, or `bytes` if it was not moved.
     */
   private def keepInMemory(block: Origin, tag: ClassTag[_])(bytes: Long): Long = {
     val isMoved =
@@ -103,11 +104,11 @@ final class TeraCacheStore(
     Left(new PartiallyUnrolledIterator(this, ON_HEAP, 0, Iterator.empty, records))
   }
 
-  /** It goes by the name, since an application may run without Spark SQL's classes. */
+  /** Compares class names, because an application may run without Spark SQL's classes. */
   private def isDataFrame(tag: ClassTag[_]) =
     tag.runtimeClass.getName == "org.apache.spark.sql.columnar.CachedBatch"
 
-  /** Describes a block that is for H2. */
+  /** Returns a block's metadata, or `None` if the block does not belong in H2. */
   private def origin(blockId: BlockId, memoryMode: MemoryMode, tag: ClassTag[_]): Option[Origin] =
     for (id <- blockId.asRDDId if memoryMode == ON_HEAP && (takesDataFrames || !isDataFrame(tag)))
       yield {
@@ -132,7 +133,7 @@ final class TeraCacheStore(
         val arrays = Primitives.pack(values)(classTag)
         putObjects(block, BlockKind.PRIMITIVES, arrays).left.map(_.map(Primitives.unpack[T](_)))
       case (Some(_), Some(block)) => putObjects(block, BlockKind.OBJECTS, values)
-      // Records that point at a broadcast value go on sharing it.
+      // Keep broadcast values in H1, so that cached records share them instead of copying them.
       case (Some(h2), _) if blockId.isBroadcast =>
         Left(Declined(values.map { value => h2.keepInH1(value); value }))
       case (None, Some(_)) =>
@@ -141,7 +142,7 @@ final class TeraCacheStore(
       case _ => Left(Declined(values))
     }
     outcome.left.flatMap { case Declined(all, isOverQuota, lacksRoom) =>
-      // Spark's store knows no ranks, so planned RDDs would push each other out of it.
+      // Spark's store ignores the eviction order, so planned RDDs would evict each other there.
       val givesWay = blockId.asRDDId.exists(id => isPlanned(id) && store.isOutranked(id.rddId))
       if (isOverQuota || givesWay) passOn(blockId, all)
       else if (lacksRoom) super.putIteratorAsValues(blockId, all, memoryMode, classTag)
@@ -149,7 +150,7 @@ final class TeraCacheStore(
     }
   }
 
-  /** Has H1 grow for a block that needs it, so that it fits wherever it would under plain Spark. */
+  /** Lets H1 grow during `put`, so that the block fits whenever it would under plain Spark. */
   private def withGrowingHeap[T](blockId: BlockId)(put: => T): T = {
     needingHeap(blockId) = ()
     try put
@@ -194,7 +195,7 @@ final class TeraCacheStore(
       memoryMode: MemoryMode,
       read: () => ChunkedByteBuffer
   ): Boolean = {
-    // `read` would have all of a block on the disk pass through the Java heap at once.
+    // Stream from the disk, because `read` would load the whole block into the Java heap.
     val disk = env.blockManager.diskStore
     def open() =
       if (disk.contains(blockId)) disk.getBytes(blockId).toInputStream() else read().toInputStream()
@@ -214,7 +215,7 @@ final class TeraCacheStore(
     outcome.left.forall(!_.isOverQuota && super.putBytes[T](blockId, size, memoryMode, read))
   }
 
-  /** A block in H2, which counts as read. */
+  /** Returns a block's contents if the block is in H2, and counts the read. */
   private def read(blockId: BlockId) = {
     blockId.asRDDId.flatMap { id =>
       val contents = dropper.contents(id, store.acquire(id.rddId, id.splitIndex))

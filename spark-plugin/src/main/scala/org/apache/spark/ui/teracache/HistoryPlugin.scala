@@ -14,7 +14,7 @@ final class SavedReport(val json: String) {
   def id: String = "last"
 }
 
-/** Gives the history server the tab, for each application whose log has a report. */
+/** Adds the TeraCache tab to the history server, for each application that logged a report. */
 final class HistoryPlugin extends AppHistoryServerPlugin {
   override def createListeners(conf: SparkConf, store: ElementTrackingStore): Seq[SparkListener] =
     Seq(new SparkListener {

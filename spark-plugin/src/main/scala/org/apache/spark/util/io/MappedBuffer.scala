@@ -9,15 +9,15 @@ import _root_.io.teracache.internal.blocks.{BlockKind, BlockStore, Lease}
 import _root_.io.teracache.spark.store.Records
 import org.apache.spark.storage.RDDBlockId
 
-/** Shows Spark a block of the byte space, where it is mapped. Spark never says when it is done with
-  * a buffer, so this holds no lease, and `block` need last only for the constructor. Each use takes
-  * a lease of its own, which outlasts Spark's lock on the block.
+/** Presents a mapped block of the byte space to Spark as a buffer. Spark never releases a buffer,
+  * so the buffer holds no lease, and `block` must stay open only during the constructor. Each read
+  * takes its own lease, which outlasts Spark's lock on the block.
   */
 private[spark] final class MappedBuffer(store: BlockStore, id: RDDBlockId, block: Lease)
     extends ChunkedByteBuffer(Array.empty[ByteBuffer]) {
   private val (serial, length) = (block.id, block.length)
 
-  /** Copying a small block costs less than a lease of its own, and a task may open one for each row. */
+  /** A small block is copied, which is cheaper than a lease: a task may open one for each row. */
   private val small = if (length <= MappedBuffer.Small) Some(block.copy()) else None
 
   private def renew(): Lease = store.renew(id.rddId, id.splitIndex, BlockKind.BYTES, serial)
@@ -41,7 +41,7 @@ private[spark] final class MappedBuffer(store: BlockStore, id: RDDBlockId, block
 
   override def toNetty: ChunkedByteBufferFileRegion = new MappedRegion(lease())
 
-  /** Copies, since nothing says how long the caller keeps them. Reads and sends do not come here. */
+  /** Returns copies, since the caller may keep them indefinitely. Reads and sends avoid this. */
   override def getChunks(): Array[ByteBuffer] = withSegments { segments =>
     segments.map(it => ByteBuffer.allocate(it.remaining).put(it).flip()).toArray
   }
@@ -51,7 +51,7 @@ private object MappedBuffer {
   private val Small = 8 << 10
 }
 
-/** Has Netty send a block from its mapping. The lease ends when Netty releases this. */
+/** Lets Netty send a block from its mapping. The lease ends when Netty releases this region. */
 private final class MappedRegion(block: Lease)
     extends ChunkedByteBufferFileRegion(new ChunkedByteBuffer(), 0) {
   private val length = block.length
@@ -75,8 +75,8 @@ private final class MappedRegion(block: Lease)
     sent - position
   }
 
-  /** The block's last byte is sent from a copy, after a look for lost pages. So no receiver gets the
-    * whole of a block that was read wrongly.
+  /** Sends the block's last byte from a copy, after checking for failed disk writes, so that no
+    * receiver ever gets a complete block with corrupt data.
     */
   private def nextPart(): ByteBuffer = lastByte match {
     case Some(byte) =>

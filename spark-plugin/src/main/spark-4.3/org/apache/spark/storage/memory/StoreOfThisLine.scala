@@ -10,7 +10,7 @@ import org.apache.spark.SparkEnv
 import org.apache.spark.memory.MemoryMode
 import org.apache.spark.storage.BlockId
 
-/** The methods of the store whose signatures are those of Spark 4.3. */
+/** Overrides the `MemoryStore` methods whose signatures are specific to Spark 4.3. */
 abstract class StoreOfThisLine(env: SparkEnv) extends StoreBase(env) {
   override private[storage] def putIteratorAsBytes[T](
       blockId: BlockId,

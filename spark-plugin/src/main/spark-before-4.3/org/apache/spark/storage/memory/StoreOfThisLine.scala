@@ -7,7 +7,7 @@ import org.apache.spark.SparkEnv
 import org.apache.spark.memory.MemoryMode
 import org.apache.spark.storage.BlockId
 
-/** The methods of the store whose signatures are those of Spark 3.5 to 4.2. */
+/** Overrides the `MemoryStore` methods whose signatures are specific to Spark 3.5 to 4.2. */
 abstract class StoreOfThisLine(env: SparkEnv) extends StoreBase(env) {
   override private[storage] def putIteratorAsBytes[T](
       blockId: BlockId,

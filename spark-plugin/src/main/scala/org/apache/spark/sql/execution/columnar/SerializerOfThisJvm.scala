@@ -1,7 +1,7 @@
 package org.apache.spark.sql.execution.columnar
 
-/** Spark keeps the first cache serializer for the life of the JVM, whatever a later application
-  * sets (`InMemoryRelation.getSerializer`, checked on 3.5 to 4.3). Any thread may call it.
+/** Resets the cache serializer, which Spark otherwise keeps for the life of the JVM, across
+  * applications (`InMemoryRelation.getSerializer`, checked on 3.5 to 4.3). Thread-safe.
   */
 object SerializerOfThisJvm {
   def forget(): Unit = InMemoryRelation.clearSerializer()

@@ -5,7 +5,7 @@ import java.util.Arrays
 import org.apache.spark.sql.columnar.CachedBatch
 import org.apache.spark.sql.teracache.read.MappedBlock
 
-/** A batch that a filter's bounds have not ruled out. */
+/** A batch whose column bounds show that some of its rows may match the filter. */
 private[teracache] final case class Candidate(batch: CachedBatch, filter: Filter)
     extends CachedBatch {
   override def numRows: Int = batch.numRows
@@ -15,7 +15,7 @@ private[teracache] final case class Candidate(batch: CachedBatch, filter: Filter
 /** Reads the headers of batches, whether they are in H2 or in the Java heap. */
 private[teracache] object Batches {
 
-  /** The headers of some columns, one behind the other. */
+  /** Returns the headers of the given columns, concatenated. */
   def headers(batch: CachedBatch, columns: Array[Int]): Array[Byte] = batch match {
     case mapped: MappedBlock#Batch => mapped.headers(columns)
     case HeapBatch(encoded) =>
@@ -27,7 +27,7 @@ private[teracache] object Batches {
     case other => throw new IllegalArgumentException(s"${other.getClass} is in another format")
   }
 
-  /** Some of `headers`, by their places there. */
+  /** Selects the headers at the indexes `places` from the concatenated `headers`. */
   def among(headers: Array[Byte], places: Array[Int]): Array[Byte] =
     places.flatMap(at => Arrays.copyOfRange(headers, at * Header.Bytes, (at + 1) * Header.Bytes))
 }

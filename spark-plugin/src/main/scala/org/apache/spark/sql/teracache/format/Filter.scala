@@ -6,9 +6,9 @@ import scala.collection.mutable
 
 import io.teracache.internal.Layout
 
-/** The simple part of a scan's predicates, as `columns/src/filter.rs` reads it. Each row that meets
-  * the predicates meets this, and Spark's own filter still follows. The `program` names the table's
-  * `columns` by their place in that list.
+/** The simple part of a scan's predicates, encoded for `columns/src/filter.rs`. Every row that
+  * matches the predicates also matches this filter, and Spark's own filter still runs afterwards.
+  * `program` refers to a table column by its index in `columns`.
   */
 private[teracache] final case class Filter(program: Array[Byte], columns: Array[Int]) {
   def isEmpty: Boolean = program.isEmpty

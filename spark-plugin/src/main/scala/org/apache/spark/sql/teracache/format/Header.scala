@@ -1,7 +1,7 @@
 package org.apache.spark.sql.teracache.format
 
-/** The offsets in a column's header, as `columns/src/header.rs` lays it out. They stand here too,
-  * because an executor that cannot load the library still has to read and write batches.
+/** The field offsets in a column's header, as defined in `columns/src/header.rs`. They are repeated
+  * here because an executor without the native library must still read and write batches.
   */
 private[teracache] object Header {
   final val Body = 32

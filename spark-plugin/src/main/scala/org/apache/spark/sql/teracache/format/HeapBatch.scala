@@ -5,13 +5,13 @@ import org.apache.spark.sql.catalyst.expressions.GenericInternalRow
 import org.apache.spark.sql.columnar.CachedBatch
 import org.apache.spark.sql.execution.columnar.DefaultCachedBatch
 
-/** A batch of ours in the Java heap, as it goes to the disk or to another executor. It travels in
-  * Spark's own class, because a plugin starts too late to register one with Kryo.
+/** Wraps an encoded batch in Spark's `DefaultCachedBatch`, for the Java heap, the disk or another
+  * executor. A plugin starts too late to register a class of its own with Kryo.
   */
 private[teracache] object HeapBatch {
 
-  /** Spark's batches have five statistics for each column, of which the last is the size. Ours have
-    * that size and one more field, by which they are known.
+  /** Spark's batches have five statistics for each column, of which the last is the size.
+    * TeraCache's batches have the size and six fields in all, which identifies them.
     */
   private val Fields = 6
 

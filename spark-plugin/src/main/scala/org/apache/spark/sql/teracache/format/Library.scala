@@ -3,8 +3,8 @@ package org.apache.spark.sql.teracache.format
 import io.teracache.UnavailableException
 import io.teracache.internal.NativeLibrary
 
-/** The driver chooses the format for all executors, and one of them may be unable to load the
-  * library. It has said so at its start. It then writes plain columns, and filters nothing.
+/** Says whether this JVM has the native library. The driver chooses the format for all executors,
+  * so an executor without the library writes plain columns and filters nothing.
   */
 private[teracache] object Library {
   val isLoaded: Boolean =

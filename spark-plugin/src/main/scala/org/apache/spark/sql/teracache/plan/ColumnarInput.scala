@@ -9,26 +9,26 @@ import org.apache.spark.sql.execution._
   */
 private[teracache] trait ColumnarInput {
 
-  /** Spark calls this from 4.1 on. Before, it takes off any transition to rows by itself. */
+  /** Spark calls this from 4.1 on. Earlier releases remove a columnar-to-row node themselves. */
   def convertToColumnarPlanIfPossible(plan: SparkPlan): SparkPlan
 
-  /** Engines such as Gluten and RAPIDS come with a columnar rule, and only their own operators can read
-    * their batches. Spark asks twice about each plan, so the answer never changes.
+  /** Whether no other engine, such as Gluten or RAPIDS, adds a columnar rule. Only such an engine
+    * can read its own batches. The answer is cached, because Spark asks twice about each plan.
     */
   @transient protected lazy val runsOnSparkAlone: Boolean =
     SparkSession.getActiveSession.orElse(SparkSession.getDefaultSession).exists {
       _.sessionState.columnarRules.forall(_.isInstanceOf[OwnRule])
     }
 
-  /** The plan to fill a cache from. Spark takes its vectors if it has any, and otherwise its rows. */
+  /** Returns the plan that fills a cache. Spark reads its vectors if it has any, or else rows. */
   protected def sourceOf(plan: SparkPlan): SparkPlan = plan match {
     case WholeStageCodegenExec(ColumnarToRowExec(InputAdapter(vectors))) => vectors
     case ColumnarToRowExec(vectors)                                      => vectors
-    // It can give both, and Spark's own format would take its rows.
+    // This plan can produce vectors or rows. Force rows, as Spark's own format would use them.
     case both if both.supportsColumnar => ProjectExec(both.output, both)
     case rows                          => rows
   }
 }
 
-/** Marks our columnar rule, which adds no operator that gives batches. */
+/** Marks TeraCache's columnar rule, which adds no operator that produces columnar batches. */
 private[teracache] trait OwnRule

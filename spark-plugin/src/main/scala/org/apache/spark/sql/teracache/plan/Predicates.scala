@@ -7,7 +7,7 @@ import org.apache.spark.sql.teracache.format.{Condition, Filter, Joined, Library
 import org.apache.spark.sql.types.{DataType, Decimal, DecimalType}
 import org.apache.spark.unsafe.types.UTF8String
 
-/** Translates predicates on a table's columns. `None` stands for one that any row may meet. */
+/** Translates Spark predicates into filter conditions. `None` means that any row may match. */
 private[teracache] final class Predicates(table: Seq[Attribute]) extends PredicateHelper {
   import Predicates._
 
@@ -23,7 +23,7 @@ private[teracache] final class Predicates(table: Seq[Attribute]) extends Predica
     case _: Or =>
       val parts = splitDisjunctivePredicates(predicate).map(it => allOf(Seq(it), depth + 1))
       if (parts.contains(None)) None else Some(Joined("any_of", parts.flatten))
-    // A null meets `NOT a <=> 1`. And Spark's sets may tell zeros or NaNs apart, where we do not.
+    // A null matches `NOT a <=> 1`. Unlike this filter, InSet may distinguish zeros or NaNs.
     case Not(_: EqualNullSafe)                            => None
     case Not(InSet(column, _)) if isReal(column.dataType) => None
     case Not(other) => tested(other).map(it => it.copy(isNegated = !it.isNegated))
@@ -72,15 +72,15 @@ private[teracache] final class Predicates(table: Seq[Attribute]) extends Predica
 
 private[teracache] object Predicates {
 
-  /** With a predicate such as `rand() < 0.5`, dropping one row would change the fate of the next. */
+  /** Skips nondeterministic predicates, where dropping a row would change later rows' results. */
   def filter(predicates: Seq[Expression], table: Seq[Attribute]): Filter =
     if (!Library.isLoaded || !predicates.forall(_.deterministic)) Filter.Empty
     else new Predicates(table).allOf(predicates).fold(Filter.Empty)(_.toFilter)
 
-  /** The library follows a filter's nesting on the stack. */
+  /** The maximum nesting depth, because the library evaluates a filter recursively. */
   private val Deepest = 16
 
-  /** A list is read anew for each batch, which for a longer one costs more than it saves. */
+  /** The longest IN list to push down. Each batch parses the list, so a longer one is a loss. */
   private val LongestList = 2000
 
   private def isReal(dataType: DataType) = Set(Shape.Float, Shape.Double)(Shape.of(dataType).kind)

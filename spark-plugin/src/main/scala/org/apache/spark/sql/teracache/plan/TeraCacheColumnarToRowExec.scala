@@ -9,9 +9,9 @@ import org.apache.spark.sql.execution.{CodegenSupport, ColumnarToRowTransition, 
 import org.apache.spark.sql.execution.metric.{SQLMetric, SQLMetrics}
 import org.apache.spark.sql.teracache.read.{ColumnReader, Cursor, Scan, ValueCode}
 
-/** Has generated code read a cached table's columns where they lie. Unlike Spark's
-  * `ColumnarToRowExec` it reads nested values in place too, skips the rows that the scan's filter has
-  * ruled out, and does not mind how many columns the table has beside those of the query.
+/** Generates code that reads a cached table's columns in place. Unlike Spark's `ColumnarToRowExec`,
+  * this node also reads nested values in place, skips the rows that the scan's filter has ruled
+  * out, and works however many columns the table has beyond those in the query.
   */
 final case class TeraCacheColumnarToRowExec(child: SparkPlan)
     extends ColumnarToRowTransition
@@ -24,7 +24,7 @@ final case class TeraCacheColumnarToRowExec(child: SparkPlan)
   override lazy val metrics: Map[String, SQLMetric] =
     Map("numOutputRows" -> SQLMetrics.createMetric(sparkContext, "number of output rows"))
 
-  /** For a stage without generated code. */
+  /** The fallback for a stage without whole-stage code generation. */
   override protected def doExecute(): RDD[InternalRow] = {
     val counted = longMetric("numOutputRows")
     child.execute().mapPartitionsInternal(_.map { row => counted += 1; row })

@@ -9,9 +9,9 @@ import org.apache.spark.unsafe.Platform
 import org.apache.spark.unsafe.Platform.BYTE_ARRAY_OFFSET
 import org.apache.spark.unsafe.types.UTF8String
 
-/** Reads one column of one batch after another, where it lies, in the format of the crate `columns`.
-  * Generated code calls it for each value. One class serves every encoding, so that each call is
-  * inlined. For one thread.
+/** Reads one column in place, batch after batch, in the format of the Rust crate `columns`.
+  * Generated code calls the reader for each value. One class handles every encoding, so that the
+  * JIT can inline each call. A reader is not thread-safe.
   */
 final class ColumnReader(dataType: DataType) {
   private[this] var body, packed, offsets, text = 0L
@@ -64,7 +64,7 @@ final class ColumnReader(dataType: DataType) {
   def getFloat(row: Int): Float = java.lang.Float.intBitsToFloat(getInt(row))
   def getDouble(row: Int): Double = java.lang.Double.longBitsToDouble(getLong(row))
 
-  /** Where a row's bytes begin in the text, with where they end in the high half. */
+  /** Returns a row's start offset in the text (low 32 bits) and end offset (high 32 bits). */
   private def span(row: Int): Long =
     Platform.getLong(null, offsets + 4 * (if (isDictionary) getLong(row) else row.toLong))
 
@@ -80,8 +80,8 @@ final class ColumnReader(dataType: DataType) {
       strings(entry)
     }
 
-  /** A string must not have an array to itself: `getBytes` would hand that very array to a UDF, which
-    * may change it. The constant null lets the compiler read a string in the file by its address.
+  /** A string must not span a whole array, or `getBytes` would hand that array to a UDF that may
+    * modify it. The constant null lets the JIT read a string in the file by its address.
     */
   private def string(bytes: Long): UTF8String =
     if (inHeap == null) UTF8String.fromAddress(null, address(bytes), length(bytes))

@@ -5,8 +5,8 @@ import org.apache.spark.sql.columnar.CachedBatch
 import org.apache.spark.sql.teracache.format.{Batches, Candidate, Filter, Header, HeapBatch}
 import org.apache.spark.sql.types.DataType
 
-/** Moves the readers of a scan's `columns` through one partition's batches, and finds the rows of
-  * each that the scan's filter lets through. Generated code calls it. For one thread at a time.
+/** Advances a scan's column readers through one partition's batches, and selects the rows of each
+  * batch that pass the scan's filter. Generated code calls it, on one thread at a time.
   */
 final class Cursor(batches: Iterator[CachedBatch], columns: Array[Int], types: Array[DataType]) {
   val readers: Array[ColumnReader] = types.map(new ColumnReader(_))
@@ -20,19 +20,19 @@ final class Cursor(batches: Iterator[CachedBatch], columns: Array[Int], types: A
   private[this] var batch: CachedBatch = _
   private[this] var hold: HeldMemory[_] = _
 
-  /** The number of the batch's rows that are left to Spark. A reader asks each time that it goes
-    * on, so this notices when another thread has taken over, or the task has ended, in the middle of
-    * a batch.
+  /** Returns the number of selected rows in the batch. Callers ask again whenever they resume, so
+    * this method reacquires the memory if another thread has taken over, or the task has ended, in
+    * the middle of a batch.
     */
   def count: Int = {
     if (rows > 0 && !hold.isReader) place(Filter.Empty, Array.emptyIntArray)
     rows
   }
 
-  /** One of those, as a row of the readers. */
+  /** Maps an index among the selected rows to a row number in the batch. */
   def row(index: Int): Int = if (isAll) index else selected(index)
 
-  /** Goes on to the next batch that has a row for the filter. Returns false at the end. */
+  /** Advances to the next batch with a row that passes the filter. Returns false at the end. */
   def advance(): Boolean = {
     rows = 0
     batch = null

@@ -4,10 +4,10 @@ import java.lang.ref.Cleaner
 
 import io.teracache.spark.store.{OpenRead, OpenReads}
 
-/** Keeps memory outside the Java heap while a scan reads it by address: until the scan or its task
-  * ends. If another thread may still be reading then, as one that feeds a Python worker may, the
-  * garbage collector frees the memory. A reader that comes back later gets it anew from `renew`. Any
-  * thread may call it.
+/** Keeps off-heap memory valid while a scan reads it by address, until the scan or its task ends.
+  * If another thread may still be reading then, such as one that feeds a Python worker, the garbage
+  * collector frees the memory instead. A reader that resumes later gets the memory again from
+  * `renew`. Any thread may call this class.
   */
 private[teracache] final class HeldMemory[M <: AutoCloseable](first: M, renew: () => M)
     extends OpenRead {
@@ -54,7 +54,7 @@ private[teracache] final class HeldMemory[M <: AutoCloseable](first: M, renew: (
 private[teracache] object HeldMemory {
   private lazy val cleaner = Cleaner.create()
 
-  /** Both kinds of memory may be closed more than once. */
+  /** Closing twice is safe, for both a `Lease` and a `Scratch`. */
   private def closeWhenUnreachable(hold: HeldMemory[_], memory: AutoCloseable) =
     cleaner.register(hold, () => memory.close())
 }

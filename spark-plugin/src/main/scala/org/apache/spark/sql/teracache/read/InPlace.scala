@@ -1,8 +1,8 @@
 package org.apache.spark.sql.teracache.read
 
-/** Spark asks the store for a block in the same way for a scan, a replica and a remote read. Only a
-  * scan can use batches that point into the file, and it says so here while it takes one. Anyone
-  * else gets copies, which can be kept and serialized.
+/** A thread-local flag that a scan sets while it fetches a batch, to get a batch that points into
+  * the cache file. Spark requests blocks in the same way for scans, replicas and remote reads.
+  * Without the flag, callers get copies that can be kept and serialized.
   */
 private[teracache] object InPlace {
   private val wanted = ThreadLocal.withInitial[Boolean](() => false)

@@ -9,8 +9,8 @@ import org.apache.spark.sql.teracache.format.{Filter, Header, HeapBatch}
 import org.apache.spark.unsafe.Platform
 import org.apache.spark.unsafe.Platform.BYTE_ARRAY_OFFSET
 
-/** The batches of a block in H2, whose lease this takes over. `renew` gives another lease on the same
-  * block, or null. For one thread at a time.
+/** Iterates over the batches of a DataFrame's block in H2, and takes over the lease. `renew`
+  * returns a new lease on the same block, or null. Used by one thread at a time.
   */
 private[teracache] final class MappedBlock(lease: Lease, renew: () => Lease)
     extends AbstractIterator[CachedBatch] {
@@ -19,10 +19,10 @@ private[teracache] final class MappedBlock(lease: Lease, renew: () => Lease)
   private val (width, count) = (index(0).toInt, index.length / 3)
   private var taken = 0
 
-  /** The batch at which the pager has to hear of the reader again. */
+  /** The batch at which read-ahead must be requested again. */
   private var nextNotice = 0
 
-  /** A scan asks only once it is done with the batch before. */
+  /** Releasing the memory here is safe: a scan calls this only after it has finished a batch. */
   override def hasNext: Boolean = taken < count || {
     Native.checkWriteback()
     hold.suspend()
@@ -36,14 +36,13 @@ private[teracache] final class MappedBlock(lease: Lease, renew: () => Lease)
     if (InPlace.isWanted) batch else batch.copy()
   }
 
-  /** A batch where it lies in the file. */
+  /** A batch that is read in place from the cache file. */
   final class Batch private[MappedBlock] (number: Int) extends CachedBatch {
     override def numRows: Int = index(2 + 3 * number).toInt
     override def sizeInBytes: Long = index(3 + 3 * number)
 
     private def header(column: Int) = index(1 + 3 * number) + column.toLong * Header.Bytes
 
-    /** The headers of some columns. */
     def headers(columns: Array[Int]): Array[Byte] = hold.use { _ =>
       val all = new Array[Byte](columns.length * Header.Bytes)
       for (at <- columns.indices) {
@@ -54,7 +53,7 @@ private[teracache] final class MappedBlock(lease: Lease, renew: () => Lease)
       all
     }
 
-    /** Lets this thread read `columns` where they lie, for as long as the hold has it as a reader. */
+    /** Lets this thread read `columns` in place, for as long as the result's `isReader` holds. */
     def readInPlace(columns: Array[Int], filter: Filter): HeldMemory[Lease] = {
       hold.read(readAhead(_, columns, filter))
       hold
@@ -76,7 +75,7 @@ private[teracache] final class MappedBlock(lease: Lease, renew: () => Lease)
         val bytes = new Array[Byte](Header.Bytes + length)
         Platform.copyMemory(null, at, bytes, to, Header.Bytes.toLong)
         Platform.copyMemory(null, body, bytes, to + Header.Bytes, length.toLong)
-        // Equal batches have equal bytes, on whichever executor they lie.
+        // Clear the address, so that equal batches have equal bytes on every executor.
         Platform.putLong(bytes, to + Header.Body, 0)
         bytes
       }

@@ -9,7 +9,7 @@ import org.apache.spark.sql.catalyst.expressions.{SpecificInternalRow, UnsafePro
 import org.apache.spark.sql.columnar.CachedBatch
 import org.apache.spark.sql.types.{DataType, IntegerType}
 
-/** Some `columns` of a table's batches, as rows. Generated code takes its `cursors` instead. */
+/** An RDD that reads `columns` of cached batches as rows. Generated code uses `cursors` instead. */
 private[teracache] final class Scan(
     batches: RDD[CachedBatch],
     columns: Array[Int],
@@ -20,7 +20,7 @@ private[teracache] final class Scan(
   override def compute(split: Partition, task: TaskContext): Iterator[InternalRow] =
     new Rows(new Cursor(firstParent[CachedBatch].iterator(split, task), columns, types), types)
 
-  /** One `Cursor` for each partition. Generated code is given any input under this type. */
+  /** One `Cursor` for each partition, typed as a row because generated code requires that. */
   def cursors: RDD[InternalRow] = {
     val (wanted, kinds) = (columns, types)
     firstParent[CachedBatch].mapPartitionsInternal { batches =>

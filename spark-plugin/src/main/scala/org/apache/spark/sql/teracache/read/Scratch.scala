@@ -4,15 +4,15 @@ import org.apache.spark.sql.teracache.format.Header
 import org.apache.spark.unsafe.Platform
 import org.apache.spark.unsafe.Platform.BYTE_ARRAY_OFFSET
 
-/** Readers take numbers by address alone, which keeps them fast. So the numbers that a scan wants of
-  * a batch in the Java heap are copied here, over those of the batch before. No value that Spark is
-  * given points into this memory. For one thread at a time.
+/** An off-heap buffer for a batch that is in the Java heap. Readers fetch numbers by raw address
+  * for speed, so the numbers that a scan needs are copied here, overwriting the previous batch. No
+  * value that Spark receives points into this buffer. Used by one thread at a time.
   */
 private[teracache] final class Scratch extends AutoCloseable {
   private var buffer, size = 0L
 
-  /** Copies the bodies of encoded columns, and writes their addresses into their `headers`. Their
-    * text is left out, except where the library will filter on it: in the columns that are `tested`.
+  /** Copies the bodies of encoded columns, and writes their addresses into `headers`. Text is
+    * copied only for the `tested` columns, on which the library evaluates the filter.
     */
   def place(columns: Array[Array[Byte]], headers: Array[Byte], tested: Array[Int]): Unit = {
     def field(column: Int, offset: Int) = BYTE_ARRAY_OFFSET.toLong + column * Header.Bytes + offset

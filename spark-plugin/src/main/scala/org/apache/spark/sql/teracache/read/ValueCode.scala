@@ -7,7 +7,7 @@ import org.apache.spark.sql.catalyst.expressions.codegen.Block._
 import org.apache.spark.sql.teracache.format.Shape
 import org.apache.spark.sql.types._
 
-/** The Java code that takes one value from a `ColumnReader`. */
+/** Generates the Java code that reads one value from a `ColumnReader`. */
 private[teracache] object ValueCode {
   private def getter(reader: String, row: String, dataType: DataType): String =
     Shape.sqlType(dataType) match {
@@ -24,7 +24,7 @@ private[teracache] object ValueCode {
   private def copied(reader: String, row: String, dataType: DataType): String =
     CodeGenerator.getValue(s"$reader.asField($row)", dataType, "0")
 
-  /** The code of such a type gets the value itself, and may change it or keep it. */
+  /** A user-defined type's code receives the value itself, and may modify or keep it. */
   private def isUsersType(dataType: DataType): Boolean =
     dataType.isInstanceOf[UserDefinedType[_]] &&
       !dataType.getClass.getName.matches("org\\.apache\\.spark\\.ml(lib)?\\.linalg\\..*")
@@ -40,8 +40,8 @@ private[teracache] object ValueCode {
     ExprCode(statements, isNull, value)
   }
 
-  /** A source may give nulls in a column that it has declared without. As in Spark's own format, such
-    * a number is 0, and any other value is an error.
+  /** Generates the read of one column. A source may produce nulls in a non-nullable column. As in
+    * Spark's own format, such a null reads as 0 for a primitive type, and is an error otherwise.
     */
   def of(ctx: CodegenContext, reader: String, row: String, column: Attribute): ExprCode = {
     val dataType = column.dataType
@@ -65,7 +65,7 @@ private[teracache] object ValueCode {
   }
 }
 
-/** A reader's value, in the row whose number is the only field of the input. */
+/** An expression that reads a column's value. The input's only field is the row number. */
 private[teracache] final case class ReadValue(reader: ColumnReader, dataType: DataType)
     extends LeafExpression {
   override def nullable: Boolean = true

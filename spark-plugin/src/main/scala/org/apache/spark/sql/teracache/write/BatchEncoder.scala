@@ -11,7 +11,7 @@ import org.apache.spark.sql.teracache.read.InPlace
 import org.apache.spark.sql.types.StructField
 import org.apache.spark.sql.vectorized.ColumnarBatch
 
-/** Cuts a partition into encoded batches of up to `mostRows`. For one thread. */
+/** Encodes a partition as batches of at most `mostRows` rows. Not thread-safe. */
 private[teracache] abstract class BatchEncoder(fields: Array[StructField], mostRows: Int)
     extends AbstractIterator[CachedBatch] {
   protected final val builders: Array[ColumnBuilder] = fields.map(new ColumnBuilder(_))
@@ -21,7 +21,7 @@ private[teracache] abstract class BatchEncoder(fields: Array[StructField], mostR
   private val rowLimit = (mostBytes / 8 / fields.length.max(1)).toInt.min(mostRows.max(1))
   private var roomForRows = 0
 
-  /** The rows of the unfinished batch, and the length of their values of bytes. */
+  /** The unfinished batch's row count, and the total size of its variable-length values. */
   protected final var rows: Int = 0
   protected final var textBytes: Long = 0
 
@@ -32,7 +32,7 @@ private[teracache] abstract class BatchEncoder(fields: Array[StructField], mostR
 
   protected final def isFull: Boolean = textBytes >= mostBytes
 
-  /** Makes rows of the given columns of another. */
+  /** Creates a projection that selects the given columns of a row. */
   protected final def projection(columns: Seq[Int]): UnsafeProjection =
     UnsafeProjection.create(columns.map(it =>
       BoundReference(it, fields(it).dataType, nullable = true)
@@ -102,7 +102,7 @@ private[teracache] final class RowEncoder(
   }
 }
 
-/** A source refills its vectors when it is asked for more, so each is used up before that. */
+/** Encodes column vectors. A source reuses its vectors, so each batch is consumed in full first. */
 private[teracache] final class VectorEncoder(
     input: Iterator[ColumnarBatch],
     fields: Array[StructField],
@@ -115,7 +115,7 @@ private[teracache] final class VectorEncoder(
 
   private val (numbers, texts) = flat.partition(builders(_).isNumber)
 
-  /** The bytes that one column may add in one step. A step so overfills a batch by half at most. */
+  /** The most bytes that a column adds in one step, so a batch overflows by at most half. */
   private val bytesOfAStep = mostBytes / 2 / (texts.length + 1)
 
   /** The rows that the next step tries to take. */

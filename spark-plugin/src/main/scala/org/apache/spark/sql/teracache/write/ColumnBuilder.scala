@@ -11,7 +11,7 @@ import org.apache.spark.sql.types._
 import org.apache.spark.sql.vectorized.ColumnVector
 import org.apache.spark.unsafe.Platform
 
-/** Gathers one column's values for a batch, and has them encoded. For one thread. */
+/** Collects one column's values for a batch, and encodes them. Not thread-safe. */
 private[teracache] final class ColumnBuilder(field: StructField) {
   import ColumnBuilder._
 
@@ -21,20 +21,20 @@ private[teracache] final class ColumnBuilder(field: StructField) {
   private[this] val isBinary = dataType == BinaryType
   private[this] val unusedBits = 64 - 8 * shape.width
 
-  /** Spark reads a null in such a column as 0, so the bounds and the filter have to see 0 too. */
+  /** Spark reads a null in a non-nullable primitive column as 0, so bounds and filters must too. */
   private[this] val nullIsZero = !field.nullable && CodeGenerator.isPrimitiveType(dataType)
 
-  /** For each row its number, or where its bytes begin and end in `text`. */
+  /** Each row's numeric value, or the start and end offsets of its bytes in `text`. */
   private[this] var numbers = Array.emptyLongArray
   private[this] var nulls = Array.emptyByteArray
   private[this] var text = Array.emptyByteArray
   private[this] var nullCount = 0
   private[this] var textLength = 0
 
-  /** The rows up to which `addTexts` has got. */
+  /** The number of rows that `addTexts` has filled. */
   private[this] var textRows = 0
 
-  /** The length of all rows' bytes, which is more than that of `text` if rows share theirs. */
+  /** The total size of all rows' values. It exceeds `textLength` if rows share their bytes. */
   private[this] var valueBytes = 0L
 
   /** For the first entries of a vector's dictionary, where their bytes are, or else 0. */
@@ -85,7 +85,7 @@ private[teracache] final class ColumnBuilder(field: StructField) {
       length
     }
 
-  /** Takes `count` values of a vector, from the row `from` on, as those from the row `at` on. */
+  /** Copies `count` values, from the vector's row `from` on, to the batch's row `at` on. */
   def addNumbers(at: Int, vector: ColumnVector, from: Int, count: Int): Unit = {
     val (getter, mayBeNull) = (getterOf(vector), vector.hasNull)
     var done = 0
@@ -188,7 +188,7 @@ private[teracache] final class ColumnBuilder(field: StructField) {
       if (!Library.isLoaded) PlainColumn.encode(shape, rows, numbers, nulls, text, valueBytes.toInt)
       else Native.encodeColumn(shape.kind, rows, numbers, nulls, nullCount > 0, text, textLength)
     if (nullCount > 0) Arrays.fill(nulls, 0.toByte)
-    // So all columns together keep no more than a few times the size of one batch.
+    // Drop an oversized buffer, so that all columns together keep only a few batches' worth.
     if (text.length > (4L * textLength).max(AlwaysKept).min(MostKept)) text = Array.emptyByteArray
     nullCount = 0
     textLength = 0

@@ -5,9 +5,9 @@ import java.util.BitSet
 
 import org.apache.spark.sql.teracache.format.{Header, Shape}
 
-/** Writes a column without the library: in the same format, with 64 bits for each number, no
-  * dictionary and no bounds. The arguments are those of `Native.encodeColumn`, but for the last,
-  * which is the length of all rows' bytes.
+/** Encodes a column without the native library, in the same format but with 64 bits for each
+  * number, no dictionary and no bounds. The arguments match those of `Native.encodeColumn`, except
+  * that `textLength` is the total size of all rows' values.
   */
 private[teracache] object PlainColumn {
   private val Padding = 16
