@@ -4,8 +4,8 @@ import io.teracache.internal.blocks.Lease;
 import java.util.Iterator;
 
 /**
- * Records in H2. It keeps their addresses, not references, so the collector never visits a block
- * that nobody reads. It stays until it is freed. Any thread may use it.
+ * A block of records in H2. A block holds the records' addresses, not references, so the garbage
+ * collector skips it unless it is being read. It lasts until it is freed. Any thread may use it.
  */
 public final class Block<T> implements Iterable<T> {
   private final Lease lease;
@@ -30,7 +30,7 @@ public final class Block<T> implements Iterable<T> {
     return lease.records();
   }
 
-  /** Gives the block up. Its space comes back once nothing refers to any of its objects. */
+  /** Frees the block. Its space is reclaimed once nothing refers to any of its objects. */
   public void free() {
     lease.close();
   }

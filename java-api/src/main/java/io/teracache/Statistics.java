@@ -12,7 +12,7 @@ public final class Statistics {
     this.atTheStart = atTheStart;
   }
 
-  /** A counter that only adds up, without what the self-test has added. */
+  /** Returns a cumulative counter, minus what the self-test added to it. */
   private long total(String name) {
     return now.get(name) - atTheStart.get(name);
   }
@@ -47,7 +47,7 @@ public final class Statistics {
     return liveBytes() + waitingBytes() + pinnedBytes();
   }
 
-  /** The space that has come back, ever. */
+  /** The total space that has been reclaimed since H2 started. */
   public long reclaimedBytes() {
     return total("reclaimed_bytes");
   }
