@@ -80,12 +80,12 @@ impl Launch {
         let program = install::spark_program(name)?;
         let job = SparkJob::read(self.spark, install::line()?)?;
         // Without a master, Spark runs in local mode.
-        let target = Target::of(&job).unwrap_or(Target::Driver);
-        let plan = self.request.resolve(&job, target)?;
+        let target = Target::of(&job.settings).unwrap_or(Target::Driver);
+        let plan = self.request.resolve(&job.settings, target)?;
         if target == Target::Driver {
             machine::check(plan.budget(), &plan.dirs)?;
         }
-        let arguments = job.arguments_with(&settings::for_job(&plan, &job)?);
+        let arguments = job.arguments_with(&settings::for_job(&plan, &job.settings)?);
         let error = std::process::Command::new(&program).args(arguments).exec();
         Err(error).with_context(|| format!("cannot run {}", program.display()))
     }
@@ -116,8 +116,8 @@ fn run(command: Command) -> Result<()> {
         Command::SparkSql(launch) => launch.exec("spark-sql"),
         Command::Conf { request, json, spark } => {
             let job = SparkJob::read(spark, install::line()?)?;
-            let target = Target::of(&job).unwrap_or(Target::Both);
-            let settings = settings::for_job(&request.resolve(&job, target)?, &job)?;
+            let target = Target::of(&job.settings).unwrap_or(Target::Both);
+            let settings = settings::for_job(&request.resolve(&job.settings, target)?, &job.settings)?;
             if json {
                 let options = job.options_for(&settings);
                 let both = serde_json::json!({"settings": settings, "options": options});
@@ -129,7 +129,7 @@ fn run(command: Command) -> Result<()> {
             Ok(())
         }
         Command::JvmFlags(request) => {
-            let plan = request.resolve(&SparkJob::default(), Target::Driver)?;
+            let plan = request.resolve(&Default::default(), Target::Driver)?;
             ensure!(plan.dirs.len() < 2, "one JVM has one cache file; give --dir one directory");
             let budget = plan.budget();
             let capacity = budget.capacity.unwrap_or(budget.objects);
@@ -140,7 +140,7 @@ fn run(command: Command) -> Result<()> {
         }
         Command::Doctor(request) => {
             let job = SparkJob::read(vec![], install::line().unwrap_or(install::ASSUMED_LINE))?;
-            doctor::run(&request.resolve(&job, Target::Driver)?, &job, &mut out)
+            doctor::run(&request.resolve(&job.settings, Target::Driver)?, &job.settings, &mut out)
         }
         Command::Plan(planning) => planning.run(&mut out),
         Command::Simulate(simulating) => simulating.run(&mut out),

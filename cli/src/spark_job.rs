@@ -7,7 +7,6 @@ use anyhow::{Context, Result, bail};
 use java_properties::PropertiesIter;
 use policy::launch::{Given, Job, Line, Role};
 use std::ffi::OsString;
-use std::ops::Deref;
 use std::path::Path;
 
 /// The options that take no value. All others do.
@@ -40,20 +39,12 @@ const SHORTHANDS: [(&str, &str); 8] = [
 
 #[derive(Default)]
 pub struct SparkJob {
-    settings: Job,
+    pub settings: Job,
     arguments: Vec<OsString>,
     /// How many arguments come before the application and its own arguments.
     options: usize,
     /// The [`SHORTHANDS`] that the user gave.
     shorthands: Vec<(&'static str, &'static str)>,
-}
-
-impl Deref for SparkJob {
-    type Target = Job;
-
-    fn deref(&self) -> &Job {
-        &self.settings
-    }
 }
 
 /// Which JVMs get an H2.
@@ -66,7 +57,7 @@ pub enum Target {
 
 impl Target {
     /// The JVMs that run the job's tasks, if it names a master.
-    pub fn of(job: &SparkJob) -> Option<Target> {
+    pub fn of(job: &Job) -> Option<Target> {
         let connect = job.get("spark.remote").filter(|it| it.value.starts_with("local"));
         let master = connect.or(job.get("spark.master"))?.value.clone();
         let is_local = master == "local" || master.starts_with("local[");

@@ -55,6 +55,7 @@ CASES = {
     "CrossHeapCycles.oneObjectInManyRecords": None,
     "CrossHeapCycles.reader": ("Readers", "a write was lost"),
     "CrossHeapCycles.neededByAnotherBlock": ("Dependencies", UNKEPT),
+    "Lanes.aBlockGoesOnInTheChunksOfTheLast": None,
     "Refusals.everyReason": None,
     "Refusals.lockedMeanwhile": None,
     "Refusals.changedMeanwhile": None,

@@ -33,9 +33,8 @@ pub struct DataFrameBlock {
 
 /// A block of batches that is being written.
 pub struct DataFrameWriter {
-    space: &'static ByteSpace,
     paging: Paging,
-    /// The number of columns. The first batch sets this number and replaces the lane writer.
+    /// The number of columns. The first batch sets this number, and the number of lanes.
     columns: usize,
     lanes: LaneWriter,
     batches: Vec<Batch>,
@@ -46,7 +45,7 @@ pub struct DataFrameWriter {
 impl DataFrameWriter {
     pub fn new(space: &'static ByteSpace, paging: Paging) -> DataFrameWriter {
         let lanes = LaneWriter::new(space, paging.rdd, 1);
-        DataFrameWriter { space, paging, columns: 0, lanes, batches: vec![], headers: vec![] }
+        DataFrameWriter { paging, columns: 0, lanes, batches: vec![], headers: vec![] }
     }
 
     pub fn bytes(&self) -> usize {
@@ -82,9 +81,8 @@ impl DataFrameWriter {
     ) -> Placed<()> {
         if columns != self.columns {
             assert!(self.batches.is_empty(), "the batches differ in their columns");
-            let lanes = 1 + columns.min(MOST_COLUMN_LANES) as u8;
-            (self.columns, self.lanes) =
-                (columns, LaneWriter::new(self.space, self.paging.rdd, lanes));
+            self.columns = columns;
+            self.lanes.set_lanes(1 + columns.min(MOST_COLUMN_LANES) as u8);
         }
         for index in self.headers.len()..columns {
             let column = encoded(index)?;

@@ -1,7 +1,7 @@
 //! The protocol for writing a block of any kind. A put belongs to one Java thread, which holds no
 //! GC guard.
 //!
-//! 1. [`Put::begin`] asks the store whether the block is worth writing.
+//! 1. [`store::Store::begin`] asks the store whether the block is worth writing.
 //! 2. Java feeds the [`Writer`]. Whenever that lacks room, [`Put::make_room`] gives the next step.
 //! 3. [`Put::finish`] turns what has been written into a block.
 //! 4. The store admits that block, or the put is abandoned.
@@ -23,16 +23,12 @@ pub enum Writer {
 /// If a put is dropped before it is finished, what it has written is freed.
 pub struct Put {
     pub admission: store::Put<'static, Content>,
-    kind: BlockKind,
+    pub kind: BlockKind,
     /// Present until the block is finished.
-    writer: Option<Writer>,
+    pub writer: Option<Writer>,
 }
 
 impl Put {
-    pub fn begin(admission: store::Put<'static, Content>, kind: BlockKind, writer: Writer) -> Put {
-        Put { admission, kind, writer: Some(writer) }
-    }
-
     pub fn writer(&mut self) -> Result<&mut Writer> {
         self.writer.as_mut().ok_or(Error::OtherKind)
     }

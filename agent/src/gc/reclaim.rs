@@ -8,8 +8,6 @@ use jni::Env;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Effort {
-    /// One marking cycle.
-    Cycle,
     /// One marking cycle, if that is likely to free a block.
     Waiting,
     /// Awaits the current cycle, runs another, then a full collection, until any space is freed.
@@ -21,7 +19,6 @@ pub enum Effort {
 pub fn run(collector: &Collector, spaces: Spaces, env: &mut Env, effort: Effort) -> Result<()> {
     let before = spaces.usage();
     match effort {
-        Effort::Cycle => return collector.collect(env),
         Effort::Waiting if before.waiting > 0 => return collector.collect(env),
         Effort::Some => {
             collector.await_cycle();

@@ -106,7 +106,7 @@ pub const BLOCK: Row<Block<Content>> = &[
 ];
 
 pub const EFFORTS: Layout<Effort> =
-    &[("cycle", Effort::Cycle), ("waiting", Effort::Waiting), ("all", Effort::All)];
+    &[("waiting", Effort::Waiting), ("all", Effort::All)];
 
 /// Why blocks are evicted when no put waits for their room.
 pub enum Motive {

@@ -43,7 +43,7 @@ natives! {
     fn begin(env, runtime, store: StoreHandle, region: jlong, partition: jint, kind: jint, bucket: JString) -> jlong {
         let kind = KINDS[kind as usize].1;
         Ok(match store.get().begin(key(region as jint, partition), kind, &text(env, &bucket)?) {
-            Ok(admission) => Put::hand_over(put::Put::begin(admission, kind, writer(runtime, kind, region as u64)?)),
+            Ok(admission) => Put::hand_over(put::Put { admission, kind, writer: Some(writer(runtime, kind, region as u64)?) }),
             Err(refusal) => (!code(STEPS, &PutStep::Refuse(refusal))).into(),
         })
     }

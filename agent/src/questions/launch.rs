@@ -4,7 +4,6 @@ use super::{Answer, Settings};
 use crate::container;
 use policy::Size;
 use policy::launch::{Container, Job, Line, Machine, Role, executors, running};
-use procfs::{Current, Meminfo};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -25,7 +24,8 @@ pub enum Question {
 
 pub fn reply(line: Line, settings: Settings, question: Question) -> Answer {
     let mut job = Job::running(line, settings);
-    let ram = Size(Meminfo::current()?.mem_total);
+    let system = rustix::system::sysinfo();
+    let ram = Size(system.totalram * u64::from(system.mem_unit));
     let machine =
         Machine { ram, limit: container::limit(), address_limit: container::address_limit() };
     let role = |is_driver| if is_driver { Role::Driver } else { Role::Executor };

@@ -133,27 +133,23 @@ impl Runtime {
         let capacity = self.spaces()?.pool.capacity();
         match (h1.dram, h1.jvmti.property::<usize>(DR2_PROPERTY)) {
             (Some(dram), _) => self.divide(dram, true)?,
-            (None, Some(dr2)) if dr2 < capacity => self.start_pager()?.resize(dr2),
+            (None, Some(dr2)) if dr2 < capacity => {
+                let pager = Pager::start(self.spaces()?)?;
+                self.pager.get_or_init(|| pager).resize(dr2);
+            }
             (None, _) => {}
         }
         self.collector()?.run_trials(Trials::new(objects, pauses, self.pager(), marking, env)?);
         Ok(())
     }
 
-    fn start_pager(&self) -> Result<&'static Pager> {
-        let pager = Pager::start(self.spaces()?)?;
-        Ok(self.pager.get_or_init(|| pager))
-    }
-
     /// Starts the pager, and the thread that divides `dram` between the Java heap and that pager.
     fn divide(&'static self, dram: Size, may_move_h1: bool) -> Result<()> {
-        let parts = Parts {
-            shared: &self.split,
-            pager: self.start_pager()?,
-            collector: self.collector().ok(),
-            pauses: self.pauses(),
-            users_heap: self.users_heap.load(Relaxed),
-        };
-        split::start(parts, dram, may_move_h1)
+        let (pager, shared) = (Pager::start(self.spaces()?)?, &self.split);
+        let (collector, pauses) = (self.collector().ok(), self.pauses());
+        let users_heap = self.users_heap.load(Relaxed);
+        split::start(Parts { shared, pager, collector, pauses, users_heap }, dram, may_move_h1)?;
+        self.pager.get_or_init(|| pager);
+        Ok(())
     }
 }

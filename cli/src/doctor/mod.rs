@@ -7,7 +7,7 @@ mod software;
 use crate::install::variable;
 use crate::machine;
 use crate::request::Plan;
-use crate::spark_job::SparkJob;
+use policy::launch::Job;
 use anyhow::{Result, ensure};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -21,7 +21,7 @@ enum Finding {
 }
 
 /// Prints each finding as it is made. Fails if any is that the machine is unfit.
-pub fn run(plan: &Plan, job: &SparkJob, out: &mut impl Write) -> Result<()> {
+pub fn run(plan: &Plan, job: &Job, out: &mut impl Write) -> Result<()> {
     let mut unfit = 0;
     let mut say = |subject: &str, finding: Finding| {
         unfit += usize::from(matches!(finding, Finding::Unfit(_)));
@@ -65,7 +65,7 @@ pub fn run(plan: &Plan, job: &SparkJob, out: &mut impl Write) -> Result<()> {
 }
 
 /// Where the cache file may be.
-fn directories(plan: &Plan, job: &SparkJob) -> Vec<PathBuf> {
+fn directories(plan: &Plan, job: &Job) -> Vec<PathBuf> {
     if !plan.dirs.is_empty() {
         return plan.dirs.iter().map(PathBuf::from).collect();
     }

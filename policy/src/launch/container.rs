@@ -47,7 +47,7 @@ impl Container {
         let has_python = match (is_on_yarn, is_on_kubernetes) {
             (true, _) => job.is("spark.yarn.isPython", "true"),
             (_, true) => job.is("spark.kubernetes.resource.type", "python"),
-            _ => true,
+            _ => !job.is("spark.yarn.isPython", "false"),
         };
         let python = size("spark.executor.pyspark.memory", 'm')?.filter(|_| has_python);
         let beside_jvm = Size([off_heap, python].iter().flatten().map(|it| it.0).sum());

@@ -82,9 +82,7 @@ impl Job {
     /// a notebook has no application, and is assumed to be Python.
     pub fn note_application(&mut self, application: Option<&str>) {
         let is_python = application.is_none_or(|it| it.ends_with(".py"));
-        if is_python {
-            self.set("spark.yarn.isPython", "true");
-        }
+        self.set("spark.yarn.isPython", &is_python.to_string());
         let is_script = application.is_some_and(|it| is_python || it.ends_with(".R"));
         if is_script && self.is("spark.submit.deployMode", "cluster") {
             self.set("spark.kubernetes.resource.type", if is_python { "python" } else { "r" });

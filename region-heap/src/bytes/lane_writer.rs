@@ -43,6 +43,11 @@ impl LaneWriter {
         self.block.bytes + open.sum::<usize>()
     }
 
+    /// Changes the number of lanes, before anything is written.
+    pub fn set_lanes(&mut self, lanes: u8) {
+        self.open = vec![Open::default(); usize::from(lanes) + 1];
+    }
+
     fn packed(&self) -> usize {
         self.open.len() - 1
     }

@@ -21,9 +21,4 @@ public final class Reclaimer {
   public static void collectWaiting() {
     Native.reclaim(EFFORTS.indexOf("waiting"));
   }
-
-  /** Runs one marking cycle. */
-  public static void collect() {
-    Native.reclaim(EFFORTS.indexOf("cycle"));
-  }
 }

@@ -33,7 +33,8 @@ private final class DriverSide extends DriverPlugin {
 /** Creates the driver's components for one application, and routes executors' messages to them. */
 private final class DriverParts(sc: SparkContext, context: PluginContext) {
   private val (conf, objectsWarning) = (context.conf, new ObjectsWarning)
-  val isOn: Boolean = new DriverStart(sc, conf, objectsWarning).run()
+  private val launch = new DriverStart(sc, conf, objectsWarning)
+  val isOn: Boolean = launch.run()
 
   private val rdds: KnownRdds = new KnownRdds(sc, conf, () => planner)
   private val overview: Overview = new Overview(
@@ -56,7 +57,7 @@ private final class DriverParts(sc: SparkContext, context: PluginContext) {
   /** Replies use only Spark and Scala classes: an executor's RPC threads may lack the plugin's. */
   def answer(message: Any): AnyRef = message match {
     case LabelOfRdd(id)          => rdds.labelOf(id)
-    case ProfileOf(id)           => SparkInternals.profileOf(sc, id)
+    case ProfileOf(id)           => launch.profileOf(id)
     case OrderOfRdds             => planner.flatMap(_.order())
     case NumberOfExecutors       => Int.box(SparkInternals.executors(sc))
     case reads: ReadsOf          => ranker.map(_.answer(reads)).getOrElse((Nil, Long.MaxValue / 2))

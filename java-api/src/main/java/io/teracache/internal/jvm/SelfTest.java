@@ -72,7 +72,7 @@ public final class SelfTest {
     synchronized (copy) {
       copy.first = new long[] {42};
     }
-    Reclaimer.collect();
+    System.gc();
     require(
         Reclaimer.counters().get("written_fields") == 1, "a write or a collection went unnoticed");
     require(Arrays.equals((long[]) copy.first, new long[] {42}), "a write was lost");

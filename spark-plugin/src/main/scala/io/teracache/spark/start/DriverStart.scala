@@ -1,10 +1,12 @@
 package io.teracache.spark.start
 
 import io.teracache.{H2, UnavailableException}
+import io.teracache.internal.NativeLibrary
 import io.teracache.spark.base.Log.log
 import io.teracache.spark.base.Settings
 import org.apache.spark.{SparkConf, SparkContext, SparkException}
 import org.apache.spark.memory.SparkMemory
+import org.apache.spark.storage.memory.SparkInternals
 
 /** Decides on the driver whether TeraCache can run, and prepares the settings of all JVMs. `conf`
   * is the live configuration, not yet read by executors or (from Spark 4.0) the memory manager.
@@ -27,6 +29,14 @@ private[spark] final class DriverStart(sc: SparkContext, conf: SparkConf, warnin
     }
     sizeSparksMemory()
     isOn
+  }
+
+  /** The settings by which an executor has to size itself. A driver without the library could not
+    * fit the options to the containers, so it has every executor do that.
+    */
+  def profileOf(executorId: String): Map[String, String] = {
+    val usual = conf.getAll.filter(it => it._1 == "spark.master" && !NativeLibrary.isAvailable)
+    usual.toMap ++ SparkInternals.profileOf(sc, executorId)
   }
 
   /** Spark would size its memory from `Runtime.maxMemory`, which includes the reserve at first. */

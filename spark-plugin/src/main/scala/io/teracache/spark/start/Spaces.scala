@@ -38,7 +38,7 @@ private[spark] object Spaces {
         Spaces(objects, if (H2.capacityFollowsDisk) capacity else H2.configuredCapacity, None)
       case Left(cause) if Settings.isOn(Settings.Required, conf) => throw cause
       case Left(_) =>
-        val (dram, asked, pages) = sizesForBytes(own.getOrElse(conf), isDriver(env))
+        val (dram, asked, pages) = sizesForBytes(env, own)
         val heap = Runtime.getRuntime.maxMemory
         synchronized(inFirstFit(places)(it => Native.startBytes(it.toString, asked, dram, heap)))
         noteSettings(Seq(Settings.Dram, Settings.Capacity).map(_.get(conf)))
@@ -70,8 +70,8 @@ private[spark] object Spaces {
   ): Either[UnavailableException, Unit] = {
     // `confineHeap` reports a library that does not load.
     for (conf <- own) attempt {
-      val container = Policy.askOfLaunch(conf, "container", "is_driver" -> isDriver(env))
-      Native.setProfile(container.get("usable").asLong, container.get("heap").asLong)
+      val sizes = ask(env, conf, "container")
+      Native.setProfile(sizes.get("usable").asLong, sizes.get("heap").asLong)
     }
     val (launched, outcome) = (H2.firstH1Bytes, confineHeap())
     val heap = if (outcome.isLeft) HeapGuard.limit else Some(H2.firstH1Bytes).filter(_ != launched)
@@ -85,18 +85,20 @@ private[spark] object Spaces {
     try Right(act)
     catch { case e: UnavailableException => Left(e) }
 
-  private def isDriver(env: SparkEnv) = env.executorId == "driver"
+  private def ask(env: SparkEnv, conf: SparkConf, question: String, fields: (String, Any)*) =
+    Policy.askOfLaunch(conf, question, ("is_driver" -> (env.executorId == "driver")) +: fields: _*)
 
   /** Returns the budget, the capacity and `assuredPages`, from TeraCache's JVM options if present
     * and otherwise from the settings. A capacity of 0 is derived from the free disk space.
     */
-  private def sizesForBytes(settings: SparkConf, isDriver: Boolean): (Long, Long, Long) = {
-    val (conf, heap) = (settings.clone, Runtime.getRuntime.maxMemory)
+  private def sizesForBytes(env: SparkEnv, own: Option[SparkConf]): (Long, Long, Long) = {
+    val (conf, heap) = (own.getOrElse(env.conf).clone, Runtime.getRuntime.maxMemory)
     def prefer(property: String, key: String) =
       sys.props.get(property).map(it => conf.set(key, s"${it}b"))
     prefer(ExecutorSettings.DramProperty, Settings.Dram.key)
     if (!H2.capacityFollowsDisk) prefer(H2.CAPACITY_PROPERTY, Settings.Capacity.key)
-    val sizes = Policy.askOfLaunch(conf, "byte_sizes", "is_driver" -> isDriver, "heap" -> heap)
+    for (it <- own) conf.set(Settings.Dram.key, s"${ask(env, it, "container").get("usable")}b")
+    val sizes = ask(env, conf, "byte_sizes", "heap" -> heap)
     (sizes.get("dram").asLong, sizes.get("capacity").asLong, sizes.get("pages").asLong)
   }
 
