@@ -117,7 +117,8 @@ fn run(command: Command) -> Result<()> {
         Command::Conf { request, json, spark } => {
             let job = SparkJob::read(spark, install::line()?)?;
             let target = Target::of(&job.settings).unwrap_or(Target::Both);
-            let settings = settings::for_job(&request.resolve(&job.settings, target)?, &job.settings)?;
+            let settings =
+                settings::for_job(&request.resolve(&job.settings, target)?, &job.settings)?;
             if json {
                 let options = job.options_for(&settings);
                 let both = serde_json::json!({"settings": settings, "options": options});

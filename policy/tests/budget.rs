@@ -73,7 +73,13 @@ fn objects_keep_compressed_oops_until_the_user_asks_for_more() {
     assert_eq!(budget("2g", "24g", "auto").unwrap().objects, Size::gib(24));
     assert_eq!(budget("64g", "2t", "auto").unwrap().objects, Size::gib(512));
     let asking = |capacity, objects| {
-        Budget::within(Size::gib(2), JobHeap::ANY, capacity, Some(Size::gib(objects)), Split::default())
+        Budget::within(
+            Size::gib(2),
+            JobHeap::ANY,
+            capacity,
+            Some(Size::gib(objects)),
+            Split::default(),
+        )
     };
     assert_eq!(asking(None, 100).unwrap().objects, Size::gib(100));
     assert_eq!(asking(Some(Size::gib(50)), 100).unwrap().objects, Size::gib(50));

@@ -31,7 +31,7 @@ def test_spark_spills_in_a_smaller_h1_and_gets_what_it_cannot_do_without(work, j
     launcher = [TERACACHE, "submit", "--dram", "1280m", "--capacity", "1g", "--"]
     figures = report_of(work, spark_cases(work, launcher, "shrunk_h1", **variables), "shrunk_h1")
     assert (figures["blocks_mapped"], figures["blocks_refused"]) == (16, {})
-    assert figures["dr1_bytes_min"] < 480 << 20 < 640 << 20 <= figures["dr1_bytes_max"]
+    assert figures["dr1_bytes_min"] < 600 << 20 < 800 << 20 <= figures["dr1_bytes_max"]
     history = figures["history"]["driver"]
     reasons = [reading["reason"] for reading in history if "reason" in reading]
     assert {"waits", "short"} <= set(reasons) and len(reasons) == figures["moves"]

@@ -57,6 +57,7 @@ natives! {
         let (spaces, h1) = (runtime.spaces()?, runtime.h1().ok());
         let statistics = Statistics {
             h1: runtime.h1_bytes(),
+            old_in_h1: h1.map_or(0, |h1| h1.sizer.old_bytes()),
             usage: spaces.usage(),
             objects: spaces.usage_by_objects(),
             disk: spaces.pool.chunks().file().disk_bytes().unwrap_or(0),

@@ -58,6 +58,7 @@ pub fn code<T: PartialEq>(layout: Layout<T>, value: &T) -> i32 {
 /// What `io.teracache.Statistics` shows.
 pub struct Statistics {
     pub h1: usize,
+    pub old_in_h1: usize,
     pub usage: SpaceUsage,
     /// The usage of the object space alone, if that space has a limit below the capacity.
     pub objects: Option<SpaceUsage>,
@@ -70,6 +71,7 @@ pub struct Statistics {
 
 pub const STATISTICS: Row<Statistics> = &[
     ("h1_bytes", |it| it.h1 as u64),
+    ("old_bytes_in_h1", |it| it.old_in_h1 as u64),
     ("capacity_bytes", |it| it.usage.capacity),
     ("live_bytes", |it| it.usage.live),
     ("waiting_bytes", |it| it.usage.waiting),
@@ -105,8 +107,7 @@ pub const BLOCK: Row<Block<Content>> = &[
     ("length", |it| it.content.by_space().map_or(0, |bytes| bytes.length() as u64)),
 ];
 
-pub const EFFORTS: Layout<Effort> =
-    &[("waiting", Effort::Waiting), ("all", Effort::All)];
+pub const EFFORTS: Layout<Effort> = &[("waiting", Effort::Waiting), ("all", Effort::All)];
 
 /// Why blocks are evicted when no put waits for their room.
 pub enum Motive {

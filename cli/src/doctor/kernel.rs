@@ -95,7 +95,8 @@ mod tests {
     fn each_limit_has_its_remedy() {
         let most = Size::gib(512);
         let budget =
-            Budget::within(Size::gib(4), policy::JobHeap::ANY, None, Some(most), Split::default()).unwrap();
+            Budget::within(Size::gib(4), policy::JobHeap::ANY, None, Some(most), Split::default())
+                .unwrap();
         let none = Limits::default;
         for (limits, expected) in [
             (Limits { mappings: Some(65_530), version: Some((6, 1)), ..none() }, "Fit"),

@@ -7,8 +7,8 @@ mod software;
 use crate::install::variable;
 use crate::machine;
 use crate::request::Plan;
-use policy::launch::Job;
 use anyhow::{Result, ensure};
+use policy::launch::Job;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 

@@ -67,6 +67,11 @@ public final class Statistics {
     return total("pauses");
   }
 
+  /** The size of the old objects in H1, dead or alive. */
+  public long oldBytesInH1() {
+    return now.get("old_bytes_in_h1");
+  }
+
   /** The fields in H2 that held objects which a program wrote there, at the last pause. */
   public long writtenFields() {
     return now.get("written_fields");

@@ -6,6 +6,7 @@ import io.teracache.H2;
 import io.teracache.UnavailableException;
 import io.teracache.internal.Layout;
 import io.teracache.internal.Reclaimer;
+import io.teracache.internal.blocks.BlockStore;
 import java.io.Serializable;
 import java.lang.ProcessBuilder.Redirect;
 import java.nio.file.Path;
@@ -51,6 +52,10 @@ final class Jvm {
 
   static <T> Iterator<T> records(int count, IntFunction<T> make) {
     return IntStream.range(0, count).mapToObj(make).iterator();
+  }
+
+  static BlockStore newStore() {
+    return new BlockStore("{}", CACHE.statistics().capacityBytes());
   }
 
   static long counter(String name) {

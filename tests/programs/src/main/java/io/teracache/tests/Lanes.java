@@ -1,6 +1,5 @@
 package io.teracache.tests;
 
-import static io.teracache.tests.Jvm.CACHE;
 import static io.teracache.tests.Jvm.check;
 
 import io.teracache.internal.Native;
@@ -20,7 +19,7 @@ final class Lanes {
   private Lanes() {}
 
   static void aBlockGoesOnInTheChunksOfTheLast() {
-    BlockStore store = new BlockStore("{}", CACHE.statistics().capacityBytes());
+    BlockStore store = Jvm.newStore();
     long[] numbers = new Random(1).longs(ROWS).toArray();
     byte[] column = Native.encodeColumn(0, ROWS, numbers, new byte[0], false, new byte[0], 0);
     List<Lease> blocks = new ArrayList<>();

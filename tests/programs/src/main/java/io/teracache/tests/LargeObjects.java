@@ -64,7 +64,7 @@ final class LargeObjects {
   }
 
   static void nothingIsEvictedForAnArrayThatCannotFit() {
-    BlockStore store = new BlockStore("{}", H2.objectLimit());
+    BlockStore store = Jvm.newStore();
     BlockStore.Host host =
         key -> {
           throw new AssertionError("a block was evicted in vain");

@@ -22,7 +22,7 @@ final class Refusals {
   private static final int RECORDS = 40_000;
   static final RecordOwner PLAIN = new RecordOwner() {};
 
-  private static final BlockStore EMPTY = new BlockStore("{}", CACHE.statistics().capacityBytes());
+  private static final BlockStore EMPTY = Jvm.newStore();
 
   private record Numbered(int id, Object part) {}
 

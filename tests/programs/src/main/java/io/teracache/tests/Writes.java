@@ -1,6 +1,5 @@
 package io.teracache.tests;
 
-import static io.teracache.tests.Jvm.CACHE;
 import static io.teracache.tests.Jvm.check;
 
 import io.teracache.Block;

@@ -47,7 +47,7 @@ object Sharing {
   private final class Turnstile extends Serializable {
     def writeReplace(): AnyRef = {
       def isMakingRoom(stack: Array[StackTraceElement]) =
-        stack.exists(_.getMethodName == "makeRoom")
+        stack.exists(_.getMethodName == "makeRoomAfter")
       await("a second task")(Thread.getAllStackTraces.values.asScala.count(isMakingRoom) == 2)
       // Time enough for that task to evict, if it is going to.
       Thread.sleep(300)

@@ -185,7 +185,8 @@ private[teracache] final class ColumnBuilder(field: StructField) {
   /** Encodes the values so far, and begins the next batch. */
   def take(rows: Int): Array[Byte] = {
     val encoded =
-      if (!NativeLibrary.isAvailable) PlainColumn.encode(shape, rows, numbers, nulls, text, valueBytes.toInt)
+      if (!NativeLibrary.isAvailable)
+        PlainColumn.encode(shape, rows, numbers, nulls, text, valueBytes.toInt)
       else Native.encodeColumn(shape.kind, rows, numbers, nulls, nullCount > 0, text, textLength)
     if (nullCount > 0) Arrays.fill(nulls, 0.toByte)
     // Drop an oversized buffer, so that all columns together keep only a few batches' worth.
