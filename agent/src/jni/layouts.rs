@@ -4,7 +4,6 @@
 use crate::blocks::Content;
 use crate::gc::h1::H1;
 use crate::gc::pauses::Counts;
-use crate::gc::reclaim::Effort;
 use crate::paging::pager::Traffic;
 use crate::split::history::Reading;
 use jni::sys::jlong;
@@ -27,7 +26,6 @@ pub fn names(layout: &str) -> Option<Vec<&'static str>> {
         "statistics" => of(STATISTICS),
         "heap" => of(HEAP),
         "block" => of(BLOCK),
-        "effort" => of(EFFORTS),
         "motive" => of(MOTIVES),
         "filter_node" => of(columns::NODES),
         "reading" => of(READING),
@@ -106,8 +104,6 @@ pub const BLOCK: Row<Block<Content>> = &[
     ("bytes", |it| it.content.bytes()),
     ("length", |it| it.content.by_space().map_or(0, |bytes| bytes.length() as u64)),
 ];
-
-pub const EFFORTS: Layout<Effort> = &[("waiting", Effort::Waiting), ("all", Effort::All)];
 
 /// Why blocks are evicted when no put waits for their room.
 pub enum Motive {

@@ -1,12 +1,12 @@
 //! The entry points of the object space, apart from those that write a block or need a lease.
 
-use super::layouts::{self, EFFORTS, WAITING, WaitReason, Waiting};
+use super::layouts::{self, WAITING, WaitReason, Waiting};
 use super::values::{longs, text};
-use crate::gc::{reclaim, referents, weak};
+use crate::gc::{reclaim, reclaim::Effort, referents, weak};
 use crate::paging::pager;
 use crate::spaces::ObjectSpace;
 use jni::objects::{JByteArray, JClass, JLongArray, JObject, JObjectArray, JString};
-use jni::sys::{jboolean, jint, jlong};
+use jni::sys::{jboolean, jlong};
 use jvm_bridge::hotspot::hand_out;
 use jvm_bridge::{Handle, Object, Safeguard};
 use region_heap::{BlockId, H2Addr, Retired};
@@ -106,8 +106,8 @@ natives! {
         Ok(runtime.objects()?.fields_written_in(id(block)) as jlong)
     }
 
-    fn reclaim(env, runtime, effort: jint) {
-        let (spaces, effort) = (runtime.spaces()?, EFFORTS[effort as usize].1);
+    fn reclaim(env, runtime, all: jboolean) {
+        let (spaces, effort) = (runtime.spaces()?, if all { Effort::All } else { Effort::Waiting });
         spaces.objects.map_or(Ok(()), |_| reclaim::run(runtime.collector()?, spaces, env, effort))
     }
 }

@@ -31,36 +31,21 @@ trait State: Send {
 #[serde(rename_all = "snake_case")]
 enum Question {
     /// The warnings about these settings.
-    Settings {
-        settings: Settings,
-    },
+    Settings { settings: Settings },
     /// A question about the launch plan of a job that has these settings, on this line of Spark.
-    Launch {
-        line: Line,
-        settings: Settings,
-        question: launch::Question,
-    },
+    Launch { line: Line, settings: Settings, question: launch::Question },
     /// Whether the driver has to follow the jobs for an eviction policy.
-    NeedsJobs {
-        eviction: Option<String>,
-    },
+    NeedsJobs { eviction: Option<String> },
     /// The most RDDs and jobs that a profile may have.
     ProfileLimits {},
-    /// `Advisor` and `PeerRanker` each open a state, and answer with its number.
-    Advisor {
-        eviction: Option<String>,
-        profile: Option<PathBuf>,
-    },
-    PeerRanker {
-        measure: String,
-    },
-    Ask {
-        of: u64,
-        question: Value,
-    },
-    Close {
-        of: u64,
-    },
+    /// Opens an advisor on jobs, and answers with the number of that state.
+    Advisor { eviction: Option<String>, profile: Option<PathBuf> },
+    /// Opens a ranker of peers, and answers with the number of that state.
+    PeerRanker { measure: String },
+    /// Passes a question on to an open state.
+    Ask { of: u64, question: Value },
+    /// Closes a state.
+    Close { of: u64 },
 }
 
 /// The states that are open, by their numbers.

@@ -65,12 +65,12 @@ public final class H2 {
    * {@link Runtime#maxMemory} adds the limit for objects, and a container's limit is not applied.
    */
   public static long h1Bytes() {
-    return HeapSize.WHOLE - HeapSize.reserve().orElseGet(H2::objectLimit);
+    return HeapSize.WHOLE - HeapSize.fact("reserve_bytes").orElseGet(H2::objectLimit);
   }
 
   /** The size of the ordinary Java heap at the start. */
   public static long firstH1Bytes() {
-    return HeapSize.firstH1()
+    return HeapSize.fact("first_h1_bytes")
         .orElseGet(() -> Math.min(h1Bytes(), Long.getLong(H1_PROPERTY, Long.MAX_VALUE)));
   }
 

@@ -104,8 +104,8 @@ public final class Native {
   /** The fields of a block that hold objects which a program wrote there. */
   public static native long fieldsWritten(long block);
 
-  /** Takes back the space of freed blocks, with an effort of the layout {@code effort}. */
-  static native void reclaim(int effort);
+  /** Takes back the space of freed blocks: all that it can, or what one marking cycle frees. */
+  static native void reclaim(boolean all);
 
   // Writing a block: agent/src/jni/puts.rs. A write that returns a negative code of the layout
   // `stop`

@@ -3,7 +3,6 @@ package io.teracache.internal;
 /** Reads H2's counters, and takes back the space of freed blocks. Any thread may call it. */
 public final class Reclaimer {
   private static final Layout STATISTICS = Layout.of("statistics");
-  private static final Layout EFFORTS = Layout.of("effort");
 
   private Reclaimer() {}
 
@@ -14,11 +13,11 @@ public final class Reclaimer {
 
   /** Takes back the space of all freed blocks that nothing refers to any more. */
   public static void reclaim() {
-    Native.reclaim(EFFORTS.indexOf("all"));
+    Native.reclaim(true);
   }
 
   /** Runs one marking cycle, if that is likely to free a block. */
   public static void collectWaiting() {
-    Native.reclaim(EFFORTS.indexOf("waiting"));
+    Native.reclaim(false);
   }
 }

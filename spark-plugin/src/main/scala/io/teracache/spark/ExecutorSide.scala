@@ -21,10 +21,7 @@ private final class ExecutorSide extends ExecutorPlugin {
   @volatile private var atTheEnd = List.empty[() => Unit]
 
   override def init(context: PluginContext, extra: java.util.Map[String, String]): Unit =
-    ExecutorStart.run(context, extra.get(ExecutorSide.Verdict) != ExecutorSide.Off)(install(
-      context,
-      _
-    ))
+    ExecutorStart.run(context, extra.get(ExecutorSide.Verdict) != ExecutorSide.Off)(install)
 
   private def install(context: PluginContext, spaces: Spaces): Unit = {
     val (env, conf, driver) = (SparkEnv.get, context.conf, new Driver(context))
@@ -52,8 +49,7 @@ private final class ExecutorSide extends ExecutorPlugin {
       for (guide <- peers if TaskContext.get() != null) guide.noteRead(id)
     }
     val takesDataFrames = !Settings.DataFrames.get(conf).contains("off")
-    val memoryStore =
-      new TeraCacheStore(
+    val memoryStore = new TeraCacheStore(
         env,
         objects,
         store,

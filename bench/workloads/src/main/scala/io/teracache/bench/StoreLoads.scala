@@ -61,7 +61,7 @@ object StoreLoads {
     val (blocks, reads, store) = (100000, 2000000, new BlockStore("{}", Long.MaxValue))
     val nobody = (_ => false): BlockStore.Host
     for (number <- 0 until blocks) {
-      val put = new Put(store, nobody, number / 100, number % 100, BlockKind.BYTES, "default")
+      val put = new Put(store, nobody, number / 100L, number % 100, BlockKind.BYTES, "default")
       val block = put.writeBytes(java.util.List.of(Array[Byte](1)).iterator).block
       require(put.commit(block, 0, false).isEmpty && block.length == 1, "a block was refused")
       Seq(block, put).foreach(_.close())

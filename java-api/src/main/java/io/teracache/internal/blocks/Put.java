@@ -15,9 +15,6 @@ import java.util.Optional;
  * the report. One thread uses a put, and must close it.
  */
 public final class Put implements AutoCloseable {
-  /** Keeps an RDD's region apart from the regions of {@link io.teracache.H2#newRegion}. */
-  private static final long REGIONS_OF_RDDS = Long.MIN_VALUE;
-
   private final BlockStore store;
   private final BlockStore.Host host;
   private final BlockKind kind;
@@ -25,18 +22,8 @@ public final class Put implements AutoCloseable {
   /** The agent's put, or the complement of the step that refused it, or 0 once it is closed. */
   private long put;
 
-  /** Begins a put of an RDD's block, which counts for {@code bucket}. */
+  /** Begins a put of a block that counts for {@code bucket}. An RDD's region is its id. */
   public Put(
-      BlockStore store,
-      BlockStore.Host host,
-      int rdd,
-      int partition,
-      BlockKind kind,
-      String bucket) {
-    this(store, host, REGIONS_OF_RDDS | Integer.toUnsignedLong(rdd), partition, kind, bucket);
-  }
-
-  private Put(
       BlockStore store,
       BlockStore.Host host,
       long region,

@@ -38,17 +38,8 @@ public final class HeapSize {
     return bytes;
   }
 
-  /** The size of the reserve, once it has been taken. */
-  public static OptionalLong reserve() {
-    return fact("reserve_bytes");
-  }
-
-  /** The initial size of H1, once the reserve has been taken. */
-  public static OptionalLong firstH1() {
-    return fact("first_h1_bytes");
-  }
-
-  static OptionalLong fact(String name) {
+  /** A figure of the layout {@code heap}, once the reserve has been taken. */
+  public static OptionalLong fact(String name) {
     return confined == null ? OptionalLong.empty() : OptionalLong.of(confined.get(name));
   }
 
@@ -60,7 +51,8 @@ public final class HeapSize {
     confined = new Layout.Row(Layout.of("heap"), Native.describeHeap(), 0);
     try {
       Class<?> bean = Class.forName(BEAN, false, null);
-      MethodEdit.apply(bean, "getHeapMemoryUsage(", it -> new Subtract(it, reserve().getAsLong()));
+      long reserve = confined.get("reserve_bytes");
+      MethodEdit.apply(bean, "getHeapMemoryUsage(", it -> new Subtract(it, reserve));
     } catch (ClassNotFoundException e) {
       // This JVM has been linked without the bean.
     } catch (IOException | IllegalArgumentException | UnavailableException e) {

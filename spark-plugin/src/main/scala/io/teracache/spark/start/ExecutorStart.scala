@@ -19,13 +19,13 @@ private[spark] object ExecutorStart {
   private val LeastCapacity = 4L << 20
 
   /** Calls `install` with the spaces, if TeraCache runs on this executor. */
-  def run(context: PluginContext, driverAgrees: Boolean)(install: Spaces => Unit): Unit =
+  def run(context: PluginContext, isOn: Boolean)(install: (PluginContext, Spaces) => Unit): Unit =
     if (Settings.isSwitchedOff(context.conf)) PlainSpark.prepareExecutor(SparkEnv.get)
-    else if (!driverAgrees) Spaces.confineExecutor(SparkEnv.get, ownSettings(context))
+    else if (!isOn) Spaces.confineExecutor(SparkEnv.get, ownSettings(context))
     else {
       try {
         val spaces = Spaces.start(SparkEnv.get, ownSettings(context))
-        install(spaces)
+        install(context, spaces)
         announce(spaces, context.conf)
       } catch {
         case e: UnavailableException if Settings.isOn(Settings.Required, context.conf) =>

@@ -3,15 +3,7 @@ package io.teracache.spark.store
 import java.io.{ByteArrayInputStream, InputStream, SequenceInputStream}
 
 import io.teracache.Refusal
-import io.teracache.internal.blocks.{
-  BlockStore,
-  EncodedBatch,
-  BlockKind,
-  Lease,
-  Put,
-  RecordOwner,
-  Written
-}
+import io.teracache.internal.blocks._
 import io.teracache.spark.base.Reasons
 import io.teracache.spark.base.SparkShim.Converters._
 import io.teracache.spark.store.Records.closing
@@ -114,7 +106,7 @@ final class Admission private[spark] (
     val label = labels.of(id.rddId)
     if (label.isExcluded) Left(decline(id, Reasons.Excluded, data))
     else
-      closing(new Put(store, evictor, id.rddId, id.splitIndex, kind, label.bucket)) { put =>
+      closing(new Put(store, evictor, id.rddId.toLong, id.splitIndex, kind, label.bucket)) { put =>
         if (put.refusal.isPresent) Left(decline(id, put.refusal.get, data)) else write(put)
       }
   }
