@@ -116,7 +116,8 @@ def test_each_resource_profile_gets_its_own_heap(work):
     how = {"master": "local-cluster[2,1,1536]", "settings": settings, **cluster_home(work)}
     runs = Runs(work, "resource_profiles", launcher=[spark_submit()], **how)
     small, large = runs.counts("resource_profiles")
-    assert 400 < small <= 500 and 1300 < large <= 1500
+    # A heap is rounded up to whole G1 regions.
+    assert 500 <= small < 516 and 1500 <= large < 1516
 
 
 def test_overlayfs_is_refused_by_name(work):

@@ -12,7 +12,7 @@ from tests.processes import SLOW_21, cluster_home, run, spark_cases, succeeded
 
 pytestmark = pytest.mark.usefixtures("quick_start")
 OFF = "spark.teracache.enabled=false"
-# With TeraCache on, the heap begins at 768m, and could grow into a capacity of 2g.
+# With TeraCache on, the heap begins at 1g, and could grow into a capacity of 2g.
 SIZES = ["--dram", "1536m", "--capacity", "2g"]
 
 
@@ -66,7 +66,7 @@ def test_an_executor_that_may_have_no_h2_stays_out_of_the_capacity(work):
 @pytest.mark.slow
 def test_an_executor_whose_options_were_replaced_is_not_sized_by_the_drivers_heap(work):
     heap, sparks = on_an_executor(work, OFF, "spark.executor.extraJavaOptions=-Dmine=1")
-    assert heap < 768 and sparks <= 0.6 * (768 - 300)
+    assert heap < 1024 and sparks <= 0.6 * (1024 - 300)
 
 
 @pytest.mark.slow

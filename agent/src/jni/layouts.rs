@@ -9,7 +9,8 @@ use crate::split::history::Reading;
 use jni::sys::jlong;
 use jvm_bridge::{CopyRule, Progress, Refusal};
 use policy::split::Reason;
-use region_heap::AllocError;
+use region_heap::{AllocError, Pool};
+use store::{Key, Store};
 use store::{Block, BlockKind, BucketUsage, Content as _, PutStep, RddTotals, SpaceUsage, Totals};
 
 /// A list of names, each paired with the value or the getter for its position.
@@ -105,15 +106,13 @@ pub const BLOCK: Row<Block<Content>> = &[
     ("length", |it| it.content.by_space().map_or(0, |bytes| bytes.length() as u64)),
 ];
 
-/// Why blocks are evicted when no put waits for their room.
-pub enum Motive {
-    Headroom,
-    Shares,
-    Disk,
-}
-
-pub const MOTIVES: Layout<Motive> =
-    &[("headroom", Motive::Headroom), ("shares", Motive::Shares), ("disk", Motive::Disk)];
+type Claim = fn(&Store<Content>, &Pool) -> Vec<Key>;
+/// The ways to claim victims when no put waits for their room.
+pub const MOTIVES: Layout<Claim> = &[
+    ("headroom", |store, _| store.claim_for_headroom()),
+    ("shares", |store, _| store.claim_over_shares()),
+    ("disk", |store, pool| store.claim_to_free(pool.owed_to_disk() as u64)),
+];
 
 /// A reading's row, by the names in the report. `reason` is a position in [`MOVES`], or -1.
 pub const READING: Row<Reading, f64> = &[

@@ -1,6 +1,6 @@
 //! The JNI entry points of the store. Only `openStore` and `setOrder` take JSON.
 
-use super::layouts::{BUCKET, MOTIVES, Motive, RDD, TOTALS, rows};
+use super::layouts::{BUCKET, MOTIVES, RDD, TOTALS, rows};
 use super::values::{Leased, StoreHandle, ints, key, longs, pairs, strings, text};
 use crate::blocks::{Content, ThisJvm};
 use crate::errors::{Error, Result};
@@ -76,11 +76,7 @@ natives! {
     }
 
     fn claimFor(env, runtime, store: StoreHandle, motive: jint) -> JIntArray<'local> {
-        let victims = match MOTIVES[motive as usize].1 {
-            Motive::Headroom => store.get().claim_for_headroom(),
-            Motive::Shares => store.get().claim_over_shares(),
-            Motive::Disk => store.get().claim_to_free(runtime.spaces()?.pool.owed_to_disk() as u64),
-        };
+        let victims = MOTIVES[motive as usize].1(store.get(), runtime.spaces()?.pool);
         store.answer(env, PutStep::Evict(victims))
     }
 

@@ -9,11 +9,7 @@ import io.teracache.spark.base.Log.log
 import io.teracache.spark.store.MetricsRecorder
 import org.apache.spark.SparkContext
 import org.apache.spark.api.plugin.PluginContext
-import org.apache.spark.scheduler.{
-  SparkListener,
-  SparkListenerBlockManagerAdded,
-  SparkListenerExecutorRemoved
-}
+import org.apache.spark.scheduler._
 import org.apache.spark.storage.memory.SparkInternals
 import org.apache.spark.storage.memory.SparkInternals.shown
 import org.apache.spark.ui.teracache.Tab
