@@ -10,8 +10,8 @@ use jni::sys::jlong;
 use jvm_bridge::{CopyRule, Progress, Refusal};
 use policy::split::Reason;
 use region_heap::{AllocError, Pool};
-use store::{Key, Store};
 use store::{Block, BlockKind, BucketUsage, Content as _, PutStep, RddTotals, SpaceUsage, Totals};
+use store::{Key, Store};
 
 /// A list of names, each paired with the value or the getter for its position.
 pub type Layout<T> = &'static [(&'static str, T)];

@@ -50,17 +50,17 @@ private final class ExecutorSide extends ExecutorPlugin {
     }
     val takesDataFrames = !Settings.DataFrames.get(conf).contains("off")
     val memoryStore = new TeraCacheStore(
-        env,
-        objects,
-        store,
-        admission,
-        dropper,
-        probe,
-        room,
-        takesDataFrames,
-        onRead,
-        ObjectsLeft.once(driver, spaces.objects.left.toOption)
-      )
+      env,
+      objects,
+      store,
+      admission,
+      dropper,
+      probe,
+      room,
+      takesDataFrames,
+      onRead,
+      ObjectsLeft.once(driver, spaces.objects.left.toOption)
+    )
     SparkInternals.replaceMemoryStore(env, memoryStore)
     if (!driver.isThisJvm) SparkInternals.streamReplicas(env)
 
