@@ -22,7 +22,7 @@ mod safeguard;
 #[cfg(feature = "testing")]
 pub mod testing;
 
-pub use cache::{Cache, Pause, PauseCounts, RootSlots, Window, Written};
+pub use cache::{Cache, Pause, PauseCounts, RootSlots, Window, WriteObserver, Written};
 pub use copier::{Copier, CopyRule, Mode, Progress, Refusal};
 pub use gc_lock::GcGuard;
 pub use layout::{Class, FieldRun, Handle, Layout, Object, Outline, Slot};

@@ -24,6 +24,8 @@ use twox_hash::XxHash3_64;
 
 const PIECE_BYTES: usize = 64 << 10;
 const PIECE_WORDS: usize = PIECE_BYTES / size_of::<u64>();
+/// The working memory that restoring takes: a piece's tags, and its open bytes.
+pub const SCRATCH_BYTES: usize = PIECE_WORDS + PIECE_BYTES + OVERRUN;
 
 /// What it takes to restore a packed copy, besides the copy's bytes.
 #[derive(Clone, Copy, Debug)]
@@ -67,17 +69,18 @@ pub fn pack(words: &mut [u64], origin: Origin, copy: &mut [u8]) -> Option<Packed
 
 impl Packed {
     /// Restores the original into `words`, which has the original's length. Returns false, and
-    /// leaves anything in `words`, unless they have come out exactly as they were packed.
+    /// leaves anything in `words`, unless they have come out exactly as they were packed. The
+    /// call does not allocate, and `scratch` has [`SCRATCH_BYTES`].
     #[must_use]
-    pub fn restore(&self, copy: &[u8], words: &mut [u64]) -> bool {
+    pub fn restore(&self, copy: &[u8], words: &mut [u64], scratch: &mut [u8]) -> bool {
         let Some((dictionary, mut rest)) = copy.split_at_checked(DICTIONARY_BYTES) else {
             return false;
         };
         let decoder = Decoder::new(pod_read_unaligned(dictionary));
-        let (mut tags, mut open) = (vec![0; PIECE_WORDS], vec![0; PIECE_BYTES + OVERRUN]);
+        let (tags, open) = scratch.split_at_mut(PIECE_WORDS);
         let restore_piece = |checksum, (index, piece): (usize, &mut [u64])| {
-            let tags = streams::read(&mut rest, &mut tags)?;
-            decoder.decode(tags, streams::read(&mut rest, &mut open)?, piece)?;
+            let tags = streams::read(&mut rest, tags)?;
+            decoder.decode(tags, streams::read(&mut rest, open)?, piece)?;
             swap_references(piece, index, self.origin);
             Some(hash(checksum, piece))
         };

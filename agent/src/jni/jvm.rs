@@ -67,6 +67,7 @@ natives! {
             objects: spaces.usage_by_objects(),
             disk: spaces.pool.chunks().file().disk_bytes().unwrap_or(0),
             packed: spaces.pool.chunks().packed_sizes(),
+            only_packed: spaces.pool.chunks().only_packed_bytes(),
             buffers: spaces.pool.chunks().buffer_bytes(),
             traffic: runtime.pager().map(|it| it.traffic()).unwrap_or_default(),
             cycles: h1.map_or(0, |h1| h1.cycles.begun()),

@@ -80,14 +80,22 @@ impl Pager {
     }
 
     fn pack(&self, space: &ObjectSpace, chunk: Chunk) -> Option<()> {
-        let (block, room) =
-            (space.heap().block_in_chunk(chunk)?, self.spaces.pool.room_for_packed());
-        self.has_room_to_pack(room).then(|| self.packers.0.send(()))?.ok()?;
-        let len = self.chunks.pack(chunk, space.layout().encoding(), room);
-        self.packers.1.recv().ok()?;
-        let (parts, owner) = (self.in_parts(len?), owner_of_block(space, block));
+        let block = space.heap().block_in_chunk(chunk)?;
+        let len =
+            self.as_packer(|room| self.chunks.pack(chunk, space.layout().encoding(), room))?;
+        let (parts, owner) = (self.in_parts(len), owner_of_block(space, block));
         self.decide(|tiers| tiers.packed(chunk, parts, owner));
         Some(())
+    }
+
+    /// Waits for a turn at the spare buffers, and calls `pack` with the room that all packed copies
+    /// may take, unless that is used up.
+    pub(super) fn as_packer<R>(&self, pack: impl FnOnce(usize) -> Option<R>) -> Option<R> {
+        let room = self.spaces.pool.room_for_packed();
+        self.has_room_to_pack(room).then(|| self.packers.0.send(()))?.ok()?;
+        let result = pack(room);
+        let _ = self.packers.1.recv();
+        result
     }
 
     /// The way of paging. The first call that finds objects to read measures the machine.

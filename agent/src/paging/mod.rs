@@ -2,7 +2,8 @@
 //!
 //! | Module | Its job |
 //! |---|---|
-//! | `pager` | hears what readers and writers do, and turns the policy's steps into jobs |
+//! | `pager` | hears what readers do, and turns the policy's steps into jobs |
+//! | `writers` | takes in the chunks that writers fill |
 //! | `jobs` | carries the jobs out, on the pager's threads |
 //! | `frames` | holds the frames, and lets a reader wait for one |
 //! | `survey` | catches up with what has happened without the pager |
@@ -13,3 +14,4 @@ mod jobs;
 pub mod pager;
 mod survey;
 mod users;
+mod writers;

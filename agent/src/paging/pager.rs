@@ -20,12 +20,12 @@ use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
 /// How far ahead of a reader the file is read.
-const AHEAD: usize = 16 << 20;
+pub(super) const AHEAD: usize = 16 << 20;
 /// How far back a reader may follow references, for example to shared strings.
 const BEHIND: usize = 8 << 20;
 /// The pager has a thread for each core, since restoring takes CPU time, but within these bounds.
 /// The least is the number of concurrent reads that keeps a device busy.
-const LEAST_THREADS: usize = 4;
+pub(super) const LEAST_THREADS: usize = 4;
 const MOST_THREADS: usize = 16;
 pub const THREAD_NAME: &str = "teracache-pager";
 
@@ -40,7 +40,7 @@ pub struct Pager {
     pub(super) disk_rate: AtomicUsize,
     /// Has a message for each thread that is packing. Each takes two of the spare buffers.
     pub(super) packers: (Sender<()>, Receiver<()>),
-    jobs: Sender<Job>,
+    pub(super) jobs: Sender<Job>,
     pub users: Users,
     bytes_read: AtomicUsize,
     pub(super) bytes_fetched: AtomicUsize,
@@ -100,9 +100,7 @@ impl Pager {
         };
         let pager: &Pager = Box::leak(Box::new(pager));
         if let Some(space) = spaces.objects {
-            space.on_written(|block, chunks, bytes| {
-                pager.written(owner_of_block(space, block), chunks, bytes)
-            });
+            space.observe_writes(pager);
         }
         for queue in vec![queue; threads] {
             let work = || queue.into_iter().for_each(|job| pager.carry_out(job));
@@ -112,7 +110,7 @@ impl Pager {
         Ok(pager)
     }
 
-    fn in_chunks(&self, bytes: usize) -> usize {
+    pub(super) fn in_chunks(&self, bytes: usize) -> usize {
         bytes / self.chunks.bytes()
     }
 
@@ -141,7 +139,7 @@ impl Pager {
         steps.into_iter().for_each(|step| self.queue(Job::Step(step)));
     }
 
-    fn queue(&self, job: Job) {
+    pub(super) fn queue(&self, job: Job) {
         self.jobs.send(job).expect("the threads never end");
     }
 
@@ -250,28 +248,6 @@ impl Pager {
             lost.into_iter().map(PagingStep::Unframe).chain(steps).collect()
         });
         self.frames.wait_for(&chunks[..in_use.min(chunks.len())]);
-    }
-
-    /// A block that has `block_bytes` so far has been written to `chunks`. If the pager's threads
-    /// are behind, the writer itself evicts, so that it goes no faster than the disk.
-    pub fn written(&self, owner: Option<Owner>, chunks: Range<Chunk>, block_bytes: usize) {
-        // Spark reads a block as soon as it has stored it.
-        let stream = self.in_chunks(block_bytes + AHEAD) * self.users.enter();
-        for chunk in chunks {
-            let mut own = vec![];
-            self.decide(|tiers| {
-                let mut steps = tiers.written(chunk, owner, stream);
-                // A small cache may be gone before the kernel would have written it.
-                if tiers.held() > tiers.limit() / 2 {
-                    self.queue(Job::Write(chunk));
-                }
-                if self.jobs.len() >= LEAST_THREADS {
-                    own.extend(steps.extract_if(.., |it| matches!(it, PagingStep::Evict(_))));
-                }
-                steps
-            });
-            own.into_iter().for_each(|step| self.carry_out(Job::Step(step)));
-        }
     }
 
     /// Blocks in these chunks have been freed, and their pages with them.

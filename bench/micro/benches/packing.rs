@@ -65,7 +65,10 @@ fn compare(criterion: &mut Criterion, name: &str, record: fn(&mut Vec<u64>, &mut
             pack(&mut words, ORIGIN, &mut ours)
         })
     });
-    group.bench_function("restore", |it| it.iter(|| assert!(packed.restore(&ours, &mut words))));
+    let scratch = &mut vec![0; packing::SCRATCH_BYTES];
+    group.bench_function("restore", |it| {
+        it.iter(|| assert!(packed.restore(&ours, &mut words, scratch)))
+    });
     group.bench_function("compress with LZ4", |it| {
         it.iter(|| compress_into(cast_slice(&original), &mut lz4))
     });

@@ -19,14 +19,22 @@ use crate::roots::SharedRoots;
 use crate::roots::singletons::{Singletons, Source};
 use crate::roots::visited::Visited;
 use crate::safeguard::Safeguard;
-use region_heap::{BlockId, Extent, H2Addr, Heap, Need, lock};
+use region_heap::{BlockId, Extent, H2Addr, Heap, Need, Reservation, lock};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, OnceLock, Weak};
 
-type WriteObserver = dyn Fn(BlockId, Range<u32>, usize) + Send + Sync;
+/// Whoever keeps the heap's chunks within memory. Copiers call it without a GC guard.
+pub trait WriteObserver: Sync {
+    /// Offers the bytes of one of `block`'s reservations. Returns whether the observer has stored
+    /// them, in which case the copier neither writes nor reports them.
+    fn offer(&self, block: BlockId, reservation: &Reservation, bytes: &[u8]) -> bool;
+
+    /// Reports that a copier has written to these chunks for `block`.
+    fn note_written(&self, block: BlockId, chunks: Range<u32>);
+}
 
 /// H2: a heap of objects in layout `L`. It lives as long as the process.
 pub struct Cache<L: 'static> {
@@ -45,7 +53,7 @@ pub struct Cache<L: 'static> {
     /// Blocks, each with a weak handle that is not cleared while one of its readers is at work.
     pub(crate) readers: Mutex<Vec<(BlockId, Handle)>>,
     verifies: AtomicBool,
-    pub(crate) on_written: OnceLock<Box<WriteObserver>>,
+    pub(crate) observer: OnceLock<&'static dyn WriteObserver>,
 }
 
 impl<L: Layout> Cache<L> {
@@ -62,7 +70,7 @@ impl<L: Layout> Cache<L> {
             recent: Mutex::default(),
             readers: Mutex::default(),
             verifies: AtomicBool::new(false),
-            on_written: OnceLock::new(),
+            observer: OnceLock::new(),
         };
         let cache = Box::leak(Box::new(cache));
         cache.heap.watch_faults();
@@ -79,13 +87,9 @@ impl<L: Layout> Cache<L> {
         &self.heap
     }
 
-    /// Has copiers call `observer`, without a GC guard, with their block, the chunks that they have
-    /// written to, and the block's size so far.
-    pub fn on_written(
-        &self,
-        observer: impl Fn(BlockId, Range<u32>, usize) + Send + Sync + 'static,
-    ) {
-        self.on_written.get_or_init(|| Box::new(observer));
+    /// Has copiers call `observer` for all that they write.
+    pub fn observe_writes(&self, observer: &'static dyn WriteObserver) {
+        self.observer.get_or_init(|| observer);
     }
 
     /// Holds off pauses until the result is dropped.

@@ -3,6 +3,7 @@
 //!
 //! No pause sees the staging buffer, so the copier corrects the buffer's references after a pause.
 //! A full buffer goes to the background writer, and becomes an extent when the next buffer is full.
+//! If the pager takes the buffer's bytes to pack them, the buffer becomes an extent at once.
 //!
 //! A *large* object has an extent to itself. It is written straight into the file's pages, a piece
 //! at a time, so it takes no buffer of its size, and pauses come between the pieces. Only the
@@ -181,8 +182,8 @@ impl<L: Layout> Output<L> {
     }
 
     fn tell_written(&self, chunks: Range<u32>) {
-        if let Some(observer) = self.cache.on_written.get() {
-            observer(self.block, chunks, self.cache.heap.bytes_of(self.block));
+        if let Some(observer) = self.cache.observer.get() {
+            observer.note_written(self.block, chunks);
         }
     }
 
@@ -234,7 +235,12 @@ impl<L: Layout> Output<L> {
             self.publish(reservation, references, last_piece);
             return Ok(None);
         }
-        let (buffer, used) = (std::mem::take(&mut self.buffer), references.used);
+        let (used, observer) = (references.used, self.cache.observer.get());
+        if observer.is_some_and(|it| it.offer(self.block, &reservation, self.buffer.pages(used))) {
+            self.add_extent(reservation, references);
+            return Ok(None);
+        }
+        let buffer = std::mem::take(&mut self.buffer);
         Ok(Some((Draft { reservation, buffer, used }, references)))
     }
 
@@ -259,16 +265,18 @@ impl<L: Layout> Output<L> {
 
     /// Makes an extent, of which the bytes at `fresh` have just been written.
     fn publish(&mut self, written: Reservation, references: References<L>, fresh: Range<usize>) {
-        let heap = &self.cache.heap;
-        let chunks = heap.chunks_within(&written, fresh);
-        let guard = self.cache.enter();
+        let chunks = self.cache.heap.chunks_within(&written, fresh);
+        self.add_extent(written, references);
+        self.tell_written(chunks);
+    }
+
+    fn add_extent(&mut self, written: Reservation, references: References<L>) {
+        let (heap, _guard) = (&self.cache.heap, self.cache.enter());
         let extent = heap.publish(written, references);
         // There may have been pauses since its last object was copied.
         heap.make_stale_if(&extent, References::follow_shared);
         lock(&self.cache.recent).insert(extent.start());
-        drop(guard);
         self.published.push(extent);
-        self.tell_written(chunks);
     }
 
     /// The present position, between two batches.

@@ -33,7 +33,7 @@ impl Buffer {
     }
 
     /// The first `used` bytes as whole pages, so the kernel need not read or clear a partial page.
-    fn pages(&mut self, used: usize) -> &[u8] {
+    pub fn pages(&mut self, used: usize) -> &[u8] {
         let words = &mut self.0[..used.next_multiple_of(page_size()) / 8];
         words[used / 8..].fill(0);
         // SAFETY: any words are valid as bytes.

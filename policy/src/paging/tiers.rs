@@ -8,7 +8,8 @@
 //!
 //! A chunk is packed when it leaves the mapped tier. Each new copy takes room from that tier, which
 //! pushes out further chunks. So a cache that fits is never packed, and a larger one is packed only
-//! until it fits, or until no chunk is left to pack.
+//! until it fits, or until no chunk is left to pack. Writers of a cache that does not fit may put
+//! their chunks straight into the packed tier.
 
 use super::residency::{Chunk, Owner, Residency};
 use std::collections::BTreeMap;
@@ -146,7 +147,7 @@ impl Tiers {
     }
 
     /// Whether the mapped tier could hold the whole cache.
-    fn fits(&self) -> bool {
+    pub fn fits(&self) -> bool {
         self.held + self.buffers() <= self.limit
     }
 
@@ -162,7 +163,7 @@ impl Tiers {
         let wanted = if self.fits() { held } else { of_bytes + self.mapped.stream() };
         let least_mapped = wanted.max(LEAST_MAPPED);
         let packed = self.all_packed.div_ceil(PARTS).min(rest.saturating_sub(least_mapped));
-        let dropped = self.packed.resize(packed * PARTS, held);
+        let dropped = self.packed.resize(packed * PARTS, held * PARTS);
         let evicted = self.mapped.resize(rest - packed, held).into_iter().map(PagingStep::Evict);
         unframed.chain(dropped.into_iter().map(PagingStep::EvictPacked)).chain(evicted).collect()
     }
@@ -186,6 +187,21 @@ impl Tiers {
         [self.divide(self.framed.limit()), self.adopt(chunk, owner)].concat()
     }
 
+    /// Admits a chunk that has just been written as a packed copy of `parts`. Writers want room
+    /// for `stream` such copies.
+    pub fn written_packed(
+        &mut self,
+        chunk: Chunk,
+        parts: usize,
+        owner: Option<Owner>,
+        stream: usize,
+    ) -> Vec<PagingStep> {
+        self.packed.need_stream((stream * parts).min(self.limit / 2 * PARTS));
+        self.travel(1.0);
+        self.held += 1;
+        self.packed(chunk, parts, owner)
+    }
+
     /// Admits a new packed copy of `parts`, which is in the page cache.
     pub fn packed(&mut self, chunk: Chunk, parts: usize, owner: Option<Owner>) -> Vec<PagingStep> {
         self.all_packed += parts;
@@ -193,14 +209,14 @@ impl Tiers {
     }
 
     fn admit_packed(&mut self, chunk: Chunk, parts: usize, by: Option<Owner>) -> Vec<PagingStep> {
-        let leaving = self.packed.admit_sized(chunk, parts, by, self.held);
+        let leaving = self.packed.admit_sized(chunk, parts, by, self.held * PARTS);
         leaving.into_iter().map(PagingStep::EvictPacked).collect()
     }
 
     /// Notes that readers and writers have got so many chunks further.
     pub fn travel(&mut self, chunks: f64) {
         self.mapped.travel(chunks);
-        self.packed.travel(chunks);
+        self.packed.travel(chunks * PARTS as f64);
     }
 
     /// One of `tasks` readers needs the first `in_use` chunks of `window` now, and the others next.
@@ -223,6 +239,7 @@ impl Tiers {
             true => (streaming * tasks).max(window.len() * usize::from(may_displace)),
             false => stream * tasks,
         });
+        self.packed.need_stream(0);
         let ahead = if self.all_packed > 0 { FRAMES_AHEAD_IF_PACKED } else { FRAMES_AHEAD };
         let each = if uses_frames { share.min(in_use + ahead + FRAMES_BEHIND) } else { 0 };
         let mut steps = self.divide(if fits { 0 } else { self.framed.limit().max(each * tasks) });

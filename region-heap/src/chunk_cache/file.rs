@@ -188,6 +188,11 @@ impl CacheFile {
         self.system.needs_msync
     }
 
+    /// Whether a write to reserved space is sure to need no further space.
+    pub(super) fn keeps_reserved_space(&self) -> bool {
+        !self.system.may_copy_on_write
+    }
+
     /// Starts to write a span's changes to the disk, where the file system can do that.
     pub(super) fn start_flush(&self, span: Span) {
         stop_if_lost(sync_file_range(&self.file, span, libc::SYNC_FILE_RANGE_WRITE));

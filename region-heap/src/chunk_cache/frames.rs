@@ -1,6 +1,6 @@
 //! Shows a settled chunk from a frame: a buffer that has the chunk's bytes, and is mapped read-only
-//! over the chunk's address. The file stays the truth, so a frame can be taken away at any time.
-//! For any thread, but not for a signal handler.
+//! over the chunk's address. The file or the packed copy has the same bytes, so a frame can be taken
+//! away at any time. For any thread, but not for a signal handler.
 
 use super::ChunkCache;
 use super::buffers::Buffer;
@@ -94,13 +94,14 @@ impl ChunkCache {
         self.buffers.as_ref().inspect(|it| it.shrink_to(most));
     }
 
-    /// Checks that only settled chunks have copies, and that each copy has the file's bytes. This
-    /// reads the file under the chunks' locks, so it is only for a verifier.
+    /// Checks that only settled chunks have copies, and that each copy has the file's bytes,
+    /// unless its chunk is only packed. This reads the file under the chunks' locks, so it is only
+    /// for a verifier.
     pub fn verify_copies(&self) -> Result<(), String> {
         let mut words = vec![0u64; self.bytes() / size_of::<u64>()];
         for chunk in 0..self.of_objects() {
             let state = self.state(chunk).filter(|it| it.frame.is_some() || it.packed.is_some());
-            let Some(state) = state else { continue };
+            let Some(state) = state.filter(|_| !self.is_only_packed(chunk)) else { continue };
             let wrong = |what: &str| format!("chunk {chunk} has {what}");
             state.settled().ok_or_else(|| wrong("a copy, and is not settled"))?;
             let bytes = bytemuck::cast_slice_mut(&mut words);

@@ -2,6 +2,7 @@
 //! is safe in a signal handler.
 
 use super::buffers::Buffers;
+use super::only_packed::OnlyPacked;
 use super::{CacheFile, ChunkCache};
 use crate::address::{FileOffset, H2Addr, HUGE_PAGE, Span, page_size};
 use memmap2::{MmapMut, MmapOptions};
@@ -52,13 +53,15 @@ impl ChunkCache {
         let carriers = (0..area.slots).map(|_| AtomicU32::new(0)).collect();
         let (hiding, reads_on_demand, places) = Default::default();
         // Without buffers there are no frames and no packed copies, and every chunk is mapped.
-        let buffers = Buffers::new(HUGE_PAGE.min(area.slot_bytes)).ok();
+        let chunk_bytes = HUGE_PAGE.min(area.slot_bytes);
+        let buffers = Buffers::new(chunk_bytes).ok();
         let chunks = ChunkCache {
             file,
             area,
             carriers,
             states: (0..area.slots).map(|_| Default::default()).collect(),
             places,
+            only_packed: OnlyPacked::new(area.slots, (area.slot_bytes / chunk_bytes) as u32),
             buffers,
             hiding,
             reads_huge_pages: faults_read_huge_pages(),
@@ -80,23 +83,23 @@ impl ChunkCache {
     pub(crate) unsafe fn show(&self, first: usize, slots: usize) -> io::Result<Span> {
         let span = self.body(first, slots);
         // SAFETY: the caller's promise.
-        unsafe { self.map_file(span)? };
+        unsafe { self.map_file(span, ProtFlags::READ)? };
         self.carriers[first..][..slots].iter().for_each(|it| it.store(first as u32 + 1, Release));
         self.note_shown(first, slots);
         Ok(span)
     }
 
-    /// Maps a span of the file, read-only, at the address where readers see it. Each mapping gets
+    /// Maps a span of the file at the address where readers see it. Each mapping gets
     /// the same advice, so that the kernel merges it with its neighbours.
     ///
     /// # Safety
     /// The addresses belong to a carrier, and are read-only or not in use yet.
-    pub(super) unsafe fn map_file(&self, span: Span) -> io::Result<()> {
+    pub(super) unsafe fn map_file(&self, span: Span, access: ProtFlags) -> io::Result<()> {
         let at = self.address(span.start).as_ptr();
         let (flags, offset) = (MapFlags::SHARED | MapFlags::FIXED, span.start.0 as u64);
         // SAFETY: the caller's promise.
         unsafe {
-            mmap(at.cast(), span.len, ProtFlags::READ, flags, self.file.as_file(), offset)?;
+            mmap(at.cast(), span.len, access, flags, self.file.as_file(), offset)?;
             // Only hints.
             let _ = madvise(at.cast(), span.len, Advice::LinuxDontDump);
             if self.reads_huge_pages {

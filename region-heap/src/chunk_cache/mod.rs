@@ -13,6 +13,7 @@
 //! | `residency` | moves chunks into and out of the page cache |
 //! | `buffers`, `frames` | show a chunk from a reused buffer, in place of the page cache |
 //! | `packed` | keeps the packed copies, from which frames are filled |
+//! | `only_packed` | stores a new chunk as its packed copy alone, and writes it out on demand |
 //! | `measure` | finds out how fast the disk is, and whether the file gets huge pages |
 //! | `view` | lets the object space change bytes without a protection fault |
 
@@ -22,6 +23,7 @@ mod file_system;
 mod frames;
 mod mapping;
 mod measure;
+mod only_packed;
 mod packed;
 mod residency;
 mod states;
@@ -52,6 +54,7 @@ pub struct ChunkCache {
     carriers: Box<[AtomicU32]>,
     states: Box<[states::SlotStates]>,
     places: Mutex<packed::Places>,
+    only_packed: only_packed::OnlyPacked,
     buffers: Option<buffers::Buffers>,
     /// Held for reading during a system call on a carrier's addresses. Once a carrier is hidden,
     /// those addresses may hold any other memory.
@@ -81,6 +84,7 @@ impl ChunkCache {
 
     /// Gives the disk space of a span back, and drops its pages.
     pub(crate) fn release(&self, span: Span) {
+        self.abandon(span);
         self.begin_writing(span);
         // If this fails, the span keeps its disk space until it is used and released again.
         let _ = self.file.release(self.on_disk(span));

@@ -1,14 +1,14 @@
 //! Keeps the packed copies of settled chunks. They lie in the last part of the file, which is not
 //! mapped, and has a place of a chunk's size for each chunk of objects. A copy is in memory while
 //! the page cache has it, so the kernel can always take that memory back.
-//! For any thread, but not for a signal handler.
+//! For any thread. The fault handler may only ask where a copy is.
 
 use super::ChunkCache;
 use super::buffers::Buffer;
 use super::file::Route;
 use crate::address::{FileOffset, Span, page_size};
 use crate::lock;
-use packing::{Origin, Packed};
+use packing::{Origin, Packed, SCRATCH_BYTES};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A copy is worth its disk space and its restoring if it has at most so many eighths of the size.
@@ -46,13 +46,13 @@ pub(super) struct Places {
 }
 
 impl ChunkCache {
-    fn place(&self, chunk: u32) -> Span {
+    pub(super) fn place(&self, chunk: u32) -> Span {
         let start = FileOffset(self.plain.len() + chunk as usize * self.bytes());
         Span { start, len: self.bytes() }
     }
 
     /// Runs `work` on a chunk's place, unless another thread is at work there.
-    fn with_place<R>(&self, chunk: u32, work: impl FnOnce() -> Option<R>) -> Option<R> {
+    pub(super) fn with_place<R>(&self, chunk: u32, work: impl FnOnce() -> Option<R>) -> Option<R> {
         lock(&self.places).claimed.insert(chunk).then_some(())?;
         let result = work();
         lock(&self.places).claimed.remove(&chunk);
@@ -95,22 +95,44 @@ impl ChunkCache {
             let unchanged = || self.state(chunk).filter(|it| it.settled() == Some(version));
             let (mut original, mut copy) = (self.buffer().ok()?, self.buffer().ok()?);
             self.file.read(start, original.bytes(), Route::Cached).ok()?;
-            let Encoding { base, shift } = encoding;
-            let first = ((self.address(start).as_ptr() as usize - base) >> shift) as u32;
-            let packed = packing::pack(original.words(), Origin { first, shift }, copy.bytes());
-            drop(original);
-            let Some(packed) = packed.filter(|it| it.len <= self.bytes() / 8 * MOST_EIGHTHS) else {
+            let Some(packed) = self.encode(chunk, encoding, &mut original, &mut copy) else {
                 unchanged()?.is_incompressible = true;
                 return None;
             };
-            let span = Span { len: packed.len.next_multiple_of(page_size()), ..self.place(chunk) };
-            self.release_place(chunk);
-            self.take_place(chunk, span.len, room)?;
-            self.file.reserve(span).ok()?;
-            self.file.write(span.start, [&[], &copy.bytes()[..span.len]]).ok()?;
+            drop(original);
+            self.store(chunk, packed, &mut copy, room)?;
             unchanged()?.packed = Some(packed);
             Some(packed.len)
         })
+    }
+
+    /// Packs a chunk's bytes from `original`, which is left scrambled, unless they pack too badly.
+    pub(super) fn encode(
+        &self,
+        chunk: u32,
+        Encoding { base, shift }: Encoding,
+        original: &mut Buffer,
+        copy: &mut Buffer,
+    ) -> Option<Packed> {
+        let address = self.address(self.span(chunk).start).as_ptr() as usize;
+        let origin = Origin { first: ((address - base) >> shift) as u32, shift };
+        let packed = packing::pack(original.words(), origin, copy.bytes());
+        packed.filter(|it| it.len <= self.bytes() / 8 * MOST_EIGHTHS)
+    }
+
+    /// Writes a copy to its chunk's place, which the caller has claimed, if there is `room`.
+    pub(super) fn store(
+        &self,
+        chunk: u32,
+        packed: Packed,
+        copy: &mut Buffer,
+        room: usize,
+    ) -> Option<()> {
+        let span = Span { len: packed.len.next_multiple_of(page_size()), ..self.place(chunk) };
+        self.release_place(chunk);
+        self.take_place(chunk, span.len, room)?;
+        self.file.reserve(span).ok()?;
+        self.file.write(span.start, [&[], &copy.bytes()[..span.len]]).ok()
     }
 
     /// Fills `buffer` from a packed copy. If that does not give the chunk's bytes, the copy is
@@ -125,7 +147,7 @@ impl ChunkCache {
         let is_restored = self.buffer().is_ok_and(|mut copy| {
             let copy = &mut copy.bytes()[..packed.len.next_multiple_of(page_size())];
             self.file.read(self.place(chunk).start, copy, route).is_ok()
-                && packed.restore(copy, buffer.words())
+                && packed.restore(copy, buffer.words(), &mut vec![0; SCRATCH_BYTES])
         });
         if !is_restored {
             self.discard_packed(chunk);
@@ -135,9 +157,10 @@ impl ChunkCache {
         is_restored
     }
 
-    /// Makes a chunk's packed copy obsolete.
+    /// Makes a chunk's packed copy obsolete. A chunk that is only packed is first written out.
     pub fn discard_packed(&self, chunk: u32) {
         if let Some(mut state) = self.state(chunk) {
+            self.write_out_locked(chunk, &mut state);
             state.packed = None;
         }
     }
@@ -177,6 +200,10 @@ impl ChunkCache {
         };
         while let Some(chunk) = next() {
             self.with_place(chunk, || {
+                // Many chunks may be written out here at once, and no reader has asked for them.
+                if self.write_out(chunk) {
+                    self.evict(chunk);
+                }
                 self.discard_packed(chunk);
                 self.release_place(chunk);
                 Some(())

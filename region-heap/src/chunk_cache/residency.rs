@@ -1,7 +1,7 @@
 //! Moves chunks of the file into and out of the page cache. A chunk is the size of a huge page, and
 //! aligned like one, so that the kernel can keep it as one folio.
 //!
-//! No function here changes a byte or the protection of a page, so each may be called for any chunk
+//! No function here changes what readers see, so each may be called for any chunk
 //! at any time. They do I/O.
 
 use super::ChunkCache;
@@ -59,6 +59,7 @@ impl ChunkCache {
 
     /// Reads a chunk, and maps it for readers.
     pub fn load(&self, chunk: u32) {
+        self.write_out(chunk);
         let reads_huge_pages = self.reads_huge_pages;
         if !reads_huge_pages {
             // Faults would read it a few pages at a time, each after the one before.

@@ -4,13 +4,16 @@
 //! A chunk is *settled* while a carrier shows it, all its pages are read-only, and nobody is writing
 //! to any of them. Only a settled chunk has copies. A copy is made without the chunk's lock, and
 //! counts only if the chunk's version is still the one that its maker saw at the start.
+//!
+//! A chunk that is only packed is the exception. It keeps its packed copy while it is unsettled, and
+//! its pages stay closed even where they count as read-only.
 
 use super::ChunkCache;
 use crate::address::{FileOffset, HUGE_PAGE, Span, page_size};
 use crate::fault::fatal;
 use crate::lock;
 use packing::Packed;
-use rustix::mm::{MprotectFlags, mprotect};
+use rustix::mm::{MprotectFlags, ProtFlags, mprotect};
 use std::sync::{Mutex, MutexGuard, OnceLock};
 
 /// What readers of objects may do with a page, before the fault handler has to step in.
@@ -32,6 +35,10 @@ impl PageSet {
             let (word, bit) = (&mut self.0[page / 64], 1 << (page % 64));
             *word = if is_in { *word | bit } else { *word & !bit };
         }
+    }
+
+    fn contains(&self, page: usize) -> bool {
+        self.0[page / 64] & 1 << (page % 64) != 0
     }
 }
 
@@ -69,7 +76,7 @@ impl ChunkCache {
     }
 
     /// Calls `visit` for each chunk of a span, under the chunk's lock, with the span's piece in it.
-    fn each_state(&self, mut span: Span, mut visit: impl FnMut(u32, &mut State, Span)) {
+    pub(super) fn each_state(&self, mut span: Span, mut visit: impl FnMut(u32, &mut State, Span)) {
         while span.len > 0 && !self.is_of_bytes(span.start) {
             let piece = span.bump(span.len.min(self.bytes() - span.start.0 % self.bytes()));
             let chunk = (piece.start.0 / self.bytes()) as u32;
@@ -81,14 +88,18 @@ impl ChunkCache {
 
     /// Shows the file in place of a chunk's frame, if the chunk has one.
     pub(super) fn drop_frame(&self, chunk: u32, state: &mut State) {
+        let access = if self.is_only_packed(chunk) { ProtFlags::empty() } else { ProtFlags::READ };
         // SAFETY: a chunk with a frame is settled, so it lies in a carrier and is read-only.
-        if state.frame.take().is_some() && unsafe { self.map_file(self.shown(chunk)) }.is_err() {
+        if state.frame.take().is_some()
+            && unsafe { self.map_file(self.shown(chunk), access) }.is_err()
+        {
             fatal("cannot change the mappings of the cache; raise vm.max_map_count");
         }
     }
 
     /// The packed copy's disk space stays taken until [`ChunkCache::release_obsolete`] finds it.
     fn drop_copies(&self, chunk: u32, state: &mut State) {
+        self.write_out_locked(chunk, state);
         self.drop_frame(chunk, state);
         (state.packed, state.is_incompressible) = (None, false);
         state.version += 1;
@@ -130,23 +141,56 @@ impl ChunkCache {
     /// # Safety
     /// The pages lie in a carrier, and the fault handler serves any access to them.
     pub(crate) unsafe fn protect(&self, span: Span, access: Access) -> bool {
-        let flags = match access {
-            Access::None => MprotectFlags::empty(),
-            Access::Read => MprotectFlags::READ,
-            Access::Write => MprotectFlags::READ | MprotectFlags::WRITE,
-        };
         let mut is_done = true;
-        self.each_state(span, |chunk, state, piece @ Span { start, len }| {
-            if access != Access::Read {
-                self.drop_copies(chunk, state);
+        self.each_state(span, |chunk, state, piece| {
+            // A trial closes whole blocks, which must not be written out just before they are freed.
+            if access != Access::Write && self.is_only_packed(chunk) {
+                if access == Access::None {
+                    self.drop_frame(chunk, state);
+                    state.version += 1;
+                }
+            } else {
+                if access != Access::Read {
+                    self.drop_copies(chunk, state);
+                }
+                // SAFETY: the caller's promise.
+                is_done &= unsafe { self.set_access(piece, access) };
             }
-            // SAFETY: the caller's promise.
-            is_done &= unsafe { mprotect(self.address(start).as_ptr().cast(), len, flags) }.is_ok();
             if is_done {
                 state.not_read_only.set(piece, self.bytes(), access != Access::Read);
             }
         });
         is_done
+    }
+
+    /// Changes the protection of pages, and nothing else.
+    ///
+    /// # Safety
+    /// As for [`ChunkCache::protect`].
+    pub(super) unsafe fn set_access(&self, Span { start, len }: Span, access: Access) -> bool {
+        let flags = match access {
+            Access::None => MprotectFlags::empty(),
+            Access::Read => MprotectFlags::READ,
+            Access::Write => MprotectFlags::READ | MprotectFlags::WRITE,
+        };
+        // SAFETY: the caller's promise.
+        unsafe { mprotect(self.address(start).as_ptr().cast(), len, flags) }.is_ok()
+    }
+
+    /// Opens those pages of a closed chunk that count as read-only.
+    pub(super) fn open_read_only_pages(&self, chunk: u32, state: &State) {
+        let mut rest = self.shown(chunk);
+        while rest.len > 0 {
+            let first = rest.start.0 % self.bytes() / page_size();
+            let stays_closed = state.not_read_only.contains(first);
+            let pages = first..first + rest.len / page_size();
+            let alike = pages.take_while(|&it| state.not_read_only.contains(it) == stays_closed);
+            let run = rest.bump(alike.count() * page_size());
+            // SAFETY: the chunk lies in a carrier, and the fault handler serves any access to it.
+            if !stays_closed && !unsafe { self.set_access(run, Access::Read) } {
+                fatal("cannot change the protection of cached pages; raise vm.max_map_count");
+            }
+        }
     }
 
     /// The part of a chunk that readers see: all but a carrier's first page.

@@ -27,8 +27,9 @@ impl Drop for Edit {
 }
 
 impl View {
-    /// The first byte.
+    /// The first byte. The call does I/O if the span is only packed, and so is exactly one chunk.
     pub fn as_ptr(self) -> *mut u8 {
+        self.chunks.write_out(self.chunks.covering(self.span).start);
         self.chunks.plain(self.span.start)
     }
 
@@ -41,7 +42,7 @@ impl View {
 
     /// Whether the byte at `offset` can be used without reading from the disk.
     pub fn is_in_memory(self, offset: usize) -> bool {
-        resident_pages(self.as_ptr().wrapping_add(whole_pages(offset)), &mut [0]) > 0
+        resident_pages(self.chunks.plain(self.span.start + whole_pages(offset)), &mut [0]) > 0
     }
 
     /// Brings the bytes at `offsets` into memory, so that a write to them need not wait. Fails if

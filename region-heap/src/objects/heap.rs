@@ -8,7 +8,7 @@ use super::index::Index;
 use super::protection::{MOST_ON_TRIAL, Protection};
 use super::tables::{Need, Retired, Tables, Usage};
 use crate::address::{H2Addr, HUGE_PAGE, Span, page_size};
-use crate::chunk_cache::View;
+use crate::chunk_cache::{Encoding, View};
 use crate::ids::{BlockId, RegionId};
 use crate::lock;
 use crate::pool::{AllocError, Pool};
@@ -212,6 +212,21 @@ impl<C: Contents> Heap<C> {
     pub fn write(&self, reservation: &Reservation, bytes: &[u8]) -> io::Result<()> {
         assert!(bytes.len() <= reservation.bytes(), "more bytes than were reserved");
         self.pool.chunks.write(reservation.span.start, bytes)
+    }
+
+    /// As [`Heap::write`], but stores only a packed copy of the bytes, if the reservation is exactly
+    /// one chunk and all copies then take no more than `room`. Returns the chunk and the size of
+    /// its copy. After `None`, the reservation is still to be written.
+    pub fn write_packed(
+        &self,
+        reservation: &Reservation,
+        bytes: &[u8],
+        encoding: Encoding,
+        room: usize,
+    ) -> Option<(u32, usize)> {
+        assert!(bytes.len() <= reservation.bytes(), "more bytes than were reserved");
+        self.protection.expect_late_faults();
+        self.pool.chunks.write_packed(reservation.span, bytes, encoding, room)
     }
 
     /// A reservation's bytes, for a writer that has no buffer of that size. They begin as zeroes.

@@ -81,8 +81,13 @@ impl Protection {
     /// thread may have faulted just before. Its access is tried again.
     pub fn exclude_faults(&self) -> RwLockWriteGuard<'_, ()> {
         let alone = self.faults.write().unwrap_or_else(PoisonError::into_inner);
-        self.late_faults.store(MOST_LATE_FAULTS, Relaxed);
+        self.expect_late_faults();
         alone
+    }
+
+    /// Has faults on pages without an extent tried again, because their protection is changing.
+    pub fn expect_late_faults(&self) {
+        self.late_faults.store(MOST_LATE_FAULTS, Relaxed);
     }
 }
 
@@ -208,6 +213,9 @@ impl<C: Contents> Heap<C> {
         if unsafe { self.open_if_closed(first) } {
             return true;
         }
+        if chunks.write_out((chunks.offset(address).0 / chunks.bytes()) as u32) {
+            return true;
+        }
         // SAFETY: as above.
         let Some(extent) = (unsafe { self.extent_at(address) }) else {
             // Free pages can be read. A write to one faults until it has used up the tries.
@@ -239,7 +247,7 @@ impl<C: Contents> Heap<C> {
             return false;
         }
         *closing = Closing::default();
-        self.protection.late_faults.store(MOST_LATE_FAULTS, Relaxed);
+        self.protection.expect_late_faults();
         let mut rest = self.pool.chunks.usable_of(first);
         // SAFETY: the caller's promise.
         for extent in unsafe { self.extents_in(first) } {
