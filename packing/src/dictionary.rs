@@ -144,14 +144,20 @@ impl Encoder {
 }
 
 /// A dictionary in the form that decodes fastest. Any dictionary is safe to decode with.
+#[repr(C)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct Decoder {
     dictionary: Dictionary,
     open_bits: [u64; TAGS],
 }
 
 impl Decoder {
-    pub fn new(dictionary: Dictionary) -> Decoder {
-        Decoder { dictionary, open_bits: dictionary.lengths.map(|it| low_bytes(it.into())) }
+    /// Takes over a dictionary of [`DICTIONARY_BYTES`].
+    pub fn load(&mut self, dictionary: &[u8]) {
+        bytemuck::bytes_of_mut(&mut self.dictionary).copy_from_slice(dictionary);
+        for (bits, &length) in self.open_bits.iter_mut().zip(&self.dictionary.lengths) {
+            *bits = low_bytes(length.into());
+        }
     }
 
     /// Returns `None` if `open` ends too early.

@@ -17,15 +17,29 @@ mod streams;
 
 pub use references::Origin;
 
-use bytemuck::{bytes_of, cast_slice, cast_slice_mut, pod_read_unaligned};
+use bytemuck::{bytes_of, cast_slice, cast_slice_mut};
 use dictionary::{DICTIONARY_BYTES, Decoder, Encoder, OVERRUN};
 use streams::StreamWriter;
 use twox_hash::XxHash3_64;
 
 const PIECE_BYTES: usize = 64 << 10;
 const PIECE_WORDS: usize = PIECE_BYTES / size_of::<u64>();
-/// The working memory that restoring takes: a piece's tags, and its open bytes.
-pub const SCRATCH_BYTES: usize = PIECE_WORDS + PIECE_BYTES + OVERRUN;
+
+/// The working memory for restoring. A fault handler has no room for it on its stack.
+#[repr(C)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct Scratch {
+    decoder: Decoder,
+    tags: [u8; PIECE_WORDS],
+    open: [u8; PIECE_BYTES + OVERRUN],
+}
+
+impl Scratch {
+    /// Allocates the working memory on the heap.
+    pub fn boxed() -> Box<Scratch> {
+        bytemuck::zeroed_box()
+    }
+}
 
 /// What it takes to restore a packed copy, besides the copy's bytes.
 #[derive(Clone, Copy, Debug)]
@@ -70,14 +84,14 @@ pub fn pack(words: &mut [u64], origin: Origin, copy: &mut [u8]) -> Option<Packed
 impl Packed {
     /// Restores the original into `words`, which has the original's length. Returns false, and
     /// leaves anything in `words`, unless they have come out exactly as they were packed. The
-    /// call does not allocate, and `scratch` has [`SCRATCH_BYTES`].
+    /// call does not allocate.
     #[must_use]
-    pub fn restore(&self, copy: &[u8], words: &mut [u64], scratch: &mut [u8]) -> bool {
+    pub fn restore(&self, copy: &[u8], words: &mut [u64], scratch: &mut Scratch) -> bool {
         let Some((dictionary, mut rest)) = copy.split_at_checked(DICTIONARY_BYTES) else {
             return false;
         };
-        let decoder = Decoder::new(pod_read_unaligned(dictionary));
-        let (tags, open) = scratch.split_at_mut(PIECE_WORDS);
+        let Scratch { decoder, tags, open } = scratch;
+        decoder.load(dictionary);
         let restore_piece = |checksum, (index, piece): (usize, &mut [u64])| {
             let tags = streams::read(&mut rest, tags)?;
             decoder.decode(tags, streams::read(&mut rest, open)?, piece)?;

@@ -1,7 +1,7 @@
 //! Any words come back as they were, and a damaged copy is never taken for them.
 
 use fastrand::Rng;
-use packing::{Origin, Packed, SCRATCH_BYTES, pack};
+use packing::{Origin, Packed, Scratch, pack};
 
 /// Words with any run of random bytes, and with halves at the edges of the exchanged ranges.
 fn words(random: &mut Rng, Origin { first, shift }: Origin, count: usize) -> Vec<u64> {
@@ -37,7 +37,7 @@ fn any_words_are_restored() {
             let original = words(&mut random, origin, count);
             let ((packed, copy), mut restored) = (packed(&original, origin), vec![7; count]);
             assert!(
-                packed.restore(&copy, &mut restored, &mut vec![0; SCRATCH_BYTES])
+                packed.restore(&copy, &mut restored, &mut Scratch::boxed())
                     && packed.is_of(&restored)
             );
             assert_eq!(restored, original);
@@ -78,7 +78,7 @@ fn fuzz(seed: u64, rounds: usize) -> usize {
             _ => random.fill(&mut damaged[at..copy.len().min(at + 3000)]),
         }
         let mut restored = vec![0; original.len()];
-        let is_restored = packed.restore(&damaged, &mut restored, &mut vec![0; SCRATCH_BYTES]);
+        let is_restored = packed.restore(&damaged, &mut restored, &mut Scratch::boxed());
         assert!(!is_restored || restored == original, "seed {seed}");
         !is_restored
     };

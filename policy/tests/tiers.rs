@@ -164,7 +164,8 @@ fn a_cache_that_fits_again_is_not_packed_again_while_it_is_unpacked() {
     // There is room for the cache, but not for the cache and its copies.
     let steps = model.tiers.resize(1100);
     model.follow(steps);
-    for chunk in 0..1000 {
+    // Some chunks are partly filled, so the cache lies in more chunks than its size says.
+    for chunk in 0..1050 {
         let steps = model.tiers.read(&[(chunk, Source::Packed(model.parts))], [1, 13, 1], None);
         assert!(!steps.iter().any(|it| matches!(it, PagingStep::Evict(_))), "{chunk}");
     }
@@ -177,4 +178,21 @@ fn a_few_unpacked_chunks_do_not_displace_the_packed_copies() {
     let window = [(1000, Source::PageCache), (1001, Source::PageCache)];
     let steps = model.tiers.read(&window, [1, 13, 2], None);
     assert!(!steps.iter().any(|it| matches!(it, PagingStep::EvictPacked(_))), "{steps:?}");
+}
+
+#[test]
+fn a_block_that_is_written_packed_is_read_back_from_memory() {
+    let mut model = Model::filled(Way::Packed, 70, 1000);
+    let block = 1000..1030;
+    for chunk in block.clone() {
+        let steps = model.tiers.written_packed(chunk, model.parts, None, block.len());
+        model.packed.insert(chunk);
+        model.packed_in_memory.insert(chunk);
+        model.follow(steps);
+    }
+    assert!(block.clone().all(|it| model.tiers.keeps_packed(it) && !model.tiers.is_mapped(it)));
+    // Later scans keep the copies in the room that the writer needed.
+    model.held = block.end;
+    let read = model.scan(3);
+    assert!(read < 745 - LIMIT, "{read}");
 }

@@ -39,6 +39,16 @@ def test_a_damaged_packed_copy_is_never_shown(work):
 
 
 @JVMS
+def test_escaped_records_of_chunks_that_are_only_packed(work, jvm):
+    succeeded(case(work, "escapedFromOnlyPacked", paging("packed"), jvm=jvm))
+
+
+def test_the_loss_of_an_only_copy_ends_the_process(work):
+    process = case(work, "damagedOnlyCopies", paging("packed"))
+    assert process.returncode == 74 and "has lost cached objects" in process.stderr
+
+
+@JVMS
 @pytest.mark.parametrize(
     ("way", "options"),
     [("packed", []), ("framed", []), pytest.param("packed", [VERIFY], marks=slow)],

@@ -65,7 +65,7 @@ fn compare(criterion: &mut Criterion, name: &str, record: fn(&mut Vec<u64>, &mut
             pack(&mut words, ORIGIN, &mut ours)
         })
     });
-    let scratch = &mut vec![0; packing::SCRATCH_BYTES];
+    let scratch = &mut packing::Scratch::boxed();
     group.bench_function("restore", |it| {
         it.iter(|| assert!(packed.restore(&ours, &mut words, scratch)))
     });

@@ -160,7 +160,8 @@ impl Tiers {
         let of_bytes = rest * self.held_as_bytes / held.max(1);
         // Once the cache fits, readers discard its packed copies. If the remaining copies pushed
         // out mapped chunks, each eviction would make a new copy, and the cycle would never end.
-        let wanted = if self.fits() { held } else { of_bytes + self.mapped.stream() };
+        // The cache lies in more chunks than it would fill, so the mapped tier gets some to spare.
+        let wanted = if self.fits() { held + held / 8 } else { of_bytes + self.mapped.stream() };
         let least_mapped = wanted.max(LEAST_MAPPED);
         let packed = self.all_packed.div_ceil(PARTS).min(rest.saturating_sub(least_mapped));
         let dropped = self.packed.resize(packed * PARTS, held * PARTS);

@@ -45,6 +45,8 @@ pub(super) struct Losses {
     to_h1: f64,
     /// The seconds that `to_h1` and `collections` stand for.
     span: f64,
+    /// The rate of collections as of the last collection, and the seconds since.
+    quiet: (f64, f64),
     read: f64,
     fetched: f64,
     /// The bytes of objects that are restored from packed copies.
@@ -93,6 +95,19 @@ impl Losses {
         self.span = self.span * (-fading).exp() + seconds;
         self.to_h1 += (lost - self.to_h1 * seconds) / self.span;
         self.collections += (collections - self.collections * seconds) / self.span;
+        let (rate, since) = self.quiet;
+        self.quiet =
+            if collections > 0.0 { (self.collections, 0.0) } else { (rate, since + seconds) };
+    }
+
+    /// How many collections in a row were due and have not come.
+    pub fn collections_overdue(&self) -> f64 {
+        self.quiet.0 * self.quiet.1
+    }
+
+    /// Forgets what the collector cost in a phase that has ended.
+    pub fn forget_collector(&mut self) {
+        (self.to_h1, self.collections, self.quiet) = Default::default();
     }
 
     /// The factor by which H1's losses change at size `h1`. Collections and spills come as often as
@@ -135,6 +150,8 @@ impl Losses {
         let misses = (self.fetched / self.read.max(1.0)).min(0.999);
         let scanned = (now.dr2 / (1.0 - misses)).min(now.packed_held()).max(1.0);
         let missing = if misses > STRAY_MISSES { misses * scanned } else { scanned - now.dr2 };
+        // A cache that fits is fetched only once, when it returns to memory.
+        let missing = missing.min(now.room_for_cache() - now.dr2);
         self.read * ((missing + h1 - now.h1) / scanned).clamp(0.0, 1.0)
     }
 
@@ -175,6 +192,7 @@ impl Losses {
             self.faults = self.fetched / PAGE;
             self.to_h1 *= Losses::scale(now, h1);
             self.collections *= Losses::scale(now, h1);
+            self.quiet = (0.0, 0.0);
         }
     }
 }

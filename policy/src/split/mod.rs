@@ -22,7 +22,8 @@ const DR2_LEFT_BY_GROWTH: f64 = Size::mib(96).0 as f64;
 /// which it is short.
 const ROOMY: f64 = 0.4;
 const SHORT: f64 = 0.75;
-/// The largest live part of an H1 that has shrunk for a cache which plain Spark would hold.
+/// The largest live part of an H1 that has shrunk for a cache which plain Spark would hold, or
+/// after the collections have stopped.
 const CROWDED: f64 = 0.65;
 /// How long regret lasts. Collections come one by one, so a wish may pause for a while without
 /// having ended.
@@ -35,11 +36,11 @@ const LIVE_HOLDS_AT_MOST: f64 = 60.0;
 const KEPT_AFTER_SPARING: f64 = 0.8;
 /// Before so many seconds, a collector that has cost nothing may only not have run yet.
 const WATCHED_BEFORE_SPARING: f64 = 3.0;
+/// A phase of allocation has ended when so many collections in a row have not come.
+const OVERDUE_AFTER_A_PHASE: f64 = 2.5;
 
 /// Plain Spark would keep a cache of up to this part of the first size in its heap.
 const HELD_BY_PLAIN_SPARK: f64 = 0.6;
-/// What such a cache needs beside its own size: chunks are partly filled, and writers go ahead.
-const SLACK: f64 = Size::mib(16).0 as f64;
 /// What the JVM's own needs may exceed the room that a job has left for them by.
 const OVERDRAWN: f64 = Size::mib(256).0 as f64;
 /// How long after it has grown H1 keeps its size against such a cache, at the first time.
@@ -76,16 +77,17 @@ pub enum SplitStep {
     Mark,
 }
 
-/// The last move.
+/// The last moves in one direction.
 struct Trial {
     from: f64,
-    /// The seconds that it has saved so far, less its price.
+    /// The seconds that they have saved so far, less their price.
     balance: f64,
 }
 
 /// Decides when H1 moves: once staying has lost as much time as the move costs. So it follows a new
 /// phase soon, and a small gain only if that lasts. Undoing a move that never paid doubles the wait
-/// for its like. Until then, a cache that does not fit gets at once what H1 does not use.
+/// for its like. Until then, a cache that does not fit gets at once what H1 does not use, as it
+/// does whenever the collections stop.
 pub struct Controller {
     rule: Rule,
     bounds: Bounds,
@@ -163,7 +165,7 @@ impl Controller {
     fn owed_to_cache(&self, now: &Signals) -> Option<f64> {
         let is_owed =
             self.rule == Rule::LeastLoss && now.held <= HELD_BY_PLAIN_SPARK * self.bounds.first;
-        is_owed.then_some(1.125 * now.held + SLACK)
+        is_owed.then_some(now.room_for_cache())
     }
 
     /// Decides on the next step, if any. To be asked about twice a second, but not while a move is
@@ -185,6 +187,10 @@ impl Controller {
             let step = self.move_to(size, Reason::Waits);
             self.is_beginning = true;
             return Some(step);
+        }
+        if let Some(size) = self.after_a_phase(now) {
+            self.losses.forget_collector();
+            return Some(self.move_to(size, Reason::Waits));
         }
         let Some((size, pace)) = self.wish(now) else {
             self.regret *= (-seconds / REGRET_LASTS_SECONDS).exp();
@@ -211,6 +217,18 @@ impl Controller {
         let may_spare = self.is_beginning && now.seconds >= WATCHED_BEFORE_SPARING;
         let is_wanted = self.losses.cache_wants_room(now) && size <= KEPT_AFTER_SPARING * self.h1;
         (may_spare && is_wanted).then_some(size)
+    }
+
+    /// The H1 that leaves the cache all the room it can use, if the collections have stopped while
+    /// the cache lacks room. Most of `live` is then likely to be the garbage of the phase before.
+    fn after_a_phase(&self, now: &Signals) -> Option<f64> {
+        let has_ended =
+            self.losses.collections_overdue() >= OVERDUE_AFTER_A_PHASE * self.patience[0];
+        let for_cache = now.h1 + now.dr2 - now.room_for_cache();
+        let size =
+            self.whole(for_cache.max(now.live / CROWDED).max(self.h1 / 3.0).max(self.least()));
+        let is_wanted = self.losses.cache_wants_room(now) && size <= KEPT_AFTER_SPARING * self.h1;
+        (self.rule == Rule::LeastLoss && has_ended && is_wanted).then_some(size)
     }
 
     /// The sizes to choose from, in ascending order.
@@ -257,12 +275,14 @@ impl Controller {
         if size > from {
             self.before_growth = Some(self.previous);
         }
-        let undone = self.trial.take().filter(|last| (last.from > from) == (size > from));
-        if let Some(Trial { balance, .. }) = undone {
+        let mut trial = self.trial.take().unwrap_or(Trial { from, balance: 0.0 });
+        if trial.from != from && (trial.from > from) == (size > from) {
             let patience = &mut self.patience[usize::from(size < from)];
-            *patience = if balance < 0.0 { MOST_PATIENCE.min(2.0 * *patience) } else { 1.0 };
+            *patience = if trial.balance < 0.0 { MOST_PATIENCE.min(2.0 * *patience) } else { 1.0 };
+            trial = Trial { from, balance: 0.0 };
         }
-        self.trial = Some(Trial { from, balance: -price(&self.previous, from, size) });
+        trial.balance -= price(&self.previous, from, size);
+        self.trial = Some(trial);
         (self.regret, self.live_holds, self.is_beginning) = (0.0, LIVE_HOLDS_SECONDS, false);
         self.losses.rescale(&self.previous, size);
         SplitStep::Move(size, reason)

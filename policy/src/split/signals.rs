@@ -1,5 +1,10 @@
 //! The measurements of memory, collections and paging from which the size of H1 is chosen.
 
+use crate::size::Size;
+
+/// What a cache needs beside its own size: chunks are partly filled, and writers go ahead.
+const SLACK: f64 = Size::mib(16).0 as f64;
+
 /// One reading of the sensors. Sizes are in bytes, and are those of the moment. The rest are totals
 /// since the start, with times in seconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -47,6 +52,11 @@ pub struct Signals {
 }
 
 impl Signals {
+    /// The DR2 that holds all of the cache unpacked.
+    pub(super) fn room_for_cache(&self) -> f64 {
+        1.125 * self.held + SLACK
+    }
+
     /// The share of its size that a cached byte takes in DR2 and on its way from the disk.
     pub(super) fn packed_share(&self) -> f64 {
         1.0 - self.saved_by_packing / self.held.max(1.0)

@@ -3,7 +3,7 @@
 //! | File | The run |
 //! |---|---|
 //! | `phases.csv` | `phases` in 1536m on a fast disk: scans, shuffles from 24 s, scans from 64 s |
-//! | `phases-250-*.csv` | `phases` in 1280m at 250 MB/s for each core, with the named fixed split |
+//! | `phases-250-*.csv` | `phases` in 1280m at 250 MB/s for each core, with the named split |
 //! | `svm-250-448m.csv` | `svm` in 1g at that rate, with the named fixed split |
 
 use crate::simulation::MIB;
@@ -15,6 +15,7 @@ const BOUNDS: Bounds = Bounds { first: 768.0 * MIB, most: 1056.0 * MIB, region: 
 const PHASES: &str = include_str!("recorded/phases.csv");
 const SMALL_HEAP: &str = include_str!("recorded/phases-250-256m.csv");
 const LARGE_HEAP: &str = include_str!("recorded/phases-250-704m.csv");
+const END_OF_A_SHUFFLE: &str = include_str!("recorded/phases-250-auto.csv");
 const SVM: &str = include_str!("recorded/svm-250-448m.csv");
 
 type Row<'a> = BTreeMap<&'a str, f64>;
@@ -85,6 +86,13 @@ fn the_scans_after_it_get_the_memory_back() {
         let (at, reason, _) = first_move(PHASES, rule, 55.0..68.5).unwrap();
         assert!(reason == Reason::Waits && at > 63.0, "{rule:?}: {reason:?} at {at}");
     }
+}
+
+#[test]
+fn on_a_slow_disk_they_get_all_that_they_need_in_one_early_step() {
+    let (at, reason, size) = first_move(END_OF_A_SHUFFLE, Rule::LeastLoss, 24.0..33.0).unwrap();
+    assert!(reason == Reason::Waits && (28.0..30.0).contains(&at), "{reason:?} at {at}");
+    assert!(size <= 368.0, "{size}");
 }
 
 #[test]

@@ -14,7 +14,7 @@ use super::states::{Access, State};
 use crate::address::{Span, page_size};
 use crate::fault::fatal;
 use memmap2::MmapMut;
-use packing::SCRATCH_BYTES;
+use packing::Scratch;
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicIsize, AtomicU64};
@@ -87,7 +87,7 @@ impl ChunkCache {
                 return None;
             };
             // The copy will be all that there is, so it has to prove that it restores.
-            let scratch = &mut vec![0; SCRATCH_BYTES];
+            let scratch = &mut Scratch::boxed();
             packed.restore(copy.bytes(), original.words(), scratch).then_some(())?;
             self.store(chunk, packed, &mut copy, room)?;
             let mut state = self.state(chunk)?;
@@ -138,11 +138,13 @@ impl ChunkCache {
     pub(super) fn write_out_locked(&self, chunk: u32, state: &mut State) {
         let Some(packed) = state.packed.filter(|_| self.is_only_packed(chunk)) else { return };
         let copy_len = packed.len.next_multiple_of(page_size());
-        let Ok(mut memory) = MmapMut::map_anon(self.bytes() + copy_len + SCRATCH_BYTES) else {
+        let Ok(mut memory) = MmapMut::map_anon(self.bytes() + copy_len + size_of::<Scratch>())
+        else {
             fatal("cannot get memory to restore cached objects; raise vm.max_map_count");
         };
         let (bytes, rest) = memory.split_at_mut(self.bytes());
         let (copy, scratch) = rest.split_at_mut(copy_len);
+        let scratch = bytemuck::from_bytes_mut(scratch);
         let start = self.span(chunk).start;
         let route = if self.has_packed_in_memory(start) { Route::Cached } else { Route::Direct };
         let is_written = self.file.read(self.place(chunk).start, copy, route).is_ok()

@@ -8,7 +8,7 @@ use super::buffers::Buffer;
 use super::file::Route;
 use crate::address::{FileOffset, Span, page_size};
 use crate::lock;
-use packing::{Origin, Packed, SCRATCH_BYTES};
+use packing::{Origin, Packed, Scratch};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A copy is worth its disk space and its restoring if it has at most so many eighths of the size.
@@ -147,7 +147,7 @@ impl ChunkCache {
         let is_restored = self.buffer().is_ok_and(|mut copy| {
             let copy = &mut copy.bytes()[..packed.len.next_multiple_of(page_size())];
             self.file.read(self.place(chunk).start, copy, route).is_ok()
-                && packed.restore(copy, buffer.words(), &mut vec![0; SCRATCH_BYTES])
+                && packed.restore(copy, buffer.words(), &mut Scratch::boxed())
         });
         if !is_restored {
             self.discard_packed(chunk);

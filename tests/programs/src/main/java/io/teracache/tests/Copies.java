@@ -212,8 +212,7 @@ final class Copies {
   }
 
   /** The disk changes a page of each packed copy, among the random bytes that no decoder checks. */
-  static void damagedCopies() throws IOException {
-    List<Block<Row>> blocks = copied();
+  private static void damageCopies() throws IOException {
     try (RandomAccessFile file = cacheFile()) {
       byte[] page = new byte[4096];
       for (long at = mappedLength() + 8192; at + page.length < file.length(); at += 2 << 20) {
@@ -226,9 +225,58 @@ final class Copies {
         file.write(page);
       }
     }
+  }
+
+  static void damagedCopies() throws IOException {
+    List<Block<Row>> blocks = copied();
+    // These writes give the file the chunks that were only packed.
+    blocks.forEach(block -> block.forEach(row -> row.writes = 0));
+    scanUntilCopied(blocks, 0);
+    damageCopies();
     long before = Jvm.counter("fetched_bytes");
     scan(blocks, 0);
     scanUntilCopied(blocks, 0);
     check(Jvm.counter("fetched_bytes") > before, "no chunk was read again");
+  }
+
+  /** Blocks that need no repair, so that most of their chunks stay only packed. */
+  private static List<Block<Row>> onlyPacked() {
+    List<Token> tokens = Stream.iterate(0, id -> id + 1).limit(BLOCKS).map(Token::new).toList();
+    Jvm.collectFully();
+    List<Block<Row>> blocks = new ArrayList<>();
+    for (Token token : tokens) {
+      blocks.add(Jvm.store(RECORDS, at -> new Row(1000L * token.id() + at, token)));
+    }
+    scan(blocks, 0);
+    check(Jvm.counter("restored_bytes") > 0, "no copy was restored");
+    check(Jvm.counter("only_packed_bytes") > 48 << 20, "few chunks are only packed");
+    return blocks;
+  }
+
+  /** Marking, a full collection and the program reach such chunks through escaped records. */
+  static void escapedFromOnlyPacked() {
+    List<Block<Row>> blocks = onlyPacked();
+    for (int id = BLOCKS - 3; id < BLOCKS; id++) {
+      List<Row> escaped = new ArrayList<>();
+      blocks.get(id).forEach(escaped::add);
+      blocks.get(id).free();
+      scan(blocks.subList(0, BLOCKS - 3), 0);
+      long before = Jvm.counter("only_packed_bytes");
+      if (id == BLOCKS - 2) {
+        CACHE.reclaim();
+      } else if (id == BLOCKS - 1) {
+        Jvm.collectFully();
+      }
+      for (int at = 0; at < RECORDS; at++) {
+        escaped.get(at).read(1000L * id + at, id);
+      }
+      check(Jvm.counter("only_packed_bytes") < before, "no chunk was written out");
+    }
+  }
+
+  static void damagedOnlyCopies() throws IOException {
+    List<Block<Row>> blocks = onlyPacked();
+    damageCopies();
+    scan(blocks, 0);
   }
 }
