@@ -43,9 +43,14 @@ final class Copies {
       return Long.rotateLeft(seed * 0x9e3779b97f4a7c15L, 31) * 0xbf58476d1ce4e5b9L;
     }
 
-    void read(long seed, int tokenId) {
+    void read(long seed) {
       check(numbers[0] == mix(seed) && numbers[116] == mix(seed + 116), "a record changed");
-      check(numbers[119] == 119 && token.id() == tokenId, "a record changed");
+      check(numbers[119] == 119, "a record changed");
+    }
+
+    void read(long seed, int tokenId) {
+      read(seed);
+      check(token.id() == tokenId, "a record changed");
     }
 
     /** Writes a number, and a young object. */
@@ -239,15 +244,23 @@ final class Copies {
     check(Jvm.counter("fetched_bytes") > before, "no chunk was read again");
   }
 
-  /** Blocks that need no repair, so that most of their chunks stay only packed. */
-  private static List<Block<Row>> onlyPacked() {
-    List<Token> tokens = Stream.iterate(0, id -> id + 1).limit(BLOCKS).map(Token::new).toList();
-    Jvm.collectFully();
-    List<Block<Row>> blocks = new ArrayList<>();
-    for (Token token : tokens) {
-      blocks.add(Jvm.store(RECORDS, at -> new Row(1000L * token.id() + at, token)));
+  private static void scanNumbers(List<Block<Row>> blocks) {
+    for (int id = 0; id < blocks.size(); id++) {
+      long seed = 1000L * id;
+      for (Row row : blocks.get(id)) {
+        row.read(seed++);
+      }
     }
-    scan(blocks, 0);
+  }
+
+  /** Blocks without tokens need no repair, so most of their chunks stay only packed. */
+  private static List<Block<Row>> onlyPacked() {
+    List<Block<Row>> blocks = new ArrayList<>();
+    while (blocks.size() < BLOCKS) {
+      long seed = 1000L * blocks.size();
+      blocks.add(Jvm.store(RECORDS, at -> new Row(seed + at, null)));
+    }
+    scanNumbers(blocks);
     check(Jvm.counter("restored_bytes") > 0, "no copy was restored");
     check(Jvm.counter("only_packed_bytes") > 48 << 20, "few chunks are only packed");
     return blocks;
@@ -257,18 +270,18 @@ final class Copies {
   static void escapedFromOnlyPacked() {
     List<Block<Row>> blocks = onlyPacked();
     for (int id = BLOCKS - 3; id < BLOCKS; id++) {
+      long before = Jvm.counter("only_packed_bytes");
       List<Row> escaped = new ArrayList<>();
       blocks.get(id).forEach(escaped::add);
       blocks.get(id).free();
-      scan(blocks.subList(0, BLOCKS - 3), 0);
-      long before = Jvm.counter("only_packed_bytes");
+      scanNumbers(blocks.subList(0, BLOCKS - 3));
       if (id == BLOCKS - 2) {
         CACHE.reclaim();
       } else if (id == BLOCKS - 1) {
         Jvm.collectFully();
       }
       for (int at = 0; at < RECORDS; at++) {
-        escaped.get(at).read(1000L * id + at, id);
+        escaped.get(at).read(1000L * id + at);
       }
       check(Jvm.counter("only_packed_bytes") < before, "no chunk was written out");
     }
@@ -277,6 +290,6 @@ final class Copies {
   static void damagedOnlyCopies() throws IOException {
     List<Block<Row>> blocks = onlyPacked();
     damageCopies();
-    scan(blocks, 0);
+    scanNumbers(blocks);
   }
 }
