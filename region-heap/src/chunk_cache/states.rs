@@ -88,11 +88,12 @@ impl ChunkCache {
 
     /// Shows the file in place of a chunk's frame, if the chunk has one.
     pub(super) fn drop_frame(&self, chunk: u32, state: &mut State) {
+        if state.frame.take().is_none() {
+            return;
+        }
         let access = if self.is_only_packed(chunk) { ProtFlags::empty() } else { ProtFlags::READ };
         // SAFETY: a chunk with a frame is settled, so it lies in a carrier and is read-only.
-        if state.frame.take().is_some()
-            && unsafe { self.map_file(self.shown(chunk), access) }.is_err()
-        {
+        if unsafe { self.map_file(self.shown(chunk), access) }.is_err() {
             fatal("cannot change the mappings of the cache; raise vm.max_map_count");
         }
     }
