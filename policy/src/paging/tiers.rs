@@ -240,6 +240,7 @@ impl Tiers {
             true => (streaming * tasks).max(window.len() * usize::from(may_displace)),
             false => stream * tasks,
         });
+        // Once no writer needs room for its packed copies, that room returns to the stable part.
         self.packed.need_stream(0);
         let ahead = if self.all_packed > 0 { FRAMES_AHEAD_IF_PACKED } else { FRAMES_AHEAD };
         let each = if uses_frames { share.min(in_use + ahead + FRAMES_BEHIND) } else { 0 };

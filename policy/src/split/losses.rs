@@ -45,8 +45,9 @@ pub(super) struct Losses {
     to_h1: f64,
     /// The seconds that `to_h1` and `collections` stand for.
     span: f64,
-    /// The rate of collections as of the last collection, and the seconds since.
-    quiet: (f64, f64),
+    /// What `collections` was just after the last collection, and the time since that collection.
+    last_collection_rate: f64,
+    seconds_without_collection: f64,
     read: f64,
     fetched: f64,
     /// The bytes of objects that are restored from packed copies.
@@ -95,19 +96,21 @@ impl Losses {
         self.span = self.span * (-fading).exp() + seconds;
         self.to_h1 += (lost - self.to_h1 * seconds) / self.span;
         self.collections += (collections - self.collections * seconds) / self.span;
-        let (rate, since) = self.quiet;
-        self.quiet =
-            if collections > 0.0 { (self.collections, 0.0) } else { (rate, since + seconds) };
+        if collections > 0.0 {
+            (self.last_collection_rate, self.seconds_without_collection) = (self.collections, 0.0);
+        } else {
+            self.seconds_without_collection += seconds;
+        }
     }
 
     /// How many collections in a row were due and have not come.
     pub fn collections_overdue(&self) -> f64 {
-        self.quiet.0 * self.quiet.1
+        self.last_collection_rate * self.seconds_without_collection
     }
 
     /// Forgets what the collector cost in a phase that has ended.
     pub fn forget_collector(&mut self) {
-        (self.to_h1, self.collections, self.quiet) = Default::default();
+        (self.to_h1, self.collections, self.last_collection_rate) = Default::default();
     }
 
     /// The factor by which H1's losses change at size `h1`. Collections and spills come as often as
@@ -192,7 +195,7 @@ impl Losses {
             self.faults = self.fetched / PAGE;
             self.to_h1 *= Losses::scale(now, h1);
             self.collections *= Losses::scale(now, h1);
-            self.quiet = (0.0, 0.0);
+            self.last_collection_rate = 0.0;
         }
     }
 }

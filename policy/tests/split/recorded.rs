@@ -89,7 +89,7 @@ fn the_scans_after_it_get_the_memory_back() {
 }
 
 #[test]
-fn on_a_slow_disk_they_get_all_that_they_need_in_one_early_step() {
+fn on_a_slow_disk_scans_after_a_shuffle_get_their_memory_in_one_early_step() {
     let (at, reason, size) = first_move(END_OF_A_SHUFFLE, Rule::LeastLoss, 24.0..33.0).unwrap();
     assert!(reason == Reason::Waits && (28.0..30.0).contains(&at), "{reason:?} at {at}");
     assert!(size <= 368.0, "{size}");

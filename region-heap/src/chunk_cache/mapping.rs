@@ -52,8 +52,8 @@ impl ChunkCache {
         let byte_part = Span { start: FileOffset(start), len: end - start };
         let carriers = (0..area.slots).map(|_| AtomicU32::new(0)).collect();
         let (hiding, reads_on_demand, places) = Default::default();
-        // Without buffers there are no frames and no packed copies, and every chunk is mapped.
         let chunk_bytes = HUGE_PAGE.min(area.slot_bytes);
+        // Without buffers there are no frames and no packed copies, and every chunk is mapped.
         let buffers = Buffers::new(chunk_bytes).ok();
         let chunks = ChunkCache {
             file,

@@ -35,6 +35,7 @@ pub(super) struct OnlyPacked {
 
 impl OnlyPacked {
     pub fn new(slots: usize, in_a_slot: u32) -> OnlyPacked {
+        // Larger slots get no bits, and so none of their chunks becomes only packed.
         let slots = if in_a_slot <= u64::BITS { slots } else { 0 };
         let slots = (0..slots).map(|_| AtomicU64::new(0)).collect();
         OnlyPacked { slots, in_a_slot, edges: 0.into(), most_edges: MOST_EDGES.into() }

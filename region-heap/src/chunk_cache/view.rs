@@ -27,7 +27,8 @@ impl Drop for Edit {
 }
 
 impl View {
-    /// The first byte. The call does I/O if the span is only packed, and so is exactly one chunk.
+    /// The first byte. If the span's chunk is only packed, the call first writes the chunk out.
+    /// Only a span of exactly one chunk can be only packed, so the first chunk is all to check.
     pub fn as_ptr(self) -> *mut u8 {
         self.chunks.write_out(self.chunks.covering(self.span).start);
         self.chunks.plain(self.span.start)
