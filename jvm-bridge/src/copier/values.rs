@@ -88,10 +88,12 @@ struct Line {
     copy: Option<H2Addr>,
     /// The size of the block when the copy was made.
     position: usize,
+    has_recurred: bool,
 }
 
-/// Sets of two lines. Values that have recurred go to the first, where distinct ones cannot push
-/// them out. Empty until the block has a value.
+/// Sets of two lines. A value that has recurred goes to the first line, where distinct values cannot
+/// push it out. Until then, a new value replaces the older line, so that two values which take turns
+/// both get to recur. Empty until the block has a value.
 #[derive(Default)]
 pub(super) struct Values(Vec<[Line; 2]>);
 
@@ -112,12 +114,47 @@ impl Values {
         if !serves(&set[0]) {
             serves(&set[1]).then(|| set.swap(0, 1))?;
         }
+        set[0].has_recurred = true;
         set[0].copy
     }
 
     #[inline(always)]
     pub fn insert(&mut self, key: &Key, position: usize, copy: H2Addr) {
         let set = self.set(key);
-        set[usize::from(set[0].key != *key)] = Line { key: *key, copy: Some(copy), position };
+        let [first, second] = set.each_ref().map(|line| line.copy.map(|_| line.position));
+        let keeps_first = set[0].key != *key && (set[0].has_recurred || first > second);
+        let line = Line { key: *key, copy: Some(copy), position, has_recurred: false };
+        set[usize::from(keeps_first)] = line;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How many copies these values get, if all of them fall into one set.
+    fn copies(values: impl Iterator<Item = usize>) -> usize {
+        let keys = (0..).map(|word| Key { kind: 2, words: [word; MOST_WORDS] });
+        let in_one_set = |key: &Key| key.hash().leading_zeros() >= SETS.ilog2();
+        let keys = Vec::from_iter(keys.filter(in_one_set).take(100));
+        let (mut cache, mut count) = (Values::default(), 0);
+        for key in values.map(|value| &keys[value]) {
+            if cache.find(key, 8 * count).is_none() {
+                cache.insert(key, 8 * count, H2Addr::new(std::ptr::dangling_mut()).unwrap());
+                count += 1;
+            }
+        }
+        count
+    }
+
+    #[test]
+    fn two_values_that_take_turns_are_copied_once() {
+        assert_eq!(copies([0, 1].into_iter().cycle().take(100)), 2);
+        assert_eq!(copies((2..7).chain([0, 1].into_iter().cycle().take(100))), 7);
+    }
+
+    #[test]
+    fn distinct_values_leave_one_that_has_recurred() {
+        assert_eq!(copies([0, 0].into_iter().chain(1..100).chain([0])), 100);
     }
 }
