@@ -50,7 +50,9 @@ impl WriteObserver for Pager {
     /// On a slow disk, a cache that has outgrown DR2 stores its further chunks only packed.
     fn offer(&self, block: BlockId, reservation: &Reservation, bytes: &[u8]) -> bool {
         let packs = self.way.get() == Some(&Way::Packed) && !lock(&self.tiers).fits();
-        let Some(space) = self.spaces.objects.filter(|_| packs) else { return false };
+        let space =
+            self.spaces.objects.filter(|it| packs && it.heap().may_write_packed(reservation));
+        let Some(space) = space else { return false };
         let (heap, encoding) = (space.heap(), space.layout().encoding());
         let copy = self.as_packer(|room| heap.write_packed(reservation, bytes, encoding, room));
         let Some((chunk, len)) = copy else { return false };

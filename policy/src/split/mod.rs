@@ -32,6 +32,8 @@ const MOST_PATIENCE: f64 = 64.0;
 /// How long after a cycle `live` is believed: at first, and once cycles have shown it to be true.
 const LIVE_HOLDS_SECONDS: f64 = 1.5;
 const LIVE_HOLDS_AT_MOST: f64 = 60.0;
+/// The largest factor by which one move changes the heap. The losses are known only near its size.
+const LARGEST_STEP: f64 = 3.0;
 /// H1 gives up room that it does not use only if that leaves it at most this part.
 const KEPT_AFTER_SPARING: f64 = 0.8;
 /// Before so many seconds, a collector that has cost nothing may only not have run yet.
@@ -225,8 +227,8 @@ impl Controller {
         let has_ended =
             self.losses.collections_overdue() >= OVERDUE_AFTER_A_PHASE * self.patience[0];
         let for_cache = now.h1 + now.dr2 - now.room_for_cache();
-        let size =
-            self.whole(for_cache.max(now.live / CROWDED).max(self.h1 / 3.0).max(self.least()));
+        let floor = self.least().max(self.h1 / LARGEST_STEP);
+        let size = self.whole(for_cache.max(now.live / CROWDED).max(floor));
         let is_wanted = self.losses.cache_wants_room(now) && size <= KEPT_AFTER_SPARING * self.h1;
         (self.rule == Rule::LeastLoss && has_ended && is_wanted).then_some(size)
     }
@@ -252,9 +254,8 @@ impl Controller {
         } else {
             (self.least(), most.min(room - self.owed_to_cache(now).unwrap_or(DR2_LEFT_BY_GROWTH)))
         };
-        // The losses are known only near the present size.
-        let floor = floor.max(now.live / ROOMY).max(self.h1 / 3.0);
-        self.whole(floor).min(self.h1)..=ceiling.min(3.0 * self.h1).max(self.h1)
+        let floor = floor.max(now.live / ROOMY).max(self.h1 / LARGEST_STEP);
+        self.whole(floor).min(self.h1)..=ceiling.min(LARGEST_STEP * self.h1).max(self.h1)
     }
 
     /// Whether `live` needs a new marking cycle. Without allocation no cycle comes, and the garbage

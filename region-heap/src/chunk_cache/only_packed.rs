@@ -63,7 +63,15 @@ impl OnlyPacked {
 }
 
 impl ChunkCache {
-    /// Stores the bytes of a reserved span as a packed copy alone, if the span is exactly one chunk
+    /// Whether a reserved span is exactly one chunk, which may become only packed.
+    pub(crate) fn may_be_only_packed(&self, span: Span) -> bool {
+        let chunk = self.covering(span).start;
+        // Writing out must not fail for want of disk space, because a mere read may need it.
+        let is_fit = span == self.shown(chunk) && self.file.keeps_reserved_space();
+        is_fit && self.only_packed.may_take(chunk)
+    }
+
+    /// Stores the bytes of a reserved span as a packed copy alone, if the span may be only packed
     /// and all copies then take no more than `room`. Returns the chunk and the size of its copy,
     /// which is in the page cache. After `None`, the span is still to be written.
     pub(crate) fn write_packed(
@@ -73,10 +81,7 @@ impl ChunkCache {
         encoding: Encoding,
         room: usize,
     ) -> Option<(u32, usize)> {
-        let chunk = self.covering(span).start;
-        // Writing out must not fail for want of disk space, because a mere read may need it.
-        let is_fit = span == self.shown(chunk) && self.file.keeps_reserved_space();
-        (is_fit && self.only_packed.may_take(chunk)).then_some(())?;
+        let chunk = self.may_be_only_packed(span).then(|| self.covering(span).start)?;
         self.with_place(chunk, || {
             let (mut original, mut copy) = (self.buffer().ok()?, self.buffer().ok()?);
             let (hidden, shown) = original.bytes().split_at_mut(self.bytes() - span.len);

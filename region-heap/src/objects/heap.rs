@@ -214,6 +214,11 @@ impl<C: Contents> Heap<C> {
         self.pool.chunks.write(reservation.span.start, bytes)
     }
 
+    /// Whether [`Heap::write_packed`] would try to pack a reservation's bytes.
+    pub fn may_write_packed(&self, reservation: &Reservation) -> bool {
+        self.pool.chunks.may_be_only_packed(reservation.span)
+    }
+
     /// As [`Heap::write`], but stores only a packed copy of the bytes, if the reservation is exactly
     /// one chunk and all copies then take no more than `room`. Returns the chunk and the size of
     /// its copy. After `None`, the reservation is still to be written.
