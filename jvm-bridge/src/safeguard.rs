@@ -34,6 +34,8 @@ pub enum Safeguard {
     Referents,
     /// A block in a cross-heap cycle keeps what was written into it while it has readers.
     Readers,
+    /// An array stays readable for the kernel while native code has a pointer to its elements.
+    Loans,
     /// A heap walk that would leave its marks in H2 is refused.
     HeapWalks,
     /// The program does not run on through collections that nobody announces, at the JVM's exit.

@@ -5,6 +5,7 @@
 //! A driver only asks questions, and a JVM without TeraCache's options has no collector.
 
 mod callbacks;
+mod criticals;
 mod start;
 
 use crate::container::Container;
@@ -37,6 +38,8 @@ pub struct Runtime {
     spaces: OnceLock<Spaces>,
     /// Present with the object space.
     pauses: OnceLock<Pauses>,
+    /// Present with the object space.
+    criticals: OnceLock<criticals::Originals>,
     /// Present if the cached pages have a limit.
     pager: OnceLock<&'static Pager>,
     /// Why the object space failed after the file was mapped, which cannot be undone.

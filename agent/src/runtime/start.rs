@@ -1,6 +1,6 @@
 //! Builds the runtime's parts in their order. Called by Java threads, one at a time.
 
-use super::{Runtime, callbacks};
+use super::{Runtime, callbacks, criticals};
 use crate::container::{self, Container};
 use crate::errors::{Error, Result};
 use crate::gc::classes;
@@ -136,6 +136,9 @@ impl Runtime {
     fn activate(&'static self, env: &mut Env, pauses: &'static Pauses) -> Result<()> {
         let (h1, objects) = (self.h1()?, self.objects()?);
         h1.jvmti.listen(&callbacks::FOR_OBJECTS)?;
+        if Safeguard::Loans.is_on() {
+            criticals::intercept(h1.jvmti, objects)?;
+        }
         classes::watch_loaded(objects, env, h1.jvmti)?;
         let marking = Marking::new(objects, &h1.reserve, env)?;
         // This ends any marking cycle that has not seen the canaries.

@@ -2,7 +2,7 @@
 
 use super::Unsupported;
 use jni::objects::{JClass, JObject};
-use jni::sys::{JavaVM, jclass, jint, jlong, jobject};
+use jni::sys::{JNINativeInterface__1_2, JavaVM, jclass, jint, jlong, jobject};
 use jvmti2_sys::jvmtiError::{JVMTI_ERROR_NONE, JVMTI_ERROR_NOT_AVAILABLE};
 use jvmti2_sys::jvmtiEvent::{self, *};
 use jvmti2_sys::{
@@ -135,6 +135,21 @@ impl Jvmti {
             table.v1_1.GarbageCollectionStart = Some(begins);
             set(table);
         })
+    }
+
+    /// Has all threads use the JNI functions that `change` puts into a copy of the present table.
+    ///
+    /// # Safety
+    /// Each new function does what JNI specifies for the one that it replaces.
+    pub unsafe fn change_jni(self, change: impl FnOnce(&mut JNINativeInterface__1_2)) -> Outcome {
+        let mut table = null_mut();
+        // SAFETY: the first call allocates a table, the second copies it, and the third frees it.
+        unsafe {
+            call!(self, v1_2.GetJNIFunctionTable(&mut table))?;
+            change(&mut (*table.cast::<JNINativeInterface__1_2>()));
+            call!(self, v1_2.SetJNIFunctionTable(table))?;
+            call!(self, v1_2.Deallocate(table.cast()))
+        }
     }
 
     /// A value that the JVM's command line gives as a property.

@@ -55,6 +55,8 @@ pub(super) struct State {
     pub packed: Option<Packed>,
     /// Whether these bytes have turned out to pack too badly.
     pub is_incompressible: bool,
+    /// The number of loans of the extents that begin in the chunk.
+    loans: usize,
 }
 
 impl State {
@@ -88,6 +90,9 @@ impl ChunkCache {
 
     /// Shows the file in place of a chunk's frame, if the chunk has one.
     pub(super) fn drop_frame(&self, chunk: u32, state: &mut State) {
+        if state.loans > 0 {
+            self.write_out_locked(chunk, state);
+        }
         if state.frame.take().is_none() {
             return;
         }
@@ -96,6 +101,18 @@ impl ChunkCache {
         if unsafe { self.map_file(self.shown(chunk), access) }.is_err() {
             fatal("cannot change the mappings of the cache; raise vm.max_map_count");
         }
+    }
+
+    /// Counts a loan that begins (1) or ends (-1). While a chunk has a loan, it is written out
+    /// before it loses its frame.
+    pub(crate) fn count_loan(&self, start: FileOffset, change: isize) {
+        let count = |_, it: &mut State, _| it.loans = it.loans.saturating_add_signed(change);
+        self.each_state(Span { start, len: 1 }, count);
+    }
+
+    /// Whether any chunk of a span has a loan.
+    pub(crate) fn has_loan(&self, span: Span) -> bool {
+        self.covering(span).any(|chunk| self.state(chunk).is_some_and(|it| it.loans > 0))
     }
 
     /// The packed copy's disk space stays taken until [`ChunkCache::release_obsolete`] finds it.
