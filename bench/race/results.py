@@ -129,6 +129,8 @@ class Run:
     split: int = 0
     # In TPC-H: the fill, and then each query with its warm-up first.
     steps: dict[str, list[Pass]] = field(default_factory=dict)
+    # The time for which the run was stopped to keep it to the disk's rate.
+    held_for_disk: float = 0
     # In a study: its own figures, which the file has beside the fields above.
     figures: dict[str, Any] = field(default_factory=dict)
 

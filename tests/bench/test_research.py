@@ -9,6 +9,8 @@ import pytest
 from bench import study
 from bench.common import answers_agree
 from bench.race import paper
+from bench.race.reporting.summary import Standing
+from bench.race.results import Run
 from bench.race.sizes import GIB, MIB
 from tests.bench import SMALL
 from tests.processes import succeeded
@@ -91,3 +93,11 @@ def test_teraheaps_jobs_give_plain_sparks_answer(work, monkeypatch, workload):
     plain = study.run(study.plain("Spark", GIB), "Race", arguments)
     assert ours["report"]["blocks_mapped"] and not ours["report"]["blocks_refused"]
     assert answers_agree(ours["answer"], plain["answer"]) and all(ours["answer"])
+
+
+@pytest.mark.parametrize(("held", "parts"), [(8, [6, 2, 2, 10, 1]), (30, [0, 2, 0, 18, 1])])
+def test_the_time_held_for_a_slowed_disk_is_io_wait(held, parts):
+    samples = {"compute": 3, "serialization": 1, "io": 1}
+    times = {"start_up": 1, "total": 20, "gc": 2, "held_for_disk": held}
+    run = Run("race", "TeraCache", "ours", "G1", "finished", samples=samples, **times)
+    assert Standing([run]).parts() == parts

@@ -148,6 +148,7 @@ def test_a_throttle_stops_a_process_that_is_ahead_of_the_rate_and_lets_it_go(wor
             states = ("T (stopped)" in status.read_text() for _ in range(3000))
             return any(it == is_stopped or time.sleep(0.01) for it in states)
 
-        with throttled(pid, 1):
+        with throttled(pid, 1) as held:
             assert becomes(True)
-        assert becomes(False)
+            time.sleep(0.1)
+        assert becomes(False) and held() >= 0.1

@@ -11,8 +11,8 @@ COLOURS = ["#0072b2", "#d55e00", "#e6b800", "#009e73", "#999999"]
 HEIGHT, WIDE = 240, 900
 LEFT, RIGHT, TOP, BOTTOM = 52, 14, 62, 38
 MOST_TICKS = 5
-# The font's size, and a generous width for its letters.
-FONT, LETTER = 12, 7
+# The font's size, and a generous width for its letters and for its capitals.
+FONT, LETTER, CAPITAL = 12, 7, 9
 BAR, BAR_STEP, BARS_TOP = 22, 30, 48
 
 
@@ -113,7 +113,7 @@ def _lines(chart: LineChart) -> list[str]:
 
 
 def _bars(chart: BarChart) -> list[str]:
-    start = LETTER * (1 + max(len(bar.name) for bar in chart.bars))
+    start = CAPITAL * (1 + max(len(bar.name) for bar in chart.bars))
     room = WIDE - start - LETTER * (2 + max(len(bar.label) for bar in chart.bars))
     scale = room / (max(sum(bar.parts) for bar in chart.bars) or 1)
     parts = _legend(list(enumerate(chart.parts)))

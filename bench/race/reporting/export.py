@@ -14,6 +14,7 @@ VERSION = 1
 CONDITIONS = ["dram", "ratio", "cores", "disk_rate", "cap"]
 OF_A_RUN = ["stage", "contestant", "collector", "outcome", "passes", "split", "seconds", "start_up"]
 OF_A_RUN += ["fill", "gc", "bytes_read", "bytes_cached", "major_faults", "peak_bytes"]
+OF_A_RUN += ["held_for_disk"]
 OF_A_READING = ["seconds", "dr1_bytes", "dr2_bytes", "moved_to", "reason", "held_bytes"]
 OF_A_READING += ["saved_by_packing_bytes", "disk_bytes_per_second", "live_bytes", "tasks"]
 OF_A_READING += ["collections", "cycles", "pause_seconds", "concurrent_seconds", "spilled_bytes"]

@@ -55,13 +55,14 @@ class Standing:
         """The time by `PARTS`. What pauses leave is divided as the tasks were seen to spend it."""
         start_up = median(run.start_up for run in self.runs)
         gc = min(self.seconds - start_up, median(run.gc for run in self.runs))
-        rest = self.seconds - start_up - gc
+        held = min(self.seconds - start_up - gc, median(run.held_for_disk for run in self.runs))
+        rest = self.seconds - start_up - gc - held
         counts = [
             sum(run.samples.get(kind, 0) for run in self.runs)
             for kind in ("compute", "serialization", "io")
         ]
         converting, waiting = (n / max(1, sum(counts)) * rest for n in counts[1:])
-        return [rest - converting - waiting, gc, converting, waiting, start_up]
+        return [rest - converting - waiting, gc, converting, waiting + held, start_up]
 
 
 def standings(comparison: Comparison) -> dict[str, Standing]:

@@ -44,7 +44,7 @@ class Runner:
             command = self._launcher(comparison, slot, launch) + self._job(comparison, slot, launch)
             began = time.monotonic()
             with self._page_cache(comparison, slot, launch.scratch):
-                outcome, peak = self._follow(comparison, slot, launch, command, tick)
+                outcome, peak, held = self._follow(comparison, slot, launch, command, tick)
             figures = read_json(launch.scratch / METER)
             figures.pop("began", None)
             if outcome == STOPPED and not comparison.workload.arguments:
@@ -66,6 +66,7 @@ class Runner:
                 dr2_bytes=int(median(dr2 or [0])),
                 split=slot.contestant.split,
                 peak_bytes=peak,
+                held_for_disk=held,
                 **figures,
             )
 
@@ -142,8 +143,8 @@ class Runner:
         launch: Launch,
         command: list[str],
         tick: Callable[[], None],
-    ) -> tuple[str, int]:
-        """Runs the command. Returns the outcome, and the most memory that the run took."""
+    ) -> tuple[str, int, float]:
+        """Runs the command. Returns its outcome, its peak memory and its `held_for_disk`."""
         is_capped, limit = slot.contestant.is_capped, time_limit(comparison, slot)
         most = self.cap.dram if is_capped and isinstance(self.cap, Watched) else math.inf
 
@@ -156,17 +157,17 @@ class Runner:
         rate = comparison.conditions.disk_rate * comparison.conditions.cores
         with (
             launch.running(command, self.log, prepare) as spark,
-            throttled(spark.pid, 0 if slot.stage == SIZING else rate),
+            throttled(spark.pid, 0 if slot.stage == SIZING else rate) as held,
         ):
             watcher = Watcher(spark.pid, launch.scratch, self._tables(comparison, slot), most)
             while time.time() - read_json(launch.scratch / METER).get("began", math.inf) < limit:
                 next_tick = time.monotonic() + TICK_SECONDS
                 while time.monotonic() < next_tick:
                     if has_ended(spark, min(TICK_SECONDS, watcher.look())):
-                        return FAILED if spark.returncode else FINISHED, watcher.peak
+                        return FAILED if spark.returncode else FINISHED, watcher.peak, held()
                 self.cap.check()
                 tick()
-            return STOPPED, watcher.peak
+            return STOPPED, watcher.peak, held()
 
 
 def _answer(launch: Launch, comparison: Comparison, total: float) -> dict[str, Any]:

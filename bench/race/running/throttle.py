@@ -11,7 +11,7 @@ import re
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from bench.race.memory.watcher import GONE, session
 
@@ -27,6 +27,7 @@ class _Throttle:
         self._leader, self._rate = leader, rate
         self._processes, self._found_at = list(session(leader)), time.monotonic()
         self.has_ended = threading.Event()
+        self.held_seconds = 0.0
 
     def _transferred(self) -> int:
         """A process's counts include those of the children that it has waited for."""
@@ -54,19 +55,23 @@ class _Throttle:
                 self._signal(signal.SIGSTOP)
                 self.has_ended.wait(busy_until - now)
                 self._signal(signal.SIGCONT)
+                self.held_seconds += time.monotonic() - now
 
 
 @contextlib.contextmanager
-def throttled(leader: int, rate: float) -> Iterator[None]:
-    """Holds the session of `leader` to `rate` bytes per second. A rate of 0 is no limit."""
+def throttled(leader: int, rate: float) -> Iterator[Callable[[], float]]:
+    """Holds the session of `leader` to `rate` bytes per second. A rate of 0 is no limit.
+
+    The function that is yielded returns the seconds for which the session has been stopped.
+    """
     if not rate:
-        yield
+        yield lambda: 0.0
         return
     throttle = _Throttle(leader, rate)
     thread = threading.Thread(target=throttle.run)
     thread.start()
     try:
-        yield
+        yield lambda: throttle.held_seconds
     finally:
         throttle.has_ended.set()
         thread.join()

@@ -9,7 +9,8 @@ import org.apache.spark.TaskFailedReason
 import org.apache.spark.api.plugin.ExecutorPlugin
 
 /** Samples each running task ten times a second, and counts it as computing, serializing or waiting
-  * for I/O. The sampler is a Java thread, so it takes no samples during a GC pause.
+  * for I/O. The sampler is a Java thread, so it takes no samples during a GC pause or while the
+  * process is stopped, and it does not make up for them afterwards.
   */
 private object Sampler extends ExecutorPlugin {
 
@@ -33,7 +34,7 @@ private object Sampler extends ExecutorPlugin {
       thread.setDaemon(true)
       thread
     }
-    .scheduleAtFixedRate(() => sample(), 0, 100, TimeUnit.MILLISECONDS)
+    .scheduleWithFixedDelay(() => sample(), 0, 100, TimeUnit.MILLISECONDS)
 
   override def onTaskStart(): Unit = {
     tasks(Thread.currentThread) = Path.of("/proc/thread-self").toRealPath()
@@ -44,18 +45,18 @@ private object Sampler extends ExecutorPlugin {
 
   override def onTaskFailed(reason: TaskFailedReason): Unit = tasks -= Thread.currentThread
 
-  private def converts(thread: Thread): Boolean =
-    thread.getStackTrace.exists(frame => Converters.exists(frame.getClassName.startsWith))
+  private def activity(thread: Thread): String = {
+    val stack = thread.getStackTrace
+    // In this method of the library, a task waits until the next cached objects are in memory.
+    if (stack.headOption.exists(_.getMethodName == "batchAt")) "io"
+    else if (stack.exists(it => Converters.exists(it.getClassName.startsWith))) "serialization"
+    else "compute"
+  }
 
   private def sample(): Unit = {
     // States come first: taking a stack waits for every page fault to end.
     val (waiting, running) = tasks.toSeq.partition { case (_, it) => ThisProcess.waitsForDisk(it) }
-    val converting = running.count { case (thread, _) => converts(thread) }
-    val seen = Map(
-      "compute" -> (running.size - converting),
-      "serialization" -> converting,
-      "io" -> waiting.size
-    )
-    counts = counts.map { case (kind, count) => kind -> (count + seen(kind)) }
+    val seen = waiting.map(_ => "io") ++ running.map { case (thread, _) => activity(thread) }
+    counts = counts.map { case (kind, count) => kind -> (count + seen.count(_ == kind)) }
   }
 }
