@@ -5,7 +5,8 @@
 use super::pager::Pager;
 use policy::paging::Chunk;
 use region_heap::lock;
-use std::time::{Duration, Instant};
+use rustix::time::{ClockId, clock_gettime};
+use std::time::Duration;
 
 const SURVEY_EVERY: Duration = Duration::from_millis(250);
 /// How long the lanes of a DataFrame stay open for its next block.
@@ -13,16 +14,24 @@ const LANES_WAIT: Duration = Duration::from_secs(5);
 /// How long the frames are kept after the last use of the cache.
 const FRAMES_WAIT: Duration = Duration::from_secs(5);
 
+/// The CPU time that this thread has taken.
+fn cpu_time() -> Duration {
+    clock_gettime(ClockId::ThreadCPUTime).try_into().unwrap_or_default()
+}
+
 impl Pager {
     pub(super) fn survey(&self) {
         let mut suspects = vec![];
         loop {
-            let began = Instant::now();
+            let began = cpu_time();
             self.chunks.file().check_writeback_if_cheap();
             self.spaces.bytes.close_idle_lanes(LANES_WAIT);
             self.count_again();
             suspects = self.adopt_strays(suspects);
-            std::thread::sleep(SURVEY_EVERY.max(began.elapsed() * 100).min(40 * SURVEY_EVERY));
+            // Surveys take a hundredth of a core. A wait for the disk or for a core does not count,
+            // because strays come in fastest while the machine is busy.
+            let pause = (cpu_time() - began) * 100;
+            std::thread::sleep(pause.clamp(SURVEY_EVERY, 40 * SURVEY_EVERY));
         }
     }
 
