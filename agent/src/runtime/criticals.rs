@@ -40,8 +40,8 @@ fn originals() -> &'static Originals {
     RUNTIME.criticals.wait()
 }
 
-/// The address of an array. HotSpot ignores the pointer that comes with an array's release, so a
-/// library may pass a wrong one.
+/// The address of an array, read from its JNI reference. The pointer to the elements would not do:
+/// HotSpot ignores that pointer in a release, so a library may pass a wrong one.
 ///
 /// # Safety
 /// The array is in a critical section, where it does not move.
