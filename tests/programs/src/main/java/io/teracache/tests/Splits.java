@@ -118,7 +118,10 @@ final class Splits {
     fill(FIRST / 4);
     while (CACHE.readingsAfter(0).size() < 6) {
       scan();
-      Jvm.sink = hoard(FIRST / 8);
+      // The garbage has to die young. Old garbage may outrun marking, and H1 then rightly grows.
+      for (int part = 0; part < 64; part++) {
+        Jvm.sink = hoard(FIRST / 512);
+      }
     }
     check(reasons().isEmpty(), "H1 moved for " + reasons());
     long size = Runtime.getRuntime().totalMemory();
