@@ -61,3 +61,19 @@ fn a_carrier_with_a_loan_is_not_closed_as_a_whole() {
     make_stale();
     assert!(!kernel_can_read(&extents[0]));
 }
+
+#[test]
+fn lending_all_opens_a_closed_carrier_and_leaves_trials_alone() {
+    let (heap, extents) = extents(64, (1 << 20) / page_size());
+    let make_stale = || extents[1..].iter().for_each(|it| _ = heap.make_stale_if(it, |_| true));
+    make_stale();
+    assert!(!kernel_can_read(&extents[0]));
+    // SAFETY: this thread alone uses the heap.
+    unsafe { heap.lend_all(|| ()) };
+    make_stale();
+    assert!(extents.iter().all(|it| kernel_can_read(it)));
+    assert_eq!(read(extents[1].start()), 12);
+    heap.retire(extents[0].block());
+    heap.begin_trial();
+    assert_eq!(end_trial(heap), 1 << 20);
+}

@@ -1,4 +1,4 @@
-"""A native library has the kernel read cached arrays inside JNI critical sections."""
+"""A native library has the kernel read cached arrays in JNI critical sections and critical downcalls."""
 
 import pytest
 
@@ -26,3 +26,9 @@ def test_a_chunk_that_is_not_lent_is_closed_when_it_loses_its_frame(work, case):
 def test_a_pause_repairs_a_lent_extent_at_once(work):
     how = {"jvm": Jvm(25), "sizes": SIZES, "options": OPTIONS}
     fails_without("Loans", EFAULT, work, "Cases", "Loans.sharedTargetMoves", **how)
+
+
+@pytest.mark.parametrize("case", ["arrayLosesItsFrameInADowncall", "sharedTargetMovesBeforeADowncall"])
+def test_all_arrays_are_lent_once_a_program_links_a_critical_downcall(work, case):
+    how = {"jvm": Jvm(25), "sizes": SIZES, "options": OPTIONS}
+    fails_without("Loans", "the kernel could not read", work, "Cases", f"Loans.{case}", **how)

@@ -28,7 +28,8 @@ unsafe extern "system" fn class_prepared(
 ) {
     or_stop(|| {
         // SAFETY: JVMTI passes this thread's environment and a local reference.
-        if RUNTIME.objects().and_then(|it| unsafe { classes::watch(it, env, class) }).is_err() {
+        let watch = |cache| unsafe { classes::watch(cache, RUNTIME.h1()?.jvmti, env, class) };
+        if RUNTIME.objects().and_then(watch).is_err() {
             fatal("no native memory is left to keep track of a class; give the JVM more");
         }
     });

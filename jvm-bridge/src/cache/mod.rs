@@ -173,6 +173,13 @@ impl<L: Layout> Cache<L> {
         unsafe { self.heap.end_trial(self.enter_alone()) }
     }
 
+    /// Keeps all objects readable for the kernel from now on, as [`Heap::lend_all`] does. Without a
+    /// GC guard.
+    pub fn lend_all(&self) {
+        // SAFETY: that is what entering alone ensures.
+        unsafe { self.heap.lend_all(|| self.enter_alone()) }
+    }
+
     /// The extent that holds an object, if it is in H2.
     ///
     /// # Safety

@@ -6,10 +6,10 @@ use jni::sys::{JNINativeInterface__1_2, JavaVM, jclass, jint, jlong, jobject};
 use jvmti2_sys::jvmtiError::{JVMTI_ERROR_NONE, JVMTI_ERROR_NOT_AVAILABLE};
 use jvmti2_sys::jvmtiEvent::{self, *};
 use jvmti2_sys::{
-    JVMTI_VERSION_1_2, jvmtiCapabilities, jvmtiClassDefinition, jvmtiEnv, jvmtiError,
-    jvmtiEventCallbacks, jvmtiEventClassPrepare, jvmtiEventGarbageCollectionFinish,
-    jvmtiEventGarbageCollectionStart, jvmtiEventMode, jvmtiEventVMDeath, jvmtiHeapObjectFilter,
-    jvmtiIterationControl,
+    JVMTI_CLASS_STATUS_PREPARED, JVMTI_VERSION_1_2, jvmtiCapabilities, jvmtiClassDefinition,
+    jvmtiEnv, jvmtiError, jvmtiEventCallbacks, jvmtiEventClassPrepare,
+    jvmtiEventGarbageCollectionFinish, jvmtiEventGarbageCollectionStart, jvmtiEventMode,
+    jvmtiEventVMDeath, jvmtiHeapObjectFilter, jvmtiIterationControl,
 };
 use std::ffi::{CStr, CString, c_void};
 use std::ptr::{null, null_mut};
@@ -167,6 +167,22 @@ impl Jvmti {
     pub fn loaded_classes(self) -> Outcome<Vec<jclass>> {
         // SAFETY: that is what the function stores.
         unsafe { self.list(|count, array| call!(self, v1_2.GetLoadedClasses(count, array))) }
+    }
+
+    /// Whether a class has this signature, and has been linked.
+    ///
+    /// # Safety
+    /// `class` is a live reference.
+    pub unsafe fn is_linked_as(self, class: jclass, signature: &CStr) -> Outcome<bool> {
+        let (mut status, mut name) = (0, null_mut());
+        // SAFETY: the caller's promise. The second call stores a C string, and the third frees it.
+        unsafe {
+            call!(self, v1_2.GetClassStatus(class, &mut status))?;
+            call!(self, v1_2.GetClassSignature(class, &mut name, null_mut()))?;
+            let is_it = CStr::from_ptr(name) == signature;
+            call!(self, v1_2.Deallocate(name.cast()))?;
+            Ok(is_it && status as u32 & JVMTI_CLASS_STATUS_PREPARED != 0)
+        }
     }
 
     /// Local references to all instances in H1 of a class and its subclasses. Ends the environment.

@@ -18,6 +18,7 @@ use packing::Scratch;
 use std::os::unix::fs::FileExt;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicIsize, AtomicU64};
+use std::sync::{PoisonError, RwLock};
 
 /// An *edge* lies between two chunks of a slot of which one is only packed, and costs one of the
 /// process's mappings. Beyond this many, a chunk is written out together with the rest of its slot.
@@ -31,6 +32,8 @@ pub(super) struct OnlyPacked {
     in_a_slot: u32,
     edges: AtomicIsize,
     most_edges: AtomicIsize,
+    /// Whether no further chunk may become only packed. Whoever makes one shares this lock.
+    has_ended: RwLock<bool>,
 }
 
 impl OnlyPacked {
@@ -38,7 +41,8 @@ impl OnlyPacked {
         // Larger slots get no bits, and so none of their chunks becomes only packed.
         let slots = if in_a_slot <= u64::BITS { slots } else { 0 };
         let slots = (0..slots).map(|_| AtomicU64::new(0)).collect();
-        OnlyPacked { slots, in_a_slot, edges: 0.into(), most_edges: MOST_EDGES.into() }
+        let (edges, has_ended) = Default::default();
+        OnlyPacked { slots, in_a_slot, edges, most_edges: MOST_EDGES.into(), has_ended }
     }
 
     fn bit(&self, chunk: u32) -> Option<(&AtomicU64, u64)> {
@@ -81,6 +85,7 @@ impl ChunkCache {
         encoding: Encoding,
         room: usize,
     ) -> Option<(u32, usize)> {
+        let _not_ending = self.only_packed.has_ended.read().ok().filter(|ended| !**ended)?;
         let chunk = self.may_be_only_packed(span).then(|| self.covering(span).start)?;
         self.with_place(chunk, || {
             let (mut original, mut copy) = (self.buffer().ok()?, self.buffer().ok()?);
@@ -119,6 +124,13 @@ impl ChunkCache {
     /// Lowers the number of mappings that such chunks may cost, so that a test can reach the limit.
     pub fn limit_edges(&self, most: isize) {
         self.only_packed.most_edges.store(most, Relaxed);
+    }
+
+    /// Writes out all chunks that are only packed, and lets no further chunk become so.
+    pub(crate) fn end_only_packing(&self) {
+        let OnlyPacked { slots, in_a_slot, has_ended, .. } = &self.only_packed;
+        *has_ended.write().unwrap_or_else(PoisonError::into_inner) = true;
+        (0..slots.len() as u32 * in_a_slot).for_each(|chunk| _ = self.write_out(chunk));
     }
 
     /// Gives the file a chunk's bytes if the chunk is only packed, and returns whether it was.

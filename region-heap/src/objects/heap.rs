@@ -15,6 +15,7 @@ use crate::pool::{AllocError, Pool};
 use rustc_hash::FxHashSet;
 use std::io;
 use std::ops::Range;
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 
 /// Addresses and disk space for an extent that is not written yet. Give it back with
@@ -54,6 +55,8 @@ pub struct Heap<C> {
     pub(super) tables: Mutex<Tables<C>>,
     pub(super) index: Index<C>,
     pub(super) protection: Protection,
+    /// Whether [`Heap::lend_all`] has been called.
+    pub(super) is_all_lent: AtomicBool,
 }
 
 impl<C: Contents> Heap<C> {
@@ -61,7 +64,8 @@ impl<C: Contents> Heap<C> {
     pub fn new(pool: &'static Pool) -> io::Result<Self> {
         let area = pool.chunks.area();
         let (tables, protection) = (Mutex::new(Tables::new(pool)), Protection::new(area));
-        Ok(Heap { pool, tables, index: Index::new(pool.chunks.byte_part().start.0)?, protection })
+        let index = Index::new(pool.chunks.byte_part().start.0)?;
+        Ok(Heap { pool, tables, index, protection, is_all_lent: AtomicBool::new(false) })
     }
 
     /// The pool that the heap lies in.

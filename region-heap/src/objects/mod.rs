@@ -11,6 +11,7 @@ mod carriers;
 mod extent;
 mod heap;
 mod index;
+mod loans;
 mod pages;
 mod protection;
 mod tables;

@@ -9,9 +9,6 @@
 //! | open for writing | All become read-only again, and stay dirty. |
 //! | stale | The whole carrier is closed, and the next fault there repairs all of it. |
 //! | on trial | The other blocks wait for a later trial. |
-//!
-//! The kernel gets `EFAULT` from a closed page, and no fault handler runs. So an extent is *lent*
-//! while native code has a pointer into it, and nothing closes a lent extent.
 
 use super::extent::{Contents, Extent};
 use super::heap::Heap;
@@ -32,7 +29,7 @@ pub(super) const MOST_ON_TRIAL: usize = 4096;
 const MOST_LATE_FAULTS: usize = 1 << 16;
 
 #[derive(Default)]
-struct Closing {
+pub(super) struct Closing {
     /// The extents that have gone stale since the carrier was last opened as a whole.
     stale: usize,
     is_closed: bool,
@@ -105,7 +102,7 @@ impl<C: Contents> Heap<C> {
         self.pool.chunks.slot_of(extent.span.start)
     }
 
-    fn closing_of(&self, extent: &Extent<C>) -> MutexGuard<'_, Closing> {
+    pub(super) fn closing_of(&self, extent: &Extent<C>) -> MutexGuard<'_, Closing> {
         lock(&self.protection.carriers[self.carrier_number(extent)].closing)
     }
 
@@ -136,44 +133,11 @@ impl<C: Contents> Heap<C> {
         })
     }
 
-    /// Keeps the extent at `address`, if there is one, readable until [`Heap::end_loan`].
-    ///
-    /// # Safety
-    /// That extent is not freed until then.
-    pub unsafe fn lend(&self, address: H2Addr) {
-        // SAFETY: the caller's promise. The read has the fault handler open a closed extent.
-        unsafe {
-            let Some(extent) = self.extent_if_any(address) else { return };
-            let not_closing = self.closing_of(extent);
-            self.pool.chunks.count_loan(extent.span.start, 1);
-            drop(not_closing);
-            address.as_ptr().read_volatile();
-        }
-    }
-
-    /// Ends a loan.
-    ///
-    /// # Safety
-    /// It follows a [`Heap::lend`] of the same address.
-    pub unsafe fn end_loan(&self, address: H2Addr) {
-        // SAFETY: the promise that `lend` was given.
-        if let Some(extent) = unsafe { self.extent_if_any(address) } {
-            self.pool.chunks.count_loan(extent.span.start, -1);
-        }
-    }
-
-    /// # Safety
-    /// As for [`Heap::extent_at`], but the address may lie outside the heap.
-    unsafe fn extent_if_any(&self, address: H2Addr) -> Option<&Extent<C>> {
-        // SAFETY: the caller's promise.
-        self.contains(address).then(|| unsafe { self.extent_at(address) })?
-    }
-
     /// Closes an extent until its next use if `outdated` says that the bytes need repair, or repairs
     /// a lent extent at once. Returns what `outdated` said.
     pub fn make_stale_if(&self, extent: &Extent<C>, outdated: impl FnOnce(&mut C) -> bool) -> bool {
         let (mut closing, was_stale) = (self.closing_of(extent), extent.pages.is_stale());
-        if !was_stale && self.pool.chunks.has_loan(extent.span) {
+        if !was_stale && self.is_lent(extent.span) {
             return extent
                 .pages
                 .with(|it| outdated(&mut it.contents).then(|| it.repair()).is_some());
@@ -182,7 +146,7 @@ impl<C: Contents> Heap<C> {
         closing.stale += usize::from(is_stale && !was_stale);
         if closing.stale > self.protection.most_stale_in_a_carrier && !closing.is_closed {
             let whole = self.pool.chunks.usable_of(self.carrier_number(extent));
-            if !self.pool.chunks.has_loan(whole) {
+            if !self.is_lent(whole) {
                 closing.is_closed = true;
                 self.protect(whole, Access::None);
             }
@@ -190,7 +154,19 @@ impl<C: Contents> Heap<C> {
         is_stale
     }
 
-    /// A lent extent is left out, and so counts as touched.
+    /// Repairs and opens an extent if it is stale, or if all of its carrier is closed.
+    ///
+    /// # Safety
+    /// No extent is withdrawn or made stale meanwhile.
+    pub(super) unsafe fn open_if_stale(&self, extent: &Extent<C>) {
+        // SAFETY: the caller's promise.
+        unsafe { self.open_if_closed(self.carrier_number(extent)) };
+        if extent.pages.is_stale() {
+            extent.pages.reopen();
+        }
+    }
+
+    /// An extent with a loan of its own is left out, and so counts as touched.
     pub(super) fn put_on_trial(&self, extent: &Extent<C>) {
         let _not_opening = self.closing_of(extent);
         if !self.pool.chunks.has_loan(extent.span) {

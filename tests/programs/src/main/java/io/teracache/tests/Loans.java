@@ -8,11 +8,11 @@ import io.teracache.Block;
 import io.teracache.tests.Jvm.Token;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
-import java.util.concurrent.Callable;
 import java.util.concurrent.FutureTask;
+import java.util.function.ToIntFunction;
+import java.util.stream.Stream;
 
 /** A native library has the kernel read cached arrays, after TeraCache could have closed them. */
 final class Loans {
@@ -33,16 +33,20 @@ final class Loans {
       this(text(number).getBytes(UTF_16LE), text(number), token);
     }
 
+    int writeBytes() {
+      return writeArray(bytes, bytes.length);
+    }
+
     private static String text(int number) {
       return "\u6261".repeat(240) + number;
     }
   }
 
   /** Runs `meanwhile` inside the critical section of `write`, which must write the row's bytes. */
-  private static void writes(Row row, Callable<Integer> write, Runnable meanwhile)
+  private static void writes(Row row, ToIntFunction<Row> write, Runnable meanwhile)
       throws Exception {
     check(CACHE.contains(row.bytes) && CACHE.contains(row.text), "the record is not in H2");
-    FutureTask<Integer> error = new FutureTask<>(write);
+    FutureTask<Integer> error = new FutureTask<>(() -> write.applyAsInt(row));
     Thread writer = new Thread(error);
     writer.setDaemon(true);
     writer.start();
@@ -53,14 +57,6 @@ final class Loans {
     check(Arrays.equals(Files.readAllBytes(Path.of("out")), row.bytes), "other bytes were written");
     Files.delete(Path.of("entered"));
     Files.delete(Path.of("go"));
-  }
-
-  private static void writesArray(Row row, Runnable meanwhile) throws Exception {
-    writes(row, () -> writeArray(row.bytes, row.bytes.length), meanwhile);
-  }
-
-  private static void writesString(Row row, Runnable meanwhile) throws Exception {
-    writes(row, () -> writeString(row.text, row.bytes.length), meanwhile);
   }
 
   private static void awaitFreeing() {
@@ -80,43 +76,76 @@ final class Loans {
     return reader.next();
   }
 
+  private static List<Block<Row>> store(int count) {
+    return Stream.generate(() -> Jvm.store(RECORDS, at -> new Row(at, null))).limit(count).toList();
+  }
+
+  private static void scanFirst(List<Block<Row>> blocks) {
+    blocks.subList(0, 9).forEach(it -> it.forEach(row -> check(row.token == null, "")));
+  }
+
+  private static void checkOnlyPacked() {
+    check(Jvm.counter("only_packed_bytes") > 48 << 20, "few chunks are only packed");
+  }
+
   /** Another reader takes the frame of a chunk that is only packed. */
-  private static void loseFrames(boolean ofString) throws Exception {
-    List<Block<Row>> blocks = new ArrayList<>();
-    while (blocks.size() < 12) {
-      blocks.add(Jvm.store(RECORDS, at -> new Row(at, null)));
-    }
-    Runnable scan =
-        () -> blocks.subList(0, 9).forEach(it -> it.forEach(row -> check(row.token == null, "")));
-    scan.run();
+  private static void loseFrames(ToIntFunction<Row> write) throws Exception {
+    List<Block<Row>> blocks = store(12);
+    scanFirst(blocks);
     // Before JDK 22, a collection would wait for the end of the critical section.
     Jvm.collectYoung();
-    Row row = inTheMiddle(blocks.get(10));
-    if (ofString) {
-      writesString(row, scan);
-    } else {
-      writesArray(row, scan);
-    }
-    check(Jvm.counter("only_packed_bytes") > 48 << 20, "few chunks are only packed");
+    writes(inTheMiddle(blocks.get(10)), write, () -> scanFirst(blocks));
+    checkOnlyPacked();
     blocks.forEach(Block::free);
   }
 
   static void arrayLosesItsFrame() throws Exception {
-    loseFrames(false);
+    loseFrames(Row::writeBytes);
     awaitFreeing();
   }
 
   static void stringLosesItsFrame() throws Exception {
-    loseFrames(true);
+    loseFrames(row -> writeString(row.text, row.bytes.length));
     awaitFreeing();
+  }
+
+  private static Row sharing(Token token) {
+    return Jvm.store(100, at -> new Row(at, token)).iterator().next();
   }
 
   /** From JDK 22 on, a collection may run inside a critical section, and move a shared target. */
   static void sharedTargetMoves() throws Exception {
     Jvm.collectYoung();
     Token token = new Token(7);
-    Row row = Jvm.store(100, at -> new Row(at, token)).iterator().next();
-    writesArray(row, Jvm::collectYoung);
+    Row row = sharing(token);
+    writes(row, Row::writeBytes, Jvm::collectYoung);
     check(row.token == token && token.id() == 7, "the record was not repaired");
+  }
+
+  static void sharedTargetMovesBeforeADowncall() throws Throwable {
+    Jvm.collectYoung();
+    Token token = new Token(7);
+    Row row = sharing(token);
+    Downcall downcall = new Downcall(row::bytes);
+    Jvm.collectYoung();
+    downcall.checkThatTheKernelReads();
+    check(row.token == token && token.id() == 7, "the record was not repaired");
+  }
+
+  private static void loseFramesInADowncall(List<Block<Row>> blocks) throws Throwable {
+    scanFirst(blocks);
+    Downcall downcall = new Downcall(() -> inTheMiddle(blocks.get(10)).bytes);
+    scanFirst(blocks);
+    downcall.checkThatTheKernelReads();
+    blocks.forEach(Block::free);
+  }
+
+  /** The first blocks are stored before any downcall is linked, and the others afterwards. */
+  static void arrayLosesItsFrameInADowncall() throws Throwable {
+    List<Block<Row>> first = store(12);
+    checkOnlyPacked();
+    loseFramesInADowncall(first);
+    loseFramesInADowncall(store(12));
+    check(Jvm.counter("only_packed_bytes") == 0, "chunks are still only packed");
   }
 }
