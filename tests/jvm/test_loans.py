@@ -28,7 +28,9 @@ def test_a_pause_repairs_a_lent_extent_at_once(work):
     fails_without("Loans", EFAULT, work, "Cases", "Loans.sharedTargetMoves", **how)
 
 
-@pytest.mark.parametrize("case", ["arrayLosesItsFrameInADowncall", "sharedTargetMovesBeforeADowncall"])
+@pytest.mark.parametrize(
+    "case", ["arrayLosesItsFrameInADowncall", "sharedTargetMovesBeforeADowncall"]
+)
 def test_all_arrays_are_lent_once_a_program_links_a_critical_downcall(work, case):
     how = {"jvm": Jvm(25), "sizes": SIZES, "options": OPTIONS}
     fails_without("Loans", "the kernel could not read", work, "Cases", f"Loans.{case}", **how)

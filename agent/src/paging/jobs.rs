@@ -98,18 +98,26 @@ impl Pager {
         result
     }
 
-    /// The way of paging. The first call that finds objects to read measures the machine.
+    /// The way of paging, which is chosen once. Packing is put off until the job calls for it.
     fn way(&self, space: &ObjectSpace) -> Option<Way> {
-        let choose = |Measurement { bytes_per_second, has_huge_pages }| {
-            self.disk_rate.store(bytes_per_second as usize, Relaxed);
-            Way::choose(bytes_per_second / self.users.most() as f64, has_huge_pages)
-        };
         self.way.get().copied().or_else(|| {
+            let Measurement { bytes_per_second, has_huge_pages } = self.measured(space)?;
+            let tasks = self.users.most() as f64;
+            let way = Way::choose(bytes_per_second / tasks, has_huge_pages);
+            let is_due =
+                way != Way::Packed || lock(&self.demand).calls_for_packing(bytes_per_second, tasks);
+            is_due.then(|| *self.way.get_or_init(|| way))
+        })
+    }
+
+    /// The first call that finds objects to read measures the machine.
+    fn measured(&self, space: &ObjectSpace) -> Option<Measurement> {
+        self.measurement.get().copied().unwrap_or_else(|| {
             let of_objects = self.chunks.in_use().take_while(|&it| it < self.chunks.of_objects());
             let sample =
                 Vec::from_iter(of_objects.filter(|&it| space.heap().uses_chunk(it)).take(SAMPLE));
-            let measure = || self.chunks.measure(&sample).map(choose).unwrap_or_default();
-            (!sample.is_empty()).then(|| *self.way.get_or_init(measure))
+            let measure = || self.chunks.measure(&sample).ok();
+            (!sample.is_empty()).then(|| *self.measurement.get_or_init(measure))?
         })
     }
 }

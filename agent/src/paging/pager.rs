@@ -10,8 +10,8 @@ use crate::spaces::{ObjectSpace, Spaces};
 use crate::threads;
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 use jvm_bridge::Window;
-use policy::paging::{Chunk, Owner, PARTS, PagingStep, Residency, Source, Tiers, Way};
-use region_heap::{BlockId, ByteBlock, ChunkCache, Form, H2Addr, RegionId, lock};
+use policy::paging::{Chunk, Demand, Owner, PARTS, PagingStep, Residency, Source, Tiers, Way};
+use region_heap::{BlockId, ByteBlock, ChunkCache, Form, H2Addr, Measurement, RegionId, lock};
 use std::cell::LazyCell;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -34,10 +34,11 @@ pub struct Pager {
     pub(super) chunks: &'static ChunkCache,
     pub(super) tiers: Mutex<Tiers>,
     pub(super) frames: Frames,
-    /// Present once a chunk of objects has had to leave memory.
+    /// Until a way is chosen, objects are read in the default way.
     pub(super) way: OnceLock<Way>,
-    /// The disk's throughput in bytes per second, once it has been measured for choosing the way.
-    pub(super) disk_rate: AtomicUsize,
+    /// Present once a chunk of objects has had to leave memory, and `None` if measuring failed.
+    pub(super) measurement: OnceLock<Option<Measurement>>,
+    pub(super) demand: Mutex<Demand>,
     /// Has a message for each thread that is packing. Each takes two of the spare buffers.
     pub(super) packers: (Sender<()>, Receiver<()>),
     pub(super) jobs: Sender<Job>,
@@ -82,7 +83,8 @@ impl Pager {
         let threads = users.cores.clamp(LEAST_THREADS, MOST_THREADS);
         let mapped = Residency::new(policy::LEAST_DR2.0 as usize / chunks.bytes());
         let tiers = Mutex::new(Tiers::new(mapped.preferring_every(chunks.in_a_carrier()), threads));
-        let (frames, disk_rate, bytes_read, bytes_fetched, bytes_restored) = Default::default();
+        let (frames, measurement, demand) = Default::default();
+        let (bytes_read, bytes_fetched, bytes_restored) = Default::default();
         let (way, packers) = (way.map(OnceLock::from).unwrap_or_default(), bounded(threads / 2));
         let pager = Pager {
             spaces,
@@ -90,7 +92,8 @@ impl Pager {
             tiers,
             frames,
             way,
-            disk_rate,
+            measurement,
+            demand,
             packers,
             jobs,
             users,
@@ -173,7 +176,9 @@ impl Pager {
         let saved_by_packing = (objects as f64 * saved / copies.original.max(1) as f64) as usize;
         let counters = [&self.bytes_read, &self.bytes_fetched, &self.bytes_restored];
         let [read, fetched, restored] = counters.map(|it| it.load(Relaxed));
-        let (disk_rate, waited) = (self.disk_rate.load(Relaxed), self.frames.waited());
+        let measurement = self.measurement.get().copied().flatten();
+        let disk_rate = measurement.map_or(0, |it| it.bytes_per_second as usize);
+        let waited = self.frames.waited();
         Traffic { held, saved_by_packing, disk_rate, read, fetched, restored, waited }
     }
 

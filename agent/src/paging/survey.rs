@@ -1,12 +1,13 @@
 //! Catches up with what has happened without the pager: chunks that an escaped record, marking or a
 //! repair has paged in, packed copies that have become obsolete, and changes in the disk's free
-//! space. One of the pager's threads does nothing else.
+//! space. Also samples the job's demand on the disk. One of the pager's threads does nothing else.
 
 use super::pager::Pager;
 use policy::paging::Chunk;
 use region_heap::lock;
 use rustix::time::{ClockId, clock_gettime};
-use std::time::Duration;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
 const SURVEY_EVERY: Duration = Duration::from_millis(250);
 /// How long the lanes of a DataFrame stay open for its next block.
@@ -23,7 +24,7 @@ impl Pager {
     pub(super) fn survey(&self) {
         let mut suspects = vec![];
         loop {
-            let began = cpu_time();
+            let (began, started) = (cpu_time(), Instant::now());
             self.chunks.file().check_writeback_if_cheap();
             self.spaces.bytes.close_idle_lanes(LANES_WAIT);
             self.count_again();
@@ -32,7 +33,14 @@ impl Pager {
             // because strays come in fastest while the machine is busy.
             let pause = (cpu_time() - began) * 100;
             std::thread::sleep(pause.clamp(SURVEY_EVERY, 40 * SURVEY_EVERY));
+            self.note_demand(started.elapsed());
         }
+    }
+
+    fn note_demand(&self, elapsed: Duration) {
+        let pool = self.spaces.pool;
+        let total = pool.held() + pool.freed() + self.bytes_fetched.load(Relaxed);
+        lock(&self.demand).observe(elapsed.as_secs_f64(), total as f64);
     }
 
     fn count_again(&self) {
