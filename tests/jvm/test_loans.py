@@ -1,4 +1,4 @@
-"""A native library has the kernel read cached arrays in JNI critical sections and critical downcalls."""
+"""Native code has the kernel read cached arrays, through JNI and through critical downcalls."""
 
 import pytest
 
