@@ -1,8 +1,5 @@
 package io.teracache.bench
 
-import scala.util.Random
-
-import io.teracache.internal.blocks.{BlockStore, BlockKind, Put}
 import org.apache.spark.{SparkConf, SparkContext}
 import org.apache.spark.storage.StorageLevel.{MEMORY_ONLY, MEMORY_ONLY_SER}
 
@@ -14,7 +11,7 @@ object StoreLoads {
     val answer = args(0) match {
       case "churn"   => churn(sc)
       case "threads" => Seq.fill(4)(fillAndScan(sc)).flatten
-      case "open"    => open(sc)
+      case "open"    => BlockOpening.time(sc)
       // Each argument is a thread count. Each answer is the CPU time with that many threads.
       case "warm" =>
         val expected = fillAndScan(sc)
@@ -52,29 +49,4 @@ object StoreLoads {
       try Seq.fill(3)(records.map(it => it._1.length + it._2.last).sum()).sum
       finally records.unpersist(blocking = true)
     }
-
-  /** Times leasing a random one of 100,000 blocks, reading its kind and releasing it, in
-    * nanoseconds. Returns five measurements.
-    */
-  private def open(sc: SparkContext): Seq[Double] = {
-    sc.parallelize(Seq(1), 1).cache().count()
-    val (blocks, reads, store) = (100000, 2000000, new BlockStore("{}", Long.MaxValue))
-    val nobody = (_ => false): BlockStore.Host
-    for (number <- 0 until blocks) {
-      val put = new Put(store, nobody, number / 100L, number % 100, BlockKind.BYTES, "default")
-      val block = put.writeBytes(java.util.List.of(Array[Byte](1)).iterator).block
-      require(put.commit(block, 0, false).isEmpty && block.length == 1, "a block was refused")
-      Seq(block, put).foreach(_.close())
-    }
-    val order = Array.fill(reads)(Random.nextInt(blocks))
-    Seq.fill(5) {
-      val began = System.nanoTime()
-      for (number <- order) {
-        val lease = store.acquire(number / 100, number % 100)
-        lease.kind
-        lease.close()
-      }
-      (System.nanoTime() - began).toDouble / reads
-    }
-  }
 }
