@@ -11,7 +11,8 @@ use jvm_bridge::{Handle, Safeguard};
 use std::ffi::CStr;
 
 /// The JVM links this class when a program first asks `java.lang.foreign` for the option `critical`
-/// (checked on 25). Such a downcall passes native code a pointer into an array, unseen by JNI.
+/// (checked on 25). Such a downcall passes native code a pointer into an array, unseen by JNI. The
+/// class is an enum, so only the classes with static fields need to be compared with it.
 const CRITICAL_DOWNCALLS: &CStr = c"Ljdk/internal/foreign/abi/LinkerOptions$Critical;";
 
 /// # Safety

@@ -34,7 +34,7 @@ pub struct Pager {
     pub(super) chunks: &'static ChunkCache,
     pub(super) tiers: Mutex<Tiers>,
     pub(super) frames: Frames,
-    /// Until a way is chosen, objects are read in the default way.
+    /// Until a way is chosen, objects are read as in [`Way::Mapped`].
     pub(super) way: OnceLock<Way>,
     /// Present once a chunk of objects has had to leave memory, and `None` if measuring failed.
     pub(super) measurement: OnceLock<Option<Measurement>>,

@@ -1,7 +1,7 @@
 //! Decides whether a job uses a moderately slow disk enough for packing to repay its CPU time.
 
-/// On a disk that gives each task less, in bytes per second, one scan of unpacked objects loses
-/// more than needless packing would. So packing does not wait for the job's demand to show.
+/// If the disk gives each task fewer bytes per second than this, packing begins at once. One scan of
+/// unpacked objects is then taken to lose more time than needless packing would.
 const VERY_SLOW_DISK: f64 = 400e6;
 /// The share of the disk's throughput from which the job's bursts make tasks wait.
 const BUSY: f64 = 0.25;
