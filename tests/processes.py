@@ -37,6 +37,7 @@ STALE = "the H2 verifier failed: .* has been moved or collected"
 UNKEPT = "the H2 verifier failed: .* does not depend on it"
 # How a JVM ends that follows a wild reference, where no check comes first.
 WILD = r"SIGSEGV|java\.lang\.(ClassCast|NullPointer)Exception"
+TRIES_TO_BREAK = 4
 EACH_JDK = pytest.mark.parametrize("jvm", [Jvm(release) for release in PACKAGES], ids=str)
 # Long tests leave the JDK between the other two to `make test-slow`.
 SLOW_21 = pytest.param(Jvm(21), marks=pytest.mark.slow)
@@ -145,13 +146,27 @@ def java(work, *program, jvm: Jvm | None = None, without=None, timeout=180, **ho
     return run(command, work, timeout=timeout, TERACACHE_WITHOUT=without)
 
 
+def shows_damage(failure, work, attempt):
+    """A JVM without a safeguard breaks in many ways, and now and then in none. So `attempt` has a
+    few tries, each in a folder of its own, to return an output that matches `failure`."""
+    outputs = []
+    for number in range(TRIES_TO_BREAK):
+        (folder := work / f"try{number}").mkdir()
+        if re.search(failure, output := attempt(folder)):
+            return
+        outputs.append(output[-2000:])
+    raise AssertionError(f"no try failed with {failure}:\n" + "\n---\n".join(outputs))
+
+
 def fails_without(safeguard, failure, work, *program, **how):
-    """The run passes with the safeguard. Without it, it fails and prints `failure`."""
+    """The run passes with the safeguard, at the first try. Without it, it prints `failure`."""
+
+    def attempt(folder):
+        process = java(folder, *program, without=f"{safeguard},SelfTest", **how)
+        return process.stdout + process.stderr if process.returncode else "(passed)"
+
     succeeded(java(work, *program, without="SelfTest", **how))
-    process = java(work, *program, without=f"{safeguard},SelfTest", **how)
-    output = process.stdout + process.stderr
-    assert process.returncode != 0, f"it passes without {safeguard}"
-    assert re.search(failure, output), f"it fails, but not with {failure}: {output[-3000:]}"
+    shows_damage(failure, work, attempt)
 
 
 def cases_command(work, launcher, *names, master="local[2]", settings=()):

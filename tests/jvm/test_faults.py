@@ -7,7 +7,15 @@ from pathlib import Path
 import pytest
 
 from bench.jdks import default_jvm
-from tests.processes import EACH_JDK, VERIFY, fails_without, java, java_command, succeeded
+from tests.processes import (
+    EACH_JDK,
+    VERIFY,
+    fails_without,
+    java,
+    java_command,
+    shows_damage,
+    succeeded,
+)
 
 EXIT_CODE = 74
 
@@ -29,10 +37,11 @@ def test_a_full_heap_under_a_native_call_is_an_out_of_memory_error(work):
 
 @pytest.mark.slow
 def test_without_its_safeguard_that_crashes_the_jvm(work):
-    """The JVM does not crash in every run, so the test makes up to three."""
-    case = "Faults.outOfMemoryInTheLibrary"
-    runs = (java(work, "Cases", case, without="ExceptionClasses") for _ in range(3))
-    assert any(it.returncode < 0 for it in runs)
+    def ending(folder):
+        case = "Faults.outOfMemoryInTheLibrary"
+        return f"code {java(folder, 'Cases', case, without='ExceptionClasses').returncode}"
+
+    shows_damage("code -", work, ending)
 
 
 @EACH_JDK

@@ -16,6 +16,7 @@ from tests.processes import (
     fails_without,
     java,
     paging,
+    shows_damage,
     succeeded,
 )
 
@@ -166,12 +167,14 @@ def test_each_of_them_has_to_write_back(work, jvm):
 @EACH_JDK
 def test_daemon_threads_meet_no_unannounced_collection_at_the_exit(work, jvm, monkeypatch):
     monkeypatch.setenv("TERACACHE_SLOW_EXIT", "1")
-    safe, unsafe = (
-        java(work, "Cases", "Collector.exit", jvm=jvm, early=True, without=safeguard)
-        for safeguard in ("nothing", "Exit")
-    )
+
+    def output(folder):
+        process = java(folder, "Cases", "Collector.exit", jvm=jvm, early=True, without="Exit")
+        return process.stdout + process.stderr
+
+    safe = java(work, "Cases", "Collector.exit", jvm=jvm, early=True, without="nothing")
     assert succeeded(safe).stdout == ""
-    assert re.search(f"a write was lost|{WILD}", unsafe.stdout + unsafe.stderr)
+    shows_damage(f"a write was lost|{WILD}", work, output)
 
 
 def test_marking_starts_from_the_occupancy_of_h1(work):

@@ -16,6 +16,7 @@ from tests.processes import (
     java,
     java_command,
     run,
+    shows_damage,
     succeeded,
 )
 
@@ -85,5 +86,9 @@ def test_a_debugger_reads_and_writes_and_walks_the_heap_where_that_is_safe(work,
 @pytest.mark.parametrize("jvm", [Jvm(17)], ids=str)
 def test_its_walk_corrupts_h2_unless_it_is_refused(work, jvm, monkeypatch):
     monkeypatch.setenv("TERACACHE_WITHOUT", "HeapWalks")
-    process, _ = debug(work, jvm, controls=True)
-    assert process.returncode != 0 and re.search(f"AssertionError|verifier|{WILD}", process.output)
+
+    def output(folder):
+        process, _ = debug(folder, jvm, controls=True)
+        return process.output if process.returncode else "(passed)"
+
+    shows_damage(f"AssertionError|verifier|{WILD}", work, output)
