@@ -2,7 +2,7 @@
 
 use super::Finding::{self, Fit, Unfit, Warning};
 use crate::machine;
-use policy::paging::Way;
+use policy::paging::{Demand, Way};
 use policy::{DiskShare, Size};
 use region_heap::{CacheFile, Measurement};
 use rustix::process::{Resource, getrlimit};
@@ -67,10 +67,14 @@ fn judge(measured: Measurement, cores: usize) -> [(&'static str, Finding); 2] {
         )),
     };
     let way = Way::choose(each * 1e6, has_huge_pages);
+    let packs_at_once = Demand::default().calls_for_packing(bytes_per_second, cores as f64);
     let how = match way {
         Way::Mapped => "are read through the page cache, in huge pages",
         Way::Framed => "are read into reused buffers, since this file gets no huge pages",
-        Way::Packed => "are compressed, in memory and on the disk, since the disk limits the cores",
+        Way::Packed if packs_at_once => {
+            "are compressed, in memory and on the disk, since the disk limits the cores"
+        }
+        Way::Packed => "are compressed, in memory and on the disk, once a job keeps the disk busy",
     };
     [("device", device), ("paging", Fit(format!("{way}: objects that do not fit in memory {how}")))]
 }
@@ -85,5 +89,6 @@ fn the_way_of_paging_follows_the_rate_for_each_core() {
     assert!(said(3000.0, 2, false).contains("Fit(\"framed: "));
     let shared = said(3000.0, 12, true);
     assert!(shared.contains("250 MB/s for each of 12") && shared.contains("Fit(\"packed: "));
+    assert!(!shared.contains("busy") && said(3000.0, 6, true).contains("keeps the disk busy"));
     assert!(!shared.contains("Warning") && said(150.0, 2, true).contains("a faster disk"));
 }
