@@ -68,8 +68,10 @@ fn lending_all_opens_a_closed_carrier_and_leaves_trials_alone() {
     let make_stale = || extents[1..].iter().for_each(|it| _ = heap.make_stale_if(it, |_| true));
     make_stale();
     assert!(!kernel_can_read(&extents[0]));
+    assert_eq!(heap.unless_all_lent(|| 1), Some(1));
     // SAFETY: this thread alone uses the heap.
     unsafe { heap.lend_all(|| ()) };
+    assert_eq!(heap.unless_all_lent(|| 1), None);
     make_stale();
     assert!(extents.iter().all(|it| kernel_can_read(it)));
     assert_eq!(read(extents[1].start()), 12);

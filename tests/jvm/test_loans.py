@@ -29,7 +29,8 @@ def test_a_pause_repairs_a_lent_extent_at_once(work):
 
 
 @pytest.mark.parametrize(
-    "case", ["arrayLosesItsFrameInADowncall", "sharedTargetMovesBeforeADowncall"]
+    "case",
+    ["arrayLosesItsFrameInADowncall", "sharedTargetMovesBeforeADowncall", "trialDuringADowncall"],
 )
 def test_all_arrays_are_lent_once_a_program_links_a_critical_downcall(work, case):
     how = {"jvm": Jvm(25), "sizes": SIZES, "options": OPTIONS}

@@ -105,7 +105,7 @@ impl Pauses {
         }
     }
 
-    /// Lets the marking cycle that a program's `System.gc` is about to begin count as a trial.
+    /// Lets the marking cycle that a call of `System.gc` is about to begin count as a trial.
     ///
     /// # Safety
     /// As for [`Pauses::begin`].

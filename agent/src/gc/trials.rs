@@ -49,6 +49,16 @@ impl Trials {
             return Ok(());
         }
         self.finish(env)?;
+        // A critical downcall may have the kernel read any extent, but no pause runs during such a
+        // call. So once all extents are lent, the cycle's first pause begins the trial.
+        if self.space.heap().unless_all_lent(|| self.begin()).is_none() {
+            mark(env)?;
+        }
+        self.finish(env)
+    }
+
+    /// Begins a trial outside a pause, unless one is under way.
+    fn begin(&self) {
         let next = lock(&self.pauses.next_trial).take();
         if let Some(canary) = next {
             self.space.heap().begin_trial();
@@ -56,7 +66,6 @@ impl Trials {
             // SAFETY: there is a GC guard, and a trial does not end before its canary is cleared.
             unsafe { canary.release() };
         }
-        self.finish(env)
     }
 
     /// Completes the trial that is under way, if there is one.

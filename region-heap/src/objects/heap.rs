@@ -57,6 +57,8 @@ pub struct Heap<C> {
     pub(super) protection: Protection,
     /// Whether [`Heap::lend_all`] has been called.
     pub(super) is_all_lent: AtomicBool,
+    /// Held to set `is_all_lent`, and to keep it from being set. No pause takes this lock.
+    pub(super) lending: Mutex<()>,
 }
 
 impl<C: Contents> Heap<C> {
@@ -65,7 +67,8 @@ impl<C: Contents> Heap<C> {
         let area = pool.chunks.area();
         let (tables, protection) = (Mutex::new(Tables::new(pool)), Protection::new(area));
         let index = Index::new(pool.chunks.byte_part().start.0)?;
-        Ok(Heap { pool, tables, index, protection, is_all_lent: AtomicBool::new(false) })
+        let (is_all_lent, lending) = Default::default();
+        Ok(Heap { pool, tables, index, protection, is_all_lent, lending })
     }
 
     /// The pool that the heap lies in.

@@ -6,6 +6,7 @@
 use super::extent::{Contents, Extent};
 use super::heap::Heap;
 use crate::address::{H2Addr, Span};
+use crate::lock;
 use std::sync::atomic::Ordering::SeqCst;
 
 impl<C: Contents> Heap<C> {
@@ -43,18 +44,25 @@ impl<C: Contents> Heap<C> {
     }
 
     /// Lends all present and future extents for good, for native code whose pointers are unknown.
-    /// Only a trial still closes pages, since otherwise no block could be freed. Does I/O.
+    /// Only a trial still closes pages, since otherwise no block could be freed, so a trial must then
+    /// begin while no such code runs. Does I/O.
     ///
     /// # Safety
     /// While the result of `enter` lives, no extent is freed, and no pause is under way.
     pub unsafe fn lend_all<G>(&self, enter: impl FnOnce() -> G) {
         self.pool.chunks.end_only_packing();
-        self.is_all_lent.store(true, SeqCst);
+        self.unless_all_lent(|| self.is_all_lent.store(true, SeqCst));
         let _alone = enter();
         for extent in self.extents(true) {
             // SAFETY: the caller's promise, and a lent extent does not become stale.
             unsafe { self.open_if_stale(&extent) };
         }
+    }
+
+    /// Runs `work` unless [`Heap::lend_all`] has been called, and has such a call wait meanwhile.
+    pub fn unless_all_lent<R>(&self, work: impl FnOnce() -> R) -> Option<R> {
+        let _not_lending = lock(&self.lending);
+        (!self.is_all_lent.load(SeqCst)).then(work)
     }
 
     /// Whether the repair of any part of a span has to be made at once.

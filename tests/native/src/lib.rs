@@ -1,6 +1,6 @@
-//! The native methods of the test program `Loans`. Each enters a critical section, creates the file
-//! `entered`, waits for the file `go`, and then has the kernel write the elements to the file `out`.
-//! Each returns the error number of the write, or 0.
+//! The native code of the test program `Loans`. Each function gets at an array's elements, creates
+//! the file `entered`, waits for the file `go`, and then has the kernel write the elements to the
+//! file `out`. Each returns the error number of the write, or 0.
 
 use jni::sys::{JNI_ABORT, JNIEnv, jarray, jclass, jint, jstring};
 use std::path::Path;
@@ -8,8 +8,9 @@ use std::ptr::null_mut;
 use std::time::Duration;
 
 /// # Safety
-/// The bytes are in a critical section.
-unsafe fn write_later(start: *const u8, bytes: jint) -> jint {
+/// The bytes are in a critical section, or this is a critical downcall.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn write_later(start: *const u8, bytes: jint) -> jint {
     std::fs::write("entered", "").expect("the folder can be written");
     while !Path::new("go").exists() {
         std::thread::sleep(Duration::from_millis(10));

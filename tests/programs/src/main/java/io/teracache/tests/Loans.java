@@ -6,12 +6,12 @@ import static java.nio.charset.StandardCharsets.UTF_16LE;
 
 import io.teracache.Block;
 import io.teracache.tests.Jvm.Token;
+import java.lang.invoke.MethodHandle;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
-import java.util.concurrent.FutureTask;
-import java.util.function.ToIntFunction;
+import java.util.concurrent.CompletableFuture;
 import java.util.stream.Stream;
 
 /** A native library has the kernel read cached arrays, after TeraCache could have closed them. */
@@ -42,17 +42,26 @@ final class Loans {
     }
   }
 
+  /** Returns the error number of the kernel's write, or 0. */
+  private interface Write {
+    int of(Row row) throws Throwable;
+  }
+
   /** Runs `meanwhile` inside the critical section of `write`, which must write the row's bytes. */
-  private static void writes(Row row, ToIntFunction<Row> write, Runnable meanwhile)
-      throws Exception {
+  private static void writes(Row row, Write write, Runnable meanwhile) throws Exception {
     check(CACHE.contains(row.bytes) && CACHE.contains(row.text), "the record is not in H2");
-    FutureTask<Integer> error = new FutureTask<>(() -> write.applyAsInt(row));
-    Thread writer = new Thread(error);
-    writer.setDaemon(true);
-    writer.start();
+    CompletableFuture<Integer> error = new CompletableFuture<>();
+    Jvm.daemon(
+        () -> {
+          try {
+            error.complete(write.of(row));
+          } catch (Throwable e) {
+            error.completeExceptionally(e);
+          }
+        });
     Jvm.await("the critical section begins", () -> Files.exists(Path.of("entered")));
     meanwhile.run();
-    Files.createFile(Path.of("go"));
+    Files.writeString(Path.of("go"), "");
     check(error.get() == 0, "the kernel could not read the array: errno " + error.get());
     check(Arrays.equals(Files.readAllBytes(Path.of("out")), row.bytes), "other bytes were written");
     Files.delete(Path.of("entered"));
@@ -89,7 +98,7 @@ final class Loans {
   }
 
   /** Another reader takes the frame of a chunk that is only packed. */
-  private static void loseFrames(ToIntFunction<Row> write) throws Exception {
+  private static void loseFrames(Write write) throws Exception {
     List<Block<Row>> blocks = store(12);
     scanFirst(blocks);
     // Before JDK 22, a collection would wait for the end of the critical section.
@@ -130,6 +139,25 @@ final class Loans {
     Jvm.collectYoung();
     downcall.checkThatTheKernelReads();
     check(row.token == token && token.id() == 7, "the record was not repaired");
+  }
+
+  private static void writeFromAFreedBlock(MethodHandle write) throws Exception {
+    Block<Row> block = Jvm.store(100, at -> new Row(at, null));
+    Row row = block.iterator().next();
+    block.free();
+    CACHE.reclaim();
+    // The trial's pause stops this thread until the downcall ends, so another process ends the
+    // call.
+    String end = "for i in {1..600}; do [ -e entered ] && break; sleep .1; done; sleep 2; touch go";
+    new ProcessBuilder("bash", "-c", end).start();
+    Write downcall = it -> (int) write.invoke(Foreign.segmentOf(it.bytes), it.bytes.length);
+    writes(row, downcall, CACHE::reclaim);
+  }
+
+  /** A trial is called for while a downcall has an array of a block that has left the cache. */
+  static void trialDuringADowncall() throws Exception {
+    writeFromAFreedBlock(Foreign.critical("write_later", "JAVA_INT", "ADDRESS", "JAVA_INT"));
+    awaitFreeing();
   }
 
   private static void loseFramesInADowncall(List<Block<Row>> blocks) throws Throwable {
