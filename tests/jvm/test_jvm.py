@@ -1,7 +1,5 @@
 """H2 on real JVMs, without Spark."""
 
-import re
-
 import pytest
 
 from bench.jdks import Jvm

@@ -1,7 +1,6 @@
 """The JDK's own tools, attached from outside to a JVM with an H2."""
 
 import contextlib
-import re
 import subprocess
 
 import pytest
